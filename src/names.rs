@@ -1,0 +1,25 @@
+//! The names that options have on command lines and in reports.
+
+/// Implements `Display` and `FromStr` for an enum of plain choices.
+macro_rules! named_choices {
+    ($type:ident, $what:literal, $($variant:ident = $name:literal),+) => {
+        impl std::fmt::Display for $type {
+            fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+                f.pad(match self { $($type::$variant => $name),+ })
+            }
+        }
+
+        impl std::str::FromStr for $type {
+            type Err = $crate::Error;
+
+            fn from_str(name: &str) -> $crate::Result<Self> {
+                match name {
+                    $($name => Ok($type::$variant),)+
+                    _ => Err($crate::Error::invalid(format!(
+                        "unknown {} {name:?}: choose one of {}", $what, [$($name),+].join(", ")
+                    ))),
+                }
+            }
+        }
+    };
+}
