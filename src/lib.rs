@@ -3,14 +3,40 @@
 #[macro_use]
 mod names;
 
+mod beam;
+mod build;
+mod codes;
 mod error;
+mod export;
+mod format;
+mod graph;
+mod index;
 #[cfg(feature = "formats")]
 pub mod input;
+mod kernels;
+mod knobs;
+mod lookup;
 mod metric;
+mod monitor;
+mod os;
+mod search;
 mod source;
+mod space;
+mod tune;
+mod verify;
+mod view;
+mod write;
 
+pub use build::{Builder, Plan, Report, Tuner};
+pub use codes::Codes;
 pub use error::{Error, Fault, Place, Result};
+pub use index::{Answer, Degrees, Index, Info, Method, Neighbour, Rung, SearchOptions, Section};
 pub use metric::Metric;
+pub use monitor::{Event, Monitor};
+pub use os::Paging;
+pub use search::Filter;
+pub use tune::{Goal, TunedOn};
+pub use verify::{RecallCheck, Salvage, VerifyOptions};
 
 /// The most dimensions that a vector may have.
 pub const MAX_DIM: usize = 65_536;

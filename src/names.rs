@@ -1,4 +1,4 @@
-//! The names that options have on command lines and in reports.
+//! The names that choices have on command lines and in reports, and their numbers in files.
 
 /// Implements `Display` and `FromStr` for an enum of plain choices.
 macro_rules! named_choices {
@@ -22,4 +22,9 @@ macro_rules! named_choices {
             }
         }
     };
+}
+
+/// The number of a choice: its place in a list of all of them.
+pub(crate) fn position<T: PartialEq>(all: &[T], choice: T) -> u32 {
+    all.iter().take_while(|&other| *other != choice).count() as u32
 }

@@ -1,0 +1,127 @@
+//! The beam search of Tellez and Ruiz (their Algorithm 1). The builder, the tuner and the reader
+//! all run this one loop, each over its own [`Graph`].
+
+mod queue;
+mod scored;
+mod visited;
+
+pub(crate) use queue::{Item, Queue};
+pub(crate) use scored::{Lists, ScoredWalk, ScoredWork};
+pub(crate) use visited::{BitSet, HashSet, Visited};
+
+/// The hyperparameters of one search.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(crate) struct Setting {
+    pub bsize: usize,
+    pub delta: f32,
+    pub max_visits: usize,
+    /// Stop once the best of the beam is beyond Δ · max(R). The paper drains the beam instead.
+    pub stops_early: bool,
+}
+
+/// Where neighbours and their scores come from.
+pub(crate) trait Graph {
+    type Error;
+
+    /// Offers the starting points.
+    fn seed(&mut self, beam: &mut Beam) -> Result<(), Self::Error>;
+
+    /// Offers the unvisited neighbours of an item that has just left the beam.
+    fn expand(&mut self, item: Item, beam: &mut Beam) -> Result<(), Self::Error>;
+}
+
+/// The state of a search. Its buffers are reused from one query to the next.
+#[derive(Default)]
+pub(crate) struct Beam {
+    /// B: the items that wait to be expanded.
+    pub frontier: Queue,
+    /// R, followed by a few runners-up when scores are approximate.
+    pub results: Queue,
+    /// Scores computed or estimated.
+    pub visits: usize,
+    /// Items that entered the frontier.
+    pub pushes: usize,
+    k: usize,
+    delta: f32,
+    noise: f32,
+    /// max(R), or infinity until R is full.
+    radius: f32,
+    limit: f32,
+}
+
+impl Beam {
+    /// Starts a search for `k` results and up to `spare` runners-up. Scores below `noise` say
+    /// nothing about order, so they are always worth expanding.
+    pub fn reset(&mut self, k: usize, spare: usize, noise: f32) {
+        self.results.reset(k + spare);
+        (self.k, self.noise, self.visits, self.pushes) = (k, noise, 0, 0);
+        (self.radius, self.limit) = (f32::INFINITY, f32::MAX);
+    }
+
+    pub fn radius(&self) -> f32 {
+        self.radius
+    }
+
+    /// Δ · max(R): the greatest score that a search with this Δ would still expand.
+    #[inline(always)]
+    pub fn limit_at(&self, delta: f32) -> f32 {
+        let limit = delta * self.radius;
+        if limit < f32::MAX { limit.max(self.noise) } else { f32::MAX }
+    }
+
+    /// No greater score can enter the frontier now.
+    #[inline(always)]
+    pub fn cutoff(&self) -> f32 {
+        self.frontier.bound().min(self.limit)
+    }
+
+    /// No greater score can enter the frontier or the results now.
+    #[inline(always)]
+    pub fn reach(&self) -> f32 {
+        self.results.bound().max(self.cutoff())
+    }
+
+    /// Offers an item with its true score to R.
+    #[inline(always)]
+    pub fn accept(&mut self, item: Item) {
+        if self.results.push(item)
+            && let Some(last) = self.results.items().get(self.k - 1)
+        {
+            self.radius = last.score();
+            self.limit = self.limit_at(self.delta);
+        }
+    }
+
+    /// Offers an item to B. A tie with a parent that is not inside the radius is dropped: copies
+    /// of a row form a chain, and its rest could not improve R.
+    #[inline(always)]
+    pub fn enqueue(&mut self, item: Item, parent: f32) {
+        let score = item.score();
+        if score <= self.limit && !(score == parent && parent >= self.radius) {
+            self.pushes += usize::from(self.frontier.push(item));
+        }
+    }
+
+    /// Runs the search. `observe` sees the state and the next score before each expansion.
+    #[inline(always)]
+    pub fn search<G: Graph>(
+        &mut self,
+        graph: &mut G,
+        setting: Setting,
+        mut observe: impl FnMut(&Beam, f32),
+    ) -> Result<(), G::Error> {
+        self.frontier.reset(setting.bsize);
+        self.delta = setting.delta;
+        graph.seed(self)?;
+        while self.visits < setting.max_visits
+            && let Some(item) = self.frontier.pop()
+        {
+            if setting.stops_early && item.score() > self.limit {
+                break;
+            }
+            observe(self, item.score());
+            graph.expand(item, self)?;
+        }
+        Ok(())
+    }
+}

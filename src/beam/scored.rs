@@ -1,0 +1,88 @@
+//! Lines 8 to 18 of Algorithm 1: every unvisited neighbour gets a real score.
+
+use super::{Beam, Graph, Item, Visited};
+use crate::Fault;
+use crate::format::NONE;
+
+/// Adjacency lists, and the distance from one query to their nodes.
+pub(crate) trait Lists {
+    fn seeds(&self) -> &[u32];
+
+    /// Every node in the answer is safe to score.
+    fn neighbours(&self, node: u32) -> Result<&[u32], Fault>;
+
+    /// Appends a score for each node. Having them all at once lets it fetch ahead.
+    fn score(&self, nodes: &[u32], scores: &mut Vec<f32>);
+
+    /// A hint that this node's list may be wanted next.
+    fn expect(&self, node: u32);
+
+    /// Whether the node may be a result. Other nodes still lead the way.
+    fn admits(&self, _node: u32) -> bool {
+        true
+    }
+
+    /// A node to treat as absent.
+    fn masked(&self) -> u32 {
+        NONE
+    }
+}
+
+/// The buffers of a [`ScoredWalk`].
+#[derive(Default)]
+pub(crate) struct ScoredWork<V> {
+    pub visited: V,
+    pub fresh: Vec<u32>,
+    pub scores: Vec<f32>,
+}
+
+impl<V: Visited> ScoredWork<V> {
+    pub fn new(visited: V) -> Self {
+        ScoredWork { visited, fresh: Vec::new(), scores: Vec::new() }
+    }
+
+    #[inline(always)]
+    fn offer(&mut self, lists: &impl Lists, nodes: &[u32], parent: f32, beam: &mut Beam) {
+        self.visited.insert_all(nodes, &mut self.fresh);
+        self.scores.clear();
+        lists.score(&self.fresh, &mut self.scores);
+        beam.visits += self.fresh.len();
+        let reach = beam.reach();
+        for (&node, &score) in self.fresh.iter().zip(&self.scores) {
+            if score <= reach {
+                let item = Item::new(score, node);
+                if lists.admits(node) {
+                    beam.accept(item);
+                }
+                beam.enqueue(item, parent);
+            }
+        }
+    }
+}
+
+pub(crate) struct ScoredWalk<'a, L, V> {
+    pub lists: L,
+    pub work: &'a mut ScoredWork<V>,
+}
+
+impl<L: Lists, V: Visited> Graph for ScoredWalk<'_, L, V> {
+    type Error = Fault;
+
+    fn seed(&mut self, beam: &mut Beam) -> Result<(), Fault> {
+        self.work.visited.clear();
+        if self.lists.masked() != NONE {
+            self.work.visited.insert(self.lists.masked());
+        }
+        self.work.offer(&self.lists, self.lists.seeds(), f32::NAN, beam);
+        Ok(())
+    }
+
+    #[inline(always)]
+    fn expand(&mut self, item: Item, beam: &mut Beam) -> Result<(), Fault> {
+        if let Some(next) = beam.frontier.items().first() {
+            self.lists.expect(next.node());
+        }
+        self.work.offer(&self.lists, self.lists.neighbours(item.node())?, item.score(), beam);
+        Ok(())
+    }
+}

@@ -1,0 +1,158 @@
+//! Sets of visited nodes. Clearing one costs as much as the last search put in it, no more.
+
+use crate::format::NONE;
+
+pub(crate) trait Visited {
+    fn clear(&mut self);
+
+    /// True if the node is new.
+    fn insert(&mut self, node: u32) -> bool;
+
+    /// Inserts the nodes, and replaces `fresh` with those that were new.
+    fn insert_all(&mut self, nodes: &[u32], fresh: &mut Vec<u32>) {
+        fresh.clear();
+        fresh.extend_from_slice(nodes);
+        let mut kept = 0;
+        for &node in nodes {
+            fresh[kept] = node;
+            kept += usize::from(self.insert(node));
+        }
+        fresh.truncate(kept);
+    }
+}
+
+/// The reader's set, whose memory does not grow with the index. `NONE` counts as visited.
+pub(crate) struct HashSet {
+    slots: Vec<u32>,
+    used: Vec<u32>,
+}
+
+impl Default for HashSet {
+    fn default() -> Self {
+        HashSet { slots: vec![NONE; Self::FIRST_SLOTS], used: Vec::new() }
+    }
+}
+
+impl HashSet {
+    const FIRST_SLOTS: usize = 2048;
+    const KEPT_SLOTS: usize = 1 << 20;
+
+    /// The slot that holds the node, or else the empty one where it belongs.
+    #[inline(always)]
+    fn slot(&self, node: u32) -> usize {
+        let mask = self.slots.len() - 1;
+        let mut slot = (u64::from(node).wrapping_mul(0x9e37_79b9_7f4a_7c15) >> 32) as usize & mask;
+        while (self.slots[slot] ^ node).min(!self.slots[slot]) != 0 {
+            slot = (slot + 1) & mask;
+        }
+        slot
+    }
+
+    #[inline(always)]
+    pub fn contains(&self, node: u32) -> bool {
+        self.slots[self.slot(node)] == node
+    }
+
+    #[cold]
+    fn grow(&mut self) {
+        let larger = vec![NONE; self.slots.len() * 2];
+        let old = std::mem::replace(&mut self.slots, larger);
+        for at in 0..self.used.len() {
+            let node = old[self.used[at] as usize];
+            let slot = self.slot(node);
+            (self.slots[slot], self.used[at]) = (node, slot as u32);
+        }
+    }
+}
+
+impl Visited for HashSet {
+    fn clear(&mut self) {
+        if self.slots.len() > Self::KEPT_SLOTS {
+            *self = HashSet::default();
+        }
+        for slot in self.used.drain(..) {
+            self.slots[slot as usize] = NONE;
+        }
+    }
+
+    #[inline(always)]
+    fn insert(&mut self, node: u32) -> bool {
+        // A sparse table makes the first probe decisive, which keeps the loop predictable.
+        if self.used.len() * 8 > self.slots.len() && self.slots.len() <= u32::MAX as usize {
+            self.grow();
+        }
+        let slot = self.slot(node);
+        let fresh = std::mem::replace(&mut self.slots[slot], node) != node;
+        let used = self.used.len();
+        self.used.push(slot as u32);
+        self.used.truncate(used + usize::from(fresh));
+        fresh
+    }
+}
+
+/// The builder's set, which is faster and takes a bit for each node.
+pub(crate) struct BitSet {
+    words: Vec<u64>,
+    marked: Vec<u32>,
+}
+
+impl BitSet {
+    pub fn new(nodes: usize) -> BitSet {
+        BitSet { words: vec![0; nodes.div_ceil(64)], marked: Vec::new() }
+    }
+}
+
+#[inline(always)]
+fn mark(words: &mut [u64], node: u32) -> bool {
+    let (word, bit) = (&mut words[node as usize / 64], 1 << (node % 64));
+    let fresh = *word & bit == 0;
+    *word |= bit;
+    fresh
+}
+
+impl Visited for BitSet {
+    fn clear(&mut self) {
+        for node in self.marked.drain(..) {
+            self.words[node as usize / 64] = 0;
+        }
+    }
+
+    fn insert(&mut self, node: u32) -> bool {
+        self.marked.push(node);
+        mark(&mut self.words, node)
+    }
+
+    #[inline(always)]
+    fn insert_all(&mut self, nodes: &[u32], fresh: &mut Vec<u32>) {
+        fresh.resize(nodes.len(), 0);
+        let (words, slots, mut kept) = (self.words.as_mut_slice(), fresh.as_mut_slice(), 0);
+        for &node in nodes {
+            slots[kept] = node;
+            kept += usize::from(mark(words, node));
+        }
+        fresh.truncate(kept);
+        self.marked.extend_from_slice(fresh);
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    fn agrees_with_the_standard_set(mut set: impl Visited) {
+        let mut rng = fastrand::Rng::with_seed(2);
+        for _ in 0..3 {
+            let nodes: Vec<u32> = (0..9000).map(|_| rng.u32(..10_000)).collect();
+            let (mut model, mut fresh) = (std::collections::HashSet::new(), Vec::new());
+            set.insert_all(&nodes, &mut fresh);
+            assert_eq!(fresh, Vec::from_iter(nodes.into_iter().filter(|&node| model.insert(node))));
+            set.clear();
+        }
+    }
+
+    #[test]
+    fn both_sets_report_each_node_once_between_clearings() {
+        agrees_with_the_standard_set(HashSet::default());
+        agrees_with_the_standard_set(BitSet::new(10_000));
+    }
+}

@@ -1,0 +1,165 @@
+//! The options of a build.
+
+mod run;
+
+use std::borrow::Cow;
+use std::path::PathBuf;
+
+use super::Tuner;
+use crate::{Codes, Goal, Metric, Monitor};
+
+#[derive(Clone, Debug)]
+enum Input<'a> {
+    Rows(&'a [f32], usize),
+    File(PathBuf),
+}
+
+#[derive(Clone, Debug)]
+enum GivenKeys<'a> {
+    List(Cow<'a, [String]>),
+    #[cfg(feature = "formats")]
+    File(PathBuf),
+}
+
+/// Builds an index file, or updates one.
+///
+/// Rows get ids in the order that they are added, from 0. If an index is among the inputs, the
+/// build is an update of the first such: its rows keep their ids, its graph is reused, its options
+/// stand unless they are set here, and the other rows follow its highest id ever given.
+///
+/// The same rows and options give the same bytes on any number of threads.
+#[derive(Clone, Debug, Default)]
+#[must_use]
+pub struct Builder<'a> {
+    inputs: Vec<Input<'a>>,
+    #[cfg(feature = "formats")]
+    read_options: crate::input::ReadOptions,
+    keys: Option<GivenKeys<'a>>,
+    removed_ids: Vec<u64>,
+    removed_keys: Vec<String>,
+    metric: Option<Metric>,
+    codes: Option<Codes>,
+    log_base: Option<f64>,
+    paper: Option<bool>,
+    seed: Option<u64>,
+    memory: Option<u64>,
+    work_dir: Option<PathBuf>,
+    tuner: Tuner<'a>,
+}
+
+impl<'a> Builder<'a> {
+    /// A builder with no inputs and default options.
+    pub fn new() -> Self {
+        Self::default()
+    }
+
+    /// Adds rows from memory, one after another, `dim` values each. If they are the only input
+    /// they are not copied.
+    pub fn add_rows(mut self, values: &'a [f32], dim: usize) -> Self {
+        self.inputs.push(Input::Rows(values, dim));
+        self
+    }
+
+    /// Adds the rows of an index file. With the `formats` feature it may also be a file of vectors
+    /// in any supported format, a folder of such files, or `-` for standard input.
+    pub fn add_file(mut self, path: impl Into<PathBuf>) -> Self {
+        self.inputs.push(Input::File(path.into()));
+        self
+    }
+
+    /// How files of vectors are read.
+    #[cfg(feature = "formats")]
+    pub fn read_options(self, read_options: crate::input::ReadOptions) -> Self {
+        Self { read_options, ..self }
+    }
+
+    /// One key for each added row, in place of any that the inputs have. Keys may repeat.
+    pub fn keys(self, keys: impl Into<Cow<'a, [String]>>) -> Self {
+        Self { keys: Some(GivenKeys::List(keys.into())), ..self }
+    }
+
+    /// As [`keys`](Self::keys), from the lines of a file.
+    #[cfg(feature = "formats")]
+    pub fn keys_file(self, path: impl Into<PathBuf>) -> Self {
+        Self { keys: Some(GivenKeys::File(path.into())), ..self }
+    }
+
+    /// Removes rows from the index that is updated. An id that it does not have is an error.
+    pub fn remove_ids(mut self, ids: impl IntoIterator<Item = u64>) -> Self {
+        self.removed_ids.extend(ids);
+        self
+    }
+
+    /// Removes every row that has one of these keys. A key that no row has is an error.
+    pub fn remove_keys(mut self, keys: impl IntoIterator<Item = impl Into<String>>) -> Self {
+        self.removed_keys.extend(keys.into_iter().map(Into::into));
+        self
+    }
+
+    /// The metric. The default is the one that the inputs name, or else L2.
+    pub fn metric(self, metric: Metric) -> Self {
+        Self { metric: Some(metric), ..self }
+    }
+
+    /// The default recall of searches: 0.95 unless set.
+    pub fn recall(self, recall: f64) -> Self {
+        Self { tuner: self.tuner.recall(recall), ..self }
+    }
+
+    /// The default number of results, up to 10,000: 10 unless set.
+    pub fn k(self, k: usize) -> Self {
+        Self { tuner: self.tuner.k(k), ..self }
+    }
+
+    /// What the default setting aims for.
+    pub fn goal(self, goal: Goal) -> Self {
+        Self { tuner: self.tuner.goal(goal), ..self }
+    }
+
+    /// Tunes on these queries, `dim` values each, rather than on held-out rows.
+    pub fn tune_queries(self, queries: &'a [f32], dim: usize) -> Self {
+        Self { tuner: self.tuner.tune_queries(queries, dim), ..self }
+    }
+
+    /// What the search walks on. Small or awkward data falls back to something simpler.
+    pub fn codes(self, codes: Codes) -> Self {
+        Self { codes: Some(codes), ..self }
+    }
+
+    /// A new row considers its log n nearest rows, to this base: from 1.01 to 16, and 1.2 unless
+    /// set. A larger base builds faster and searches slower.
+    pub fn log_base(self, log_base: f64) -> Self {
+        Self { log_base: Some(log_base), ..self }
+    }
+
+    /// Builds and tunes as the paper does, which does not keep the recall promise.
+    pub fn paper(self, paper: bool) -> Self {
+        Self { paper: Some(paper), ..self }
+    }
+
+    /// The seed of every random choice: 0 unless set.
+    pub fn seed(self, seed: u64) -> Self {
+        Self { seed: Some(seed), ..self }
+    }
+
+    /// The most memory to allocate, in bytes: three quarters of what is free unless set. A graph
+    /// that needs more is built in partitions.
+    pub fn memory(self, bytes: u64) -> Self {
+        Self { memory: Some(bytes), ..self }
+    }
+
+    /// The folder for temporary files and partitions: the target's name plus `.parts` unless set.
+    pub fn work_dir(self, path: impl Into<PathBuf>) -> Self {
+        Self { work_dir: Some(path.into()), ..self }
+    }
+
+    /// The number of threads. 0, the default, is the current rayon pool or all cores.
+    pub fn threads(self, threads: usize) -> Self {
+        Self { tuner: self.tuner.threads(threads), ..self }
+    }
+
+    /// Reports progress to this monitor, and stops when it is cancelled.
+    pub fn monitor(self, monitor: Monitor) -> Self {
+        Self { tuner: self.tuner.monitor(monitor), ..self }
+    }
+}

@@ -1,0 +1,122 @@
+//! Writes the edge codes of a file whose vectors and graph are written already.
+
+use std::ops::Range;
+
+use super::job::Job;
+use super::survey::Survey;
+use super::table::in_order;
+use crate::codes::{EdgeEncoder, Quantizer, Rotation};
+use crate::format::edges::{Geometry, HANDLE_SHIFTS, RecordHead};
+use crate::format::{Kind, NONE};
+use crate::view::View;
+use crate::write::Writer;
+use crate::{Result, kernels};
+
+const STAGE: &str = "encoding";
+const CENTRE_SAMPLE: usize = 8192;
+
+/// Returns the content of the rotation section, and the shift of the handles.
+pub(super) fn write_edge_codes(
+    writer: &mut Writer,
+    view: &View,
+    seeds: &[u32],
+    survey: &Survey,
+    seed: u64,
+    job: Job,
+) -> Result<(Vec<f32>, u32)> {
+    let (count, width) = (view.count, survey.space.width);
+    let (centre, signs) = (centre(view, survey), Rotation::random_signs(width, seed));
+    let rotation = Rotation { centre: &centre, signs: &signs };
+    let rotated_width = rotation.rotated_width();
+
+    let mut rotated = job.spool(count * rotated_width);
+    let rotate = |nodes: Range<usize>| {
+        let (mut all, mut point) = (vec![0.0; nodes.len() * rotated_width], vec![0.0; width]);
+        for (node, out) in nodes.zip(all.chunks_exact_mut(rotated_width)) {
+            survey.rescaled_point(view.row(node as u32), &mut point);
+            rotation.apply(&point, out);
+        }
+        Ok(all)
+    };
+    in_order(count, 4 * rotated_width, rotate, |done, all| {
+        job.monitor.progress(STAGE, done / 4, count)?;
+        rotated.extend(&all)
+    })?;
+    let rotated = rotated.finish()?;
+    let rotated: &[f32] = &rotated;
+    let point_of = |node: u32| &rotated[node as usize * rotated_width..][..rotated_width];
+
+    let (geometry, handles) = place_records(view, width, seeds.len());
+    let target = |node: u32| (handles[node as usize], point_of(node));
+    let encode = |nodes: Range<usize>| {
+        let mut records = vec![0; geometry.start(handles[nodes.end] - handles[nodes.start])];
+        let (mut encoder, mut point, mut code) =
+            (EdgeEncoder::new(geometry), vec![0.0; width], vec![0; width]);
+        for node in nodes.start as u32..nodes.end as u32 {
+            let list = view.list(node)?;
+            survey.rescaled_point(view.row(node), &mut point);
+            Quantizer::round(&point, &mut code);
+            let head = RecordHead {
+                node,
+                id: view.ids[node as usize],
+                degree: list.len() as u32,
+                reserved: 0,
+            };
+            let targets = list.iter().enumerate().map(|(at, &other)| {
+                list.get(at + 2).inspect(|&&later| kernels::prefetch(point_of(later)));
+                target(other)
+            });
+            let start = geometry.start(handles[node as usize] - handles[nodes.start]);
+            encoder.encode(head, &code, point_of(node), targets, &mut records[start..]);
+        }
+        Ok(records)
+    };
+    writer.stream(Kind::EdgeCodes, |writer| {
+        let mut entry = vec![0; geometry.record_bytes(seeds.len())];
+        let head = RecordHead { node: NONE, id: NONE, degree: seeds.len() as u32, reserved: 0 };
+        let targets = seeds.iter().map(|&seed| target(seed));
+        EdgeEncoder::new(geometry).encode(
+            head,
+            &[],
+            &vec![0.0; rotated_width],
+            targets,
+            &mut entry,
+        );
+        writer.write(entry.as_slice())?;
+        in_order(count, geometry.record_bytes(32), encode, |done, records| {
+            job.monitor.progress(STAGE, (count + 3 * done) / 4, count)?;
+            writer.write(records.as_slice())
+        })
+    })?;
+    Ok(([centre, signs].concat(), geometry.shift))
+}
+
+/// The mean of a sample of the points.
+fn centre(view: &View, survey: &Survey) -> Vec<f32> {
+    let (mut sums, mut point) = (vec![0.0; survey.space.width], vec![0.0; survey.space.width]);
+    let sample = (0..view.count as u32).step_by(view.count.div_ceil(CENTRE_SAMPLE));
+    let share = (sample.len() as f32).recip();
+    for node in sample {
+        survey.rescaled_point(view.row(node), &mut point);
+        sums.iter_mut().zip(&point).for_each(|(sum, value)| *sum += value * share);
+    }
+    sums
+}
+
+/// The handle of each record and of their end, in the smallest unit that lets them fit in 32 bits.
+fn place_records(view: &View, width: usize, seeds: usize) -> (Geometry, Vec<u32>) {
+    let degrees = || {
+        [seeds].into_iter().chain(view.offsets.windows(2).map(|pair| (pair[1] - pair[0]) as usize))
+    };
+    let units = |geometry: Geometry| {
+        degrees().map(move |degree| geometry.record_bytes(degree) >> geometry.shift)
+    };
+    let mut geometries = HANDLE_SHIFTS.map(|shift| Geometry::new(width, shift));
+    let fitting = geometries.find(|&geometry| units(geometry).sum::<usize>() < NONE as usize);
+    let geometry = fitting.unwrap_or(Geometry::new(width, *HANDLE_SHIFTS.end()));
+    let ends = units(geometry).scan(0, |end, units| {
+        *end += units as u32;
+        Some(*end)
+    });
+    (geometry, ends.collect())
+}

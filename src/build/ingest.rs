@@ -1,0 +1,251 @@
+//! Reads every input once, gives rows their ids and keys, and leaves out the removed ones.
+
+use std::path::{Path, PathBuf};
+
+use super::dataset::Dataset;
+use super::job::Job;
+use super::table::{Spool, Table};
+use crate::format::MAGIC;
+use crate::source::{Batch, RowStream};
+use crate::space::check_rows;
+use crate::{Error, Index, MAX_DIM, MAX_ROWS, Metric, Result};
+
+const STAGE: &str = "reading";
+
+pub(super) enum Source<'a> {
+    Rows(&'a [f32], usize),
+    Index(Box<Index>, PathBuf),
+    #[cfg_attr(not(feature = "formats"), allow(dead_code))]
+    Stream(Box<dyn RowStream>, PathBuf),
+}
+
+pub(super) type Keys<'a> = Box<dyn Iterator<Item = Result<String>> + 'a>;
+
+pub(super) fn is_index(path: &Path) -> bool {
+    // Reading a pipe would take its first bytes away.
+    let mut start = [0; MAGIC.len()];
+    let read = |mut file| std::io::Read::read_exact(&mut file, &mut start);
+    let is_read = path.is_file() && std::fs::File::open(path).and_then(read).is_ok();
+    is_read && (start == MAGIC || path.extension().is_some_and(|extension| extension == "abs"))
+}
+
+impl Source<'_> {
+    fn dim(&self) -> usize {
+        match self {
+            Source::Rows(_, dim) => *dim,
+            Source::Index(index, _) => index.dim(),
+            Source::Stream(stream, _) => stream.dim(),
+        }
+    }
+
+    pub fn rows(&self) -> Option<u64> {
+        match self {
+            Source::Rows(values, dim) => values.len().checked_div(*dim).map(|rows| rows as u64),
+            Source::Index(index, _) => Some(index.len()),
+            Source::Stream(stream, _) => stream.rows(),
+        }
+    }
+
+    pub fn metric(&self) -> Option<Metric> {
+        match self {
+            Source::Rows(..) => None,
+            Source::Index(index, _) => Some(index.metric()),
+            Source::Stream(stream, _) => stream.metric(),
+        }
+    }
+
+    /// An error about this input.
+    pub fn refusal(&self, reason: String) -> Error {
+        match self {
+            Source::Rows(..) => Error::invalid(reason),
+            Source::Index(_, path) | Source::Stream(_, path) => {
+                Error::Input { path: path.clone(), place: None, reason }
+            }
+        }
+    }
+}
+
+/// The dimension that all inputs share.
+pub(super) fn common_dim(sources: &[Source]) -> Result<usize> {
+    let dim = sources.first().ok_or_else(|| Error::invalid("there is no input"))?.dim();
+    if dim == 0 {
+        return Err(Error::invalid("vectors must have at least 1 dimension, not 0"));
+    }
+    if dim > MAX_DIM {
+        return Err(Error::Limit { what: "dimensions", needed: dim as u64, limit: MAX_DIM as u64 });
+    }
+    match sources.iter().find(|source| source.dim() != dim) {
+        Some(Source::Rows(_, found)) => Err(Error::Dimension { expected: dim, found: *found }),
+        Some(other) => Err(other.refusal(format!(
+            "its vectors have {} dimensions, but those before have {dim}",
+            other.dim()
+        ))),
+        None => Ok(dim),
+    }
+}
+
+pub(super) fn check_id_count(needed: u64) -> Result<()> {
+    if needed > MAX_ROWS {
+        Err(Error::Limit { what: "ids", needed, limit: MAX_ROWS })
+    } else {
+        Ok(())
+    }
+}
+
+struct Collector<'a, 'k> {
+    job: Job<'a>,
+    expected: usize,
+    /// Absent when the rows are borrowed.
+    values: Option<Spool<'a, f32>>,
+    ids: Spool<'a, u32>,
+    next_id: u64,
+    key_offsets: Spool<'a, u64>,
+    key_text: Spool<'a, u8>,
+    /// Keys for the added rows, in place of their own.
+    given_keys: Option<Keys<'k>>,
+    given_count: usize,
+}
+
+/// The first source keeps its ids if it is an index, less the sorted `removed`.
+pub(super) fn ingest<'a>(
+    sources: &mut [Source<'a>],
+    removed: &[u64],
+    keys: Option<Keys>,
+    job: Job,
+) -> Result<Dataset<'a>> {
+    let dim = common_dim(sources)?;
+    let expected = sources.iter().filter_map(Source::rows).sum::<u64>() as usize;
+    let borrowed = if let [Source::Rows(values, _)] = sources { Some(*values) } else { None };
+    let small = Job { allowance: job.allowance / 4, ..job };
+    let mut all = Collector {
+        job,
+        expected,
+        values: borrowed.is_none().then(|| job.spool(expected * dim)),
+        ids: small.spool(expected),
+        next_id: 0,
+        key_offsets: small.spool(0),
+        key_text: small.spool(0),
+        given_keys: keys,
+        given_count: 0,
+    };
+    let mut foreign = Vec::new();
+    for (at, source) in sources.iter_mut().enumerate() {
+        match source {
+            Source::Rows(values, _) => {
+                check_rows(values, dim)?;
+                values
+                    .chunks(4096 * dim)
+                    .try_for_each(|rows| all.add_new(rows, dim, &[] as &[String]))?;
+            }
+            Source::Stream(stream, _) => {
+                let mut batch = Batch::default();
+                while stream.next_batch(&mut batch)? {
+                    all.add_new(&batch.values, dim, &batch.keys)?;
+                }
+            }
+            Source::Index(index, _) if at == 0 => {
+                all.add_index(index, Some(removed))?;
+                let copyable = index
+                    .layout
+                    .entries()
+                    .iter()
+                    .filter(|entry| entry.kind().is_none() && entry.is_safe_to_copy());
+                foreign.extend(copyable.map(|entry| {
+                    (*entry, index.storage.sequential_bytes()[entry.range()].to_vec())
+                }));
+            }
+            Source::Index(index, _) => all.add_index(index, None)?,
+        }
+        if ![0, all.ids.len() + 1].contains(&all.key_offsets.len()) {
+            return Err(source.refusal("some inputs have keys and others do not; give keys for all added rows (--keys) to an index that has keys, and none to one that has not".into()));
+        }
+    }
+    if let Some(extra) = all.given_keys.map(Iterator::count).filter(|&extra| extra > 0) {
+        return Err(Error::invalid(format!(
+            "there are {} keys for {} added rows",
+            all.given_count + extra,
+            all.given_count
+        )));
+    }
+    let values = all
+        .values
+        .map(Spool::finish)
+        .transpose()?
+        .unwrap_or(Table::Borrowed(borrowed.unwrap_or_default()));
+    let (key_offsets, key_text) = (all.key_offsets.finish()?, all.key_text.finish()?);
+    Ok(Dataset {
+        dim,
+        values,
+        ids: all.ids.finish()?,
+        next_id: all.next_id,
+        key_offsets,
+        key_text,
+        foreign,
+    })
+}
+
+impl Collector<'_, '_> {
+    fn add_key(&mut self, key: &str) -> Result<()> {
+        if self.key_offsets.len() == 0 {
+            self.key_offsets.extend(&[0])?;
+        }
+        self.key_text.extend(key.as_bytes())?;
+        self.key_offsets.extend(&[self.key_text.len() as u64])
+    }
+
+    fn add(&mut self, values: &[f32], ids: &[u32]) -> Result<()> {
+        self.values.as_mut().map_or(Ok(()), |all| all.extend(values))?;
+        self.ids.extend(ids)?;
+        if ids.len() == 1 && !self.ids.len().is_multiple_of(4096) {
+            return Ok(());
+        }
+        let total = if self.ids.len() <= self.expected { self.expected } else { 0 };
+        self.job.monitor.progress(STAGE, self.ids.len(), total)
+    }
+
+    fn add_new(&mut self, values: &[f32], dim: usize, own_keys: &[impl AsRef<str>]) -> Result<()> {
+        let ids = self.next_id..self.next_id + (values.len() / dim) as u64;
+        check_id_count(ids.end)?;
+        self.next_id = ids.end;
+        if self.given_keys.is_none() {
+            own_keys.iter().try_for_each(|key| self.add_key(key.as_ref()))?;
+        }
+        for _ in ids.clone() {
+            let Some(keys) = &mut self.given_keys else { break };
+            let too_few = || {
+                Error::invalid(format!(
+                    "there are only {} keys, and more added rows than that",
+                    self.given_count
+                ))
+            };
+            let key = keys.next().ok_or_else(too_few)??;
+            self.add_key(&key)?;
+            self.given_count += 1;
+        }
+        self.add(values, &ids.map(|id| id as u32).collect::<Vec<_>>())
+    }
+
+    /// With `removed` the rows keep their ids; without, they are added as new.
+    fn add_index(&mut self, index: &Index, removed: Option<&[u64]>) -> Result<()> {
+        let view = index.view();
+        for rank in 0..view.count {
+            let node = view.node_at_rank(rank)?;
+            let (id, key) = (
+                view.ids[node as usize],
+                index.has_keys().then(|| view.key_at_rank(rank)).transpose()?,
+            );
+            match removed {
+                None => self.add_new(view.row(node), view.space.dim, key.as_slice())?,
+                Some(removed) if removed.binary_search(&id.into()).is_ok() => {}
+                Some(_) => {
+                    key.map_or(Ok(()), |key| self.add_key(key))?;
+                    self.add(view.row(node), &[id])?;
+                }
+            }
+        }
+        if removed.is_some() {
+            self.next_id = index.layout.header.next_id;
+        }
+        Ok(())
+    }
+}

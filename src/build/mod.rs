@@ -1,0 +1,24 @@
+//! From inputs to a file: read, survey, build the graph whole or in partitions, write and tune.
+
+mod budget;
+mod builder;
+mod carry;
+mod dataset;
+mod edge_section;
+mod ingest;
+mod job;
+mod lists;
+mod output;
+mod partition;
+mod retune;
+mod rough;
+mod settings;
+mod survey;
+mod table;
+mod whole;
+mod work_dir;
+
+pub use builder::Builder;
+pub use output::Report;
+pub use partition::Plan;
+pub use retune::Tuner;

@@ -1,0 +1,11 @@
+//! Builds a graph that does not fit in memory, in three steps that go from files to files: split
+//! the rows into overlapping partitions, build the rough graph of each, and merge them.
+
+mod bundle;
+mod manifest;
+mod merge;
+mod part;
+mod plan;
+mod split;
+
+pub use plan::Plan;

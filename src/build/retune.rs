@@ -1,0 +1,113 @@
+//! Tunes a finished file again.
+
+use std::path::Path;
+
+use super::output::{Report, tune_and_commit};
+use crate::format::Kind;
+use crate::os::threads;
+use crate::tune::Target;
+use crate::write::Writer;
+use crate::{Goal, Index, Monitor, Result, TunedOn};
+
+/// Retunes an index without rebuilding its graph. What is not set stays as the file has it.
+#[derive(Clone, Debug, Default)]
+#[must_use]
+pub struct Tuner<'a> {
+    pub(super) goal: Option<Goal>,
+    pub(super) k: Option<usize>,
+    pub(super) recall: Option<f64>,
+    pub(super) queries: Option<(&'a [f32], usize)>,
+    pub(super) threads: usize,
+    pub(super) monitor: Monitor,
+}
+
+impl<'a> Tuner<'a> {
+    /// A tuner that changes no option.
+    pub fn new() -> Self {
+        Self::default()
+    }
+
+    /// What the default setting aims for.
+    pub fn goal(self, goal: Goal) -> Self {
+        Self { goal: Some(goal), ..self }
+    }
+
+    /// The default number of results, up to 10,000. It joins the measured ones.
+    pub fn k(self, k: usize) -> Self {
+        Self { k: Some(k), ..self }
+    }
+
+    /// The default recall. It joins the measured ones.
+    pub fn recall(self, recall: f64) -> Self {
+        Self { recall: Some(recall), ..self }
+    }
+
+    /// Tunes on these queries, `dim` values each, rather than on held-out rows.
+    pub fn tune_queries(self, queries: &'a [f32], dim: usize) -> Self {
+        Self { queries: Some((queries, dim)), ..self }
+    }
+
+    /// The number of threads. 0, the default, is the current rayon pool or all cores.
+    pub fn threads(self, threads: usize) -> Self {
+        Self { threads, ..self }
+    }
+
+    /// Reports progress to this monitor, and stops when it is cancelled.
+    pub fn monitor(self, monitor: Monitor) -> Self {
+        Self { monitor, ..self }
+    }
+
+    /// The target that these options make of an old file's, or of the default.
+    pub(super) fn target(&self, old: Option<&Index>, dim: usize) -> Result<Target> {
+        let base = old.map_or_else(Target::default, |old| {
+            let head = old.tuning.head;
+            Target {
+                goal: old.tuning.goal(),
+                k: head.default_k as usize,
+                recall: head.default_recall,
+            }
+        });
+        let target = Target {
+            goal: self.goal.unwrap_or(base.goal),
+            k: self.k.unwrap_or(base.k),
+            recall: self.recall.unwrap_or(base.recall),
+        };
+        target.check(
+            self.queries
+                .map(|(values, found)| crate::space::check_queries(values, found, dim))
+                .transpose()?,
+        )?;
+        if self.queries.is_none()
+            && old.is_some_and(|old| old.tuning.tuned_on() == TunedOn::UserQueries)
+        {
+            self.monitor.warn("the index was tuned on your queries, but none are given now (--tune-queries), so it will be tuned on its own rows");
+        }
+        Ok(target)
+    }
+
+    /// Verifies `index`, and writes it with a new tuning to `target`, atomically. That may be the
+    /// path that it was opened from.
+    pub fn tune(&self, index: &Index, target: impl AsRef<Path>) -> Result<Report> {
+        let (path, monitor) = (target.as_ref(), &self.monitor);
+        let target = self.target(Some(index), index.dim())?;
+        let mut writer = Writer::create(path, index.layout.header)?;
+        super::budget::check_disk(path, index.layout.header.file_bytes)?;
+        threads::run(self.threads, || {
+            crate::verify::require_sound(index, monitor)?;
+            let bytes = index.storage.sequential_bytes();
+            for entry in index.layout.entries() {
+                match entry.kind() {
+                    Some(Kind::Tuning | Kind::Checksums) => {}
+                    _ => writer.stream(*entry, |writer| {
+                        (entry.range().step_by(16 << 20)).try_for_each(|start| {
+                            monitor.progress("copying", start, bytes.len())?;
+                            writer.write(&bytes[start..entry.range().end.min(start + (16 << 20))])
+                        })
+                    })?,
+                }
+            }
+            let seed = index.recipe().map_or(0, |recipe| recipe.seed);
+            tune_and_commit(writer, target, self.queries.map(|(values, _)| values), seed, monitor)
+        })
+    }
+}

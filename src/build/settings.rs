@@ -1,0 +1,35 @@
+//! Everything but the rows that decides what a file holds.
+
+use crate::format::Recipe;
+use crate::graph::{Draw, Rules};
+use crate::tune::Target;
+use crate::{Codes, Metric};
+
+#[derive(Clone, Copy)]
+pub(super) struct Settings {
+    pub metric: Metric,
+    pub target: Target,
+    pub recipe: Recipe,
+}
+
+impl Settings {
+    pub const DEFAULT_LOG_BASE: f64 = 1.2;
+
+    pub fn is_paper(&self) -> bool {
+        self.recipe.paper == 1
+    }
+
+    pub fn wanted_codes(&self) -> Codes {
+        Codes::BY_NUMBER[self.recipe.codes as usize]
+    }
+
+    pub fn rules(&self) -> Rules {
+        Rules { log_base: self.recipe.log_base, paper: self.is_paper(), seed: self.recipe.seed }
+    }
+
+    /// The lottery for an index of this many rows. The paper holds no rows out.
+    pub fn draw(&self, rows: usize) -> Draw {
+        let probes = if self.is_paper() { 0 } else { self.target.probes_wanted(rows) };
+        Draw { seed: self.recipe.seed, probe_share: probes as f64 / rows.max(1) as f64 }
+    }
+}

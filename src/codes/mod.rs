@@ -1,0 +1,33 @@
+//! Compact stand-ins for the vectors, which the search walks on before it re-ranks in float32.
+
+mod edge;
+mod quantizer;
+mod rotation;
+
+pub(crate) use edge::{EdgeEncoder, fill_sign_table};
+pub(crate) use quantizer::Quantizer;
+pub(crate) use rotation::Rotation;
+
+/// What the search walks on. The distances that it returns are exact with all three.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
+#[non_exhaustive]
+pub enum Codes {
+    /// One bit a dimension for every edge, beside the node's own code: fastest and largest.
+    #[default]
+    Edge,
+    /// One byte a dimension for every node.
+    Node,
+    /// The float32 vectors themselves: slowest and smallest.
+    None,
+}
+
+named_choices!(Codes, "codes", Edge = "edge", Node = "node", None = "none");
+
+impl Codes {
+    /// In the order of their numbers in the recipe section.
+    pub(crate) const BY_NUMBER: [Codes; 3] = [Codes::None, Codes::Node, Codes::Edge];
+
+    pub(crate) fn number(self) -> u32 {
+        crate::names::position(&Codes::BY_NUMBER, self)
+    }
+}

@@ -1,0 +1,43 @@
+//! 8-bit codes: each column has its own origin, and all share one step, so that distances between
+//! codes are distances between points, scaled.
+
+#[derive(Clone, Copy, Default)]
+pub(crate) struct Quantizer<'a> {
+    pub origins: &'a [f32],
+    pub step: f32,
+    /// Every code equals its row, so a distance to a code needs no re-ranking.
+    pub lossless: bool,
+}
+
+impl Quantizer<'_> {
+    pub fn width(&self) -> usize {
+        self.origins.len()
+    }
+
+    /// Moves a point into the units of the codes, without rounding.
+    pub fn rescale(&self, point: &mut [f32]) {
+        let scale = self.step.recip();
+        for (value, origin) in point.iter_mut().zip(self.origins) {
+            *value = (*value - origin) * scale;
+        }
+    }
+
+    /// Rounds a rescaled point to its code, halves to even.
+    pub fn round(point: &[f32], code: &mut [u8]) {
+        // Adding 2^23 leaves the rounded integer in the low bits, and vectorises where a cast does not.
+        for (byte, value) in code.iter_mut().zip(point) {
+            *byte = (value.clamp(0.0, 255.0) + 8_388_608.0).to_bits() as u8;
+        }
+    }
+
+    /// The expected squared distance between a point and its code.
+    pub fn noise(&self) -> f32 {
+        if self.lossless { 0.0 } else { self.width() as f32 / 12.0 }
+    }
+
+    /// A row whose code is farther than this is very unlikely to beat one whose code is at `score`.
+    /// Rounding moves a score by √(score / 3), one standard deviation; this allows 2.5 for a pair.
+    pub fn doubt_limit(&self, score: f32) -> f32 {
+        if self.lossless { score } else { score + 2.0 * score.sqrt() + self.noise() }
+    }
+}

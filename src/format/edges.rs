@@ -1,0 +1,86 @@
+//! The records of the edge-code section.
+//!
+//! A record is a head, the node's 8-bit code, and its edges in blocks of 16. A block holds 16
+//! handles, 16 slopes, 16 offsets and then the sign bits. The first record belongs to no node: its
+//! edges lead from the centre of the data to the seeds.
+
+use zerocopy::{FromBytes, Immutable, IntoBytes, KnownLayout};
+
+pub(crate) const BLOCK_EDGES: usize = 16;
+pub(crate) const SLOPES_AT: usize = 64;
+pub(crate) const OFFSETS_AT: usize = 96;
+pub(crate) const SIGNS_AT: usize = 128;
+pub(crate) const HEAD_BYTES: usize = size_of::<RecordHead>();
+/// Beyond this, the 16-bit sums of the scan leave too few bits for each table entry.
+pub(crate) const MAX_WIDTH: usize = 8192;
+pub(crate) const HANDLE_SHIFTS: std::ops::RangeInclusive<u32> = 5..=20;
+pub(crate) const ROTATION_ROUNDS: usize = 3;
+
+#[derive(Clone, Copy, FromBytes, IntoBytes, Immutable, KnownLayout)]
+#[repr(C)]
+pub(crate) struct RecordHead {
+    pub node: u32,
+    pub id: u32,
+    pub degree: u32,
+    pub reserved: u32,
+}
+
+/// The width after rotation, which is the number of sign bits of an edge.
+pub(crate) fn rotated_width(width: usize) -> usize {
+    width.next_multiple_of(16)
+}
+
+/// The length of one round of the rotation: the largest power of two that fits.
+pub(crate) fn rotation_window(width: usize) -> usize {
+    1 << rotated_width(width).ilog2()
+}
+
+pub(crate) fn block_bytes(rotated_width: usize) -> usize {
+    SIGNS_AT + 2 * rotated_width
+}
+
+/// Offsets are stored in this unit, which keeps them within float16.
+pub(crate) fn offset_unit(rotated_width: usize) -> f32 {
+    (4 * rotated_width) as f32
+}
+
+/// Where the parts of a file's records lie.
+#[derive(Clone, Copy, Default)]
+pub(crate) struct Geometry {
+    pub width: usize,
+    pub blocks_at: usize,
+    pub block_bytes: usize,
+    pub shift: u32,
+}
+
+/// A record, checked to lie within its section.
+pub(crate) struct Record<'a> {
+    pub head: RecordHead,
+    pub code: &'a [u8],
+    pub blocks: &'a [u8],
+}
+
+impl Geometry {
+    pub fn new(width: usize, shift: u32) -> Geometry {
+        let blocks_at = (HEAD_BYTES + width).next_multiple_of(32);
+        Geometry { width, blocks_at, block_bytes: block_bytes(rotated_width(width)), shift }
+    }
+
+    /// The length of a record, with the padding after it.
+    pub fn record_bytes(&self, degree: usize) -> usize {
+        let bytes = self.blocks_at + degree.div_ceil(BLOCK_EDGES) * self.block_bytes;
+        bytes.next_multiple_of(1 << self.shift)
+    }
+
+    pub fn start(&self, handle: u32) -> usize {
+        (handle as usize) << self.shift
+    }
+
+    #[inline(always)]
+    pub fn record<'a>(&self, section: &'a [u8], handle: u32) -> Option<Record<'a>> {
+        let (front, rest) = section.get(self.start(handle)..)?.split_at_checked(self.blocks_at)?;
+        let (head, code) = RecordHead::read_from_prefix(front).ok()?;
+        let blocks = rest.get(..(head.degree as usize).div_ceil(BLOCK_EDGES) * self.block_bytes)?;
+        Some(Record { head, code: code.get(..self.width)?, blocks })
+    }
+}

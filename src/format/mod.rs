@@ -1,0 +1,24 @@
+//! The bytes of an `.abs` file, as format-spec/ defines them. Nothing here knows of files or graphs.
+
+pub(crate) mod checksums;
+pub(crate) mod edges;
+mod header;
+mod layout;
+mod records;
+mod section;
+
+pub(crate) use header::{FRONT_BYTES, Header, MAGIC, VERSION};
+pub(crate) use layout::Layout;
+pub(crate) use records::{QuantizerHead, Recipe, RungRecord, TuningHead};
+pub(crate) use section::{Entry, Kind};
+
+#[cfg(not(all(target_endian = "little", target_pointer_width = "64")))]
+compile_error!("absindex reads its little-endian files in place, with 64-bit offsets");
+
+/// Stands for "no node" and "no handle".
+pub(crate) const NONE: u32 = u32::MAX;
+
+/// The bytes between two node codes.
+pub(crate) fn code_stride(width: usize) -> usize {
+    width.next_multiple_of(16)
+}

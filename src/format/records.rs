@@ -1,0 +1,94 @@
+//! The fixed-width records in the small sections.
+
+use zerocopy::{FromBytes, Immutable, IntoBytes, KnownLayout};
+
+/// Starts the tuning section; the rungs of the ladder follow it.
+#[derive(Clone, Copy, FromBytes, IntoBytes, Immutable, KnownLayout)]
+#[repr(C)]
+pub(crate) struct TuningHead {
+    pub goal: u32,
+    pub query_kind: u32,
+    pub query_count: u32,
+    pub default_k: u32,
+    pub default_recall: f64,
+    /// 1 if the search stops when the best of the beam is beyond Δ · max(R), else 0.
+    pub stops_early: u32,
+    pub rung_count: u32,
+    /// What a Pareto goal chose. Its `bsize` is 0 under Min-recall.
+    pub chosen: RungRecord,
+}
+
+/// One measured setting.
+#[derive(Clone, Copy, Debug, Default, FromBytes, IntoBytes, Immutable, KnownLayout)]
+#[repr(C)]
+pub(crate) struct RungRecord {
+    /// The recall that the rung serves.
+    pub recall: f64,
+    pub k: u32,
+    pub bsize: u32,
+    pub delta: f32,
+    pub max_visits: u32,
+    /// Means over the tuning queries.
+    pub measured: f32,
+    pub visits: f32,
+}
+
+impl RungRecord {
+    pub fn is_valid(&self) -> bool {
+        let counts = self.k > 0 && self.bsize > 0 && self.max_visits > 0;
+        let shares = (0.0..=1.0).contains(&self.recall) && (0.0..=1.0).contains(&self.measured);
+        counts && shares && self.delta.is_finite() && self.delta > 0.0 && self.visits.is_finite()
+    }
+}
+
+impl TuningHead {
+    pub fn is_valid(&self) -> bool {
+        (1..=3).contains(&self.goal)
+            && self.query_kind <= 3
+            && self.default_k > 0
+            && self.default_recall > 0.0
+            && self.default_recall <= 1.0
+            && self.stops_early <= 1
+            && (self.chosen.bsize == 0 || self.chosen.is_valid())
+    }
+}
+
+/// Starts the quantizer section; one float32 origin for each of `width` columns follows it.
+#[derive(Clone, Copy, FromBytes, IntoBytes, Immutable, KnownLayout)]
+#[repr(C)]
+pub(crate) struct QuantizerHead {
+    /// The dimension, or one more when rows are lifted.
+    pub width: u32,
+    pub step: f32,
+    /// 1 if every code equals its row, else 0.
+    pub lossless: u32,
+    /// An edge handle counts units of 2^shift bytes. 0 without edge codes.
+    pub handle_shift: u32,
+}
+
+/// The options that built the graph, which an update goes on with.
+#[derive(Clone, Copy, Debug, PartialEq, FromBytes, IntoBytes, Immutable, KnownLayout)]
+#[repr(C)]
+pub(crate) struct Recipe {
+    pub seed: u64,
+    pub log_base: f64,
+    /// 1 for the published algorithm, else 0.
+    pub paper: u32,
+    /// The codes that were asked for: 0 none, 1 node, 2 edge.
+    pub codes: u32,
+    /// The longest list that the builder aimed for, or 0 for no limit.
+    pub degree: u32,
+    pub reserved: u32,
+}
+
+impl Recipe {
+    pub const LOG_BASES: std::ops::RangeInclusive<f64> = 1.01..=16.0;
+
+    pub fn is_valid(&self) -> bool {
+        let degree_is_valid = self.degree.is_multiple_of(16) && self.degree <= 4096;
+        Self::LOG_BASES.contains(&self.log_base)
+            && self.paper <= 1
+            && self.codes <= 2
+            && degree_is_valid
+    }
+}

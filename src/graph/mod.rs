@@ -1,0 +1,19 @@
+//! Builds the neighbour graph of a table of points. Nothing here knows of files.
+
+mod construction;
+mod insertion_tuner;
+mod locality;
+mod points;
+mod polish;
+mod reach;
+mod roles;
+mod sat;
+mod seeds;
+
+pub(crate) use construction::{Construction, Rules};
+pub(crate) use locality::locality_order;
+pub(crate) use points::{PointKind, Points};
+pub(crate) use polish::Polisher;
+pub(crate) use reach::{Reach, links_to_stranded};
+pub(crate) use roles::{Draw, Role, Roles};
+pub(crate) use seeds::disjoint_sample;

@@ -1,0 +1,175 @@
+//! What a file is: its header, sections, tuning and degrees.
+
+use std::collections::BTreeMap;
+
+use zerocopy::FromBytes;
+
+use super::Index;
+use crate::format::{Entry, Kind, Recipe, RungRecord};
+use crate::{Codes, Fault, Goal, Metric, Result, TunedOn};
+
+/// A description of an index, from its header and small sections.
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub struct Info {
+    /// The version of the file format.
+    pub version: u32,
+    /// The length of the file.
+    pub bytes: u64,
+    /// The number of rows.
+    pub rows: u64,
+    /// The number of values in a row.
+    pub dim: usize,
+    /// How distance is measured.
+    pub metric: Metric,
+    /// The id that the next added row will get.
+    pub next_id: u64,
+    /// The number of links in the graph.
+    pub edges: u64,
+    /// What the search walks on.
+    pub codes: Codes,
+    /// Whether the graph was built by the published algorithm.
+    pub paper: bool,
+    /// The ids of the rows where every walk starts.
+    pub seeds: Vec<u64>,
+    /// The sections, in the order of the file.
+    pub sections: Vec<Section>,
+    /// What the default setting was tuned for.
+    pub goal: Goal,
+    /// The default number of results.
+    pub k: usize,
+    /// The recall that was asked for.
+    pub recall: f64,
+    /// The kind of queries that the settings were measured on.
+    pub tuned_on: TunedOn,
+    /// How many of them there were.
+    pub tuning_queries: u64,
+    /// The setting of a search with default options, unless that is an exact scan.
+    pub default_rung: Option<Rung>,
+    /// Every measured setting, by k and then by recall.
+    pub ladder: Vec<Rung>,
+}
+
+/// One section of a file.
+#[derive(Clone, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct Section {
+    /// Its number in the specification.
+    pub kind: u32,
+    /// Its name in the specification.
+    pub name: String,
+    /// Where it starts.
+    pub offset: u64,
+    /// Its length.
+    pub bytes: u64,
+    /// Whether a reader has to know its kind.
+    pub required: bool,
+}
+
+/// One measured setting of the beam search.
+#[derive(Clone, Copy, Debug, PartialEq)]
+#[non_exhaustive]
+pub struct Rung {
+    /// The number of results that it was measured for.
+    pub k: usize,
+    /// The recall that it serves.
+    pub recall: f64,
+    /// The size of the beam.
+    pub bsize: usize,
+    /// The expansion factor Δ.
+    pub delta: f32,
+    /// The visits after which a walk ends.
+    pub max_visits: usize,
+    /// The mean recall of the tuning queries.
+    pub measured: f32,
+    /// Their mean visits.
+    pub visits: f32,
+}
+
+/// How many links the rows have. All are 0 for an empty index.
+#[derive(Clone, Debug, Default, PartialEq)]
+#[non_exhaustive]
+pub struct Degrees {
+    /// The mean.
+    pub mean: f64,
+    /// The minimum, the three quartiles and the maximum.
+    pub quartiles: [u64; 5],
+    /// Each degree that occurs, ascending, with its number of rows.
+    pub histogram: Vec<(u64, u64)>,
+}
+
+impl Rung {
+    pub(crate) fn of(record: &RungRecord) -> Rung {
+        let RungRecord { recall, delta, measured, visits, .. } = *record;
+        let (k, bsize, max_visits) =
+            (record.k as usize, record.bsize as usize, record.max_visits as usize);
+        Rung { k, recall, bsize, delta, max_visits, measured, visits }
+    }
+}
+
+impl Section {
+    pub(crate) fn of(entry: &Entry) -> Section {
+        Section {
+            kind: entry.code,
+            name: entry.name(),
+            offset: entry.offset,
+            bytes: entry.length,
+            required: entry.is_required(),
+        }
+    }
+}
+
+impl Index {
+    pub(crate) fn recipe(&self) -> Option<Recipe> {
+        Recipe::read_from_bytes(self.view().section::<u8>(Kind::Recipe)).ok()
+    }
+
+    /// Describes the index without reading its bulk.
+    pub fn info(&self) -> Info {
+        let (view, header, tuning) = (self.view(), &self.layout.header, &self.tuning);
+        let k = tuning.head.default_k as usize;
+        Info {
+            version: header.version,
+            bytes: header.file_bytes,
+            rows: header.count,
+            dim: self.dim(),
+            metric: self.metric(),
+            next_id: header.next_id,
+            edges: header.edges,
+            codes: view.codes,
+            paper: self.recipe().is_some_and(|recipe| recipe.paper == 1),
+            seeds: view.seeds.iter().map(|&node| view.ids[node as usize].into()).collect(),
+            sections: self.layout.entries().iter().map(Section::of).collect(),
+            goal: tuning.goal(),
+            k,
+            recall: tuning.head.default_recall,
+            tuned_on: tuning.tuned_on(),
+            tuning_queries: tuning.head.query_count.into(),
+            default_rung: tuning.rung(k, None).map(Rung::of),
+            ladder: tuning.rungs.iter().map(Rung::of).collect(),
+        }
+    }
+
+    /// Counts the links of every row.
+    pub fn degrees(&self) -> Result<Degrees> {
+        let view = self.sequential_view();
+        let mut counts = BTreeMap::new();
+        for node in 0..view.count as u32 {
+            let list = view.unchecked_list(node);
+            let list =
+                list.ok_or_else(|| Fault::new(Kind::Offsets, "a list is out of bounds").at(node))?;
+            *counts.entry(list.len() as u64).or_insert(0) += 1;
+        }
+        let histogram: Vec<(u64, u64)> = counts.into_iter().collect();
+        let at_quarter = |quarter: u64| {
+            let (place, mut passed) = (self.len().saturating_sub(1) * quarter / 4, 0);
+            let reached = histogram.iter().find(|(_, rows)| {
+                passed += rows;
+                passed > place
+            });
+            reached.map_or(0, |&(degree, _)| degree)
+        };
+        let mean = self.layout.header.edges as f64 / self.len().max(1) as f64;
+        Ok(Degrees { mean, quartiles: [0, 1, 2, 3, 4].map(at_quarter), histogram })
+    }
+}

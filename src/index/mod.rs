@@ -1,0 +1,154 @@
+//! The reader: an open file, and everything that can be asked of it.
+
+mod answer;
+mod info;
+mod options;
+mod query;
+mod route;
+mod storage;
+
+use std::path::Path;
+
+pub use answer::{Answer, Neighbour};
+pub use info::{Degrees, Info, Rung, Section};
+pub use options::SearchOptions;
+pub use route::Method;
+pub(crate) use storage::Storage;
+
+use crate::format::{Kind, Layout};
+use crate::tune::Tuning;
+use crate::view::View;
+use crate::{Error, Filter, Metric, Paging, Result};
+
+/// An open index. It is `Send` and `Sync`: share one between threads.
+///
+/// Opening takes constant time and checks the header and the small sections. It does not read the
+/// rest, so call [`Index::verify`] on a file that may have been damaged. Searching a damaged file
+/// may give an error or a wrong answer, but never a crash.
+pub struct Index {
+    pub(crate) storage: Storage,
+    pub(crate) layout: Layout,
+    pub(crate) tuning: Tuning,
+}
+
+impl Index {
+    /// Maps a file. It must not be changed in place while it is open: replace it by renaming.
+    pub fn open(path: impl AsRef<Path>) -> Result<Index> {
+        Index::open_with(path, Paging::Auto)
+    }
+
+    /// Maps a file, with a choice of how its pages are read.
+    pub fn open_with(path: impl AsRef<Path>, paging: Paging) -> Result<Index> {
+        Index::new(Storage::map(path.as_ref(), paging)?)
+    }
+
+    /// Opens an index that is already in memory. The bytes are copied only if they are not
+    /// aligned to 8.
+    pub fn from_bytes(bytes: impl AsRef<[u8]> + Send + Sync + 'static) -> Result<Index> {
+        Index::new(Storage::own(bytes))
+    }
+
+    pub(crate) fn new(storage: Storage) -> Result<Index> {
+        let layout = Layout::parse(storage.bytes())?;
+        let tuning = Tuning::from_bytes(&storage.bytes()[layout.range(Kind::Tuning)]);
+        Ok(Index { storage, layout, tuning })
+    }
+
+    #[inline]
+    pub(crate) fn view(&self) -> View<'_> {
+        View::new(self.storage.bytes(), &self.layout)
+    }
+
+    /// A view for reading whole sections in order.
+    pub(crate) fn sequential_view(&self) -> View<'_> {
+        View::new(self.storage.sequential_bytes(), &self.layout)
+    }
+
+    /// The number of rows.
+    pub fn len(&self) -> u64 {
+        self.layout.header.count
+    }
+
+    /// Whether there are no rows.
+    pub fn is_empty(&self) -> bool {
+        self.len() == 0
+    }
+
+    /// The number of values in a row.
+    pub fn dim(&self) -> usize {
+        self.layout.header.dim as usize
+    }
+
+    /// How distance is measured.
+    pub fn metric(&self) -> Metric {
+        self.layout.header.metric()
+    }
+
+    /// Whether rows have keys.
+    pub fn has_keys(&self) -> bool {
+        self.layout.has(Kind::KeyOrder)
+    }
+
+    /// The top of the checksum chain, which differs between files whose content differs.
+    pub fn identity(&self) -> u64 {
+        u64::from(self.layout.header.header_crc) << 32 | u64::from(self.layout.header.table_crc)
+    }
+
+    /// The ids of all rows, ascending.
+    pub fn ids(&self) -> Result<Vec<u64>> {
+        let view = self.sequential_view();
+        Ok((0..view.count).map(|rank| view.id_at_rank(rank)).collect::<Result<_, _>>()?)
+    }
+
+    /// A row's values, exactly as they were given.
+    pub fn vector(&self, id: u64) -> Result<&[f32]> {
+        let view = self.view();
+        Ok(view.row(view.node_of(id)?.ok_or(Error::UnknownId(id))?))
+    }
+
+    /// The ids that a row links to in the graph.
+    pub fn links(&self, id: u64) -> Result<Vec<u64>> {
+        let view = self.view();
+        let list = view.list(view.node_of(id)?.ok_or(Error::UnknownId(id))?)?;
+        Ok(list.iter().map(|&node| view.ids[node as usize].into()).collect())
+    }
+
+    /// A row's key, or `None` if the index has no keys.
+    pub fn key(&self, id: u64) -> Result<Option<&str>> {
+        let view = self.view();
+        let rank = view.rank_of(id)?.ok_or(Error::UnknownId(id))?;
+        Ok(self.has_keys().then(|| view.key_at_rank(rank)).transpose()?)
+    }
+
+    /// The ids of the rows that have this key, ascending. Keys may repeat.
+    pub fn ids_of(&self, key: &str) -> Result<Vec<u64>> {
+        Ok(self.view().ids_of(key)?)
+    }
+
+    /// The lowest id that has this key.
+    pub fn id_of(&self, key: &str) -> Result<u64> {
+        self.ids_of(key)?.first().copied().ok_or_else(|| Error::UnknownKey(key.to_owned()))
+    }
+
+    /// A filter that allows these ids. Those that no row has are ignored.
+    pub fn allow(&self, ids: impl IntoIterator<Item = u64>) -> Result<Filter<'static>> {
+        Ok(Filter::from_ids(&self.view(), self.identity(), ids.into_iter())?)
+    }
+
+    /// A filter that allows the ids for which `predicate` is true. It is called as searches go,
+    /// and on a sample of the rows now.
+    pub fn allow_where<'a>(
+        &self,
+        predicate: impl Fn(u64) -> bool + Send + Sync + 'a,
+    ) -> Filter<'a> {
+        Filter::from_predicate(&self.view(), self.identity(), predicate)
+    }
+}
+
+impl std::fmt::Debug for Index {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        let mut fields = f.debug_struct("Index");
+        fields.field("len", &self.len()).field("dim", &self.dim()).field("metric", &self.metric());
+        fields.finish_non_exhaustive()
+    }
+}

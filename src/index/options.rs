@@ -1,0 +1,102 @@
+//! What a search is asked for.
+
+use crate::tune::Target;
+use crate::{Error, Filter, Result};
+
+#[derive(Clone, Copy, Debug, Default)]
+pub(super) enum Quality {
+    #[default]
+    AsTuned,
+    Recall(f64),
+    Manual {
+        bsize: usize,
+        delta: f32,
+    },
+    Exact,
+}
+
+/// The options of a search. By default it is for the k and the recall that the file was tuned for.
+///
+/// Of [`recall`](Self::recall), [`beam`](Self::beam) and [`exact`](Self::exact), the last one
+/// called counts.
+#[derive(Clone, Copy, Debug, Default)]
+#[must_use]
+pub struct SearchOptions<'a> {
+    pub(super) k: Option<usize>,
+    pub(super) quality: Quality,
+    pub(super) max_visits: Option<usize>,
+    pub(super) radius: Option<f32>,
+    pub(super) filter: Option<&'a Filter<'a>>,
+    pub(super) threads: usize,
+}
+
+impl<'a> SearchOptions<'a> {
+    /// The file's defaults.
+    pub fn new() -> Self {
+        Self::default()
+    }
+
+    /// The number of results, at least 1. There are fewer only if fewer rows qualify.
+    pub fn k(self, k: usize) -> Self {
+        Self { k: Some(k), ..self }
+    }
+
+    /// The mean recall to reach, above 0 and at most 1.
+    pub fn recall(self, recall: f64) -> Self {
+        Self { quality: Quality::Recall(recall), ..self }
+    }
+
+    /// Sets the beam's size and its expansion factor Δ by hand. No recall is promised.
+    pub fn beam(self, bsize: usize, delta: f32) -> Self {
+        Self { quality: Quality::Manual { bsize, delta }, ..self }
+    }
+
+    /// Scans every row.
+    pub fn exact(self) -> Self {
+        Self { quality: Quality::Exact, ..self }
+    }
+
+    /// Ends a walk on the graph after about this many distances, whatever that costs in recall or
+    /// in the number of results.
+    pub fn max_visits(self, max_visits: usize) -> Self {
+        Self { max_visits: Some(max_visits), ..self }
+    }
+
+    /// Returns the rows at this distance or nearer: all of them, unless [`k`](Self::k) is set too.
+    pub fn radius(self, radius: f32) -> Self {
+        Self { radius: Some(radius), ..self }
+    }
+
+    /// Returns only rows that pass the filter.
+    pub fn filter(self, filter: &'a Filter<'a>) -> Self {
+        Self { filter: Some(filter), ..self }
+    }
+
+    /// The threads that a batch runs on. 0, the default, is the current rayon pool or all cores.
+    pub fn threads(self, threads: usize) -> Self {
+        Self { threads, ..self }
+    }
+
+    pub(super) fn check(&self, identity: u64) -> Result<()> {
+        let (bsize, delta) = match self.quality {
+            Quality::Recall(recall) => Target::check_recall(recall).map(|()| (1, 1.0))?,
+            Quality::Manual { bsize, delta } => (bsize, delta),
+            Quality::AsTuned | Quality::Exact => (1, 1.0),
+        };
+        let rules = [
+            (self.k != Some(0), "k must be at least 1"),
+            (bsize > 0, "bsize must be at least 1"),
+            (delta.is_finite() && delta > 0.0, "delta must be a number above 0"),
+            (self.max_visits != Some(0), "max visits must be at least 1"),
+            (!self.radius.is_some_and(f32::is_nan), "the radius must be a number"),
+            (
+                self.filter.is_none_or(|filter| filter.identity == identity),
+                "the filter was made for another index",
+            ),
+        ];
+        rules
+            .iter()
+            .find(|(holds, _)| !holds)
+            .map_or(Ok(()), |&(_, broken)| Err(Error::invalid(broken)))
+    }
+}

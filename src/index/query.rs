@@ -1,0 +1,134 @@
+//! Single queries and batches.
+
+use std::cell::Cell;
+use std::time::Instant;
+
+use rayon::prelude::*;
+
+use super::route::Route;
+use super::{Answer, Index, Method, SearchOptions};
+use crate::Result;
+use crate::os::threads;
+use crate::search::{Scan, ScanQuery, Walker};
+use crate::space::check_queries;
+
+thread_local! {
+    /// Taken for the length of a search, so that a filter's predicate may search too.
+    static BUFFERS: Cell<Option<Box<(Walker, Vec<f32>)>>> = const { Cell::new(None) };
+}
+
+impl Index {
+    /// Finds the rows nearest to a query, on the calling thread.
+    pub fn search(&self, query: &[f32], options: &SearchOptions) -> Result<Answer> {
+        let mut answer = Answer::default();
+        self.search_into(query, options, &mut answer)?;
+        Ok(answer)
+    }
+
+    /// As [`search`](Self::search), reusing an answer, so that a walk allocates nothing.
+    pub fn search_into(
+        &self,
+        query: &[f32],
+        options: &SearchOptions,
+        answer: &mut Answer,
+    ) -> Result<()> {
+        check_queries(query, query.len(), self.dim())?;
+        let route = Route::new(self, options, 1)?;
+        if !self.walk(&route, query, answer)? {
+            self.scan(&route, vec![(query, answer)], false)?;
+        }
+        Ok(())
+    }
+
+    /// Answers many queries in parallel. `queries` holds them one after another, `dim` values each.
+    pub fn search_batch(
+        &self,
+        queries: &[f32],
+        dim: usize,
+        options: &SearchOptions,
+    ) -> Result<Vec<Answer>> {
+        let count = check_queries(queries, dim, self.dim())?;
+        let route = Route::new(self, options, count)?;
+        let mut answers = vec![Answer::default(); count];
+        self.storage.expect_queries(count);
+        threads::run(options.threads, || {
+            let pairs = queries.par_chunks_exact(dim).zip(&mut answers).with_max_len(16);
+            let unanswered = pairs.filter_map(|(query, answer)| {
+                self.walk(&route, query, answer)
+                    .map(|done| (!done).then_some((query, answer)))
+                    .transpose()
+            });
+            self.scan(&route, unanswered.collect::<Result<_>>()?, true)
+        })?;
+        Ok(answers)
+    }
+
+    /// How searches with these options are served. One query may still end in an exact scan, if
+    /// its walk finds too few rows.
+    pub fn method(&self, options: &SearchOptions) -> Result<Method> {
+        Ok(Route::new(self, options, 1)?.method())
+    }
+
+    /// The share of the true neighbours that an answer holds, given their ids. Any row that is no
+    /// farther than the farthest of them counts, so ties do not matter.
+    pub fn recall_of(&self, query: &[f32], answer: &Answer, truth: &[u64]) -> Result<f64> {
+        check_queries(query, query.len(), self.dim())?;
+        let mut point = Vec::new();
+        let query = self.view().space.query(query, &mut point);
+        let mut limit = f32::NEG_INFINITY;
+        for &id in truth {
+            limit = limit.max(query.distance(self.vector(id)?));
+        }
+        let hits = answer.neighbours.iter().filter(|neighbour| neighbour.distance <= limit).count();
+        Ok(if hits >= truth.len() { 1.0 } else { hits as f64 / truth.len() as f64 })
+    }
+
+    /// False if the query needs an exact scan.
+    fn walk(&self, route: &Route, query: &[f32], answer: &mut Answer) -> Result<bool> {
+        let start = Instant::now();
+        let mut buffers = BUFFERS.try_with(Cell::take).ok().flatten().unwrap_or_default();
+        let ((walker, point), mut visits) = (&mut *buffers, 0);
+        let query = route.view.space.query(query, point);
+        let done = self.storage.watch(|fetch| route.walk(walker, &query, fetch, &mut visits))?;
+        answer.set_neighbours(if done { &walker.hits } else { &[] });
+        (answer.visits, answer.elapsed) = (visits as u64, start.elapsed());
+        // Fails only while the thread is ending, when the buffers are of no more use.
+        let _ = BUFFERS.try_with(|slot| slot.set(Some(buffers)));
+        Ok(done)
+    }
+
+    fn scan(
+        &self,
+        route: &Route,
+        pending: Vec<(&[f32], &mut Answer)>,
+        parallel: bool,
+    ) -> Result<()> {
+        if pending.is_empty() || route.k == 0 {
+            return Ok(());
+        }
+        let (start, filter) = (Instant::now(), route.options.filter);
+        let rows = filter.map_or(route.view.count, |filter| filter.allowed);
+        // Read-ahead pays only if a fair share of the rows is read.
+        let view = if rows * 16 < route.view.count { route.view } else { self.sequential_view() };
+        let within = route.options.radius.unwrap_or(f32::INFINITY);
+        let queries: Vec<_> = pending
+            .iter()
+            .map(|(query, _)| ScanQuery { within, ..ScanQuery::new(query) })
+            .collect();
+        let scan = Scan {
+            space: view.space,
+            vectors: view.vectors,
+            ids: Some(view.ids),
+            filter,
+            monitor: None,
+        };
+        let found = scan.nearest(&queries, route.k, parallel)?;
+        let share = start.elapsed().div_f64(pending.len() as f64);
+        for ((_, answer), hits) in pending.into_iter().zip(found) {
+            answer.set_neighbours(&hits);
+            answer.visits += rows as u64;
+            answer.elapsed += share;
+        }
+        Ok(())
+    }
+}

@@ -1,0 +1,107 @@
+//! Where an open index's bytes are: in a mapped file, or in memory.
+
+use std::fs::File;
+use std::io;
+use std::os::unix::fs::FileExt;
+use std::path::{Path, PathBuf};
+use std::sync::OnceLock;
+
+use zerocopy::IntoBytes;
+
+use crate::os::{Fetch, Mapping, Pager};
+use crate::{Error, Paging, Result};
+
+pub(crate) struct MappedFile {
+    path: PathBuf,
+    file: File,
+    mapping: Mapping,
+    pager: Pager,
+    /// A second mapping without advice, so that scans get read-ahead while searches do not.
+    sequential: OnceLock<Option<Mapping>>,
+}
+
+pub(crate) enum Storage {
+    File(MappedFile),
+    Memory(Box<dyn AsRef<[u8]> + Send + Sync>),
+    /// A copy of bytes that were not aligned, and their number.
+    Aligned(Vec<u64>, usize),
+}
+
+impl Storage {
+    pub fn map(path: &Path, paging: Paging) -> Result<Storage> {
+        let failed = Error::io(path);
+        // Opening a named pipe would wait for a writer.
+        let kind = path.metadata().map_err(&failed)?.file_type();
+        if !kind.is_file() {
+            let what = if kind.is_dir() { "a folder" } else { "not an ordinary file" };
+            return Err(Error::NotAnIndex(format!("{path:?} is {what}")));
+        }
+        let file = File::open(path).map_err(&failed)?;
+        let mapping = Mapping::new(&file).map_err(&failed)?;
+        let pager = Pager::new(&mapping, paging);
+        Ok(Storage::File(MappedFile {
+            path: path.to_owned(),
+            file,
+            mapping,
+            pager,
+            sequential: OnceLock::new(),
+        }))
+    }
+
+    pub fn own(bytes: impl AsRef<[u8]> + Send + Sync + 'static) -> Storage {
+        let owned = Storage::Memory(Box::new(bytes));
+        let bytes = owned.bytes();
+        if bytes.as_ptr().addr().is_multiple_of(8) {
+            return owned;
+        }
+        let mut words = vec![0u64; bytes.len().div_ceil(8)];
+        words.as_mut_bytes()[..bytes.len()].copy_from_slice(bytes);
+        Storage::Aligned(words, bytes.len())
+    }
+
+    #[inline]
+    pub fn bytes(&self) -> &[u8] {
+        match self {
+            Storage::File(mapped) => mapped.mapping.bytes(),
+            Storage::Memory(bytes) => (**bytes).as_ref(),
+            Storage::Aligned(words, length) => &words.as_bytes()[..*length],
+        }
+    }
+
+    pub fn sequential_bytes(&self) -> &[u8] {
+        let Storage::File(mapped) = self else { return self.bytes() };
+        let second = mapped.sequential.get_or_init(|| Mapping::new(&mapped.file).ok());
+        second
+            .as_ref()
+            .and_then(|second| second.bytes().get(..self.bytes().len()))
+            .unwrap_or(self.bytes())
+    }
+
+    /// Reads with a system call, so that a failing disk gives an error where a mapping would
+    /// give SIGBUS.
+    pub fn read_at(&self, buffer: &mut [u8], offset: usize) -> Result<()> {
+        match self {
+            Storage::File(mapped) => {
+                mapped.file.read_exact_at(buffer, offset as u64).map_err(Error::io(&mapped.path))
+            }
+            _ => {
+                let mut rest = self.bytes().get(offset..).unwrap_or_default();
+                io::Read::read_exact(&mut rest, buffer).map_err(Error::io(Path::new("")))
+            }
+        }
+    }
+
+    pub fn expect_queries(&self, queries: usize) {
+        if let Storage::File(mapped) = self {
+            mapped.pager.expect_queries(&mapped.mapping, queries);
+        }
+    }
+
+    #[inline]
+    pub fn watch<T>(&self, search: impl FnOnce(Fetch) -> T) -> T {
+        match self {
+            Storage::File(mapped) => mapped.pager.watch(&mapped.mapping, search),
+            _ => search(Fetch::default()),
+        }
+    }
+}

@@ -1,0 +1,263 @@
+//! Kernels for x86-64 CPUs with AVX2, FMA and F16C.
+
+use std::arch::x86_64::*;
+
+use zerocopy::transmute;
+
+use super::{EdgeSums, Kernels, PANEL_QUERIES, PANEL_ROWS, SignTable};
+use crate::format::edges;
+
+/// Makes a plain function pointer of a function that needs the CPU features.
+macro_rules! detected {
+    ($kernel:ident($($argument:ident),+)) => {
+        // SAFETY: the pointer is reachable only through `detect`, which has checked the features.
+        |$($argument),+| unsafe { $kernel($($argument),+) }
+    };
+}
+
+pub(super) fn detect() -> Option<&'static Kernels> {
+    static KERNELS: Kernels = Kernels {
+        l2: detected!(l2(a, b, scale)),
+        dot: detected!(dot(a, b)),
+        l2_to_code: detected!(l2_to_code(a, code)),
+        l2_codes: detected!(l2_codes(a, b)),
+        flip_and_mix: detected!(flip_and_mix(values, signs)),
+        edge_signs: detected!(edge_signs(u, v, signs)),
+        scan_edges: detected!(scan_edges(blocks, table, base, limit, out)),
+        panel: detected!(panel(rows, queries, row_terms, query_terms)),
+    };
+    let supported = is_x86_feature_detected!("avx2")
+        && is_x86_feature_detected!("fma")
+        && is_x86_feature_detected!("f16c")
+        && is_x86_feature_detected!("popcnt");
+    supported.then_some(&KERNELS)
+}
+
+#[inline(always)]
+pub(super) fn prefetch_line(byte: &u8) {
+    // SAFETY: SSE is part of x86-64, and a prefetch has no effect that a program can observe.
+    unsafe { _mm_prefetch::<_MM_HINT_T0>(std::ptr::from_ref(byte).cast()) }
+}
+
+#[inline(always)]
+fn load(values: &[f32; 8]) -> __m256 {
+    transmute!(*values)
+}
+
+#[inline]
+#[target_feature(enable = "avx2,fma,f16c")]
+fn total(lanes: __m256) -> f32 {
+    let four = _mm_add_ps(_mm256_castps256_ps128(lanes), _mm256_extractf128_ps::<1>(lanes));
+    let two = _mm_add_ps(four, _mm_movehl_ps(four, four));
+    _mm_cvtss_f32(_mm_add_ss(two, _mm_movehdup_ps(two)))
+}
+
+/// Four running sums hide the latency of the multiply-add.
+#[inline]
+#[target_feature(enable = "avx2,fma,f16c")]
+fn sum_pairs<T: Copy>(
+    a: &[f32],
+    b: &[T],
+    add: impl Fn(__m256, &[T; 8], __m256) -> __m256,
+    term: impl Fn(f32, T) -> f32,
+) -> f32 {
+    let length = a.len().min(b.len());
+    let ((a, a_tail), (b, b_tail)) = (a[..length].as_chunks(), b[..length].as_chunks());
+    let ((a, a_rest), (b, b_rest)) = (a.as_chunks::<4>(), b.as_chunks::<4>());
+    let mut sums = [_mm256_setzero_ps(); 4];
+    for (a, b) in a.iter().zip(b) {
+        for i in 0..4 {
+            sums[i] = add(load(&a[i]), &b[i], sums[i]);
+        }
+    }
+    for (a, b) in a_rest.iter().zip(b_rest) {
+        sums[0] = add(load(a), b, sums[0]);
+    }
+    let sum = _mm256_add_ps(_mm256_add_ps(sums[0], sums[1]), _mm256_add_ps(sums[2], sums[3]));
+    a_tail.iter().zip(b_tail).fold(total(sum), |sum, (&x, &y)| sum + term(x, y))
+}
+
+#[target_feature(enable = "avx2,fma,f16c")]
+fn l2(a: &[f32], b: &[f32], scale: f32) -> f32 {
+    let add = |a, b: &[f32; 8], sum| {
+        let difference = _mm256_fnmadd_ps(load(b), _mm256_set1_ps(scale), a);
+        _mm256_fmadd_ps(difference, difference, sum)
+    };
+    sum_pairs(a, b, add, |x, y| (x - scale * y) * (x - scale * y))
+}
+
+#[target_feature(enable = "avx2,fma,f16c")]
+fn dot(a: &[f32], b: &[f32]) -> f32 {
+    sum_pairs(a, b, |a, b, sum| _mm256_fmadd_ps(a, load(b), sum), |x, y| x * y)
+}
+
+#[target_feature(enable = "avx2,fma,f16c")]
+fn l2_to_code(a: &[f32], code: &[u8]) -> f32 {
+    let add = |a, code: &[u8; 8], sum| {
+        let wide = _mm256_cvtepu8_epi32(_mm_cvtsi64_si128(i64::from_le_bytes(*code)));
+        let difference = _mm256_sub_ps(a, _mm256_cvtepi32_ps(wide));
+        _mm256_fmadd_ps(difference, difference, sum)
+    };
+    sum_pairs(a, code, add, |x, y| (x - f32::from(y)) * (x - f32::from(y)))
+}
+
+#[target_feature(enable = "avx2,fma,f16c")]
+fn l2_codes(a: &[u8], b: &[u8]) -> f32 {
+    let ((a, a_tail), (b, b_tail)) = (a.as_chunks::<32>(), b.as_chunks::<32>());
+    let mut sum = _mm256_setzero_si256();
+    for (a, b) in a.iter().zip(b) {
+        let (a, b) = (transmute!(*a), transmute!(*b));
+        let gap = _mm256_sub_epi8(_mm256_max_epu8(a, b), _mm256_min_epu8(a, b));
+        let even = _mm256_and_si256(gap, _mm256_set1_epi16(0xff));
+        let odd = _mm256_srli_epi16::<8>(gap);
+        let squares = _mm256_add_epi32(_mm256_madd_epi16(even, even), _mm256_madd_epi16(odd, odd));
+        sum = _mm256_add_epi32(sum, squares);
+    }
+    if let (Some(a), Some(b)) = (a_tail.first_chunk::<16>(), b_tail.first_chunk::<16>()) {
+        let (a, b) = (_mm256_cvtepu8_epi16(transmute!(*a)), _mm256_cvtepu8_epi16(transmute!(*b)));
+        let gap = _mm256_sub_epi16(a, b);
+        sum = _mm256_add_epi32(sum, _mm256_madd_epi16(gap, gap));
+    }
+    let four = _mm_add_epi32(_mm256_castsi256_si128(sum), _mm256_extracti128_si256::<1>(sum));
+    let two = _mm_add_epi32(four, _mm_unpackhi_epi64(four, four));
+    _mm_cvtsi128_si32(_mm_add_epi32(two, _mm_shuffle_epi32::<1>(two))) as u32 as f32
+}
+
+#[target_feature(enable = "avx2,fma,f16c")]
+fn flip_and_mix(values: &mut [f32], signs: &[f32]) {
+    let scale = _mm256_set1_ps((values.len() as f32).sqrt().recip());
+    let values = values.as_chunks_mut::<8>().0;
+    for (eight, signs) in values.iter_mut().zip(signs.as_chunks().0) {
+        let x = _mm256_mul_ps(load(eight), _mm256_mul_ps(load(signs), scale));
+        let keep = load(&[1.0, -1.0, 1.0, -1.0, 1.0, -1.0, 1.0, -1.0]);
+        let x = _mm256_fmadd_ps(x, keep, _mm256_permute_ps::<0b1011_0001>(x));
+        let keep = load(&[1.0, 1.0, -1.0, -1.0, 1.0, 1.0, -1.0, -1.0]);
+        let x = _mm256_fmadd_ps(x, keep, _mm256_permute_ps::<0b0100_1110>(x));
+        let keep = load(&[1.0, 1.0, 1.0, 1.0, -1.0, -1.0, -1.0, -1.0]);
+        *eight = transmute!(_mm256_fmadd_ps(x, keep, _mm256_permute2f128_ps::<1>(x, x)));
+    }
+    for half in (0..values.len().trailing_zeros()).map(|level| 1 << level) {
+        for pair in values.chunks_exact_mut(2 * half) {
+            let (low, high) = pair.split_at_mut(half);
+            for (a, b) in low.iter_mut().zip(high) {
+                let (x, y) = (load(a), load(b));
+                (*a, *b) = (transmute!(_mm256_add_ps(x, y)), transmute!(_mm256_sub_ps(x, y)));
+            }
+        }
+    }
+}
+
+#[target_feature(enable = "avx2,fma,f16c")]
+fn edge_signs(u: &[f32], v: &[f32], signs: &mut [u8]) -> EdgeSums {
+    let (zero, sign_bit) = (_mm256_setzero_ps(), _mm256_set1_ps(-0.0));
+    let (mut squares, mut lengths, mut products) = (zero, zero, zero);
+    for ((u, v), byte) in u.as_chunks().0.iter().zip(v.as_chunks().0).zip(signs) {
+        let r = _mm256_sub_ps(load(v), load(u));
+        let positive = _mm256_cmp_ps::<_CMP_GT_OQ>(r, zero);
+        *byte = _mm256_movemask_ps(positive) as u8;
+        squares = _mm256_fmadd_ps(r, r, squares);
+        lengths = _mm256_add_ps(lengths, _mm256_andnot_ps(sign_bit, r));
+        let signed = _mm256_xor_ps(load(u), _mm256_andnot_ps(positive, sign_bit));
+        products = _mm256_add_ps(products, signed);
+    }
+    [total(squares), total(lengths), total(products)]
+}
+
+/// The table sums of a block's first and second eight edges.
+#[inline]
+#[target_feature(enable = "avx2,fma,f16c")]
+fn table_sums(signs: &[u8], tables: &[[u8; 64]]) -> [__m128i; 2] {
+    let nibble = _mm256_set1_epi8(15);
+    let (mut pairs, mut odd) = (_mm256_setzero_si256(), _mm256_setzero_si256());
+    for (signs, table) in signs.as_chunks::<32>().0.iter().zip(tables) {
+        let (signs, [first, second]): (__m256i, [__m256i; 2]) =
+            (transmute!(*signs), transmute!(*table));
+        let low = _mm256_shuffle_epi8(first, _mm256_and_si256(signs, nibble));
+        let high = _mm256_and_si256(_mm256_srli_epi16::<4>(signs), nibble);
+        // Entries are below 128, so two fit in a byte.
+        let both = _mm256_add_epi8(low, _mm256_shuffle_epi8(second, high));
+        pairs = _mm256_add_epi16(pairs, both);
+        odd = _mm256_add_epi16(odd, _mm256_srli_epi16::<8>(both));
+    }
+    let fold = |x| _mm_add_epi16(_mm256_castsi256_si128(x), _mm256_extracti128_si256::<1>(x));
+    let odd = fold(odd);
+    let even = _mm_sub_epi16(fold(pairs), _mm_slli_epi16::<8>(odd));
+    [_mm_unpacklo_epi16(even, odd), _mm_unpackhi_epi16(even, odd)]
+}
+
+/// For each mask of eight lanes, the numbers of its set lanes, first to last.
+static SET_LANES: [[u8; 8]; 256] = {
+    let mut table = [[0; 8]; 256];
+    let mut at = 0;
+    while at < 256 * 8 {
+        let (mask, lane) = (at / 8usize, at % 8);
+        if mask >> lane & 1 == 1 {
+            table[mask][(mask & ((1 << lane) - 1)).count_ones() as usize] = lane as u8;
+        }
+        at += 1;
+    }
+    table
+};
+
+#[target_feature(enable = "avx2,fma,f16c,popcnt")]
+fn scan_edges(blocks: &[u8], table: &SignTable, base: f32, limit: f32, out: &mut Vec<u64>) {
+    let tables = table.entries.as_chunks::<64>().0;
+    let width = tables.len() * 16;
+    let unit = _mm256_set1_ps(edges::offset_unit(width));
+    let (scale, bias) = (_mm256_set1_ps(table.scale), _mm256_set1_ps(table.bias));
+    let mut rest = blocks;
+    while let Some((block, later)) = rest.split_at_checked(edges::block_bytes(width)) {
+        rest = later;
+        let Some((head, signs)) = block.split_first_chunk::<{ edges::SIGNS_AT }>() else { return };
+        let [handles, factors]: [[u8; 64]; 2] = transmute!(*head);
+        let handles: [__m256i; 2] = transmute!(handles);
+        let [slopes, offsets]: [[__m128i; 2]; 2] = transmute!(factors);
+        for (half, sums) in table_sums(signs, tables).into_iter().enumerate() {
+            let sums = _mm256_cvtepi32_ps(_mm256_cvtepu16_epi32(sums));
+            let start = _mm256_fmadd_ps(_mm256_cvtph_ps(offsets[half]), unit, _mm256_set1_ps(base));
+            let products = _mm256_fmsub_ps(sums, scale, bias);
+            let estimates = _mm256_fnmadd_ps(_mm256_cvtph_ps(slopes[half]), products, start);
+            let within = _mm256_cmp_ps::<_CMP_LE_OQ>(estimates, _mm256_set1_ps(limit));
+            let mask = _mm256_movemask_ps(within) as u8;
+            // Which edges pass cannot be predicted, so all eight are stored, the passing ones first.
+            let lanes = _mm_cvtsi64_si128(i64::from_le_bytes(SET_LANES[usize::from(mask)]));
+            let lanes = _mm256_cvtepu8_epi32(_mm_shufflelo_epi16::<0b1101_1000>(lanes));
+            let bits = _mm256_castps_si256(_mm256_max_ps(estimates, _mm256_setzero_ps()));
+            let bits = _mm256_permutevar8x32_epi32(bits, lanes);
+            let targets = _mm256_permutevar8x32_epi32(handles[half], lanes);
+            let keys = [_mm256_unpacklo_epi32(targets, bits), _mm256_unpackhi_epi32(targets, bits)];
+            let (keys, kept): ([u64; 8], _) = (transmute!(keys), out.len());
+            out.extend_from_slice(&keys);
+            out.truncate(kept + mask.count_ones() as usize);
+        }
+    }
+}
+
+#[target_feature(enable = "avx2,fma,f16c")]
+fn panel(
+    rows: &[f32],
+    queries: &[f32],
+    row_terms: &[f32; PANEL_ROWS],
+    query_terms: &[f32; PANEL_QUERIES],
+) -> [u16; PANEL_QUERIES] {
+    let mut dots = [[_mm256_setzero_ps(); 2]; PANEL_QUERIES];
+    let columns = rows.as_chunks::<PANEL_ROWS>().0.iter();
+    for (rows, queries) in columns.zip(queries.as_chunks::<PANEL_QUERIES>().0) {
+        let [low, high]: [__m256; 2] = transmute!(*rows);
+        for query in 0..PANEL_QUERIES {
+            let value = _mm256_set1_ps(queries[query]);
+            dots[query][0] = _mm256_fmadd_ps(low, value, dots[query][0]);
+            dots[query][1] = _mm256_fmadd_ps(high, value, dots[query][1]);
+        }
+    }
+    let row_terms: [__m256; 2] = transmute!(*row_terms);
+    let mut masks = [0; PANEL_QUERIES];
+    for query in 0..PANEL_QUERIES {
+        for half in 0..2 {
+            let least = _mm256_add_ps(row_terms[half], _mm256_set1_ps(query_terms[query]));
+            let passed = _mm256_cmp_ps::<_CMP_NLT_UQ>(dots[query][half], least);
+            masks[query] |= (_mm256_movemask_ps(passed) as u16) << (8 * half);
+        }
+    }
+    masks
+}

@@ -1,0 +1,84 @@
+//! The inner loops. Each has a portable form, and the fastest form that the CPU runs is chosen once.
+
+#[cfg(target_arch = "x86_64")]
+#[allow(unsafe_code)]
+mod avx2;
+mod portable;
+#[cfg(test)]
+mod tests;
+
+use std::sync::LazyLock;
+
+/// Rows side by side in one panel of the exact scan.
+pub(crate) const PANEL_ROWS: usize = 16;
+/// Queries that meet a panel at once.
+pub(crate) const PANEL_QUERIES: usize = 6;
+
+/// A query as the edge scan needs it: `<q, s>` is `scale * sum - bias`, where `sum` adds up one
+/// table entry for each four sign bits of `s`.
+#[derive(Default)]
+pub(crate) struct SignTable {
+    /// 64 bytes for each 16 dimensions: the tables of their first, third, second and fourth four.
+    pub entries: Vec<u8>,
+    pub scale: f32,
+    pub bias: f32,
+}
+
+/// For an edge r = v - u with signs s: |r|², |r|₁ and <u, s>.
+pub(crate) type EdgeSums = [f32; 3];
+
+type PanelFn =
+    fn(&[f32], &[f32], &[f32; PANEL_ROWS], &[f32; PANEL_QUERIES]) -> [u16; PANEL_QUERIES];
+
+/// One implementation of every kernel. Slices of unequal length are cut to the shorter.
+pub(crate) struct Kernels {
+    /// |a - scale * b|².
+    pub l2: fn(&[f32], &[f32], f32) -> f32,
+    pub dot: fn(&[f32], &[f32]) -> f32,
+    /// |a - code|², bit for bit what `l2` gives for the code as floats.
+    pub l2_to_code: fn(&[f32], &[u8]) -> f32,
+    /// |a - b|² between two codes whose length is a multiple of 16.
+    pub l2_codes: fn(&[u8], &[u8]) -> f32,
+    /// Multiplies by signs, then applies the orthonormal Hadamard transform. The length is a power
+    /// of two, at least 16. Every form gives the same bits.
+    pub flip_and_mix: fn(&mut [f32], &[f32]),
+    /// Writes the sign bits of v - u, eight dimensions a byte, lowest bit first.
+    pub edge_signs: fn(&[f32], &[f32], &mut [u8]) -> EdgeSums,
+    /// Estimates the distances to the edges in some blocks from the distance to their node, and
+    /// appends those within a limit as `estimate bits << 32 | handle`.
+    pub scan_edges: fn(&[u8], &SignTable, f32, f32, &mut Vec<u64>),
+    /// Takes a panel of rows and a panel of queries, both column by column, and a term for each
+    /// row and query. Bit r of mask q is clear if `<row, query>` is below the sum of their terms.
+    pub panel: PanelFn,
+}
+
+/// The kernels for this CPU.
+pub(crate) fn best() -> &'static Kernels {
+    static BEST: LazyLock<&Kernels> = LazyLock::new(|| accelerated().unwrap_or(&portable::KERNELS));
+    &BEST
+}
+
+#[cfg(target_arch = "x86_64")]
+use avx2::{detect as accelerated, prefetch_line};
+
+#[cfg(not(target_arch = "x86_64"))]
+fn accelerated() -> Option<&'static Kernels> {
+    None
+}
+
+#[cfg(not(target_arch = "x86_64"))]
+fn prefetch_line(_: &u8) {}
+
+/// Starts loading these values into the CPU's cache.
+#[inline(always)]
+pub(crate) fn prefetch<T: zerocopy::IntoBytes + zerocopy::Immutable + ?Sized>(values: &T) {
+    let bytes = values.as_bytes();
+    let mut at = 0;
+    while at < bytes.len() {
+        prefetch_line(&bytes[at]);
+        at += 64;
+    }
+    if let Some(last) = bytes.last() {
+        prefetch_line(last);
+    }
+}

@@ -1,0 +1,115 @@
+//! Kernels in plain Rust, shaped so that the compiler vectorises them.
+
+use half::f16;
+
+use super::{EdgeSums, Kernels, PANEL_QUERIES, PANEL_ROWS, SignTable};
+use crate::format::edges::{self, BLOCK_EDGES};
+
+pub(super) static KERNELS: Kernels = Kernels {
+    l2: |a, b, scale| sum_pairs(a, b, |x, y| (x - scale * y) * (x - scale * y)),
+    dot: |a, b| sum_pairs(a, b, |x, y| x * y),
+    l2_to_code: |a, code| sum_pairs(a, code, |x, y| (x - f32::from(y)) * (x - f32::from(y))),
+    l2_codes,
+    flip_and_mix,
+    edge_signs,
+    scan_edges,
+    panel,
+};
+
+/// Float addition is not associative, so the lanes have to be spelled out.
+#[inline(always)]
+fn sum_pairs<T: Copy>(a: &[f32], b: &[T], term: impl Fn(f32, T) -> f32) -> f32 {
+    let length = a.len().min(b.len());
+    let (a, a_tail) = a[..length].as_chunks::<16>();
+    let (b, b_tail) = b[..length].as_chunks::<16>();
+    let mut lanes = [0.0; 16];
+    for (a, b) in a.iter().zip(b) {
+        for lane in 0..16 {
+            lanes[lane] += term(a[lane], b[lane]);
+        }
+    }
+    let tail: f32 = a_tail.iter().zip(b_tail).map(|(&x, &y)| term(x, y)).sum();
+    lanes.iter().sum::<f32>() + tail
+}
+
+fn l2_codes(a: &[u8], b: &[u8]) -> f32 {
+    let squares = a.iter().zip(b).map(|(&x, &y)| u32::from(x.abs_diff(y)).pow(2));
+    squares.fold(0, u32::wrapping_add) as f32
+}
+
+fn flip_and_mix(values: &mut [f32], signs: &[f32]) {
+    let scale = (values.len() as f32).sqrt().recip();
+    for (value, sign) in values.iter_mut().zip(signs) {
+        *value *= sign * scale;
+    }
+    for half in (0..values.len().trailing_zeros()).map(|level| 1 << level) {
+        for pair in values.chunks_exact_mut(2 * half) {
+            let (low, high) = pair.split_at_mut(half);
+            for (a, b) in low.iter_mut().zip(high) {
+                (*a, *b) = (*a + *b, *a - *b);
+            }
+        }
+    }
+}
+
+fn edge_signs(u: &[f32], v: &[f32], signs: &mut [u8]) -> EdgeSums {
+    let mut sums = [[0.0; 8]; 3];
+    for ((u, v), byte) in u.as_chunks::<8>().0.iter().zip(v.as_chunks::<8>().0).zip(signs) {
+        *byte = 0;
+        for lane in 0..8 {
+            let r = v[lane] - u[lane];
+            *byte |= u8::from(r > 0.0) << lane;
+            sums[0][lane] += r * r;
+            sums[1][lane] += r.abs();
+            sums[2][lane] += if r > 0.0 { u[lane] } else { -u[lane] };
+        }
+    }
+    sums.map(|lanes| lanes.iter().sum())
+}
+
+fn scan_edges(blocks: &[u8], table: &SignTable, base: f32, limit: f32, out: &mut Vec<u64>) {
+    let tables = table.entries.as_chunks::<64>().0;
+    let width = tables.len() * 16;
+    for block in blocks.chunks_exact(edges::block_bytes(width)) {
+        let mut sums = [0u16; BLOCK_EDGES];
+        for (signs, table) in block[edges::SIGNS_AT..].as_chunks::<32>().0.iter().zip(tables) {
+            for (edge, sum) in sums.iter_mut().enumerate() {
+                let (low, high) = (usize::from(signs[edge]), usize::from(signs[16 + edge]));
+                let entries = [low & 15, 16 + (high & 15), 32 + (low >> 4), 48 + (high >> 4)];
+                *sum = entries.iter().fold(*sum, |sum, &at| sum.wrapping_add(table[at].into()));
+            }
+        }
+        let handles = block.as_chunks::<4>().0;
+        let factor = |at: usize| f16::from_le_bytes([block[at], block[at + 1]]).to_f32();
+        for (edge, sum) in sums.into_iter().enumerate() {
+            let product = table.scale * f32::from(sum) - table.bias;
+            let offset = factor(edges::OFFSETS_AT + 2 * edge) * edges::offset_unit(width);
+            let estimate = base + offset - factor(edges::SLOPES_AT + 2 * edge) * product;
+            if estimate <= limit {
+                let bits = if estimate > 0.0 { estimate.to_bits() } else { 0 };
+                out.push(u64::from(bits) << 32 | u64::from(u32::from_le_bytes(handles[edge])));
+            }
+        }
+    }
+}
+
+fn panel(
+    rows: &[f32],
+    queries: &[f32],
+    row_terms: &[f32; PANEL_ROWS],
+    query_terms: &[f32; PANEL_QUERIES],
+) -> [u16; PANEL_QUERIES] {
+    let mut dots = [[0.0; PANEL_ROWS]; PANEL_QUERIES];
+    let columns = rows.as_chunks::<PANEL_ROWS>().0.iter();
+    for (rows, queries) in columns.zip(queries.as_chunks::<PANEL_QUERIES>().0) {
+        for (dots, query) in dots.iter_mut().zip(queries) {
+            for (dot, row) in dots.iter_mut().zip(rows) {
+                *dot += row * query;
+            }
+        }
+    }
+    std::array::from_fn(|query| {
+        let below = |row: usize| dots[query][row] < row_terms[row] + query_terms[query];
+        (0..PANEL_ROWS).fold(0, |mask, row| mask | u16::from(!below(row)) << row)
+    })
+}

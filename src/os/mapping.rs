@@ -1,0 +1,65 @@
+//! Read-only file mappings, and advice to the kernel about them.
+
+use std::fs::File;
+use std::io;
+
+use memmap2::Mmap;
+
+#[derive(Clone, Copy)]
+pub(crate) enum Advice {
+    Normal,
+    /// No reading ahead.
+    Random,
+    /// Start reading now, without waiting.
+    WillNeed,
+    HugePages,
+}
+
+pub(crate) struct Mapping(Mmap);
+
+impl Mapping {
+    pub fn new(file: &File) -> io::Result<Mapping> {
+        // SAFETY: the bytes must not change while they are mapped. This crate replaces files and
+        // never rewrites mapped parts of one, and the docs ask the same of users.
+        unsafe { Mmap::map(file) }.map(Mapping)
+    }
+
+    pub fn bytes(&self) -> &[u8] {
+        &self.0
+    }
+
+    pub fn advise(&self, advice: Advice) {
+        advise(&self.0, advice);
+    }
+}
+
+/// Advises on the pages that hold these values. A refusal costs only speed, so it is ignored.
+pub(super) fn advise<T>(values: &[T], advice: Advice) {
+    let flag = match advice {
+        Advice::Normal => libc::MADV_NORMAL,
+        Advice::Random => libc::MADV_RANDOM,
+        Advice::WillNeed => libc::MADV_WILLNEED,
+        #[cfg(target_os = "linux")]
+        Advice::HugePages => libc::MADV_HUGEPAGE,
+        #[cfg(not(target_os = "linux"))]
+        Advice::HugePages => return,
+    };
+    if values.is_empty() {
+        return;
+    }
+    // SAFETY: sysconf takes no pointers.
+    let page = unsafe { libc::sysconf(libc::_SC_PAGESIZE) }.max(1) as usize;
+    let before = values.as_ptr().addr() % page;
+    let start = values.as_ptr().cast::<u8>().wrapping_sub(before).cast_mut();
+    // SAFETY: the pages belong to a live slice, and none of these flags changes their content.
+    unsafe { libc::madvise(start.cast(), before + size_of_val(values), flag) };
+}
+
+/// An empty vector whose capacity is backed by huge pages, for large tables that are read at random.
+pub(crate) fn huge_vec<T>(capacity: usize) -> Vec<T> {
+    let mut values = Vec::with_capacity(capacity);
+    if capacity * size_of::<T>() >= 4 << 20 {
+        advise(values.spare_capacity_mut(), Advice::HugePages);
+    }
+    values
+}

@@ -1,0 +1,86 @@
+//! Restricts a search to some rows.
+
+use crate::Fault;
+use crate::view::View;
+
+/// Rows that a predicate is tried on, to estimate how many it allows.
+const PREDICATE_SAMPLE: usize = 1024;
+
+enum Rule<'a> {
+    Nodes { sorted: Vec<u32>, bits: Vec<u64> },
+    Predicate(Box<dyn Fn(u64) -> bool + Send + Sync + 'a>),
+}
+
+/// The rows that a search may return. [`Index::allow`](crate::Index::allow) and
+/// [`Index::allow_where`](crate::Index::allow_where) make one, for that index alone.
+pub struct Filter<'a> {
+    rule: Rule<'a>,
+    /// How many rows pass; for a predicate, an estimate.
+    pub(crate) allowed: usize,
+    pub(crate) identity: u64,
+}
+
+impl<'a> Filter<'a> {
+    pub(crate) fn from_ids(
+        view: &View,
+        identity: u64,
+        ids: impl Iterator<Item = u64>,
+    ) -> Result<Self, Fault> {
+        let nodes = ids.filter_map(|id| view.node_of(id).transpose());
+        let mut sorted = nodes.collect::<Result<Vec<u32>, Fault>>()?;
+        sorted.sort_unstable();
+        sorted.dedup();
+        // A short list is searched as it is, so that its cost does not grow with the index.
+        let mut bits = Vec::new();
+        if sorted.len() * 1024 >= view.count {
+            bits = vec![0; view.count.div_ceil(64)];
+            sorted.iter().for_each(|&node| bits[node as usize / 64] |= 1 << (node % 64));
+        }
+        Ok(Filter { allowed: sorted.len(), rule: Rule::Nodes { sorted, bits }, identity })
+    }
+
+    pub(crate) fn from_predicate(
+        view: &View,
+        identity: u64,
+        allows: impl Fn(u64) -> bool + Send + Sync + 'a,
+    ) -> Self {
+        let sample = view.ids.iter().step_by(view.count.div_ceil(PREDICATE_SAMPLE).max(1));
+        let tried = sample.len().max(1);
+        let passed = sample.filter(|&&id| allows(id.into())).count();
+        Filter {
+            allowed: view.count * passed / tried,
+            rule: Rule::Predicate(Box::new(allows)),
+            identity,
+        }
+    }
+
+    /// The number of rows that pass. For a predicate it is estimated from a sample.
+    pub fn allowed(&self) -> u64 {
+        self.allowed as u64
+    }
+
+    /// The allowed nodes in order, unless only a predicate knows them.
+    pub(crate) fn nodes(&self) -> Option<&[u32]> {
+        match &self.rule {
+            Rule::Nodes { sorted, .. } => Some(sorted),
+            Rule::Predicate(_) => None,
+        }
+    }
+
+    #[inline]
+    pub(crate) fn admits(&self, node: u32, id: impl FnOnce() -> u32) -> bool {
+        match &self.rule {
+            Rule::Nodes { sorted, bits } => match bits.get(node as usize / 64) {
+                Some(word) => word >> (node % 64) & 1 == 1,
+                None => sorted.binary_search(&node).is_ok(),
+            },
+            Rule::Predicate(allows) => allows(id().into()),
+        }
+    }
+}
+
+impl std::fmt::Debug for Filter<'_> {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        f.debug_struct("Filter").field("allowed", &self.allowed).finish_non_exhaustive()
+    }
+}

@@ -1,0 +1,75 @@
+//! The walk on a file's CSR lists, scoring node codes or the vectors themselves.
+
+use super::walker::Context;
+use crate::beam::Lists;
+use crate::{Codes, Fault};
+
+/// Bytes to have in flight: enough to hide the latency of memory, and well within the L1 cache.
+const BYTES_AHEAD: usize = 4096;
+
+pub(super) struct StoredLists<'a>(pub Context<'a>);
+
+impl StoredLists<'_> {
+    #[inline(always)]
+    fn score_each<'a, T: zerocopy::IntoBytes + zerocopy::Immutable + 'a>(
+        &self,
+        nodes: &[u32],
+        scores: &mut Vec<f32>,
+        stored: impl Fn(u32) -> &'a [T],
+        score: impl Fn(u32, &[T]) -> f32,
+    ) {
+        let fetch = self.0.request.fetch;
+        let in_flight = BYTES_AHEAD.div_ceil(self.0.view.space.dim * size_of::<T>());
+        let ahead = if fetch.is_cold() { nodes.len() } else { in_flight };
+        nodes.iter().take(ahead).for_each(|&node| fetch.ahead(stored(node)));
+        scores.extend(nodes.iter().enumerate().map(|(at, &node)| {
+            if let Some(&later) = nodes.get(at + ahead) {
+                fetch.ahead(stored(later));
+            }
+            score(node, stored(node))
+        }));
+    }
+}
+
+impl Lists for StoredLists<'_> {
+    fn seeds(&self) -> &[u32] {
+        self.0.view.seeds
+    }
+
+    #[inline(always)]
+    fn neighbours(&self, node: u32) -> Result<&[u32], Fault> {
+        self.0.view.list(node)
+    }
+
+    #[inline(always)]
+    fn score(&self, nodes: &[u32], scores: &mut Vec<f32>) {
+        let Context { view, query, .. } = self.0;
+        if view.codes == Codes::Node {
+            self.score_each(
+                nodes,
+                scores,
+                |node| view.node_code(node),
+                |node, code| self.0.score_code(node, code),
+            );
+        } else {
+            self.score_each(nodes, scores, |node| view.row(node), |_, row| query.score(row));
+        }
+    }
+
+    #[inline(always)]
+    fn expect(&self, node: u32) {
+        self.0.request.fetch.ahead(self.0.view.unchecked_list(node).unwrap_or_default());
+    }
+
+    #[inline(always)]
+    fn admits(&self, node: u32) -> bool {
+        self.0
+            .request
+            .filter
+            .is_none_or(|filter| filter.admits(node, || self.0.view.ids[node as usize]))
+    }
+
+    fn masked(&self) -> u32 {
+        self.0.request.masked
+    }
+}

@@ -1,0 +1,145 @@
+//! One search on a file's graph: prepare the query, walk on the codes, re-rank in float32.
+
+use super::edge_walk::{EdgeWalk, EdgeWork};
+use super::node_walk::StoredLists;
+use super::{Filter, Hit};
+use crate::beam::{Beam, HashSet, Item, ScoredWalk, ScoredWork, Setting};
+use crate::format::NONE;
+use crate::os::Fetch;
+use crate::space::Query;
+use crate::view::View;
+use crate::{Codes, Fault, kernels};
+
+#[derive(Clone, Copy)]
+pub(crate) struct Request<'a> {
+    /// At least 1.
+    pub k: usize,
+    pub setting: Setting,
+    /// A node to treat as absent.
+    pub masked: u32,
+    pub filter: Option<&'a Filter<'a>>,
+    pub fetch: Fetch,
+}
+
+impl Request<'_> {
+    pub fn new(k: usize, setting: Setting) -> Self {
+        Request { k, setting, masked: NONE, filter: None, fetch: Fetch::default() }
+    }
+}
+
+/// What both kinds of walk know of the query.
+#[derive(Clone, Copy)]
+pub(super) struct Context<'a> {
+    pub view: &'a View<'a>,
+    pub request: &'a Request<'a>,
+    pub query: &'a Query<'a>,
+    /// The query in the units of the codes.
+    pub rescaled: &'a [f32],
+    l2_to_code: fn(&[f32], &[u8]) -> f32,
+    near: f32,
+}
+
+impl Context<'_> {
+    /// The score of a node from its code, or from its vector when it is so near that rounding
+    /// would decide its rank.
+    #[inline(always)]
+    pub fn score_code(&self, node: u32, code: &[u8]) -> f32 {
+        let score = (self.l2_to_code)(self.rescaled, code);
+        if score < self.near {
+            let step = self.view.quantizer.step;
+            return self.query.score(self.view.row(node)) / step / step;
+        }
+        score
+    }
+}
+
+/// The runners-up that R keeps, in case re-ranking promotes them.
+pub(crate) fn spare_results(view: &View, k: usize) -> usize {
+    if view.codes == Codes::None || view.quantizer.lossless { 0 } else { 6 + k / 2 }
+}
+
+/// The results that could be among the best `k` by true distance.
+#[inline]
+pub(crate) fn finalists<'a>(view: &View, beam: &'a Beam, k: usize) -> &'a [Item] {
+    let items = beam.results.items();
+    let limit = view.quantizer.doubt_limit(beam.radius());
+    let runners_up = items.iter().skip(k).take_while(|item| item.score() <= limit).count();
+    &items[..items.len().min(k) + runners_up]
+}
+
+/// The buffers of a search. Once they have grown, a query allocates nothing.
+#[derive(Default)]
+pub(crate) struct Walker {
+    pub beam: Beam,
+    pub hits: Vec<Hit>,
+    rescaled: Vec<f32>,
+    nodes: ScoredWork<HashSet>,
+    edges: EdgeWork,
+}
+
+impl Walker {
+    /// Leaves the results in `beam`: handles under edge codes, else nodes.
+    #[inline]
+    pub fn walk(
+        &mut self,
+        view: &View,
+        query: &Query,
+        request: &Request,
+        observe: impl FnMut(&Beam, f32),
+    ) -> Result<(), Fault> {
+        self.rescaled.clear();
+        self.rescaled.extend_from_slice(query.point);
+        view.quantizer.rescale(&mut self.rescaled);
+        let noise = view.quantizer.noise();
+        let l2_to_code = kernels::best().l2_to_code;
+        let context = Context {
+            view,
+            request,
+            query,
+            rescaled: &self.rescaled,
+            l2_to_code,
+            near: 4.0 * noise,
+        };
+        self.beam.reset(request.k, spare_results(view, request.k), noise);
+        if view.codes == Codes::Edge {
+            let mut walk = EdgeWalk::new(context, &mut self.nodes.visited, &mut self.edges);
+            self.beam.search(&mut walk, request.setting, observe)
+        } else {
+            let mut walk = ScoredWalk { lists: StoredLists(context), work: &mut self.nodes };
+            self.beam.search(&mut walk, request.setting, observe)
+        }
+    }
+
+    /// Leaves up to `k` rows in `hits`, nearest first, and returns the visits that it took.
+    pub fn search(
+        &mut self,
+        view: &View,
+        query: &Query,
+        request: &Request,
+    ) -> Result<usize, Fault> {
+        self.walk(view, query, request, |_, _| {})?;
+        let lossless = view.quantizer.lossless;
+        self.hits.clear();
+        for item in finalists(view, &self.beam, request.k) {
+            let (node, id) = match view.codes {
+                Codes::Edge => {
+                    view.record(item.node()).map(|record| (record.head.node, record.head.id))?
+                }
+                _ => (item.node(), view.ids[item.node() as usize]),
+            };
+            if !lossless {
+                request.fetch.ahead(view.row(node));
+            }
+            self.hits.push(Hit { distance: item.score(), id, node });
+        }
+        for hit in &mut self.hits {
+            let known = lossless.then(|| Query::root_of_safe_square(hit.distance)).flatten();
+            let distance = known.unwrap_or_else(|| query.distance(view.row(hit.node)));
+            *hit = Hit::new(distance, hit.id, hit.node)?;
+        }
+        let reranked = if lossless { 0 } else { self.hits.len() };
+        self.hits.sort_unstable();
+        self.hits.truncate(request.k);
+        Ok(self.beam.visits + reranked)
+    }
+}

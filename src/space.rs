@@ -1,0 +1,185 @@
+//! Turns every metric into squared Euclidean distance between points, which is what the graph,
+//! the codes and Δ work with, and measures the true distances that users see.
+//!
+//! Under cosine a point is the unit row. Under inner product it is the row over the greatest norm,
+//! lifted onto the unit sphere by one more coordinate, which is 0 for queries. Zero rows under
+//! cosine are lifted in the same way, which puts them at distance 1 from every query.
+
+use crate::format::Header;
+use crate::kernels::{self, Kernels};
+use crate::{Error, Metric, Result};
+
+/// Sums of squares in this range lost nothing that matters to overflow or underflow in float32.
+const SAFE_SQUARES: std::ops::Range<f32> = 1e-25..1e35;
+
+#[derive(Clone, Copy)]
+pub(crate) struct Space {
+    pub metric: Metric,
+    pub dim: usize,
+    /// The length of a point: `dim`, or one more when rows are lifted.
+    pub width: usize,
+    pub max_norm: f64,
+}
+
+impl Space {
+    /// `width` is that of the file's codes, if it has any.
+    pub fn of(header: &Header, width: Option<usize>) -> Space {
+        let (metric, dim) = (header.metric(), header.dim as usize);
+        let width = width.unwrap_or(dim + usize::from(metric == Metric::InnerProduct));
+        Space { metric, dim, width, max_norm: header.max_norm }
+    }
+
+    pub fn row_point(&self, row: &[f32], point: &mut [f32]) {
+        let (scaled, lift) = point.split_at_mut(self.dim);
+        match self.metric {
+            Metric::L2 => scaled.copy_from_slice(row),
+            Metric::Cosine => {
+                let norm = precise_norm(row);
+                divide(row, norm, scaled);
+                lift.fill(if norm == 0.0 { 1.0 } else { 0.0 });
+            }
+            Metric::InnerProduct => {
+                divide(row, self.max_norm, scaled);
+                let share = precise_norm(row) / self.max_norm;
+                lift.fill((1.0 - share * share).max(0.0).sqrt() as f32);
+            }
+        }
+    }
+
+    /// Prepares a query, with `point` as its buffer.
+    pub fn query<'a>(&self, raw: &'a [f32], point: &'a mut Vec<f32>) -> Query<'a> {
+        point.resize(self.width, 0.0);
+        point[self.dim..].fill(0.0);
+        let norm = if self.metric == Metric::L2 { 1.0 } else { precise_norm(raw) };
+        divide(raw, norm, point);
+        Query { space: *self, raw, point, norm, kernels: kernels::best() }
+    }
+}
+
+#[derive(Clone, Copy)]
+pub(crate) struct Query<'a> {
+    space: Space,
+    raw: &'a [f32],
+    pub point: &'a [f32],
+    norm: f64,
+    kernels: &'static Kernels,
+}
+
+impl Query<'_> {
+    /// The distance that users see.
+    #[inline]
+    pub fn distance(&self, row: &[f32]) -> f32 {
+        match self.space.metric {
+            Metric::L2 => Self::root_of_safe_square(self.score(row)).unwrap_or_else(|| {
+                precise_sum(self.raw, row, |a, b| (a - b) * (a - b)).sqrt() as f32
+            }),
+            Metric::Cosine => self.chord(row) / 2.0,
+            // Subtracting from zero never gives -0.
+            Metric::InnerProduct => 0.0 - self.product(row) as f32,
+        }
+    }
+
+    #[inline]
+    pub fn root_of_safe_square(square: f32) -> Option<f32> {
+        SAFE_SQUARES.contains(&square).then(|| square.sqrt())
+    }
+
+    /// The squared distance between the query's point and the row's.
+    #[inline]
+    pub fn score(&self, row: &[f32]) -> f32 {
+        match self.space.metric {
+            Metric::L2 => (self.kernels.l2)(self.raw, row, 1.0),
+            Metric::Cosine => self.chord(row),
+            Metric::InnerProduct => self.score_at(-self.product(row)),
+        }
+    }
+
+    /// The score of a row at this distance.
+    pub fn score_at(&self, distance: f64) -> f32 {
+        match self.space.metric {
+            Metric::L2 => (distance * distance) as f32,
+            Metric::Cosine => 2.0 * distance as f32,
+            Metric::InnerProduct if self.norm == 0.0 => 2.0,
+            Metric::InnerProduct => {
+                (2.0 + 2.0 * distance / (self.norm * self.space.max_norm)).max(0.0) as f32
+            }
+        }
+    }
+
+    /// 2 - 2 cos, from the difference of unit vectors, which stays precise for near rows.
+    fn chord(&self, row: &[f32]) -> f32 {
+        if self.norm == 0.0 {
+            return 2.0;
+        }
+        let square = (self.kernels.dot)(row, row);
+        if SAFE_SQUARES.contains(&square) {
+            return (self.kernels.l2)(self.point, row, square.sqrt().recip());
+        }
+        match precise_norm(row) {
+            0.0 => 2.0,
+            norm => precise_sum(self.point, row, |a, b| (a - b / norm).powi(2)) as f32,
+        }
+    }
+
+    fn product(&self, row: &[f32]) -> f64 {
+        match (self.kernels.dot)(self.raw, row) {
+            product if SAFE_SQUARES.contains(&product.abs()) => product.into(),
+            _ => precise_sum(self.raw, row, |a, b| a * b),
+        }
+    }
+}
+
+/// In float64, in a fixed order, so that codes come out the same on every CPU.
+#[inline(always)]
+fn precise_sum(a: &[f32], b: &[f32], term: impl Fn(f64, f64) -> f64) -> f64 {
+    let ((a, a_tail), (b, b_tail)) = (a[..b.len()].as_chunks::<8>(), b.as_chunks::<8>());
+    let mut lanes = [0.0; 8];
+    for (a, b) in a.iter().zip(b) {
+        for lane in 0..8 {
+            lanes[lane] += term(a[lane].into(), b[lane].into());
+        }
+    }
+    let tail = a_tail.iter().zip(b_tail).map(|(&x, &y)| term(x.into(), y.into()));
+    lanes.into_iter().chain(tail).sum()
+}
+
+pub(crate) fn precise_norm(row: &[f32]) -> f64 {
+    precise_sum(row, row, |a, b| a * b).sqrt()
+}
+
+fn divide(row: &[f32], norm: f64, out: &mut [f32]) {
+    let scale = if norm > 0.0 { norm.recip() } else { 0.0 };
+    for (out, &value) in out.iter_mut().zip(row) {
+        *out = (f64::from(value) * scale) as f32;
+    }
+}
+
+/// The position of the first NaN or infinity.
+pub(crate) fn first_not_finite(values: &[f32]) -> Option<usize> {
+    // The first pass has no early exit, so it vectorises.
+    let all_finite = values.iter().fold(true, |all, value| all & value.is_finite());
+    if all_finite { None } else { values.iter().position(|value| !value.is_finite()) }
+}
+
+/// Checks that a caller's values are whole, finite rows, and counts them.
+pub(crate) fn check_rows(values: &[f32], dim: usize) -> Result<usize> {
+    if !values.len().is_multiple_of(dim) {
+        return Err(Error::Dimension { expected: dim, found: values.len() });
+    }
+    match first_not_finite(values) {
+        Some(at) => {
+            let value = values[at].into();
+            Err(Error::NotFinite { path: None, row: (at / dim) as u64, column: at % dim, value })
+        }
+        None => Ok(values.len() / dim),
+    }
+}
+
+/// As `check_rows`, for queries that say their dimension is `found`.
+pub(crate) fn check_queries(values: &[f32], found: usize, expected: usize) -> Result<usize> {
+    if found == expected {
+        check_rows(values, found)
+    } else {
+        Err(Error::Dimension { expected, found })
+    }
+}

@@ -1,0 +1,166 @@
+//! The paper's optimizer: the beam search itself, on a graph of (bsize, Δ) configurations whose
+//! edges are made up as it goes by `rand`, `mutate` and `crossover`.
+
+use fastrand::Rng;
+
+use super::{Fitness, Outcome};
+use crate::beam::{Beam, Graph, Item, Setting};
+use crate::{Error, Result};
+
+const BSIZES: (usize, usize) = (2, 512);
+const DELTAS: (f32, f32) = (0.6, 2.0);
+/// α and β, and the chance p that a mutation scales up.
+const BSIZE_STEP: f32 = 1.5;
+const DELTA_STEP: f32 = 1.07;
+const GROWTH_CHANCE: f32 = 0.8;
+const BEAM_SIZE: usize = 3;
+
+/// How many configurations to try.
+#[derive(Clone, Copy)]
+pub(crate) struct Effort {
+    pub population: usize,
+    /// γ and δ.
+    pub mutations: usize,
+    pub crossovers: usize,
+    pub generations: usize,
+}
+
+impl Effort {
+    pub const PUBLISHED: Effort =
+        Effort { population: 16, mutations: 16, crossovers: 8, generations: 16 };
+    /// Enough for construction, where a setting only has to be about right.
+    pub const LIGHT: Effort = Effort { population: 4, mutations: 4, crossovers: 2, generations: 4 };
+}
+
+#[derive(Clone, Copy, PartialEq)]
+struct Configuration {
+    bsize: usize,
+    delta: f32,
+}
+
+impl Configuration {
+    fn rand(rng: &mut Rng) -> Self {
+        Configuration { bsize: 8 * rng.u8(1..=8) as usize, delta: f32::from(rng.u8(8..=11)) / 10.0 }
+    }
+
+    fn mutate(self, rng: &mut Rng) -> Self {
+        let mut scale = |value: f32, step: f32| {
+            if rng.f32() < GROWTH_CHANCE { value * step } else { value / step }
+        };
+        Configuration {
+            bsize: (scale(self.bsize as f32, BSIZE_STEP).round() as usize)
+                .clamp(BSIZES.0, BSIZES.1),
+            delta: scale(self.delta, DELTA_STEP).clamp(DELTAS.0, DELTAS.1),
+        }
+    }
+
+    fn crossover(self, other: Self) -> Self {
+        Configuration {
+            bsize: (self.bsize + other.bsize).div_ceil(2),
+            delta: self.delta.midpoint(other.delta),
+        }
+    }
+}
+
+struct Configurations<F> {
+    tried: Vec<(Configuration, Outcome)>,
+    template: Setting,
+    fitness: Fitness,
+    evaluate: F,
+    effort: Effort,
+    rng: Rng,
+}
+
+impl<F: FnMut(Setting) -> Result<Outcome>> Configurations<F> {
+    fn visit(&mut self, new: Configuration, beam: &mut Beam) -> Result<()> {
+        let is_new = |(old, _): &(Configuration, _)| {
+            old.bsize != new.bsize || (old.delta - new.delta).abs() > 1e-3
+        };
+        if self.tried.iter().all(is_new) {
+            let outcome =
+                (self.evaluate)(Setting { bsize: new.bsize, delta: new.delta, ..self.template })?;
+            let item = Item::new(self.fitness.of(&outcome) as f32, self.tried.len() as u32);
+            self.tried.push((new, outcome));
+            beam.accept(item);
+            beam.enqueue(item, f32::NAN);
+        }
+        Ok(())
+    }
+}
+
+impl<F: FnMut(Setting) -> Result<Outcome>> Graph for Configurations<F> {
+    type Error = Error;
+
+    fn seed(&mut self, beam: &mut Beam) -> Result<()> {
+        (0..self.effort.population).try_for_each(|_| {
+            let random = Configuration::rand(&mut self.rng);
+            self.visit(random, beam)
+        })
+    }
+
+    /// One generation, which counts as one visit.
+    fn expand(&mut self, item: Item, beam: &mut Beam) -> Result<()> {
+        let parent = self.tried[item.node() as usize].0;
+        for _ in 0..self.effort.mutations {
+            let child = parent.mutate(&mut self.rng);
+            self.visit(child, beam)?;
+        }
+        for _ in 0..self.effort.crossovers {
+            let best = beam.results.items();
+            let [a, b] =
+                [(); 2].map(|()| self.tried[best[self.rng.usize(..best.len())].node() as usize].0);
+            self.visit(a.crossover(b), beam)?;
+        }
+        beam.visits += 1;
+        Ok(())
+    }
+}
+
+/// The fittest setting that it finds, with its outcome. Its `max_visits` is twice what its worst
+/// query took.
+pub(crate) fn optimize(
+    fitness: Fitness,
+    effort: Effort,
+    stops_early: bool,
+    seed: u64,
+    evaluate: impl FnMut(Setting) -> Result<Outcome>,
+) -> Result<(Setting, Outcome)> {
+    let template = Setting { bsize: 0, delta: 0.0, max_visits: fitness.max_visits, stops_early };
+    let mut graph = Configurations {
+        tried: Vec::new(),
+        template,
+        fitness,
+        evaluate,
+        effort,
+        rng: Rng::with_seed(seed),
+    };
+    let mut beam = Beam::default();
+    beam.reset(BEAM_SIZE, 0, 0.0);
+    let own = Setting {
+        bsize: BEAM_SIZE,
+        delta: 1.0,
+        max_visits: effort.generations,
+        stops_early: false,
+    };
+    beam.search(&mut graph, own, |_, _| {})?;
+    let (Configuration { bsize, delta }, outcome) =
+        graph.tried[beam.results.items()[0].node() as usize];
+    Ok((Setting { bsize, delta, max_visits: 2 * outcome.most_visits.max(1), stops_early }, outcome))
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::Goal;
+
+    #[test]
+    fn min_recall_lands_just_above_its_target() {
+        let model = |setting: Setting| {
+            let visits = setting.bsize as f64 * f64::from(setting.delta) * 20.0;
+            Ok(Outcome { recall: visits / (visits + 200.0), visits, radius: 1.0, most_visits: 1 })
+        };
+        let fitness = Fitness::new(Goal::MinRecall, 0.95, 1 << 20);
+        let (_, outcome) = optimize(fitness, Effort::PUBLISHED, false, 7, model).unwrap();
+        assert!((0.95..0.96).contains(&outcome.recall), "{outcome:?}");
+    }
+}

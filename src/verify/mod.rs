@@ -1,0 +1,74 @@
+//! Checks a whole file: every checksum, then the structure. Also rescues what is left of a bad one.
+
+mod checksums;
+mod codes;
+mod recall;
+mod salvage;
+mod structure;
+
+pub use recall::RecallCheck;
+pub use salvage::Salvage;
+
+use crate::os::threads;
+use crate::{Fault, Index, Monitor, Result};
+
+/// No more faults than this are reported.
+const MAX_FAULTS: usize = 100;
+
+/// The options of [`Index::verify`].
+#[derive(Clone, Debug, Default)]
+#[must_use]
+pub struct VerifyOptions {
+    checksums_only: bool,
+    threads: usize,
+    monitor: Monitor,
+}
+
+impl VerifyOptions {
+    /// Checks everything, on all cores.
+    pub fn new() -> Self {
+        Self::default()
+    }
+
+    /// Skips the structure. That finds any damage since the file was written, but not a file that
+    /// was written wrong.
+    pub fn checksums_only(self, checksums_only: bool) -> Self {
+        Self { checksums_only, ..self }
+    }
+
+    /// The number of threads. 0, the default, is the current rayon pool or all cores.
+    pub fn threads(self, threads: usize) -> Self {
+        Self { threads, ..self }
+    }
+
+    /// Reports progress to this monitor, and stops when it is cancelled.
+    pub fn monitor(self, monitor: Monitor) -> Self {
+        Self { monitor, ..self }
+    }
+}
+
+impl Index {
+    /// Reads the whole file, and returns `Ok` only if it is sound. Damage gives
+    /// [`Error::Damaged`](crate::Error::Damaged) with the first fault.
+    pub fn verify(&self, options: &VerifyOptions) -> Result<()> {
+        self.faults(options)?.into_iter().next().map_or(Ok(()), |fault| Err(fault.into()))
+    }
+
+    /// As [`verify`](Self::verify), but lists the faults: the first 100, and none for a sound file.
+    pub fn faults(&self, options: &VerifyOptions) -> Result<Vec<Fault>> {
+        threads::run(options.threads, || {
+            let damage = checksums::find_damage(&self.storage, &self.layout, &options.monitor)?;
+            let mut faults = checksums::describe(&damage, &self.storage, &self.layout);
+            if faults.is_empty() && !options.checksums_only {
+                faults = structure::check(&self.sequential_view(), &self.layout, &options.monitor)?;
+            }
+            faults.truncate(MAX_FAULTS);
+            Ok(faults)
+        })
+    }
+}
+
+/// For whatever rewrites a file: bad data must never get a fresh checksum.
+pub(crate) fn require_sound(index: &Index, monitor: &Monitor) -> Result<()> {
+    index.verify(&VerifyOptions::new().monitor(monitor.clone()))
+}

@@ -1,0 +1,154 @@
+//! What a checksum cannot prove: that the content makes sense.
+
+use std::ops::Range;
+
+use rayon::prelude::*;
+
+use super::{MAX_FAULTS, codes};
+use crate::format::{Kind, Layout};
+use crate::graph::Reach;
+use crate::space::{first_not_finite, precise_norm};
+use crate::view::View;
+use crate::{Fault, Metric, Monitor, Result};
+
+const TASK_ROWS: usize = 4096;
+
+/// Runs checks over all rows, and gathers their faults.
+pub(super) struct Checker<'a> {
+    pub count: usize,
+    pub monitor: &'a Monitor,
+    pub faults: Vec<Fault>,
+}
+
+impl Checker<'_> {
+    /// `check` gets buffers from `buffers`. Neighbouring rows with one fault are reported as one.
+    pub fn each_row<B>(
+        &mut self,
+        buffers: impl Fn() -> B + Sync,
+        check: impl Fn(&mut B, u32) -> Result<(), Fault> + Sync,
+    ) -> Result<()> {
+        let task = |start: usize| {
+            let (mut buffers, mut faults) = (buffers(), Vec::new());
+            for row in start..self.count.min(start + TASK_ROWS) {
+                if let Err(fault) = check(&mut buffers, row as u32) {
+                    add(&mut faults, fault);
+                }
+            }
+            self.monitor.check().map(|()| faults)
+        };
+        let found: Vec<Vec<Fault>> =
+            (0..self.count).into_par_iter().step_by(TASK_ROWS).map(task).collect::<Result<_>>()?;
+        found.into_iter().flatten().for_each(|fault| add(&mut self.faults, fault));
+        Ok(())
+    }
+
+    fn rows(&mut self, check: impl Fn(u32) -> Result<(), Fault> + Sync) -> Result<()> {
+        self.each_row(|| (), |(), row| check(row))
+    }
+
+    pub fn require(&mut self, holds: bool, kind: Kind, reason: &str) {
+        self.faults.extend(require(holds, kind, reason).err());
+    }
+}
+
+#[inline]
+pub(super) fn require(holds: bool, kind: Kind, reason: &str) -> Result<(), Fault> {
+    if holds { Ok(()) } else { Err(Fault::new(kind, reason)) }
+}
+
+fn add(faults: &mut Vec<Fault>, new: Fault) {
+    let last =
+        faults.last_mut().filter(|last| last.section == new.section && last.reason == new.reason);
+    match (last.map(|last| &mut last.rows), &new.rows) {
+        (Some(Some(Range { end, .. })), Some(rows)) if *end == rows.start => *end = rows.end,
+        (Some(None), None) => {}
+        _ => faults.extend((faults.len() < MAX_FAULTS).then_some(new)),
+    }
+}
+
+pub(super) fn check(view: &View, layout: &Layout, monitor: &Monitor) -> Result<Vec<Fault>> {
+    let mut checker = Checker { count: view.count, monitor, faults: Vec::new() };
+    type Step = fn(&mut Checker, &View, &Layout) -> Result<()>;
+    // The later steps follow numbers that the first three have checked.
+    let steps: [(Step, bool); 6] = [
+        (vectors, false),
+        (lists, false),
+        (ids, false),
+        (keys, false),
+        (codes::check, true),
+        (reach, true),
+    ];
+    for (done, (step, needs_sound)) in steps.into_iter().enumerate() {
+        monitor.progress("checking structure", done, steps.len())?;
+        if !needs_sound || checker.faults.is_empty() {
+            step(&mut checker, view, layout)?;
+        }
+    }
+    Ok(checker.faults)
+}
+
+fn vectors(checker: &mut Checker, view: &View, _: &Layout) -> Result<()> {
+    let longest = view.space.max_norm * (1.0 + 1e-9);
+    checker.rows(|node| {
+        let row = view.row(node);
+        require(first_not_finite(row).is_none(), Kind::Vectors, "a value is not finite")
+            .map_err(|fault| fault.at(node))?;
+        let is_short = view.space.metric != Metric::InnerProduct || precise_norm(row) <= longest;
+        require(is_short, Kind::Vectors, "the norm is above the header's greatest")
+            .map_err(|fault| fault.at(node))
+    })
+}
+
+fn lists(checker: &mut Checker, view: &View, layout: &Layout) -> Result<()> {
+    let ends = (view.offsets[0], view.offsets[view.count]);
+    checker.require(
+        ends == (0, layout.header.edges),
+        Kind::Offsets,
+        "they do not run from 0 to the number of edges",
+    );
+    checker.faults.extend(view.probes().err());
+    checker.rows(|node| view.list(node).map(drop))
+}
+
+fn ids(checker: &mut Checker, view: &View, layout: &Layout) -> Result<()> {
+    checker.rows(|node| {
+        let is_given = u64::from(view.ids[node as usize]) < layout.header.next_id;
+        require(is_given, Kind::Ids, "an id was never given out").map_err(|fault| fault.at(node))
+    })?;
+    // Strictly rising ids also prove that the order names every node once.
+    checker.rows(|rank| {
+        let id = view.id_at_rank(rank as usize)?;
+        let is_rising = rank == 0 || view.id_at_rank(rank as usize - 1)? < id;
+        let node = view.node_at_rank(rank as usize)?;
+        require(is_rising, Kind::IdOrder, "ids repeat or are out of order")
+            .map_err(|fault| fault.at(node))
+    })
+}
+
+fn keys(checker: &mut Checker, view: &View, layout: &Layout) -> Result<()> {
+    if !view.has(Kind::KeyOrder) {
+        return Ok(());
+    }
+    let offsets = view.section::<u64>(Kind::KeyOffsets);
+    let spans_text =
+        (offsets[0], offsets[view.count]) == (0, layout.range(Kind::KeyText).len() as u64);
+    checker.require(spans_text, Kind::KeyOffsets, "they do not run from 0 to the end of the text");
+    checker.rows(|at| {
+        let entry = |at: u32| view.sorted_key(at as usize).map(|(rank, key)| (key, rank));
+        let this = entry(at)?;
+        require(at == 0 || entry(at - 1)? < this, Kind::KeyOrder, "keys are out of order")
+    })
+}
+
+fn reach(checker: &mut Checker, view: &View, _: &Layout) -> Result<()> {
+    let mut reach = Reach::new(view.count);
+    reach.flood(
+        view.seeds,
+        |node| view.unchecked_list(node).unwrap_or_default(),
+        checker.monitor,
+    )?;
+    checker.rows(|node| {
+        require(reach.has(node), Kind::Neighbours, "not reachable from the seeds")
+            .map_err(|fault| fault.at(node))
+    })
+}

@@ -1,0 +1,129 @@
+//! The sections of a file as typed slices of its bytes. Their lengths are checked, their content
+//! is not, so whatever follows a stored number checks it first.
+
+use zerocopy::{FromBytes, Immutable};
+
+use crate::codes::{Quantizer, Rotation};
+use crate::format::edges::{Geometry, Record};
+use crate::format::{Kind, Layout, QuantizerHead, code_stride};
+use crate::space::Space;
+use crate::{Codes, Fault};
+
+#[derive(Clone, Copy)]
+pub(crate) struct View<'a> {
+    pub space: Space,
+    pub count: usize,
+    pub vectors: &'a [f32],
+    pub offsets: &'a [u64],
+    pub neighbours: &'a [u32],
+    pub seeds: &'a [u32],
+    pub codes: Codes,
+    pub quantizer: Quantizer<'a>,
+    pub node_codes: &'a [u8],
+    pub rotation: Rotation<'a>,
+    pub geometry: Geometry,
+    pub edge_codes: &'a [u8],
+    /// The id of each node.
+    pub ids: &'a [u32],
+    bytes: &'a [u8],
+    layout: &'a Layout,
+}
+
+/// Empty unless the bytes are aligned and whole, which `Layout` has seen to.
+pub(crate) fn cast<T: FromBytes + Immutable>(bytes: &[u8]) -> &[T] {
+    <[T]>::ref_from_bytes(bytes).unwrap_or_default()
+}
+
+impl<'a> View<'a> {
+    #[inline]
+    pub fn new(bytes: &'a [u8], layout: &'a Layout) -> View<'a> {
+        let section = |kind| &bytes[layout.range(kind)];
+        let stored = QuantizerHead::read_from_prefix(section(Kind::Quantizer)).ok();
+        let quantizer = stored.map_or_else(Quantizer::default, |(head, origins)| Quantizer {
+            origins: cast(origins),
+            step: head.step,
+            lossless: head.lossless == 1,
+        });
+        let rotation = cast::<f32>(section(Kind::Rotation)).split_at_checked(quantizer.width());
+        View {
+            space: Space::of(&layout.header, stored.map(|_| quantizer.width())),
+            count: layout.header.count as usize,
+            vectors: cast(section(Kind::Vectors)),
+            offsets: cast(section(Kind::Offsets)),
+            neighbours: cast(section(Kind::Neighbours)),
+            seeds: cast(section(Kind::Seeds)),
+            codes: match (layout.has(Kind::EdgeCodes), layout.has(Kind::NodeCodes)) {
+                (true, _) => Codes::Edge,
+                (_, true) => Codes::Node,
+                _ => Codes::None,
+            },
+            quantizer,
+            node_codes: section(Kind::NodeCodes),
+            rotation: rotation
+                .map_or_else(Rotation::default, |(centre, signs)| Rotation { centre, signs }),
+            geometry: Geometry::new(
+                quantizer.width(),
+                stored.map_or(0, |(head, _)| head.handle_shift),
+            ),
+            edge_codes: section(Kind::EdgeCodes),
+            ids: cast(section(Kind::Ids)),
+            bytes,
+            layout,
+        }
+    }
+
+    pub fn section<T: FromBytes + Immutable>(&self, kind: Kind) -> &'a [T] {
+        cast(&self.bytes[self.layout.range(kind)])
+    }
+
+    pub fn has(&self, kind: Kind) -> bool {
+        self.layout.has(kind)
+    }
+
+    /// `node` must be below the count, here and below.
+    #[inline(always)]
+    pub fn row(&self, node: u32) -> &'a [f32] {
+        &self.vectors[node as usize * self.space.dim..][..self.space.dim]
+    }
+
+    #[inline(always)]
+    pub fn node_code(&self, node: u32) -> &'a [u8] {
+        &self.node_codes[node as usize * code_stride(self.space.width)..][..self.space.width]
+    }
+
+    #[inline(always)]
+    pub fn unchecked_list(&self, node: u32) -> Option<&'a [u32]> {
+        let at = node as usize;
+        self.neighbours.get(self.offsets[at] as usize..self.offsets[at + 1] as usize)
+    }
+
+    /// A node's neighbours, all below the count.
+    #[inline(always)]
+    pub fn list(&self, node: u32) -> Result<&'a [u32], Fault> {
+        let Some(list) = self.unchecked_list(node) else {
+            return Err(Fault::new(Kind::Offsets, "a list is out of bounds").at(node));
+        };
+        if list.iter().fold(false, |any, &other| any | (other >= self.count as u32)) {
+            return Err(Fault::new(Kind::Neighbours, "a neighbour is out of range").at(node));
+        }
+        Ok(list)
+    }
+
+    /// The edge record of a node, whose number is below the count.
+    #[inline(always)]
+    pub fn record(&self, handle: u32) -> Result<Record<'a>, Fault> {
+        let record = self.geometry.record(self.edge_codes, handle);
+        record
+            .filter(|record| (record.head.node as usize) < self.count)
+            .ok_or_else(|| Fault::new(Kind::EdgeCodes, "an edge leads to no record"))
+    }
+
+    /// The nodes that were inserted last, to serve as tuning queries.
+    pub fn probes(&self) -> Result<&'a [u32], Fault> {
+        let probes = self.section::<u32>(Kind::Probes);
+        match probes.iter().all(|&node| (node as usize) < self.count) {
+            true => Ok(probes),
+            false => Err(Fault::new(Kind::Probes, "a node is out of range")),
+        }
+    }
+}
