@@ -1,0 +1,128 @@
+#!/usr/bin/env python3
+"""Measure filters, updates and radius search.
+
+filters  recall and time of allow-lists on fashion, against an exact scan of the allowed rows
+append   adding 1% to sift, against a rebuild
+churn    ten rounds of removing and adding 10% on fashion, against a fresh build
+radius   recall of --radius against --radius --exact
+"""
+
+from collections import Counter
+
+import numpy as np
+
+from bench import Bench, parser, run_parts
+from dataset import distances, exact, recall
+from tables import at_least, at_most, number, ratio, table
+
+REQUEST = ("-k", 10, "--recall", 0.95)
+
+
+def filters(bench: Bench) -> str:
+    data = bench.data("fashion")
+    index, _ = bench.index(data)
+    base, queries = data.array("base"), data.array("query")[:1000]
+    order = np.random.default_rng(1).permutation(len(base))
+    lists = {f"{share:.1%}": np.sort(order[: round(share * len(base))]) for share in (0.5, 0.1, 0.01, 0.001)}
+    lists["class 0"] = np.flatnonzero(data.array("labels") == 0)
+    rows = []
+    with bench.scratch() as folder:
+        for label, allowed in lists.items():
+            np.save(folder / "allow.npy", allowed)
+            common = (index, data.path("query"), "--allow", folder / "allow.npy", "--threads", 1)
+            found, _ = bench.search(*common, *REQUEST, "--limit", len(queries))
+            truth = allowed[exact(base[allowed], queries, data.metric, 10)]
+            permitted = np.isin(found, allowed)
+            got = recall(base, queries, truth, np.where(permitted, found, -1), data.metric)
+            timing = (*common, "--limit", 200 if len(allowed) > 1000 else 1000, "--repeat", 3)
+            ours = bench.search(*timing, *REQUEST)[1]["qps"]
+            scan = bench.search(*timing, "-k", 10, "--exact")[1]["qps"]
+            checks = [at_least(got, 0.95, ".4f"), at_most(int((~permitted).sum()), 0, "d")]
+            rows.append([label, number(len(allowed)), *checks, number(ours), number(scan), at_most(scan / ours, 1.5)])
+    head = ["Allowed", "Rows", "Recall", "Missing or forbidden", "Queries/s", "Exact scan", "Time / scan (goal ≤ 1.5)"]
+    return table("Filters on fashion", head, rows)
+
+
+def append(bench: Bench) -> str:
+    data = bench.data("sift")
+    base = data.array("base")
+    order = np.random.default_rng(1).permutation(len(base))
+    new, old = np.sort(order[: len(base) // 100]), np.sort(order[len(base) // 100 :])
+    with bench.scratch() as folder:
+        index = folder / "index.abs"
+        np.save(folder / "old.npy", base[old])
+        np.save(folder / "new.npy", base[new])
+        # Building the first 99% stands in for the rebuild, which can only take longer.
+        whole = bench.build(index, folder / "old.npy", "--metric", data.metric)["wall_s"]
+        added = bench.build(index, index, folder / "new.npy")["wall_s"]
+        found, _ = bench.search(index, data.path("query"), *REQUEST)
+    got = data.recall(np.where(found < 0, -1, np.concatenate([old, new])[found]))
+    row = [f"{whole:.1f}", f"{added:.1f}", at_most(added / whole, 0.25), at_least(got, 0.95, ".4f")]
+    return table("Appending 1% to sift", ["Build s", "Append s", "Share (goal ≤ 0.25)", "Recall"], [row])
+
+
+def churn(bench: Bench) -> str:
+    data = bench.data("fashion")
+    base, queries, rng = data.array("base"), data.array("query"), np.random.default_rng(1)
+    # One row in eleven waits outside. Rows removed in one round come back in the next under new ids.
+    step = len(base) // 11
+    row_of_id, waiting = np.arange(10 * step), np.arange(10 * step, 11 * step)
+    live = np.arange(10 * step)
+    with bench.scratch() as folder:
+        index, fresh, rows = folder / "index.abs", folder / "fresh.abs", folder / "rows.npy"
+        np.save(rows, base[row_of_id])
+        bench.build(index, rows, "--metric", data.metric)
+        for _ in range(10):
+            gone = rng.choice(live, step, replace=False)
+            np.savetxt(folder / "gone.txt", gone, "%d")
+            np.save(rows, base[waiting])
+            bench.build(index, index, rows, "--remove", folder / "gone.txt")
+            live = np.concatenate([np.setdiff1d(live, gone), len(row_of_id) + np.arange(step)])
+            row_of_id, waiting = np.concatenate([row_of_id, waiting]), row_of_id[gone]
+        left = base[row_of_id[live]]
+        np.save(rows, left)
+        bench.build(fresh, rows, "--metric", data.metric)
+        (ids, updated), (places, rebuilt) = (
+            bench.search(file, data.path("query"), *REQUEST) for file in (index, fresh)
+        )
+    truth = exact(left, queries, data.metric, 10)
+    kept = np.where(np.isin(ids, live), np.searchsorted(live, ids), -1)
+    lines = [
+        [
+            label,
+            at_least(recall(left, queries, truth, found, data.metric), 0.95, ".4f"),
+            number(run["visits"]),
+            at_most(run["visits"] / rebuilt["visits"], 1.2),
+        ]
+        for label, found, run in (("updated", kept, updated), ("fresh", places, rebuilt))
+    ]
+    head = ["Index", "Recall", "Visits", "Work / fresh (goal ≤ 1.2)"]
+    return table(f"Ten rounds of removing and adding 10% of {len(live):,} fashion rows", head, lines)
+
+
+def pairs(output: str) -> set[tuple[str, str]]:
+    """The (query, id) of each row that abssearch prints."""
+    return {(fields[0], fields[2]) for fields in map(str.split, output.splitlines()) if fields[0].isdigit()}
+
+
+def radius(bench: Bench) -> str:
+    rows = []
+    for data in bench.selected("fashion", "glove"):
+        index, _ = bench.index(data)
+        base, queries, truth = data.array("base"), data.array("query")[:300], data.array("truth")
+        for rank in (10, 100):
+            far = [distances(base[truth[i, rank - 1 : rank]], query, data.metric) for i, query in enumerate(queries)]
+            reach = float(np.median(far)) ** (0.5 if data.metric == "l2" else 1)
+            command = (bench.tool("abssearch"), index, data.path("query"), "--limit", len(queries), "--radius", reach)
+            found, true = pairs(bench.run(*command)[0]), pairs(bench.run(*command, "--exact")[0])
+            wanted, hits = Counter(query for query, _ in true), Counter(query for query, _ in true & found)
+            mean = ratio(sum(hits[query] / count for query, count in wanted.items()), len(wanted))
+            recalls = [number(ratio(len(true & found), len(true)), ".4f"), number(mean, ".4f")]
+            label = f"{reach:.4g} (median neighbour {rank})"
+            rows.append([data.name, label, number(len(true) / len(queries)), *recalls, len(found - true)])
+    head = ["Set", "Radius", "Rows a query", "Recall of all rows", "Mean recall of a query", "Rows outside"]
+    return table("Radius search", head, rows)
+
+
+if __name__ == "__main__":
+    run_parts(parser(__doc__), {"filters": filters, "append": append, "churn": churn, "radius": radius})

@@ -1,0 +1,44 @@
+"""The timings behind the ratios, taken in turn because a machine's speed drifts."""
+
+from collections.abc import Mapping
+
+from bench import OURS
+from curves import Curve, best_curve, bracket, nearest, speed, value_at
+from machine import THREADS, Record
+from searchers import Searcher
+from sweep import timed
+
+ROUNDS = 3
+
+
+def rivals(curves: Mapping[str, list[Curve]], level: float) -> list[str]:
+    """absindex, the fastest peer and the faster hnswlib, and whatever drift could have hidden behind those two."""
+    speeds = {name: speed(found, level) or 0 for name, found in curves.items() if name not in OURS}
+    chosen = {"absindex"} & curves.keys()
+    for group, margin in ((list(speeds), 0.7), ([name for name in speeds if name.startswith("hnswlib")], 0.85)):
+        ranked = sorted(group, key=speeds.__getitem__, reverse=True)
+        chosen |= {name for name in ranked[:2] if speeds[name] >= margin * speeds[ranked[0]]}
+    return sorted(chosen)
+
+
+def duel(
+    searchers: Mapping[str, Searcher], curves: Mapping[str, list[Curve]], k: int, level: float, count: int
+) -> dict[str, float | None]:
+    """Each rival's speed at a level, from new timings of its points on either side."""
+    brackets = {name: bracket(best_curve(curves[name], level), level) for name in rivals(curves, level)}
+    again = {name: [point | {"qps": 0.0} for point in points] for name, points in brackets.items()}
+    for _ in range(ROUNDS):
+        for name, points in brackets.items():
+            for point, new in zip(points, again[name], strict=True):
+                new["qps"] = max(new["qps"], timed(searchers[name], k, point, count, 0.25))
+    return {name: value_at(points, level) for name, points in again.items()}
+
+
+def scaling(searcher: Searcher, curves: list[Curve], count: int, rounds: int) -> Record:
+    """Speed on one thread and on two, at the setting nearest to recall 0.95."""
+    point = nearest(curves, 0.95)
+    best = {1: 0.0, THREADS: 0.0}
+    for _ in range(rounds):
+        for threads in (1, THREADS):
+            best[threads] = max(best[threads], timed(searcher, 10, point, count, 0.6, threads))
+    return {"recall": point["recall"], "one": best[1], "two": best[THREADS]}

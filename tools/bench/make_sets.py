@@ -1,0 +1,46 @@
+#!/usr/bin/env python3
+"""Make the benchmark sets from data that Debian, npm and PyPI packages ship.
+
+Each set is a folder: base.npy, query.npy, truth.npy (the 100 exact neighbours of each query,
+nearest first) and metric.txt. Queries are never in the base. A finished set is left as it is.
+"""
+
+import argparse
+from collections.abc import Callable
+from functools import partial
+from pathlib import Path
+
+from dataset import Dataset
+from recipes.fashion import fashion
+from recipes.glove import glove
+from recipes.minilm import minilm
+from recipes.sift import sift
+
+RECIPES: dict[str, Callable[[Path, Path], None]] = {
+    "glove": glove,
+    "fashion": fashion,
+    "sift": sift,
+    "minilm": minilm,
+    "sift-10m": partial(sift, rows=10_000_000, queries=1000),
+}
+
+
+def ensure(root: Path, name: str) -> Dataset:
+    root = root.resolve()
+    if not (root / name / "metric.txt").exists():
+        (root / "downloads").mkdir(parents=True, exist_ok=True)
+        RECIPES[name](root / name, root / "downloads")
+    return Dataset(root / name)
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("root", type=Path, metavar="SETS_DIR")
+    parser.add_argument("sets", nargs="+", choices=RECIPES)
+    args = parser.parse_args()
+    for name in args.sets:
+        ensure(args.root, name)
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,175 @@
+"""The peer libraries behind one interface. Each imports its library only when it is used."""
+
+from abc import ABC, abstractmethod
+from importlib import import_module
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+
+class Peer(ABC):
+    """An index of `rows` x `dim` vectors, which are of unit length under cosine."""
+
+    package: str
+    module: str
+    index: Any
+    # Values of a second search parameter, for a library that has one. Each gets its own curve.
+    variants: tuple[float, ...] = (1.0,)
+    variant = 1.0
+
+    def __init__(self, rows: int, dim: int, metric: str) -> None:
+        self.rows, self.dim, self.l2 = rows, dim, metric == "l2"
+        self.library = import_module(self.module)
+
+    @abstractmethod
+    def build(self, base: np.ndarray, threads: int) -> None: ...
+
+    @abstractmethod
+    def load(self, path: Path) -> None: ...
+
+    @abstractmethod
+    def search(self, queries: np.ndarray, k: int, width: int, threads: int) -> np.ndarray:
+        """Ids of the neighbours; a larger `width` buys recall with time."""
+
+    @staticmethod
+    def narrowest(k: int) -> int:
+        return k
+
+    def save(self, path: Path) -> None:
+        self.index.save(str(path))
+
+    def open(self, path: Path) -> None:
+        """The quickest way to a first answer: a mapping, where the library has one."""
+        self.load(path)
+
+
+class Hnswlib(Peer):
+    package = module = "hnswlib"
+    degree = 16
+
+    def empty(self) -> Any:
+        return self.library.Index("l2" if self.l2 else "ip", self.dim)
+
+    def build(self, base: np.ndarray, threads: int) -> None:
+        self.index = self.empty()
+        self.index.init_index(self.rows, M=self.degree, ef_construction=200)
+        self.index.add_items(base, num_threads=threads)
+
+    def save(self, path: Path) -> None:
+        self.index.save_index(str(path))
+
+    def load(self, path: Path) -> None:
+        self.index = self.empty()
+        self.index.load_index(str(path))
+
+    def search(self, queries: np.ndarray, k: int, width: int, threads: int) -> np.ndarray:
+        self.index.set_ef(width)
+        return self.index.knn_query(queries, k, num_threads=threads)[0]
+
+
+class Hnswlib32(Hnswlib):
+    degree = 32
+
+
+class Faiss(Peer):
+    package, module = "faiss-cpu", "faiss"
+
+    def build(self, base: np.ndarray, threads: int) -> None:
+        faiss = self.library
+        faiss.omp_set_num_threads(threads)
+        self.index = faiss.IndexHNSWFlat(self.dim, 16, faiss.METRIC_L2 if self.l2 else faiss.METRIC_INNER_PRODUCT)
+        self.index.hnsw.efConstruction = 200
+        self.index.add(base)
+
+    def save(self, path: Path) -> None:
+        self.library.write_index(self.index, str(path))
+
+    def load(self, path: Path) -> None:
+        self.index = self.library.read_index(str(path))
+
+    def open(self, path: Path) -> None:
+        self.index = self.library.read_index(str(path), self.library.IO_FLAG_MMAP_IFC)
+
+    def search(self, queries: np.ndarray, k: int, width: int, threads: int) -> np.ndarray:
+        self.library.omp_set_num_threads(threads)
+        return self.index.search(queries, k, params=self.library.SearchParametersHNSW(efSearch=width))[1]
+
+
+class Usearch(Peer):
+    package, module = "usearch", "usearch.index"
+
+    def build(self, base: np.ndarray, threads: int) -> None:
+        self.index = self.library.Index(ndim=self.dim, metric="l2sq" if self.l2 else "ip", dtype="f32")
+        self.index.add(np.arange(self.rows), base, threads=threads)
+
+    def load(self, path: Path) -> None:
+        self.index = self.library.Index.restore(str(path))
+
+    def open(self, path: Path) -> None:
+        self.index = self.library.Index.restore(str(path), view=True)
+
+    def search(self, queries: np.ndarray, k: int, width: int, threads: int) -> np.ndarray:
+        self.index.expansion_search = width
+        return self.index.search(queries, k, threads=threads).keys
+
+
+class SymphonyQG(Peer):
+    package = module = "rabitqlib"
+
+    def build(self, base: np.ndarray, threads: int) -> None:
+        self.index = self.library.SymqgIndex(self.dim, metric="l2" if self.l2 else "cosine", seed=1)
+        self.index.add(base, num_threads=threads)
+
+    def load(self, path: Path) -> None:
+        self.index = self.library.SymqgIndex.load(str(path))
+
+    def search(self, queries: np.ndarray, k: int, width: int, threads: int) -> np.ndarray:
+        return self.index.search(queries, k, width, num_threads=threads)[0]
+
+
+class Scann(Peer):
+    package = module = "scann"
+    variants = (0.5, 1.0, 2.0)  # scales the number of candidates that are scored again exactly
+    pool_threads = 0
+
+    @staticmethod
+    def narrowest(k: int) -> int:
+        return 4 if k <= 10 else 10
+
+    @property
+    def leaves(self) -> int:
+        return int(2 * self.rows**0.5)
+
+    def build(self, base: np.ndarray, threads: int) -> None:
+        builder = self.library.scann_ops_pybind.builder(base, 10, "squared_l2" if self.l2 else "dot_product")
+        builder = builder.tree(self.leaves, 10, training_sample_size=min(self.rows, 250_000))
+        builder = builder.score_ah(2, anisotropic_quantization_threshold=float("nan") if self.l2 else 0.2)
+        self.index = builder.reorder(100).set_n_training_threads(threads).build()
+
+    def save(self, path: Path) -> None:
+        path.mkdir()
+        self.index.serialize(str(path), relative_path=True)
+
+    def load(self, path: Path) -> None:
+        self.index = self.library.scann_ops_pybind.load_searcher(str(path))
+
+    def search(self, queries: np.ndarray, k: int, width: int, threads: int) -> np.ndarray:
+        reorder = int(self.variant * max(3 * k, 30 + width))
+        leaves = max(1, min(self.leaves, width // 2))
+        if threads == 1:
+            return self.index.search_batched(queries, k, reorder, leaves)[0]
+        if self.pool_threads != threads:
+            self.index.set_num_threads(threads)
+            self.pool_threads = threads
+        return self.index.search_batched_parallel(queries, k, reorder, leaves)[0]
+
+
+PEERS: dict[str, type[Peer]] = {
+    "hnswlib": Hnswlib,
+    "hnswlib-m32": Hnswlib32,
+    "faiss": Faiss,
+    "usearch": Usearch,
+    "symphonyqg": SymphonyQG,
+    "scann": Scann,
+}

@@ -1,0 +1,75 @@
+"""Recall against speed, one panel a set."""
+
+from pathlib import Path
+
+from matplotlib.backends.backend_agg import FigureCanvasAgg
+from matplotlib.figure import Figure
+from matplotlib.ticker import LogLocator, NullFormatter, StrMethodFormatter
+from PIL import Image
+
+from bench import OURS
+from curves import Curve, nines, speed
+from dataset import SETS
+from machine import Record
+from report import LABELS
+
+# Okabe and Ito's colours, which stay distinct with colour blindness: colour, line, marker.
+STYLES = {
+    "absindex": ("#000000", "-", "o"),
+    "absindex-node": ("#000000", "--", "."),
+    "hnswlib": ("#0072B2", "-", "s"),
+    "hnswlib-m32": ("#56B4E9", "--", "s"),
+    "faiss": ("#009E73", "-", "^"),
+    "usearch": ("#CC79A7", "-", "v"),
+    "symphonyqg": ("#D55E00", "-", "D"),
+    "scann": ("#E69F00", "-", "P"),
+}
+TICKS = (0.8, 0.9, 0.95, 0.98, 0.99, 0.995)
+
+
+def envelope(curves: list[Curve]) -> Curve:
+    """The points that no other curve of the same index beats."""
+    points = [
+        point
+        for curve in curves
+        for point in curve
+        if all(point["qps"] >= (speed([other], point["recall"]) or 0) for other in curves if other is not curve)
+    ]
+    return sorted(points, key=lambda point: point["recall"])
+
+
+def draw(results: Record, k: int, path: Path) -> None:
+    figure = Figure(figsize=(10, 7.6), dpi=100, layout="constrained")
+    legend = {}
+    for name, axes in zip(SETS, figure.subplots(2, 2).flat, strict=True):
+        if name not in results:
+            axes.set_axis_off()
+            continue
+        result, shown = results[name], []
+        for index, curves in result["curves"][str(k)].items():
+            points = envelope(curves)
+            x, y = [nines(point["recall"]) for point in points], [point["qps"] for point in points]
+            colour, line, marker = STYLES[index]
+            style = {"color": colour, "linestyle": line, "marker": marker, "markersize": 4.5}
+            [legend[index]] = axes.plot(x, y, linewidth=2.2 if index in OURS else 1.3, **style)
+            shown += [point["qps"] for point in points if TICKS[0] <= point["recall"] <= TICKS[-1]]
+            shown += filter(None, [speed(curves, TICKS[0])])
+        axes.set_title("{}: {:,} x {}, {}".format(name, *result["shape"], result["metric"]), loc="left")
+        axes.set(yscale="log", xlim=(nines(TICKS[0]), nines(TICKS[-1])))
+        if shown:
+            axes.set_ylim(min(shown) / 1.3, max(shown) * 1.3)
+        axes.set_xticks([nines(tick) for tick in TICKS], map(str, TICKS))
+        axes.yaxis.set_major_locator(LogLocator(subs=(1, 2, 5)))
+        axes.yaxis.set_major_formatter(StrMethodFormatter("{x:,.0f}"))
+        axes.yaxis.set_minor_formatter(NullFormatter())
+        axes.grid(color="0.9")
+        axes.spines[["top", "right"]].set_visible(False)
+    names = [name for name in LABELS if name in legend]
+    handles, labels = [legend[name] for name in names], [LABELS[name] for name in names]
+    figure.legend(handles, labels, loc="outside upper center", ncols=4, frameon=False)
+    figure.supxlabel(f"Recall at k = {k}")
+    figure.supylabel("Queries a second, one thread")
+    canvas = FigureCanvasAgg(figure)
+    canvas.draw()
+    image = Image.frombytes("RGBA", canvas.get_width_height(), bytes(canvas.buffer_rgba())).convert("RGB")
+    image.quantize(128, Image.Quantize.MAXCOVERAGE).save(path, optimize=True)  # a palette keeps the file small

@@ -1,0 +1,1 @@
+"""How each set is made from public data."""

@@ -1,0 +1,183 @@
+#!/usr/bin/env python3
+"""Measure builds and searches that do not fit in memory, cold files, and verification.
+
+budget     sift with --memory 192M under ulimit -d of 256 MiB
+10m        sift-10m with --memory 2G
+oversized  that file with a quarter of its size free; fills the machine's memory, so run nothing else
+cold       open and first answer from a cold cache, against the peers that are already built
+100m       100,000,000 short rows with --memory 8G; takes hours, and deletes its files afterwards
+verify     absverify against cat and against the build
+"""
+
+import shlex
+import shutil
+from pathlib import Path
+
+import numpy as np
+
+import build_peers
+import machine
+import startup
+from bench import Bench, ToolError, log, parser, run_parts
+from dataset import Dataset, distances
+from machine import MIB, Record
+from peers import PEERS
+from recipes.huge import BLOCK, huge
+from tables import at_least, at_most, number, table
+
+REQUEST = ("-k", 10, "--recall", 0.95)
+BUILD_HEAD = ["Build s", "Peak MiB, with mapped pages", "File MiB", "Recall", "Visits"]
+
+
+def build_cells(build: Record, run: Record) -> list[str]:
+    sizes = [number(build[key] / MIB) for key in ("peak_bytes", "bytes")]
+    return [f"{build['wall_s']:,.1f}", *sizes, at_least(run["recall"], 0.95, ".4f"), number(run["visits"])]
+
+
+def require_disk(bench: Bench, needed: int) -> None:
+    free = shutil.disk_usage(bench.work).free
+    if free < needed:
+        raise ToolError(f"needs about {needed / 2**30:.0f} GiB in {bench.work}, which has {free / 2**30:.0f}")
+
+
+def budget(bench: Bench) -> str:
+    data = bench.data("sift")
+    index, build = bench.index(data)
+    whole = bench.score(index, data, *REQUEST)
+    with bench.scratch() as folder:
+        args = (data.path("base"), "--metric", data.metric, "--memory", "192M")
+        small = bench.build(folder / "index.abs", *args, data_limit=256 * MIB)
+        run = bench.score(folder / "index.abs", data, *REQUEST)
+    rows = [
+        ["in memory", *build_cells(build, whole), ""],
+        [
+            "`--memory 192M`, `ulimit -d` 256 MiB",
+            *build_cells(small, run),
+            at_most(run["visits"] / whole["visits"], 1.2),
+        ],
+    ]
+    return table("sift on a budget", ["Build", *BUILD_HEAD, "Work / in memory (goal ≤ 1.2)"], rows)
+
+
+def ten_million_index(bench: Bench) -> tuple[Dataset, Path, Record]:
+    data = bench.data("sift-10m")
+    return data, *bench.index(data, flags=["--memory", "2G"])
+
+
+def ten_million(bench: Bench) -> str:
+    data, index, build = ten_million_index(bench)
+    times = build["wall_s"] / bench.index(bench.data("sift"))[1]["wall_s"]
+    row = [*build_cells(build, bench.score(index, data, *REQUEST)), at_most(times, 20, ".1f")]
+    return table("sift-10m with `--memory 2G`", [*BUILD_HEAD, "Time / sift's (goal ≤ 20)"], [row])
+
+
+def oversized(bench: Bench) -> str:
+    data, index, build = ten_million_index(bench)
+    free, runs = build["bytes"] // 4, {}
+    for mode in ("plain", "random", "auto"):
+        log(f"--paging {mode}")
+        machine.evict(index)
+        args = (*REQUEST, "--threads", 1, "--limit", bench.args.oversized_queries, "--paging", mode)
+        runs[mode] = bench.search(index, data.path("query"), *args, free_bytes=free)
+    plain_ids, plain = runs["plain"]
+    rows = [
+        [
+            mode,
+            *(number(run[key], ",.1f") for key in ("qps", "p50_ms", "p99_ms")),
+            number(run["read_bytes"] / run["queries"] / 1024),
+            "yes" if np.array_equal(ids, plain_ids) else "**no**",
+            at_least(run["qps"] / plain["qps"], 10 if mode == "auto" else 0, ".1f"),
+        ]
+        for mode, (ids, run) in runs.items()
+    ]
+    head = ["`--paging`", "Queries/s", "p50 ms", "p99 ms", "KiB a query", "Same answers", "Speed / plain (goal ≥ 10)"]
+    return table(f"sift-10m, {build['bytes'] / MIB:,.0f} MiB, from cold with {free / MIB:,.0f} MiB free", head, rows)
+
+
+def cold(bench: Bench) -> str:
+    rows = []
+    for data in bench.selected("sift", "glove"):
+        ours = startup.ours(bench, bench.index(data)[0], data.path("query"))["cold"]
+        read = ours["read_bytes"] / MIB
+        checked = at_most(read, 16, ".1f") if data.name == "sift" else f"{read:.1f}"
+        rows.append([data.name, "absindex", f"{ours['first_ms']:.1f}", checked, ""])
+        for name in PEERS:
+            if data.name == "glove" and build_peers.cached(bench.work, data, name):
+                # This width is too narrow for recall 0.95 on glove, which can only help the peer.
+                run = startup.peer(bench, data, name, 40)["cold"]
+                lead = at_least(run["first_ms"] / ours["first_ms"], 10, ".1f")
+                rows.append([data.name, name, f"{run['first_ms']:.1f}", f"{run['read_bytes'] / MIB:.1f}", lead])
+    return table("Cold open and first answer", ["Set", "Index", "ms", "MiB read", "Time / ours (goal ≥ 10)"], rows)
+
+
+def spot_check(data: Dataset, truth: np.ndarray, count: int = 3) -> None:
+    """Compare the distances of the first true neighbours with those of a numpy scan."""
+    base, k = data.array("base"), truth.shape[1]
+    for query, ids in zip(data.array("query")[:count], truth, strict=False):
+        best = np.full(k, np.inf)
+        for start in range(0, len(base), BLOCK):
+            far = distances(base[start : start + BLOCK], query, data.metric)
+            best = np.sort(np.concatenate([best, far[far < best[-1]]]))[:k]
+        if not np.allclose(best, distances(base[ids], query, data.metric), rtol=1e-3):
+            raise ToolError("abssearch --exact disagrees with numpy")
+
+
+def hundred_million(bench: Bench) -> str:
+    rows, dim, flags = bench.args.rows, bench.args.dim, ["--memory", "8G", *shlex.split(bench.args.build_flags)]
+    # The input, then the index and its partitions, with room for 24 links and the ids of each row.
+    require_disk(bench, rows * (4 * dim + 3 * (4 * dim + 112)))
+    sift = bench.data("sift")
+    sift_index, _ = bench.index(sift)
+    with bench.scratch() as folder:
+        log(f"making {rows:,} rows")
+        data, index = huge(folder, bench.data("sift-10m"), rows, dim, 1000), folder / "index.abs"
+        build = bench.build(index, data.path("base"), "--metric", data.metric, *flags)
+        log(f"built: {build}")  # so that a later failure does not lose hours
+        verified = bench.run(bench.tool("absverify"), index)[1]["wall_s"]
+        truth, _ = bench.search(index, data.path("query"), "-k", 10, "--exact")
+        spot_check(data, truth)
+        np.save(data.path("truth"), truth)
+        run = bench.score(index, data, *REQUEST)
+        opens = [
+            startup.ours(bench, file, of.path("query"))["warm"]["open_ms"]
+            for file, of in ((index, data), (sift_index, sift))
+        ]
+    row = [*build_cells(build, run), f"{verified:.1f}", f"{opens[0]:.3f}", at_most(opens[0] / opens[1], 2)]
+    note = f"Jittered copies of a random projection of sift-10m, in float32, built with `{' '.join(flags)}`."
+    head = [*BUILD_HEAD, "Verify s", "Warm open ms", "Open / sift's (goal ≤ 2)"]
+    return table(f"{rows:,} x {dim}", head, [row], note)
+
+
+def verify(bench: Bench) -> str:
+    rows = []
+    for data in bench.selected("glove", "sift"):
+        index, build = bench.index(data)
+        machine.warm(index)
+        commands: list[tuple[object, ...]] = [
+            ("sh", "-c", 'exec cat "$0" > /dev/null', index),
+            (bench.tool("absverify"), index, "--checksums-only"),
+            (bench.tool("absverify"), index),
+        ]
+        rounds = [[bench.run(*command)[1]["wall_s"] for command in commands] for _ in range(5)]
+        cat, sums, full = map(min, zip(*rounds, strict=True))
+        ratios = [at_most(sums / cat, 1.25), at_most(full / build["wall_s"], 0.1, ".3f")]
+        rows.append([data.name, *(f"{seconds:.3f}" for seconds in (cat, sums, full)), *ratios])
+    head = ["Set", "cat s", "Checksums s", "Full s", "Checksums / cat (goal ≤ 1.25)", "Full / build (goal ≤ 0.1)"]
+    return table("Verifying a warm file", head, rows)
+
+
+if __name__ == "__main__":
+    options = parser(__doc__)
+    options.add_argument("--oversized-queries", type=int, default=300)
+    options.add_argument("--rows", type=int, default=100_000_000, help="of the part 100m")
+    options.add_argument("--dim", type=int, default=8, help="of the part 100m")
+    options.add_argument("--build-flags", default="--codes none", help="of the part 100m, as --build-flags='...'")
+    parts = {
+        "budget": budget,
+        "10m": ten_million,
+        "oversized": oversized,
+        "cold": cold,
+        "100m": hundred_million,
+        "verify": verify,
+    }
+    run_parts(options, parts, default=["budget", "cold", "verify"])
