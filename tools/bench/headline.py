@@ -15,7 +15,7 @@ def rivals(curves: Mapping[str, list[Curve]], level: float) -> list[str]:
     """absindex, the fastest peer and the faster hnswlib, and whatever drift could have hidden behind those two."""
     speeds = {name: speed(found, level) or 0 for name, found in curves.items() if name not in OURS}
     chosen = {"absindex"} & curves.keys()
-    for group, margin in ((list(speeds), 0.7), ([name for name in speeds if name.startswith("hnswlib")], 0.85)):
+    for group, margin in ((list(speeds), 0.6), ([name for name in speeds if name.startswith("hnswlib")], 0.85)):
         ranked = sorted(group, key=speeds.__getitem__, reverse=True)
         chosen |= {name for name in ranked[:2] if speeds[name] >= margin * speeds[ranked[0]]}
     return sorted(chosen)

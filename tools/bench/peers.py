@@ -75,6 +75,10 @@ class Hnswlib32(Hnswlib):
 class Faiss(Peer):
     package, module = "faiss-cpu", "faiss"
 
+    @staticmethod
+    def narrowest(k: int) -> int:
+        return max(8, k // 4)  # unlike the others, FAISS stops sooner when the width is below k
+
     def build(self, base: np.ndarray, threads: int) -> None:
         faiss = self.library
         faiss.omp_set_num_threads(threads)

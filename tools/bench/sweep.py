@@ -1,7 +1,6 @@
 """Measuring a recall-against-speed curve in bounded time."""
 
 from collections.abc import Iterator
-from contextlib import suppress
 
 from curves import Curve, bracket, nines
 from machine import THREADS, Record
@@ -34,7 +33,8 @@ def widths(curve: Curve, narrowest: int, levels: tuple[float, ...]) -> Iterator[
     while width <= WIDEST:
         yield width
         last = curve[-1]
-        if last["recall"] >= levels[-1] or last["qps"] < SLOWEST_QPS:
+        # One point draws no line, so a curve that starts above the last level gets a second.
+        if (last["recall"] >= levels[-1] and len(curve) > 1) or last["qps"] < SLOWEST_QPS:
             break
         left = nines(levels[-1]) - nines(last["recall"])
         if last["recall"] < 0.7:
@@ -42,10 +42,13 @@ def widths(curve: Curve, narrowest: int, levels: tuple[float, ...]) -> Iterator[
         else:  # the last points cost the most, so do not overshoot by much
             width = round(width * (2 if left > 0.25 else 1.5))
     for level in levels:
-        with suppress(ValueError):  # no point on one side
-            low, high = bracket(curve, level)
-            if nines(high["recall"]) - nines(low["recall"]) > 0.35:
-                yield round((low["setting"][0] * high["setting"][0]) ** 0.5)
+        for _ in range(3):  # narrow the gap that a reported speed is interpolated across
+            sides = bracket(curve, level)
+            if len(sides) < 2 or nines(sides[1]["recall"]) - nines(sides[0]["recall"]) <= 0.35:
+                break
+            width = round((sides[0]["setting"][0] * sides[1]["setting"][0]) ** 0.5)
+            if all(point["setting"][0] != width for point in curve):
+                yield width
 
 
 def sweep_peer(searcher: PeerSearcher, k: int, count: int, narrowest: int, variant: float) -> Curve:
