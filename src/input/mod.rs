@@ -1,1 +1,102 @@
 //! Readers for the files that users bring.
+//!
+//! A file's content decides how it is read, and its name only where the content cannot. Where
+//! neither can, the error names the command-line flag that settles the matter; each flag is a
+//! setter of [`ReadOptions`]. A path may be a file, a named pipe, a folder of shards, or `-` for
+//! standard input, and gzip is undone on the way.
+//!
+//! ```
+//! use absindex::input::{ReadOptions, read_vectors};
+//!
+//! let queries = read_vectors("fixtures/inputs/pandas_keys.csv", &ReadOptions::new().limit(2))?;
+//! assert_eq!((queries.dim, queries.values.len()), (4, 8));
+//! assert_eq!(queries.keys, ["king", "café"]);
+//! # Ok::<(), absindex::Error>(())
+//! ```
+
+mod binary;
+mod columns;
+mod detect;
+mod element;
+mod file;
+#[cfg(any(feature = "hdf5", feature = "parquet"))]
+mod guard;
+#[cfg(feature = "hdf5")]
+mod hdf5;
+mod list;
+mod options;
+#[cfg(feature = "parquet")]
+mod parquet;
+mod reader;
+mod shards;
+mod sink;
+mod stream;
+mod text;
+
+use std::path::Path;
+
+pub(crate) use list::key_lines;
+pub use list::{List, read_list};
+pub use options::{Format, ReadOptions};
+
+use crate::Result;
+use crate::source::{Batch, RowStream};
+use stream::Stream;
+
+/// What the rows are for, which picks the dataset of an ann-benchmarks file.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Role {
+    Base,
+    Queries,
+    /// Ids in place of vectors; for [`read_truth`] alone.
+    Truth,
+}
+
+/// Vectors held in memory.
+#[derive(Clone, Debug, PartialEq)]
+#[non_exhaustive]
+pub struct Vectors {
+    /// The length of each vector, at least 1.
+    pub dim: usize,
+    /// Vector after vector, all finite.
+    pub values: Vec<f32>,
+    /// One key a vector, or none at all.
+    pub keys: Vec<String>,
+}
+
+/// The true nearest neighbours of some queries.
+#[derive(Clone, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct Truth {
+    /// The number of ids for each query, at least 1.
+    pub k: usize,
+    /// Query after query, exactly as in the file, where a negative id is padding.
+    pub ids: Vec<i64>,
+}
+
+/// Opens a stream of vectors.
+pub(crate) fn open(path: &Path, options: &ReadOptions, role: Role) -> Result<Box<dyn RowStream>> {
+    Ok(Box::new(Stream::open(path, options, role)?))
+}
+
+/// Reads queries into memory. Of an ann-benchmarks file, that is the dataset `test`.
+pub fn read_vectors(path: impl AsRef<Path>, options: &ReadOptions) -> Result<Vectors> {
+    let mut stream = open(path.as_ref(), options, Role::Queries)?;
+    let mut vectors = Vectors { dim: stream.dim(), values: Vec::new(), keys: Vec::new() };
+    let mut batch = Batch::default();
+    while stream.next_batch(&mut batch)? {
+        vectors.values.append(&mut batch.values);
+        vectors.keys.append(&mut batch.keys);
+    }
+    Ok(vectors)
+}
+
+/// Reads one row of ids for each query. Of an ann-benchmarks file, that is the dataset `neighbors`.
+pub fn read_truth(path: impl AsRef<Path>, options: &ReadOptions) -> Result<Truth> {
+    let mut stream = Stream::open(path.as_ref(), options, Role::Truth)?;
+    let mut truth = Truth { k: stream.dim(), ids: Vec::new() };
+    while let Some(sink) = stream.fill()? {
+        truth.ids.append(&mut sink.ids);
+    }
+    Ok(truth)
+}

@@ -1,0 +1,142 @@
+//! A block of numbers after a header, stored by rows or by columns.
+
+use std::fs::File;
+use std::io::{BufRead, Read, Seek, SeekFrom};
+
+use crate::Result;
+use crate::input::element::Element;
+use crate::input::file::{Bytes, InputFile, read_up_to};
+use crate::input::reader::{Reader, Request, Shape};
+use crate::input::sink::Sink;
+
+pub(super) struct Matrix {
+    pub element: Element,
+    pub rows: u64,
+    pub dim: usize,
+    /// Where the numbers start in the file.
+    pub offset: u64,
+    /// Whether bytes after the numbers are a fault.
+    pub ends_file: bool,
+}
+
+impl Matrix {
+    /// Reads a file that has been read up to `offset`.
+    pub fn by_rows(self, file: InputFile) -> Result<Box<dyn Reader>> {
+        if let Some(len) = file.len {
+            self.check_len(&file.request, len)?;
+        }
+        let InputFile { request, bytes, .. } = file;
+        Ok(Box::new(ByRows { matrix: self, request, bytes, buffer: Vec::new() }))
+    }
+
+    pub fn by_columns(self, file: InputFile) -> Result<Box<dyn Reader>> {
+        let seekable = file.seekable("an array in Fortran order")?;
+        let (request, len) = (file.request, file.len.unwrap_or(0));
+        if u128::from(len) < self.end() {
+            return Err(request.cut_short(0, &self.sizes(len)));
+        }
+        self.check_len(&request, len)?;
+        Ok(Box::new(ByColumns { matrix: self, request, file: seekable }))
+    }
+
+    fn row_bytes(&self) -> u64 {
+        (self.dim * self.element.size) as u64
+    }
+
+    fn end(&self) -> u128 {
+        u128::from(self.offset) + u128::from(self.rows) * u128::from(self.row_bytes())
+    }
+
+    fn sizes(&self, len: impl std::fmt::Display) -> String {
+        let (rows, dim, end) = (self.rows, self.dim, self.end());
+        format!("{rows} rows of {dim} values need {end} bytes, and it has {len}")
+    }
+
+    fn check_len(&self, request: &Request, len: u64) -> Result<()> {
+        let whole_rows = len.saturating_sub(self.offset) / self.row_bytes();
+        if whole_rows < self.rows && !request.stops_within(whole_rows) {
+            Err(request.cut_short(whole_rows, &self.sizes(len)))
+        } else if self.ends_file && u128::from(len) > self.end() {
+            Err(request.error(self.too_long(len)))
+        } else {
+            Ok(())
+        }
+    }
+
+    fn too_long(&self, len: impl std::fmt::Display) -> String {
+        format!(
+            "the file is longer than its header says: {}; it may be several files joined, or \
+             need another --format",
+            self.sizes(len)
+        )
+    }
+
+    fn shape(&self) -> Shape {
+        Shape { dim: self.dim, rows: Some(self.rows), ..Shape::default() }
+    }
+}
+
+struct ByRows {
+    matrix: Matrix,
+    request: Request,
+    bytes: Bytes,
+    buffer: Vec<u8>,
+}
+
+impl Reader for ByRows {
+    fn shape(&self) -> Shape {
+        self.matrix.shape()
+    }
+
+    fn read(&mut self, sink: &mut Sink) -> Result<bool> {
+        let ByRows { matrix, request, bytes, buffer } = self;
+        let wanted = sink.room_within(matrix.rows) as u64 * matrix.row_bytes();
+        if wanted == 0 {
+            // A pipe's length is known only now, and gzip checks its sum at the end.
+            let more = !bytes.fill_buf().map_err(|error| request.io_error(error))?.is_empty();
+            if more && matrix.ends_file {
+                return Err(request.error(matrix.too_long("more")));
+            }
+            return Ok(false);
+        }
+        read_up_to(bytes, wanted, buffer, request)?;
+        if (buffer.len() as u64) < wanted {
+            let read = sink.row() * matrix.row_bytes() + buffer.len() as u64;
+            let sizes = matrix.sizes(matrix.offset + read);
+            return Err(request.cut_short(read / matrix.row_bytes(), &sizes));
+        }
+        sink.push_bytes(matrix.element, buffer)?;
+        Ok(true)
+    }
+}
+
+struct ByColumns {
+    matrix: Matrix,
+    request: Request,
+    file: File,
+}
+
+impl Reader for ByColumns {
+    fn shape(&self) -> Shape {
+        self.matrix.shape()
+    }
+
+    fn read(&mut self, sink: &mut Sink) -> Result<bool> {
+        let Matrix { element, rows, dim, offset, .. } = self.matrix;
+        let (count, size) = (sink.room_within(rows), element.size);
+        if count == 0 {
+            return Ok(false);
+        }
+        let (mut strip, mut block) = (vec![0; count * size], vec![0; count * dim * size]);
+        for column in 0..dim {
+            let start = offset + (column as u64 * rows + sink.row()) * size as u64;
+            (self.file.seek(SeekFrom::Start(start)).and_then(|_| self.file.read_exact(&mut strip)))
+                .map_err(|error| self.request.io_error(error))?;
+            for (row, value) in strip.chunks_exact(size).enumerate() {
+                block[(row * dim + column) * size..][..size].copy_from_slice(value);
+            }
+        }
+        sink.push_bytes(element, &block)?;
+        Ok(true)
+    }
+}

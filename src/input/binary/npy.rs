@@ -1,0 +1,95 @@
+//! NumPy's `.npy`: a signature, a version, a Python dict literal, then the numbers.
+
+use byteorder::{ByteOrder, LE};
+
+use super::matrix::Matrix;
+use crate::Result;
+use crate::input::element::{Element, Kind};
+use crate::input::file::InputFile;
+use crate::input::reader::{Reader, quote};
+
+pub(in crate::input) const MAGIC: &[u8] = b"\x93NUMPY";
+const MAX_HEADER_BYTES: u64 = 1 << 20;
+
+pub(in crate::input) struct Header {
+    pub element: Element,
+    pub axes: Vec<u64>,
+    fortran_order: bool,
+    len: u64,
+}
+
+pub(in crate::input) fn open(mut file: InputFile) -> Result<Box<dyn Reader>> {
+    let header = Header::read(&mut file)?;
+    let (rows, dim) = file.request.check_axes(&header.axes)?;
+    let matrix = Matrix { element: header.element, rows, dim, offset: header.len, ends_file: true };
+    if header.fortran_order && rows > 1 && dim > 1 {
+        matrix.by_columns(file)
+    } else {
+        matrix.by_rows(file)
+    }
+}
+
+impl Header {
+    pub fn read(file: &mut InputFile) -> Result<Header> {
+        let request = file.request.clone();
+        let start = file.read_header(8)?;
+        let width = match start.strip_prefix(MAGIC) {
+            Some([1, _]) => 2,
+            Some([2 | 3, _]) => 4,
+            Some(_) => return Err(request.error(format!("unknown .npy version {}", start[6]))),
+            None => return Err(request.error("the file does not begin as .npy does")),
+        };
+        let dict_len = LE::read_uint(&file.read_header(width)?, width as usize);
+        if dict_len > MAX_HEADER_BYTES {
+            return Err(request.error(format!("the .npy header claims {dict_len} bytes")));
+        }
+        let dict = String::from_utf8_lossy(&file.read_header(dict_len)?).replace('"', "'");
+        let damaged = || request.error(format!("the .npy header is damaged: {}", quote(&dict)));
+        let descr = value_of(&dict, "descr").ok_or_else(damaged)?;
+        let element = parse_element(descr).map_err(|what| {
+            request.error(format!("the array holds {what}; save a plain array of real numbers"))
+        })?;
+        let fortran_order = match value_of(&dict, "fortran_order") {
+            Some(value) if value.starts_with("True") => true,
+            Some(value) if value.starts_with("False") => false,
+            _ => return Err(damaged()),
+        };
+        let axes = value_of(&dict, "shape").and_then(parse_axes).ok_or_else(damaged)?;
+        Ok(Header { element, axes, fortran_order, len: 8 + width + dict_len })
+    }
+}
+
+/// The text from a key's value to the end of the dict.
+fn value_of<'a>(dict: &'a str, key: &str) -> Option<&'a str> {
+    let (_, rest) = dict.split_once(&format!("'{key}'"))?;
+    Some(rest.trim_start().strip_prefix(':')?.trim_start())
+}
+
+fn parse_axes(value: &str) -> Option<Vec<u64>> {
+    let (tuple, _) = value.strip_prefix('(')?.split_once(')')?;
+    let axes = tuple.split(',').map(str::trim).filter(|axis| !axis.is_empty());
+    // Python 2 wrote 100L.
+    axes.map(|axis| axis.trim_end_matches('L').parse().ok()).collect()
+}
+
+/// The error says what the array holds instead.
+fn parse_element(value: &str) -> Result<Element, String> {
+    let Some((descr, _)) = value.strip_prefix('\'').and_then(|rest| rest.split_once('\'')) else {
+        return Err("structured records".into());
+    };
+    let unknown = || format!("the unsupported type {}", quote(descr));
+    let code = descr.trim_start_matches(['<', '>', '|', '=']);
+    let (letter, size) = code.split_at_checked(1).ok_or_else(unknown)?;
+    let kind = match letter {
+        "f" => Kind::Float,
+        "i" => Kind::Signed,
+        "u" => Kind::Unsigned,
+        "b" => Kind::Bool,
+        "O" => return Err("Python objects (numpy.stack joins a list of vectors)".into()),
+        "c" => return Err("complex numbers".into()),
+        "U" | "S" => return Err("strings".into()),
+        _ => return Err(unknown()),
+    };
+    let size = size.parse().map_err(|_| unknown())?;
+    Element::new(kind, size, descr.starts_with('>')).ok_or_else(unknown)
+}

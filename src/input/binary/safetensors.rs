@@ -1,0 +1,76 @@
+//! safetensors: the length of a JSON header, the header, then the tensors.
+//!
+//! The `safetensors` crate wants the whole file as one slice, which a stream does not have.
+
+use std::io::{self, BufReader, Read, Seek, SeekFrom};
+
+use byteorder::{ByteOrder, LE};
+use serde_json::{Map, Value};
+
+use super::matrix::Matrix;
+use crate::Result;
+use crate::input::columns::select_array;
+use crate::input::element::{Element, Kind};
+use crate::input::file::InputFile;
+use crate::input::reader::{Reader, quote};
+
+const MAX_HEADER_BYTES: u64 = 16 << 20;
+
+pub(in crate::input) fn open(mut file: InputFile) -> Result<Box<dyn Reader>> {
+    let request = file.request.clone();
+    let damaged = |why: &str| request.error(format!("the safetensors header is damaged: {why}"));
+    let header_len = LE::read_u64(&file.read_header(8)?);
+    if header_len > MAX_HEADER_BYTES {
+        return Err(damaged(&format!("it claims {header_len} bytes")));
+    }
+    let mut tensors: Map<String, Value> = serde_json::from_slice(&file.read_header(header_len)?)
+        .map_err(|error| damaged(&error.to_string()))?;
+    tensors.remove("__metadata__");
+    let arrays: Option<Vec<_>> = tensors
+        .iter()
+        .map(|(name, info)| Some((name.clone(), integers(&info["shape"])?)))
+        .collect();
+    let arrays = arrays.ok_or_else(|| damaged("a tensor has no shape"))?;
+    let (name, axes) = &arrays[select_array(&request, &arrays)?];
+    let (rows, dim) = request.check_axes(axes)?;
+    let dtype = tensors[name]["dtype"].as_str().unwrap_or_default();
+    let element = parse_element(dtype).ok_or_else(|| {
+        request.error(format!("{} has the unsupported type {}", quote(name), quote(dtype)))
+    })?;
+    let size = rows.checked_mul((dim * element.size) as u64);
+    let start = match integers(&tensors[name]["data_offsets"]).as_deref() {
+        Some(&[start, end])
+            if size.is_some() && end.checked_sub(start) == size && end < 1 << 62 =>
+        {
+            start
+        }
+        _ => return Err(damaged(&format!("the offsets of {} do not fit its shape", quote(name)))),
+    };
+    let offset = 8 + header_len + start;
+    let skipped = match file.seekable("a tensor") {
+        Ok(mut seekable) => {
+            let skipped = seekable.seek(SeekFrom::Start(offset.min(file.len.unwrap_or(offset))));
+            file.bytes = Box::new(BufReader::new(seekable));
+            skipped
+        }
+        Err(_) => io::copy(&mut file.bytes.by_ref().take(start), &mut io::sink()),
+    };
+    skipped.map_err(|error| request.io_error(error))?;
+    Matrix { element, rows, dim, offset, ends_file: false }.by_rows(file)
+}
+
+fn integers(value: &Value) -> Option<Vec<u64>> {
+    value.as_array()?.iter().map(Value::as_u64).collect()
+}
+
+fn parse_element(dtype: &str) -> Option<Element> {
+    let (kind, bits) = match dtype.split_at_checked(1)? {
+        ("B", "OOL") => (Kind::Bool, "8"),
+        ("B", "F16") => (Kind::BrainFloat, "16"),
+        ("F", bits) => (Kind::Float, bits),
+        ("I", bits) => (Kind::Signed, bits),
+        ("U", bits) => (Kind::Unsigned, bits),
+        _ => return None,
+    };
+    Element::new(kind, bits.parse::<usize>().ok().filter(|bits| bits % 8 == 0)? / 8, false)
+}

@@ -1,0 +1,96 @@
+//! Binary word2vec: a line `rows dim`, then for each row a token, a space and float32 values.
+
+use std::io::{BufRead, Read};
+
+use crate::input::element::Element;
+use crate::input::file::{InputFile, read_up_to};
+use crate::input::reader::{Reader, Shape};
+use crate::input::sink::Sink;
+use crate::input::text::{self, Charset};
+use crate::{Place, Result};
+
+const MAX_TOKEN_BYTES: u64 = 1 << 16;
+
+struct Word2vec {
+    file: InputFile,
+    charset: Charset,
+    rows: u64,
+    dim: usize,
+    buffer: Vec<u8>,
+}
+
+/// The length of the first line, and the rows and dimension on it.
+fn header(head: &[u8]) -> Option<(usize, u64, u64)> {
+    let len = head.iter().take(64).position(|&byte| byte == b'\n')? + 1;
+    let (rows, dim) = text::parse_counts(str::from_utf8(&head[..len]).ok()?)?;
+    Some((len, rows, dim))
+}
+
+/// The text format has the same first line, so the first row decides.
+pub(in crate::input) fn is_binary(head: &[u8]) -> bool {
+    let Some((len, _, dim)) = header(head) else { return false };
+    let body = head[len..].trim_ascii_start();
+    let line = body.split(|&byte| byte == b'\n').next().unwrap_or_default();
+    let line = String::from_utf8_lossy(line);
+    let numbers = line.split_ascii_whitespace().filter(|field| text::is_number(field)).count();
+    let after_token = body.iter().skip_while(|&&byte| byte != b' ');
+    let mut values = after_token.take(dim.saturating_mul(4).min(4096) as usize + 1);
+    (numbers as u64) < dim.min(3)
+        && values.any(|byte| !byte.is_ascii_graphic() && !byte.is_ascii_whitespace())
+}
+
+pub(in crate::input) fn open(mut file: InputFile) -> Result<Box<dyn Reader>> {
+    let (len, rows, dim) = header(&file.head).ok_or_else(|| {
+        file.request.error("expected a first line with the number of rows and the dimension")
+    })?;
+    let dim = file.request.check_dim(dim)?;
+    let most_rows = file.len.map_or(u64::MAX, |len| len / (dim as u64 * 4 + 1));
+    // A header that cannot be true must not size the caller's buffers.
+    if rows > most_rows && !file.request.stops_within(most_rows) {
+        return Err(file.request.error(format!(
+            "the file is cut short: its header promises {rows} rows, and it has room for fewer \
+             than {}; copy it again, or pass a --limit",
+            most_rows + 1
+        )));
+    }
+    file.read_header(len as u64)?;
+    let charset = Charset::of(&file.request)?;
+    Ok(Box::new(Word2vec { file, charset, rows, dim, buffer: Vec::new() }))
+}
+
+impl Reader for Word2vec {
+    fn shape(&self) -> Shape {
+        let keyed = self.file.request.wants_keys();
+        Shape { dim: self.dim, rows: Some(self.rows), keyed, metric: None }
+    }
+
+    fn read(&mut self, sink: &mut Sink) -> Result<bool> {
+        let InputFile { request, bytes, .. } = &mut self.file;
+        let (row, rows) = (sink.row(), self.rows);
+        let fault = |reason: &str| request.error_at(Place::Row(row), reason);
+        let mut token = Vec::new();
+        (bytes.take(MAX_TOKEN_BYTES).read_until(b' ', &mut token))
+            .map_err(|error| request.io_error(error))?;
+        if row == rows {
+            if !token.trim_ascii().is_empty() {
+                return Err(fault(&format!(
+                    "the file goes on after the {rows} rows of its header"
+                )));
+            }
+            return Ok(false);
+        }
+        let size = self.dim * 4;
+        read_up_to(bytes, size as u64, &mut self.buffer, request)?;
+        if self.buffer.len() < size {
+            return Err(request.cut_short(row, &format!("its header promises {rows} rows")));
+        }
+        let token = token.strip_suffix(b" ").ok_or_else(|| fault("the token has no end"))?;
+        if request.wants_keys() {
+            // Some writers end each row with a newline.
+            let token = token.strip_prefix(b"\n").unwrap_or(token);
+            sink.push_key(self.charset.decode(token.to_vec()).map_err(|reason| fault(&reason))?);
+        }
+        sink.push_bytes(Element::F32, &self.buffer)?;
+        Ok(true)
+    }
+}

@@ -1,0 +1,197 @@
+//! Which columns hold the vector and which the key: one rule for CSV, JSON and Parquet.
+
+use super::Role;
+use super::options::Keys;
+use super::reader::{Request, quote, quote_all};
+use crate::Result;
+
+/// Names that make a column the key, best first.
+const KEY_NAMES: &[&str] = &["key", "id", "_id", "word", "token", "name"];
+/// Names that pandas and R give to the labels of rows.
+const INDEX_NAMES: &[&str] = &["", "unnamed: 0", "index", "__index_level_0__"];
+/// Names of numbers that describe a row and are seldom part of its vector.
+const LABEL_NAMES: &[&str] = &["label", "class", "target", "category", "cluster", "score"];
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(super) enum Content {
+    Number,
+    /// The numbers 0, 1, 2 and so on, one a row.
+    RowNumber,
+    /// A whole vector in each cell.
+    List,
+    Text,
+    Other,
+}
+
+pub(super) struct Column {
+    /// The position in digits, if the file has no names.
+    pub name: String,
+    pub content: Content,
+}
+
+pub(super) struct Selection {
+    /// One list column, or one column for each dimension.
+    pub values: Vec<usize>,
+    pub is_list: bool,
+    pub key: Option<usize>,
+}
+
+impl Column {
+    fn is_named(&self, names: &[&str]) -> bool {
+        names.iter().any(|name| name.eq_ignore_ascii_case(&self.name))
+    }
+
+    fn is_number(&self) -> bool {
+        matches!(self.content, Content::Number | Content::RowNumber)
+    }
+
+    fn can_be_key(&self) -> bool {
+        self.is_number() || self.content == Content::Text
+    }
+
+    /// `dim_` for `dim_12`.
+    fn stem(&self) -> Option<&str> {
+        let stem = self.name.trim_end_matches(|c: char| c.is_ascii_digit());
+        (stem.len() < self.name.len()).then_some(stem)
+    }
+}
+
+/// With `any_names`, columns of numbers form a vector even if their names are not numbered.
+pub(super) fn select(request: &Request, columns: &[Column], any_names: bool) -> Result<Selection> {
+    let given_key = match &request.options.keys {
+        Keys::Column(name) => Some(find(request, columns, name)?),
+        _ => None,
+    };
+    let values = match &request.options.column {
+        Some(name) => given_values(request, columns, name, given_key)?,
+        None => detect_values(request, columns, given_key, any_names)?,
+    };
+    let key = match given_key {
+        _ if !request.wants_keys() => None,
+        Some(key) if !columns[key].can_be_key() => {
+            let name = quote(&columns[key].name);
+            return Err(request.error(format!("{name} holds neither text nor integers for keys")));
+        }
+        Some(key) => Some(key),
+        None => detect_key(request, columns, &values)?,
+    };
+    let is_list = matches!(values[..], [only] if columns[only].content == Content::List);
+    request.check_dim(values.len() as u64)?;
+    Ok(Selection { values, is_list, key })
+}
+
+fn position(columns: &[Column], name: &str) -> Option<usize> {
+    let named = columns.iter().position(|column| column.name == name);
+    named.or(name.parse().ok().filter(|&position| position < columns.len()))
+}
+
+fn find(request: &Request, columns: &[Column], name: &str) -> Result<usize> {
+    position(columns, name).ok_or_else(|| {
+        let names = quote_all(columns.iter().map(|column| &column.name));
+        request.error(format!("there is no column {}; the file has {names}", quote(name)))
+    })
+}
+
+fn given_values(
+    request: &Request,
+    columns: &[Column],
+    name: &str,
+    key: Option<usize>,
+) -> Result<Vec<usize>> {
+    match name.split_once(':').filter(|_| position(columns, name).is_none()) {
+        Some((first, last)) => {
+            let range = find(request, columns, first)?..=find(request, columns, last)?;
+            Ok(range.filter(|&at| Some(at) != key).collect())
+        }
+        None => Ok(vec![find(request, columns, name)?]),
+    }
+}
+
+fn detect_values(
+    request: &Request,
+    columns: &[Column],
+    key: Option<usize>,
+    any_names: bool,
+) -> Result<Vec<usize>> {
+    let such = |test: &dyn Fn(&Column) -> bool| -> Vec<usize> {
+        (0..columns.len()).filter(|&at| Some(at) != key && test(&columns[at])).collect()
+    };
+    let names = |chosen: &[usize]| quote_all(chosen.iter().map(|&at| &columns[at].name));
+    match such(&|column| column.content == Content::List)[..] {
+        [] => {}
+        [only] => return Ok(vec![only]),
+        ref lists => {
+            let names = names(lists);
+            return Err(request.error(format!("{names} all hold vectors; choose with --column")));
+        }
+    }
+    let mut numbers = such(&|column| column.is_number() && !column.is_named(KEY_NAMES));
+    // An index comes first or has a name. A header of nothing but blanks is no header.
+    numbers
+        .retain(|&at| !columns[at].is_named(INDEX_NAMES) || at > 0 && columns[at].name.is_empty());
+    let stem = numbers.get(numbers.len() / 2).and_then(|&middle| columns[middle].stem());
+    let numbered = numbers.iter().filter(|&&at| stem.is_some() && columns[at].stem() == stem);
+    let is_numbered = numbered.count() >= numbers.len().div_ceil(2).max(2);
+    let (inside, outside): (Vec<usize>, Vec<usize>) = numbers.iter().partition(|&&at| {
+        if is_numbered { columns[at].stem() == stem } else { !columns[at].is_named(LABEL_NAMES) }
+    });
+    let (Some(&first), Some(&last), true) =
+        (inside.first(), inside.last(), is_numbered || any_names)
+    else {
+        let names = names(&such(&|_| true));
+        return Err(request.error(format!(
+            "found no vectors among the columns {names}; name them with --column NAME or \
+             --column FIRST:LAST"
+        )));
+    };
+    let mut doubtful = outside;
+    doubtful.extend((first..last).filter(|&at| Some(at) != key && !columns[at].is_number()));
+    if !doubtful.is_empty() {
+        let range = quote(&format!("{}:{}", columns[first].name, columns[last].name));
+        return Err(request.error(format!(
+            "cannot tell whether {} is part of the vector; give the vector's columns, as in \
+             --column {range}, or name the key with --key-column",
+            names(&doubtful)
+        )));
+    }
+    Ok(inside)
+}
+
+fn detect_key(request: &Request, columns: &[Column], values: &[usize]) -> Result<Option<usize>> {
+    let is_free = |&at: &usize| values.binary_search(&at).is_err() && columns[at].can_be_key();
+    let free: Vec<usize> = (0..columns.len()).filter(is_free).collect();
+    let named = |names: &[&str]| free.iter().copied().find(|&at| columns[at].is_named(names));
+    if let Some(key) = KEY_NAMES.iter().find_map(|name| named(&[name])) {
+        return Ok(Some(key));
+    }
+    let index = named(INDEX_NAMES).filter(|&at| columns[at].content != Content::RowNumber);
+    let texts: Vec<usize> =
+        free.iter().copied().filter(|&at| columns[at].content == Content::Text).collect();
+    match texts[..] {
+        [] => Ok(index),
+        [only] => Ok(Some(only)),
+        // The keys of queries change no result.
+        _ if request.role != Role::Base => Ok(None),
+        _ => Err(request.error(format!(
+            "{} could each be the key; pass --key-column NAME or --no-keys",
+            quote_all(texts.iter().map(|&at| &columns[at].name))
+        ))),
+    }
+}
+
+/// Which of a file's arrays, each a name and its axes, to read: the one named, else the only matrix.
+pub(super) fn select_array(request: &Request, arrays: &[(String, Vec<u64>)]) -> Result<usize> {
+    let names = quote_all(arrays.iter().map(|(name, _)| name));
+    if let Some(wanted) = &request.options.column {
+        let found = arrays.iter().position(|(name, _)| name == wanted.trim_start_matches('/'));
+        let reason = || format!("there is no array {}; the file has {names}", quote(wanted));
+        return found.ok_or_else(|| request.error(reason()));
+    }
+    let matrices: Vec<usize> = (0..arrays.len()).filter(|&at| arrays[at].1.len() == 2).collect();
+    match (&matrices[..], arrays) {
+        (&[only], _) => Ok(only),
+        (_, [_]) => Ok(0),
+        (_, []) => Err(request.error("the file holds no arrays")),
+        _ => Err(request.error(format!("the file holds {names}; choose one with --column"))),
+    }
+}

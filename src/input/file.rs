@@ -1,0 +1,99 @@
+//! The bytes of a file, a pipe or standard input, with gzip undone and the beginning in view.
+
+use std::fs::File;
+use std::io::{self, BufRead, BufReader, Cursor, Read};
+use std::path::Path;
+
+use flate2::read::MultiGzDecoder;
+
+use super::reader::Request;
+use crate::{Error, Result};
+
+/// Enough to see the start of the second row of any `.fvecs` file.
+const HEAD_BYTES: u64 = 1 << 19;
+
+pub(super) type Bytes = Box<dyn BufRead + Send>;
+
+pub(super) struct InputFile {
+    pub request: Request,
+    /// The first bytes, which `bytes` gives again.
+    pub head: Vec<u8>,
+    /// The length after decompression, if it is known.
+    pub len: Option<u64>,
+    pub bytes: Bytes,
+    /// False for pipes and gzip.
+    seekable: bool,
+}
+
+impl InputFile {
+    pub fn open(request: Request) -> Result<InputFile> {
+        let path = &request.path;
+        let (source, mut disk_len): (Box<dyn Read + Send>, _) = if path == Path::new("-") {
+            (Box::new(io::stdin()), None)
+        } else {
+            let file = File::open(path).map_err(Error::io(path))?;
+            let metadata = file.metadata().map_err(Error::io(path))?;
+            (Box::new(file), metadata.is_file().then_some(metadata.len()))
+        };
+        let (mut head, mut bytes) = peek(source).map_err(|error| request.io_error(error))?;
+        if head.starts_with(b"\x1f\x8b\x08") && !is_bin_header(&head, disk_len) {
+            (head, bytes) =
+                peek(MultiGzDecoder::new(bytes)).map_err(|error| request.io_error(error))?;
+            disk_len = None;
+        }
+        let len = disk_len.or(Some(head.len() as u64).filter(|&len| len < HEAD_BYTES));
+        Ok(InputFile { request, head, len, bytes, seekable: disk_len.is_some() })
+    }
+
+    /// The file itself, for `what` cannot be read from front to back.
+    pub fn seekable(&self, what: &str) -> Result<File> {
+        if !self.seekable {
+            let reason =
+                format!("{what} cannot be read from a pipe or gzip; save it as a plain file");
+            return Err(self.request.error(reason));
+        }
+        File::open(&self.request.path).map_err(Error::io(&self.request.path))
+    }
+
+    /// The next `count` bytes of a header. Memory grows only with the bytes that are really there.
+    pub fn read_header(&mut self, count: u64) -> Result<Vec<u8>> {
+        let mut header = Vec::new();
+        read_up_to(&mut self.bytes, count, &mut header, &self.request)?;
+        if (header.len() as u64) < count {
+            return Err(self.request.cut_short(0, "it ends inside its header"));
+        }
+        Ok(header)
+    }
+}
+
+/// Replaces `buffer` with the next `count` bytes, or with fewer at the end of the file.
+pub(super) fn read_up_to(
+    bytes: &mut Bytes,
+    count: u64,
+    buffer: &mut Vec<u8>,
+    request: &Request,
+) -> Result<()> {
+    buffer.clear();
+    bytes.take(count).read_to_end(buffer).map_err(|error| request.io_error(error))?;
+    Ok(())
+}
+
+/// The first bytes of `source`, and all of its bytes.
+pub(super) fn peek(mut source: impl Read + Send + 'static) -> io::Result<(Vec<u8>, Bytes)> {
+    let mut head = Vec::new();
+    source.by_ref().take(HEAD_BYTES).read_to_end(&mut head)?;
+    let whole = Cursor::new(head.clone()).chain(source);
+    Ok((head, Box::new(BufReader::with_capacity(1 << 16, whole))))
+}
+
+/// The extension in lower case, looking past `.gz`.
+pub(super) fn extension(path: &Path) -> String {
+    let name = path.file_name().unwrap_or_default().to_string_lossy().to_lowercase();
+    let name = name.strip_suffix(".gz").unwrap_or(&name);
+    name.rsplit_once('.').map_or("", |(_, extension)| extension).to_owned()
+}
+
+/// An `.fbin` of 559,903 rows begins with the same bytes as gzip.
+fn is_bin_header(head: &[u8], len: Option<u64>) -> bool {
+    super::binary::bin_element_size(head, len).is_some()
+}

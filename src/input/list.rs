@@ -1,0 +1,100 @@
+//! Lists of ids or keys.
+
+use std::path::Path;
+
+use super::binary::npy;
+use super::element::{Kind, Number};
+use super::file::{InputFile, read_up_to};
+use super::reader::Request;
+use super::text::{self, Lines};
+use super::{ReadOptions, Role, detect};
+use crate::{Place, Result};
+
+/// A selection of rows.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub enum List {
+    /// The integers of a `.npy` file, or the positions where a boolean one is true.
+    Ids(Vec<u64>),
+    /// The lines of a text file, which may be ids or keys. They are not trimmed, and empty lines
+    /// are left out.
+    Lines(Vec<String>),
+}
+
+/// Reads a `.npy` of integers or booleans, or text in UTF-8 or UTF-16 with one entry a line.
+pub fn read_list(path: impl AsRef<Path>) -> Result<List> {
+    let file = open(path.as_ref())?;
+    if file.head.starts_with(npy::MAGIC) {
+        return read_ids(file).map(List::Ids);
+    }
+    let filled = lines(file)?.filter(|line| !line.as_ref().is_ok_and(String::is_empty));
+    filled.collect::<Result<_>>().map(List::Lines)
+}
+
+/// One key a line. An empty line is an empty key, unless only empty lines follow it.
+pub(crate) fn key_lines(path: &Path) -> Result<impl Iterator<Item = Result<String>> + use<>> {
+    let mut lines = lines(open(path)?)?;
+    let (mut empty, mut held) = (0u64, None);
+    Ok(std::iter::from_fn(move || {
+        while held.is_none() {
+            match lines.next()? {
+                Ok(line) if line.is_empty() => empty += 1,
+                line => held = Some(line),
+            }
+        }
+        if empty == 0 {
+            return held.take();
+        }
+        empty -= 1;
+        Some(Ok(String::new()))
+    }))
+}
+
+fn open(path: &Path) -> Result<InputFile> {
+    let request = Request { path: path.to_owned(), options: ReadOptions::new(), role: Role::Truth };
+    let file = InputFile::open(request)?;
+    detect::refuse_known_strangers(&file)?;
+    Ok(file)
+}
+
+fn lines(file: InputFile) -> Result<impl Iterator<Item = Result<String>>> {
+    if !text::is_text(&file.head) {
+        return Err(file.request.error("expected text with one entry a line, found binary data"));
+    }
+    let mut lines = Lines::new(text::decode(file)?).without_encoding_flag();
+    Ok(std::iter::from_fn(move || lines.next().transpose()).map(|line| Ok(line?.text)))
+}
+
+fn read_ids(mut file: InputFile) -> Result<Vec<u64>> {
+    let npy::Header { element, axes, .. } = npy::Header::read(&mut file)?;
+    let request = &file.request;
+    let count = axes.iter().fold(1u64, |count, &axis| count.saturating_mul(axis));
+    // numpy.array([]) is float64.
+    if element.is_float() && count > 0 {
+        return Err(request.error("expected ids, found floats; save them with .astype('int64')"));
+    }
+    if axes.iter().filter(|&&axis| axis > 1).count() > 1 {
+        return Err(request.error(format!("expected a flat list, found the shape {axes:?}")));
+    }
+    let (mut ids, mut bytes, mut position) = (Vec::new(), Vec::new(), 0);
+    while position < count {
+        let wanted = (count - position).min(1 << 16) * element.size as u64;
+        read_up_to(&mut file.bytes, wanted, &mut bytes, request)?;
+        if (bytes.len() as u64) < wanted {
+            return Err(request.cut_short(0, &format!("its header promises {count} entries")));
+        }
+        for bytes in bytes.chunks_exact(element.size) {
+            match element.decode(bytes) {
+                Number::Whole(flag) if element.kind == Kind::Bool => {
+                    ids.extend((flag == 1).then_some(position))
+                }
+                Number::Whole(id @ 0..) => ids.push(id as u64),
+                other => {
+                    let reason = format!("expected an id, found {}", other.real());
+                    return Err(request.error_at(Place::Row(position), reason));
+                }
+            }
+            position += 1;
+        }
+    }
+    Ok(ids)
+}

@@ -1,0 +1,70 @@
+//! The files of a folder, in the order that their rows are numbered.
+
+use std::fs;
+use std::path::{Path, PathBuf};
+
+use super::file::extension;
+use super::reader::Request;
+use crate::{Error, Result};
+
+/// Deeper than any partitioned table, and an end to loops of links.
+const MAX_DEPTH: usize = 8;
+
+/// The shards in the requested folder; at least one.
+pub(super) fn list(request: &Request) -> Result<Vec<PathBuf>> {
+    let mut shards = Vec::new();
+    collect(request, &request.path, 0, &mut shards)?;
+    shards.sort_by_cached_key(|path| (natural_key(&path.to_string_lossy()), path.clone()));
+    let first = shards.first().ok_or_else(|| request.error("the folder holds no data files"))?;
+    // Shards may be numbered in their extension: vectors.000, vectors.001.
+    let kind = |path: &Path| extension(path).trim_matches(|c: char| c.is_ascii_digit()).to_owned();
+    match shards.iter().find(|path| kind(path) != kind(first)) {
+        Some(other) => Err(request.error(format!(
+            "the folder mixes kinds of file, such as {first:?} and {other:?}; name the files to read"
+        ))),
+        None => Ok(shards),
+    }
+}
+
+fn collect(
+    request: &Request,
+    folder: &Path,
+    depth: usize,
+    shards: &mut Vec<PathBuf>,
+) -> Result<()> {
+    for entry in fs::read_dir(folder).map_err(Error::io(folder))? {
+        let path = entry.map_err(Error::io(folder))?.path();
+        let name = path.file_name().unwrap_or_default().to_string_lossy().to_lowercase();
+        if is_companion(&name) {
+            continue;
+        }
+        let metadata = fs::metadata(&path).map_err(Error::io(&path))?;
+        if metadata.is_file() {
+            shards.push(path);
+        } else if metadata.is_dir() && name.contains('=') && depth < MAX_DEPTH {
+            collect(request, &path, depth + 1, shards)?;
+        } else {
+            return Err(request.error(format!(
+                "{path:?} is neither a file nor a partition (name=value); name the files to read"
+            )));
+        }
+    }
+    Ok(())
+}
+
+/// Files that tools and people leave beside shards.
+fn is_companion(name: &str) -> bool {
+    let starts = [".", "_", "readme", "license", "licence", "thumbs.db", "desktop.ini"];
+    let ends = ["~", ".md", ".crc", ".md5", ".sha256", "dataset_info.json", "dataset_infos.json"];
+    starts.iter().any(|start| name.starts_with(start)) || ends.iter().any(|end| name.ends_with(end))
+}
+
+/// Sorts `part-2` before `part-10`: a run of digits compares by its length first.
+fn natural_key(name: &str) -> Vec<(usize, Vec<u8>)> {
+    let runs = name.as_bytes().chunk_by(|a, b| a.is_ascii_digit() == b.is_ascii_digit());
+    runs.map(|run| {
+        let digits: Vec<u8> = run.iter().copied().skip_while(|&byte| byte == b'0').collect();
+        if run[0].is_ascii_digit() { (digits.len(), digits) } else { (usize::MAX, run.to_vec()) }
+    })
+    .collect()
+}

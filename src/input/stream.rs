@@ -1,0 +1,122 @@
+//! One stream of batches from a file, or from the shards of a folder in turn.
+
+use std::collections::VecDeque;
+use std::mem;
+use std::path::{Path, PathBuf};
+
+use super::reader::{Reader, Request, Shape};
+use super::sink::Sink;
+use super::{ReadOptions, Role, detect, shards};
+use crate::source::{Batch, RowStream};
+use crate::{Metric, Result};
+
+pub(super) struct Stream {
+    /// The open file, with the row limit that remains for it.
+    request: Request,
+    reader: Box<dyn Reader>,
+    sink: Sink,
+    rows_read: u64,
+    later_shards: VecDeque<PathBuf>,
+    /// Of all the shards together.
+    shape: Shape,
+}
+
+impl Stream {
+    pub fn open(path: &Path, options: &ReadOptions, role: Role) -> Result<Stream> {
+        let mut request = Request { path: path.to_owned(), options: options.clone(), role };
+        let (mut later_shards, mut total) = (VecDeque::new(), None);
+        if path != Path::new("-") && path.is_dir() {
+            (later_shards, total) = survey(&request)?;
+            request.path =
+                later_shards.pop_front().ok_or_else(|| request.error("the shards hold no rows"))?;
+        }
+        let reader = detect::open(request.clone())?;
+        let mut shape = total.unwrap_or(reader.shape());
+        if shape.dim == 0 {
+            return Err(request.error("the file holds no rows, so its dimension is unknown"));
+        }
+        shape.rows = shape.rows.map(|rows| rows.min(options.limit.unwrap_or(rows)));
+        let sink = Sink::new(request.clone(), shape.dim);
+        Ok(Stream { request, reader, sink, rows_read: 0, later_shards, shape })
+    }
+
+    /// The next batch, which has at least one row.
+    pub fn fill(&mut self) -> Result<Option<&mut Sink>> {
+        loop {
+            self.sink.restart(self.rows_read);
+            while self.sink.room() > 0 && self.reader.read(&mut self.sink)? {}
+            if self.sink.row() > self.rows_read {
+                self.rows_read = self.sink.row();
+                return Ok(Some(&mut self.sink));
+            }
+            if self.request.stops_within(self.rows_read) {
+                return Ok(None);
+            }
+            let Some(path) = self.later_shards.pop_front() else { return Ok(None) };
+            self.request.path = path;
+            self.request.options.limit = self.request.options.limit.map(|n| n - self.rows_read);
+            self.reader = detect::open(self.request.clone())?;
+            check_agreement(&self.request, self.reader.shape(), self.shape)?;
+            (self.sink, self.rows_read) = (Sink::new(self.request.clone(), self.shape.dim), 0);
+        }
+    }
+}
+
+/// Looks at each shard, so that a misfit stops a build at its start. Leaves out those of no rows.
+fn survey(folder: &Request) -> Result<(VecDeque<PathBuf>, Option<Shape>)> {
+    let mut shards = VecDeque::new();
+    let mut total: Option<Shape> = None;
+    for path in shards::list(folder)? {
+        let rows_before = total.and_then(|total| total.rows).unwrap_or(0);
+        if total.is_some() && folder.stops_within(rows_before) {
+            break;
+        }
+        let mut request = Request { path, ..folder.clone() };
+        request.options.limit = folder.options.limit.map(|limit| limit - rows_before);
+        let shape = detect::open(request.clone())?.shape();
+        if shape.dim == 0 {
+            continue;
+        }
+        let total = total.get_or_insert(Shape { rows: Some(0), ..shape });
+        check_agreement(&request, shape, *total)?;
+        total.rows = total.rows.zip(shape.rows).map(|(sum, rows)| sum.saturating_add(rows));
+        shards.push_back(request.path);
+    }
+    Ok((shards, total))
+}
+
+fn check_agreement(request: &Request, shard: Shape, earlier: Shape) -> Result<()> {
+    let reason = if shard.dim != earlier.dim {
+        format!("this shard has {} dimensions, but earlier ones have {}", shard.dim, earlier.dim)
+    } else if shard.keyed != earlier.keyed {
+        "this shard and earlier ones differ in having keys; pass --key-column or --no-keys".into()
+    } else if shard.metric != earlier.metric {
+        "this shard and earlier ones name different metrics".into()
+    } else {
+        return Ok(());
+    };
+    Err(request.error(reason))
+}
+
+impl RowStream for Stream {
+    fn dim(&self) -> usize {
+        self.shape.dim
+    }
+
+    fn rows(&self) -> Option<u64> {
+        self.shape.rows
+    }
+
+    fn metric(&self) -> Option<Metric> {
+        self.shape.metric
+    }
+
+    fn next_batch(&mut self, batch: &mut Batch) -> Result<bool> {
+        batch.values.clear();
+        batch.keys.clear();
+        let Some(sink) = self.fill()? else { return Ok(false) };
+        mem::swap(&mut batch.values, &mut sink.floats);
+        mem::swap(&mut batch.keys, &mut sink.keys);
+        Ok(true)
+    }
+}

@@ -1,0 +1,70 @@
+//! Where the rows of a table begin: after titles, and perhaps after the names of the columns.
+
+use super::number::{integer, is_list, is_missing, is_number, is_number_like};
+use super::records::Record;
+use crate::input::reader::Request;
+use crate::{Place, Result};
+
+/// With this many columns, a row that counts upwards is no accident.
+const SURELY_COUNTED: usize = 8;
+
+/// Whether a record above the table is a title or a comment, and so neither names nor a row.
+pub(super) fn is_title(record: &Record, width: usize) -> bool {
+    let Some(first) = record.filled().next() else { return true };
+    let numbers = record.filled().filter(|cell| is_number_like(cell) || is_list(cell));
+    let numbers: Vec<&str> = numbers.collect();
+    // Spreadsheets pad a title with empty cells.
+    let is_narrow = record.cells.len() != width || width > 2 && record.filled().count() == 1;
+    let is_prose = numbers.len() * 2 <= record.filled().count()
+        && numbers.iter().all(|number| integer(number).is_some())
+        && !is_number_like(first);
+    is_narrow && (is_prose || first.starts_with("# "))
+}
+
+/// Whether `first` names the columns. `numeric` are the columns that hold numbers or lists in `rest`.
+pub(super) fn has_header(
+    request: &Request,
+    first: &Record,
+    rest: &[Record],
+    numeric: &[usize],
+) -> Result<bool> {
+    if let Some(given) = request.options.header {
+        return Ok(given);
+    }
+    let is_value = |cell: &str| is_number_like(cell) || is_list(cell);
+    let (values, names): (Vec<usize>, Vec<usize>) =
+        numeric.iter().partition(|&&at| is_value(first.cell(at)));
+    if rest.is_empty() {
+        return Ok(!first.filled().any(is_value));
+    }
+    let is_named = names.iter().any(|&at| !is_missing(first.cell(at)));
+    if values.is_empty() {
+        return Ok(is_named);
+    }
+    // pandas names columns 0, 1, 2, and leaves the name of its index blank.
+    let labels: Option<Vec<i128>> = values.iter().map(|&at| integer(first.cell(at))).collect();
+    let Some(labels) = labels.filter(|labels| labels.is_sorted_by(|a, b| a < b)) else {
+        return Ok(false);
+    };
+    let counts_from = |start: i128| labels.iter().copied().eq((start..).take(labels.len()));
+    let below = || rest.iter().flat_map(|record| values.iter().map(|&at| record.cell(at)));
+    let is_fraction = |cell: &str| is_number(cell) && integer(cell).is_none();
+    let (some_fractions, only_fractions) = (below().any(is_fraction), below().all(is_fraction));
+    let is_counted = counts_from(0) || counts_from(1);
+    if is_counted && (is_named || some_fractions && labels.len() >= SURELY_COUNTED)
+        || counts_from(0) && (first.cell(0).is_empty() || only_fractions && labels.len() > 2)
+    {
+        Ok(true)
+    } else if counts_from(0) && labels.len() > 1
+        || only_fractions
+        || is_counted && labels.len() >= SURELY_COUNTED
+    {
+        Err(request.error_at(
+            Place::Line(first.line),
+            "these integers may be the names of the columns or the first row; pass --header or \
+             --no-header",
+        ))
+    } else {
+        Ok(false)
+    }
+}

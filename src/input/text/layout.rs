@@ -1,0 +1,154 @@
+//! What the first records of a table say about all of it.
+
+use super::header::{has_header, is_title};
+use super::most_common;
+use super::number::{Decimal, integer, is_list, is_missing, is_number_like, list_items};
+use super::records::Record;
+use crate::input::columns::{self, Column, Content, Selection};
+use crate::input::options::Keys;
+use crate::input::reader::{Request, quote};
+use crate::{Place, Result};
+
+pub(super) struct Layout {
+    /// The line after the titles and the header.
+    pub first_line: u64,
+    /// The header, if it cannot be mistaken for a row when joined files repeat it.
+    pub sure_header: Option<Vec<String>>,
+    pub width: usize,
+    /// Columns without a name or a value, as a delimiter at the end of each line makes.
+    pub padding: Vec<usize>,
+    pub selection: Selection,
+    pub dim: usize,
+    pub decimal: Decimal,
+}
+
+impl Layout {
+    pub fn detect(request: &Request, mut records: Vec<Record>) -> Result<Layout> {
+        records.retain(|record| record.filled().next().is_some());
+        let has_values =
+            |record: &&Record| record.filled().any(|c| is_number_like(c) || is_list(c));
+        let width = most_common(records.iter().filter(has_values).map(|record| record.cells.len()));
+        let width = width.ok_or_else(|| {
+            request
+                .error("found no rows of numbers; if there are some, pass --delimiter or --format")
+        })?;
+        let titles = records.iter().take_while(|record| is_title(record, width)).count();
+        let records = &records[titles.min(records.len() - 1)..];
+        let (first, rest) = (&records[0], &records[1..]);
+        let is_numeric = |&at: &usize| !matches!(content(rest, at), Content::Text | Content::Other);
+        let numeric: Vec<usize> = (0..width).filter(is_numeric).collect();
+        let header = has_header(request, first, rest, &numeric)?.then_some(first);
+        let rows = if header.is_some() { rest } else { records };
+        let first_row =
+            rows.first().ok_or_else(|| request.error("found no rows below the header"))?;
+        if header.is_some() && first.filled().count() > width {
+            let reason = format!("the header has {} names for {width} columns", first.cells.len());
+            return Err(request.error_at(Place::Line(first.line), reason));
+        }
+
+        let name = |at: usize| match header {
+            // numpy.savetxt writes its header as a comment.
+            Some(header) => header.cell(at).trim_start_matches("# ").to_owned(),
+            None => at.to_string(),
+        };
+        let mut columns: Vec<Column> =
+            (0..width).map(|at| Column { name: name(at), content: content(rows, at) }).collect();
+        let is_padding = |&at: &usize| records.iter().all(|record| record.cell(at).is_empty());
+        let padding: Vec<usize> = (0..width).filter(is_padding).collect();
+        for (at, column) in columns.iter_mut().enumerate() {
+            // A column of nothing but missing values may be a dimension, and must not just vanish.
+            if column.content == Content::Other && padding.binary_search(&at).is_err() {
+                column.content = Content::Number;
+            }
+        }
+        let selection = columns::select(request, &columns, true)?;
+        let (dim, decimal) = if selection.is_list {
+            let list = first_row.cell(selection.values[0]);
+            let items = list_items(list).map(|item| (first_row.line, item));
+            (request.check_dim(list_items(list).count() as u64)?, Decimal::detect(request, items)?)
+        } else {
+            refuse_stray_integers(request, rows, &columns, &selection.values, header.is_some())?;
+            let cells = rows
+                .iter()
+                .flat_map(|row| selection.values.iter().map(move |&at| (row.line, row.cell(at))));
+            (selection.values.len(), Decimal::detect(request, cells)?)
+        };
+        let is_sure = request.options.header.is_none() || !has_values(&first);
+        let sure_header = header.filter(|_| is_sure).map(|header| header.cells.clone());
+        Ok(Layout {
+            first_line: first_row.line,
+            sure_header,
+            width,
+            padding,
+            selection,
+            dim,
+            decimal,
+        })
+    }
+}
+
+/// What most cells of a column hold, so that one bad cell is reported and changes nothing else.
+fn content(rows: &[Record], at: usize) -> Content {
+    let cells = || rows.iter().map(|row| row.cell(at)).filter(|cell| !is_missing(cell));
+    let count = cells().count();
+    let most = |test: fn(&str) -> bool| {
+        cells().take(64).filter(|cell| test(cell)).count() * 2 >= count.min(64)
+    };
+    if count == 0 {
+        Content::Other
+    } else if rows.iter().zip(0..).all(|(row, number)| integer(row.cell(at)) == Some(number)) {
+        Content::RowNumber
+    } else if most(is_list) {
+        Content::List
+    } else if most(is_number_like) {
+        Content::Number
+    } else {
+        Content::Text
+    }
+}
+
+/// Ids or labels at either end of the vector would pass for a dimension.
+fn refuse_stray_integers(
+    request: &Request,
+    rows: &[Record],
+    columns: &[Column],
+    values: &[usize],
+    has_names: bool,
+) -> Result<()> {
+    let (&[first, second, ..], &[.., next_to_last, last], None) =
+        (values, values, &request.options.column)
+    else {
+        return Ok(());
+    };
+    let integers =
+        |at: usize| -> Option<Vec<i128>> { rows.iter().map(|row| integer(row.cell(at))).collect() };
+    let fractional = values.iter().filter(|&&at| integers(at).is_none()).count();
+    let is_stray = |at: usize| {
+        let Some(column) = integers(at) else { return false };
+        let counts_rows =
+            column.len() > 3 && column.is_sorted_by(|a, b| b.checked_sub(*a) == Some(1));
+        let stands_out = fractional > 0 && fractional + 2 >= values.len();
+        let is_numbered = has_names && columns[at].name.ends_with(|c: char| c.is_ascii_digit());
+        let varies = column.iter().any(|&value| value != column[0]);
+        !is_numbered && varies && (stands_out || counts_rows && at == first)
+    };
+    let range =
+        |from: usize, to: usize| quote(&format!("{}:{}", columns[from].name, columns[to].name));
+    let (stray, without) = if is_stray(first) {
+        (first, range(second, last))
+    } else if is_stray(last) {
+        (last, range(first, next_to_last))
+    } else {
+        return Ok(());
+    };
+    let name = quote(&columns[stray].name);
+    let as_keys = match request.options.keys {
+        Keys::Detect => format!("--key-column {name} to make it the key, "),
+        _ => String::new(),
+    };
+    Err(request.error(format!(
+        "column {name} holds integers that may be ids or labels; pass {as_keys}--column {without} \
+         to leave it out, or --column {} to keep it in the vector",
+        range(first, last)
+    )))
+}

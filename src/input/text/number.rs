@@ -1,0 +1,132 @@
+//! Numbers, and lists of them, as people and programs write them.
+
+use crate::input::element::Number;
+use crate::input::reader::{Request, quote};
+use crate::{Place, Result};
+
+/// What spreadsheets, databases and R write for a missing value.
+const MISSING: &[&str] = &["", "na", "n/a", "#n/a", "null", "none", "<na>", "\\n", "-", "?"];
+
+/// The character before a number's fraction.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(super) enum Decimal {
+    Point,
+    Comma,
+}
+
+impl Decimal {
+    /// Comma if some cell proves it. `cells` come with their line numbers.
+    pub fn detect<'a>(
+        request: &Request,
+        cells: impl Iterator<Item = (u64, &'a str)>,
+    ) -> Result<Decimal> {
+        if request.options.decimal_comma {
+            return Ok(Decimal::Comma);
+        }
+        let (mut doubtful, mut has_point) = (None, false);
+        for (line, cell) in cells.filter(|(_, cell)| is_number(cell)) {
+            has_point |= cell.contains('.');
+            let Some((whole, fraction)) = cell.split_once(',') else { continue };
+            let whole = whole.trim_start_matches(['-', '+', '\u{2212}']);
+            if fraction.len() == 3 && (1..=3).contains(&whole.len()) && !whole.starts_with('0') {
+                doubtful.get_or_insert((line, cell));
+            } else if !has_point {
+                return Ok(Decimal::Comma);
+            }
+        }
+        match doubtful {
+            Some((line, cell)) => Err(request.error_at(Place::Line(line), comma_reason(cell))),
+            None => Ok(Decimal::Point),
+        }
+    }
+
+    /// Reals go through float64, as they do in numpy and pandas.
+    fn try_parse(self, cell: &str) -> Option<Number> {
+        let plain = |text: &str| match text.parse() {
+            // Minus zero is a float.
+            Ok(whole) if whole != 0 || !text.starts_with('-') => Some(Number::Whole(whole)),
+            _ => text.parse().ok().map(Number::Real),
+        };
+        match self {
+            Decimal::Point => plain(cell).or_else(|| plain(&cell.replace('\u{2212}', "-"))),
+            Decimal::Comma if cell.contains('.') => None,
+            Decimal::Comma => Decimal::Point.try_parse(&cell.replace(',', ".")),
+        }
+    }
+
+    /// The error is the reason for a message.
+    pub fn parse(self, cell: &str) -> Result<Number, String> {
+        self.try_parse(cell).ok_or_else(|| match cell {
+            "..." => "the vector was shortened with \"...\" when it was printed; save it with \
+                      .tolist(), or as .npy"
+                .into(),
+            _ if is_missing(cell) => format!("a value is missing: found {}", quote(cell)),
+            _ if !is_number(cell) => format!("expected a number, found {}", quote(cell)),
+            _ if self == Decimal::Point => comma_reason(cell),
+            _ => format!("{} has a point, but other numbers have a decimal comma", quote(cell)),
+        })
+    }
+}
+
+fn comma_reason(cell: &str) -> String {
+    format!(
+        "the comma in {} may mark decimals or thousands; pass --decimal-comma, or save the file \
+         with plain numbers",
+        quote(cell)
+    )
+}
+
+/// With either decimal mark.
+pub(in crate::input) fn is_number(cell: &str) -> bool {
+    Decimal::Point.try_parse(cell).or_else(|| Decimal::Comma.try_parse(cell)).is_some()
+}
+
+/// The value of a cell that is written as an integer.
+pub(super) fn integer(cell: &str) -> Option<i128> {
+    cell.parse().ok()
+}
+
+pub(super) fn is_missing(cell: &str) -> bool {
+    MISSING.iter().any(|mark| mark.eq_ignore_ascii_case(cell))
+}
+
+/// Whether a cell was meant as a number, like `1,234.5` or `12%`. Its column must not pass for keys.
+pub(super) fn is_number_like(cell: &str) -> bool {
+    is_number(cell)
+        || cell.contains(|c: char| c.is_ascii_digit())
+            && cell.contains(|c| ".,%$€£[]".contains(c))
+            && cell.chars().all(|c| {
+                c.is_ascii_digit()
+                    || c.is_whitespace()
+                    || ".,%$€£[]()+-\u{2212}'’eE=\"#".contains(c)
+            })
+}
+
+/// The items of a cell that holds a whole vector, as JSON, Python, numpy or PostgreSQL print it.
+pub(super) fn list_items(cell: &str) -> impl Iterator<Item = &str> {
+    let inner = without_brackets(cell).unwrap_or(cell).trim();
+    let separator = [';', ','].into_iter().find(|&separator| inner.contains(separator));
+    let items = inner.split(move |c: char| separator.map_or(c.is_whitespace(), |mark| c == mark));
+    items.filter(move |item| separator.is_some() || !item.is_empty()).map(|item| {
+        // numpy 2 prints the items of a list as np.float32(0.5).
+        let call = item.trim().strip_prefix("np.").and_then(|call| call.split_once('('));
+        let argument = call.and_then(|(_, rest)| rest.strip_suffix(')'));
+        argument.unwrap_or(item).trim().trim_matches('"')
+    })
+}
+
+fn without_brackets(cell: &str) -> Option<&str> {
+    let pairs = [('[', ']'), ('{', '}'), ('(', ')')];
+    pairs.into_iter().find_map(|(open, close)| cell.strip_prefix(open)?.strip_suffix(close))
+}
+
+pub(super) fn is_bracketed_list(cell: &str) -> bool {
+    without_brackets(cell).is_some() && list_items(cell).take(3).any(is_number)
+}
+
+/// Without brackets it takes two fractions to tell a list from text or from `1,234.5`.
+pub(super) fn is_list(cell: &str) -> bool {
+    is_bracketed_list(cell)
+        || list_items(cell).all(is_number)
+            && list_items(cell).filter(|item| item.contains('.')).nth(1).is_some()
+}

@@ -1,0 +1,132 @@
+//! Cutting lines into cells, and finding the delimiter to cut at.
+
+use csv_core::{ReadFieldResult, ReaderBuilder, Terminator};
+
+use super::lines::Line;
+use super::number::{is_bracketed_list, is_list, is_number};
+use crate::input::reader::Request;
+use crate::{Error, Result};
+
+/// In order of preference. A space stands for any run of spaces and tabs.
+const DELIMITERS: [u8; 5] = *b",\t;| ";
+/// How much of the sample the delimiters are tried on.
+const TRIAL_BYTES: usize = 1 << 17;
+
+/// One row of a table, which spans lines where a quoted cell does.
+#[derive(Default)]
+pub(super) struct Record {
+    /// Where it starts.
+    pub line: u64,
+    /// Unquoted and trimmed.
+    pub cells: Vec<String>,
+}
+
+pub(super) struct Splitter {
+    /// None for blanks, between which quotes are only characters.
+    csv: Option<csv_core::Reader>,
+    record: Record,
+    cell: Vec<u8>,
+    /// The size of an unfinished record.
+    pub pending_bytes: usize,
+}
+
+impl Record {
+    pub fn filled(&self) -> impl Iterator<Item = &str> {
+        self.cells.iter().map(String::as_str).filter(|cell| !cell.is_empty())
+    }
+
+    pub fn cell(&self, column: usize) -> &str {
+        self.cells.get(column).map_or("", String::as_str)
+    }
+}
+
+impl Splitter {
+    pub fn new(delimiter: u8) -> Splitter {
+        let csv = (delimiter != b' ').then(|| {
+            ReaderBuilder::new().delimiter(delimiter).terminator(Terminator::Any(b'\n')).build()
+        });
+        Splitter { csv, record: Record::default(), cell: Vec::new(), pending_bytes: 0 }
+    }
+
+    /// The records that are complete within `lines`.
+    pub fn split_all(delimiter: u8, lines: &[Line]) -> Vec<Record> {
+        let mut splitter = Splitter::new(delimiter);
+        lines.iter().filter_map(|line| splitter.push(line)).collect()
+    }
+
+    /// The line of a quote that is still open.
+    pub fn unfinished(&self) -> Option<u64> {
+        (self.pending_bytes > 0).then_some(self.record.line)
+    }
+
+    /// The record that this line completes, if any.
+    pub fn push(&mut self, line: &Line) -> Option<Record> {
+        if self.pending_bytes == 0 {
+            if line.text.trim_matches([' ', '\x1a', '\u{a0}']).is_empty() {
+                return None;
+            }
+            self.record.line = line.number;
+        }
+        let Some(csv) = &mut self.csv else {
+            let cells = line.text.split_ascii_whitespace().map(clean).collect();
+            return Some(Record { line: line.number, cells });
+        };
+        self.pending_bytes += line.text.len() + 1;
+        let mut output = [0; 1024];
+        for mut input in [line.text.as_bytes(), b"\n"] {
+            while !input.is_empty() {
+                let (result, read, written) = csv.read_field(input, &mut output);
+                input = &input[read..];
+                self.cell.extend_from_slice(&output[..written]);
+                if let ReadFieldResult::Field { record_end } = result {
+                    self.record.cells.push(clean(&String::from_utf8_lossy(&self.cell)));
+                    self.cell.clear();
+                    if record_end {
+                        self.pending_bytes = 0;
+                        return Some(std::mem::take(&mut self.record));
+                    }
+                }
+            }
+        }
+        None
+    }
+}
+
+/// Trims a cell, and drops the quotes around a number that a space before them hid from the parser.
+fn clean(cell: &str) -> String {
+    let cell = cell.trim();
+    let unquoted = cell.strip_prefix('"').and_then(|rest| rest.strip_suffix('"'));
+    unquoted.filter(|inner| is_number(inner)).unwrap_or(cell).to_owned()
+}
+
+/// The delimiter that leaves the fewest digits outside of numbers.
+pub(super) fn choose_delimiter(request: &Request, sample: &[Line]) -> Result<u8> {
+    match request.options.delimiter {
+        Some(given) if given.is_ascii() && !"\"\r\n".contains(given) => return Ok(given as u8),
+        Some(given) => return Err(Error::invalid(format!("{given:?} cannot be a delimiter"))),
+        None => {}
+    }
+    let mut bytes = 0;
+    let within = sample.iter().take_while(|line| {
+        bytes += line.text.len();
+        bytes < TRIAL_BYTES
+    });
+    let trial = &sample[..sample.len().min(within.count() + 4)];
+    let digits = |text: &str| text.bytes().filter(u8::is_ascii_digit).count();
+    let digits_in_numbers = |delimiter: u8| -> usize {
+        let in_record = |record: &Record| -> usize {
+            // A whole line of numbers is a list without brackets under every wrong delimiter.
+            let is_list = if record.filled().count() > 1 { is_list } else { is_bracketed_list };
+            record.filled().filter(|cell| is_number(cell) || is_list(cell)).map(digits).sum()
+        };
+        Splitter::split_all(delimiter, trial).iter().map(in_record).sum()
+    };
+    let mut scores = DELIMITERS.map(digits_in_numbers);
+    // Blanks cut at tabs too, and would win by the digits in keys like `room 101`.
+    let [.., spaces] = scores;
+    if scores[..4].iter().any(|&score| score * 4 >= spaces * 3 && score > 0) {
+        scores[4] = 0;
+    }
+    let best = (0..scores.len()).rev().max_by_key(|&at| scores[at]).unwrap_or(0);
+    Ok(DELIMITERS[best])
+}

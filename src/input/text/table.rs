@@ -1,0 +1,114 @@
+//! CSV, TSV and their kin: a column for each dimension, or one cell for the whole vector.
+
+use super::layout::Layout;
+use super::lines::{Line, Lines, MAX_RECORD_BYTES};
+use super::number::{Decimal, is_missing, list_items};
+use super::records::{Record, Splitter};
+use crate::input::reader::{Reader, Shape, quote};
+use crate::input::sink::Sink;
+use crate::{Error, Result};
+
+const OPEN_QUOTE: &str = "a quote opens here and is never closed";
+
+struct Table {
+    lines: Lines,
+    splitter: Splitter,
+    layout: Layout,
+}
+
+pub(super) fn open(mut lines: Lines, sample: &[Line], delimiter: u8) -> Result<Box<dyn Reader>> {
+    let layout = Layout::detect(&lines.request, Splitter::split_all(delimiter, sample))?;
+    lines.skip_to(layout.first_line);
+    Ok(Box::new(Table { lines, splitter: Splitter::new(delimiter), layout }))
+}
+
+impl Table {
+    fn next_record(&mut self) -> Result<Option<Record>> {
+        while self.splitter.pending_bytes < MAX_RECORD_BYTES
+            && let Some(line) = self.lines.next()?
+        {
+            if let Some(record) = self.splitter.push(&line) {
+                return Ok(Some(record));
+            }
+        }
+        self.splitter.unfinished().map_or(Ok(None), |line| Err(self.lines.error(line, OPEN_QUOTE)))
+    }
+
+    /// The next record that is neither a comment nor the header again.
+    fn next_row(&mut self) -> Result<Option<Record>> {
+        let mut empty_row = None;
+        while let Some(record) = self.next_record()? {
+            let is_comment = record.cell(0).starts_with('#') && record.cells.len() == 1;
+            if record.filled().next().is_none() {
+                if record.cells.len() == self.layout.width {
+                    empty_row.get_or_insert(record.line);
+                }
+            } else if let Some(line) = empty_row {
+                // pandas writes a row of NaN so, and skipping it would shift all later ids.
+                let reason = "every cell is empty, which may be spacing or a vector of missing \
+                              values; remove the line or fill it in";
+                return Err(self.lines.error(line, reason));
+            } else if !is_comment && Some(&record.cells) != self.layout.sure_header.as_ref() {
+                return Ok(Some(record));
+            }
+        }
+        Ok(None)
+    }
+}
+
+impl Reader for Table {
+    fn shape(&self) -> Shape {
+        Shape {
+            dim: self.layout.dim,
+            keyed: self.layout.selection.key.is_some(),
+            ..Shape::default()
+        }
+    }
+
+    fn read(&mut self, sink: &mut Sink) -> Result<bool> {
+        let Some(row) = self.next_row()? else { return Ok(false) };
+        let Layout { width, ref padding, ref selection, dim, decimal, .. } = self.layout;
+        let fault = |reason| self.lines.error(row.line, reason);
+        let mut unused = padding.iter().copied().chain(width..row.cells.len());
+        let is_short = (row.cells.len()..width).any(|at| padding.binary_search(&at).is_err());
+        if is_short || unused.any(|at| !row.cell(at).is_empty()) {
+            let (expected, found) = (width - padding.len(), row.filled().count());
+            let start = quote(row.cell(0));
+            return Err(fault(format!(
+                "expected {expected} cells as in other rows, found {found}, beginning with {start}"
+            )));
+        }
+        if selection.is_list {
+            push_list(row.cell(selection.values[0]), dim, decimal, sink, fault)?;
+        } else {
+            for &at in &selection.values {
+                let number = decimal.parse(row.cell(at));
+                sink.push(number.map_err(|reason| fault(format!("column {at}: {reason}")))?)?;
+            }
+        }
+        if let Some(at) = selection.key {
+            sink.push_key(row.cell(at).to_owned());
+        }
+        Ok(true)
+    }
+}
+
+/// Adds a vector that is written as one list.
+pub(super) fn push_list(
+    list: &str,
+    dim: usize,
+    decimal: Decimal,
+    sink: &mut Sink,
+    fault: impl Fn(String) -> Error,
+) -> Result<()> {
+    if is_missing(list) {
+        return Err(fault(format!("the vector is missing: found {}", quote(list))));
+    }
+    let numbers: Result<Vec<_>, _> = list_items(list).map(|item| decimal.parse(item)).collect();
+    let numbers = numbers.map_err(&fault)?;
+    if numbers.len() != dim {
+        let found = numbers.len();
+        return Err(fault(format!("this vector has {found} values, but the first has {dim}")));
+    }
+    numbers.into_iter().try_for_each(|number| sink.push(number))
+}
