@@ -62,7 +62,7 @@ pub(super) fn select(request: &Request, columns: &[Column], any_names: bool) -> 
         Keys::Column(name) => Some(find(request, columns, name)?),
         _ => None,
     };
-    let values = match &request.options.column {
+    let mut values = match &request.options.column {
         Some(name) => given_values(request, columns, name, given_key)?,
         None => detect_values(request, columns, given_key, any_names)?,
     };
@@ -75,6 +75,11 @@ pub(super) fn select(request: &Request, columns: &[Column], any_names: bool) -> 
         Some(key) => Some(key),
         None => detect_key(request, columns, &values)?,
     };
+    let stem = values.first().and_then(|&at| columns[at].stem());
+    if values.iter().all(|&at| stem.is_some() && columns[at].stem() == stem) {
+        // Writers that sort names put dim_10 before dim_2.
+        values.sort_by_key(|&at| (columns[at].name.len(), &columns[at].name));
+    }
     let is_list = matches!(values[..], [only] if columns[only].content == Content::List);
     request.check_dim(values.len() as u64)?;
     Ok(Selection { values, is_list, key })
@@ -157,6 +162,7 @@ fn detect_values(
     Ok(inside)
 }
 
+/// `values` is in the order of the file.
 fn detect_key(request: &Request, columns: &[Column], values: &[usize]) -> Result<Option<usize>> {
     let is_free = |&at: &usize| values.binary_search(&at).is_err() && columns[at].can_be_key();
     let free: Vec<usize> = (0..columns.len()).filter(is_free).collect();

@@ -17,5 +17,5 @@ pub(super) fn guarded<T, E: Display>(
         Ok(Err(error)) => error.to_string(),
         Err(_) => "its structure is inconsistent".into(),
     };
-    Err(request.error(format!("the {format} file is damaged, cut short or unsupported: {cause:?}")))
+    Err(request.error(format!("the {format} file is damaged, cut short or too new: {cause:?}")))
 }

@@ -75,7 +75,15 @@ pub(super) fn open(input: InputFile) -> Result<Box<dyn Reader>> {
 }
 
 fn call<T>(request: &Request, call: impl FnOnce() -> Result<T, hdf5_pure::Error>) -> Result<T> {
-    guarded(request, "HDF5", call)
+    guarded(request, "HDF5", || {
+        call().map_err(|error| match error.to_string() {
+            // HDF5 2.0 writes this layout for compressed datasets, if asked for its latest format.
+            cause if cause.contains("layout version: 5") => {
+                cause + "; save it without libver='latest'"
+            }
+            cause => cause,
+        })
+    })
 }
 
 /// The path and the axes of each dataset.

@@ -31,6 +31,8 @@ mod reader;
 mod shards;
 mod sink;
 mod stream;
+#[cfg(test)]
+mod tests;
 mod text;
 
 use std::path::Path;

@@ -9,7 +9,8 @@ pub(in crate::input) fn guess_format(file: &InputFile) -> Result<Format> {
     use Format::*;
     let request = &file.request;
     let named = extension(&request.path).parse().ok();
-    let vecs_size = [4, 1].into_iter().find(|&size| fits_vecs(file, size));
+    // Bytes first: three rows of 8 bytes are as long as one of 8 floats.
+    let vecs_size = [1, 4].into_iter().find(|&size| fits_vecs(file, size));
     let bin_size = bin_element_size(&file.head, file.len);
     // The name holds unless the content fits another layout and not the named one.
     let format = match (named, vecs_size, bin_size) {

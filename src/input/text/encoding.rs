@@ -80,13 +80,11 @@ fn unmarked_utf16(head: &[u8]) -> Option<&'static Encoding> {
 pub(in crate::input) fn is_text(head: &[u8]) -> bool {
     let start = &head[..head.len().min(4096)];
     let controls = start.iter().filter(|byte| matches!(byte, 0..9 | 14..26 | 28..32)).count();
-    // The counts that begin a binary file have a zero byte, and all but huge ones a zero pair.
-    let counts = &start[..start.len().min(8)];
-    let is_marked = Encoding::for_bom(head).is_some() && !counts.as_chunks().0.contains(&[0, 0]);
-    is_marked
+    // The dimension near the start of a binary file has a pair of zero bytes.
+    let has_dimension = start[..start.len().min(8)].as_chunks().0.contains(&[0, 0]);
+    !has_dimension && (Encoding::for_bom(head).is_some() || controls * 50 <= start.len())
         || is_utf32(head)
         || unmarked_utf16(head).is_some()
-        || !counts.contains(&0) && controls * 50 <= start.len()
 }
 
 fn is_utf32(head: &[u8]) -> bool {

@@ -77,7 +77,9 @@ impl JsonValues {
                 }
                 b']' if self.in_outer_array => self.in_outer_array = false,
                 b'[' | b'{' => return Ok(Some(byte)),
-                b'#' | b'/' => while self.next_byte()?.is_some_and(|b| !b"\r\n".contains(&b)) {},
+                b'#' | b'/' | b'`' => {
+                    while self.next_byte()?.is_some_and(|b| !b"\r\n".contains(&b)) {}
+                }
                 // Also the separator of JSON sequences, DOS's end mark, and joined files' marks.
                 b',' | b' ' | b'\t' | b'\r' | b'\n' | 0x1e | 0x1a | 0xef | 0xbb | 0xbf => {}
                 _ => {
@@ -106,7 +108,7 @@ impl JsonValues {
 /// The text from the first line that is neither blank nor a comment.
 pub(super) fn without_comments(head: &[u8]) -> &[u8] {
     let mut rest = head.trim_ascii_start();
-    while rest.starts_with(b"#") || rest.starts_with(b"//") {
+    while rest.starts_with(b"#") || rest.starts_with(b"//") || rest.starts_with(b"```") {
         let end = rest.iter().position(|byte| b"\r\n".contains(byte)).unwrap_or(rest.len());
         rest = rest[end..].trim_ascii_start();
     }

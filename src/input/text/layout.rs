@@ -25,15 +25,17 @@ pub(super) struct Layout {
 impl Layout {
     pub fn detect(request: &Request, mut records: Vec<Record>) -> Result<Layout> {
         records.retain(|record| record.filled().next().is_some());
-        let has_values =
-            |record: &&Record| record.filled().any(|c| is_number_like(c) || is_list(c));
-        let width = most_common(records.iter().filter(has_values).map(|record| record.cells.len()));
+
+        let width = most_common(
+            records.iter().filter(|record| record.has_values()).map(|record| record.cells.len()),
+        );
         let width = width.ok_or_else(|| {
             request
                 .error("found no rows of numbers; if there are some, pass --delimiter or --format")
         })?;
-        let titles = records.iter().take_while(|record| is_title(record, width)).count();
-        let records = &records[titles.min(records.len() - 1)..];
+        let titles =
+            records.windows(2).take_while(|pair| is_title(&pair[0], &pair[1], width)).count();
+        let records = &records[titles..];
         let (first, rest) = (&records[0], &records[1..]);
         let is_numeric = |&at: &usize| !matches!(content(rest, at), Content::Text | Content::Other);
         let numeric: Vec<usize> = (0..width).filter(is_numeric).collect();
@@ -64,6 +66,10 @@ impl Layout {
         let selection = columns::select(request, &columns, true)?;
         let (dim, decimal) = if selection.is_list {
             let list = first_row.cell(selection.values[0]);
+            if !is_list(list) {
+                let reason = format!("expected a vector, found {}", quote(list));
+                return Err(request.error_at(Place::Line(first_row.line), reason));
+            }
             let items = list_items(list).map(|item| (first_row.line, item));
             (request.check_dim(list_items(list).count() as u64)?, Decimal::detect(request, items)?)
         } else {
@@ -73,7 +79,7 @@ impl Layout {
                 .flat_map(|row| selection.values.iter().map(move |&at| (row.line, row.cell(at))));
             (selection.values.len(), Decimal::detect(request, cells)?)
         };
-        let is_sure = request.options.header.is_none() || !has_values(&first);
+        let is_sure = request.options.header.is_none() || !first.has_values();
         let sure_header = header.filter(|_| is_sure).map(|header| header.cells.clone());
         Ok(Layout {
             first_line: first_row.line,

@@ -34,8 +34,11 @@ pub(in crate::input) struct Lines {
 }
 
 impl Line {
+    /// Also true of DOS's end mark, and of the fence around text that was copied from Markdown.
     pub fn is_blank(&self) -> bool {
-        self.text.trim_matches(|c: char| c.is_whitespace() || c == '\x1a').is_empty()
+        let text = self.text.trim_matches(|c: char| c.is_whitespace() || c == '\x1a');
+        text.is_empty()
+            || text.strip_prefix("```").is_some_and(|tag| tag.chars().all(char::is_alphabetic))
     }
 }
 

@@ -61,6 +61,10 @@ impl Decimal {
                       .tolist(), or as .npy"
                 .into(),
             _ if is_missing(cell) => format!("a value is missing: found {}", quote(cell)),
+            _ if !is_number(cell) && is_number_like(cell) => format!(
+                "{} is a formatted number; save it without thousands separators, units or brackets",
+                quote(cell)
+            ),
             _ if !is_number(cell) => format!("expected a number, found {}", quote(cell)),
             _ if self == Decimal::Point => comma_reason(cell),
             _ => format!("{} has a point, but other numbers have a decimal comma", quote(cell)),
@@ -121,7 +125,9 @@ fn without_brackets(cell: &str) -> Option<&str> {
 }
 
 pub(super) fn is_bracketed_list(cell: &str) -> bool {
-    without_brackets(cell).is_some() && list_items(cell).take(3).any(is_number)
+    // Accountants write a negative number as (0.5).
+    let is_negative = cell.starts_with('(') && list_items(cell).nth(1).is_none();
+    without_brackets(cell).is_some() && !is_negative && list_items(cell).take(3).any(is_number)
 }
 
 /// Without brackets it takes two fractions to tell a list from text or from `1,234.5`.

@@ -3,7 +3,7 @@
 use csv_core::{ReadFieldResult, ReaderBuilder, Terminator};
 
 use super::lines::Line;
-use super::number::{is_bracketed_list, is_list, is_number};
+use super::number::{is_bracketed_list, is_list, is_number, is_number_like};
 use crate::input::reader::Request;
 use crate::{Error, Result};
 
@@ -35,6 +35,10 @@ impl Record {
         self.cells.iter().map(String::as_str).filter(|cell| !cell.is_empty())
     }
 
+    pub fn has_values(&self) -> bool {
+        self.filled().any(|cell| is_number_like(cell) || is_list(cell))
+    }
+
     pub fn cell(&self, column: usize) -> &str {
         self.cells.get(column).map_or("", String::as_str)
     }
@@ -62,7 +66,8 @@ impl Splitter {
     /// The record that this line completes, if any.
     pub fn push(&mut self, line: &Line) -> Option<Record> {
         if self.pending_bytes == 0 {
-            if line.text.trim_matches([' ', '\x1a', '\u{a0}']).is_empty() {
+            // Tabs alone may be a row of empty cells.
+            if line.is_blank() && !line.text.contains('\t') {
                 return None;
             }
             self.record.line = line.number;
@@ -123,8 +128,9 @@ pub(super) fn choose_delimiter(request: &Request, sample: &[Line]) -> Result<u8>
     };
     let mut scores = DELIMITERS.map(digits_in_numbers);
     // Blanks cut at tabs too, and would win by the digits in keys like `room 101`.
-    let [.., spaces] = scores;
-    if scores[..4].iter().any(|&score| score * 4 >= spaces * 3 && score > 0) {
+    // Commas must explain more, since they also occur inside numbers.
+    let [commas, tabs, semicolons, bars, spaces] = scores;
+    if commas * 4 >= spaces * 3 || tabs.max(semicolons).max(bars) * 4 >= spaces {
         scores[4] = 0;
     }
     let best = (0..scores.len()).rev().max_by_key(|&at| scores[at]).unwrap_or(0);

@@ -4,6 +4,7 @@ use super::layout::Layout;
 use super::lines::{Line, Lines, MAX_RECORD_BYTES};
 use super::number::{Decimal, is_missing, list_items};
 use super::records::{Record, Splitter};
+use crate::input::element::Number;
 use crate::input::reader::{Reader, Shape, quote};
 use crate::input::sink::Sink;
 use crate::{Error, Result};
@@ -14,12 +15,14 @@ struct Table {
     lines: Lines,
     splitter: Splitter,
     layout: Layout,
+    /// Of the first dimension, to recognize a spreadsheet's row of totals.
+    sum: f64,
 }
 
 pub(super) fn open(mut lines: Lines, sample: &[Line], delimiter: u8) -> Result<Box<dyn Reader>> {
     let layout = Layout::detect(&lines.request, Splitter::split_all(delimiter, sample))?;
     lines.skip_to(layout.first_line);
-    Ok(Box::new(Table { lines, splitter: Splitter::new(delimiter), layout }))
+    Ok(Box::new(Table { lines, splitter: Splitter::new(delimiter), layout, sum: 0.0 }))
 }
 
 impl Table {
@@ -86,6 +89,12 @@ impl Reader for Table {
                 sink.push(number.map_err(|reason| fault(format!("column {at}: {reason}")))?)?;
             }
         }
+        let first = decimal.parse(row.cell(selection.values[0])).map_or(0.0, Number::real);
+        let is_sum = first != 0.0 && (first - self.sum).abs() <= 1e-4 * first.abs();
+        if is_sum && row.filled().any(|cell| cell.eq_ignore_ascii_case("total")) {
+            return Err(fault("this row holds the totals of the rows above; remove it".into()));
+        }
+        self.sum += first;
         if let Some(at) = selection.key {
             sink.push_key(row.cell(at).to_owned());
         }

@@ -1,0 +1,60 @@
+//! The input readers, through the public API. One binary, since each would link all the formats.
+#![cfg(feature = "formats")]
+
+mod binary;
+mod damage;
+mod libraries;
+mod lists;
+mod sources;
+mod text;
+
+use std::fmt::Debug;
+use std::fs;
+use std::path::{Path, PathBuf};
+
+use absindex::Result;
+use absindex::input::{ReadOptions, Vectors, read_vectors};
+
+/// As in `fixtures/inputs/make.py`.
+const KEYS: [&str; 5] = ["king", "café", "new york", "1990", "king"];
+const IDS: [i64; 4] = [3, (1 << 24) + 1, (1 << 53) + 1, -1];
+
+fn fixture_values() -> Vec<f32> {
+    (0..20).map(|at| ((at * 7 % 20) as f32 - 9.5) / 8.0).collect()
+}
+
+fn fixture(name: &str) -> PathBuf {
+    Path::new("fixtures/inputs").join(name)
+}
+
+fn auto() -> ReadOptions {
+    ReadOptions::new()
+}
+
+/// Calls `read` on a file of this name and content.
+fn with_file<T>(name: &str, bytes: impl AsRef<[u8]>, read: impl FnOnce(&Path) -> T) -> T {
+    let folder = tempfile::tempdir().unwrap();
+    let path = folder.path().join(name);
+    fs::write(&path, bytes).unwrap();
+    read(&path)
+}
+
+fn read(name: &str, bytes: impl AsRef<[u8]>, options: ReadOptions) -> Result<Vectors> {
+    with_file(name, bytes, |path| read_vectors(path, &options))
+}
+
+#[track_caller]
+fn assert_refused(result: Result<impl Debug>, cause: &str) {
+    let message = result.expect_err(cause).to_string();
+    assert!(message.contains(cause), "expected {cause:?} in: {message}");
+}
+
+/// Little-endian words: `counts`, then `values`.
+fn words(counts: &[i32], values: &[f32]) -> Vec<u8> {
+    let counts = counts.iter().flat_map(|count| count.to_le_bytes());
+    counts.chain(values.iter().flat_map(|value| value.to_le_bytes())).collect()
+}
+
+fn utf16(text: &str) -> Vec<u8> {
+    text.encode_utf16().flat_map(u16::to_le_bytes).collect()
+}
