@@ -49,10 +49,11 @@ impl Column {
         self.is_number() || self.content == Content::Text
     }
 
-    /// `dim_` for `dim_12`.
+    /// `dim_` for `dim_12`. A name like `1.0` or `1E+00` has none.
     fn stem(&self) -> Option<&str> {
         let stem = self.name.trim_end_matches(|c: char| c.is_ascii_digit());
-        (stem.len() < self.name.len()).then_some(stem)
+        let is_real = !stem.is_empty() && self.name.parse::<f64>().is_ok();
+        (stem.len() < self.name.len() && !is_real).then_some(stem)
     }
 }
 
@@ -185,7 +186,7 @@ fn detect_key(request: &Request, columns: &[Column], values: &[usize]) -> Result
     }
 }
 
-/// Which of a file's arrays, each a name and its axes, to read: the one named, else the only matrix.
+/// Which array to read, given names and axes: the one asked for, else the only matrix.
 pub(super) fn select_array(request: &Request, arrays: &[(String, Vec<u64>)]) -> Result<usize> {
     let names = quote_all(arrays.iter().map(|(name, _)| name));
     if let Some(wanted) = &request.options.column {

@@ -43,19 +43,23 @@ pub(super) fn open(input: InputFile) -> Result<Box<dyn Reader>> {
         arrays.iter().position(|(name, _)| name == usual && request.options.column.is_none());
     let (name, axes) = &arrays[usual.map_or_else(|| select_array(&request, &arrays), Ok)?];
     let (rows, dim) = request.check_axes(axes)?;
-    let (datatype, chunk) = call(&request, || {
+    let len = input.len.unwrap_or(0);
+    let (datatype, chunk, has_stray_chunk) = call(&request, || {
         let dataset = file.dataset(name)?;
-        Ok((dataset.datatype()?, dataset.chunk_shape()?))
+        // The crate allocates a chunk's stored size before it looks at the file's length.
+        let has_stray_chunk = dataset.is_chunked()
+            && dataset.chunks()?.iter().any(|c| c.address.saturating_add(c.storage_size) > len);
+        Ok((dataset.datatype()?, dataset.chunk_shape()?, has_stray_chunk))
     })?;
     let element = element_of(&datatype)
         .ok_or_else(|| request.error(format!("{} does not hold plain numbers", quote(name))))?;
 
     let bytes = |axes: &[u64]| axes.iter().fold(element.size as u64, |n, &a| n.saturating_mul(a));
     let ratio = if chunk.is_some() { MAX_COMPRESSION } else { 1 };
-    if bytes(axes) > input.len.unwrap_or(0).saturating_mul(ratio) {
+    if has_stray_chunk || bytes(axes) > len.saturating_mul(ratio) {
         return Err(request.error(format!(
-            "{} has the shape {axes:?}, which is more than the file holds; it is cut short, or \
-             was never filled",
+            "{}, of shape {axes:?}, needs more bytes than the file has; it is cut short, damaged \
+             or was never filled",
             quote(name)
         )));
     }

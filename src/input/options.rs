@@ -118,7 +118,7 @@ impl ReadOptions {
         Self { delimiter: Some(delimiter), ..self }
     }
 
-    /// `--decimal-comma`: if true, `1,234` in text is a little over one. If false, the file decides.
+    /// `--decimal-comma`: if true, `1,234` in text is a fraction. If false, the file decides.
     pub fn decimal_comma(self, decimal_comma: bool) -> Self {
         Self { decimal_comma, ..self }
     }

@@ -20,7 +20,7 @@ pub(super) fn list(request: &Request) -> Result<Vec<PathBuf>> {
     let kind = |path: &Path| extension(path).trim_matches(|c: char| c.is_ascii_digit()).to_owned();
     match shards.iter().find(|path| kind(path) != kind(first)) {
         Some(other) => Err(request.error(format!(
-            "the folder mixes kinds of file, such as {first:?} and {other:?}; name the files to read"
+            "the folder mixes kinds of file, {first:?} and {other:?}; name the files to read"
         ))),
         None => Ok(shards),
     }

@@ -69,7 +69,7 @@ fn fits_vecs(file: &InputFile, size: u64) -> bool {
     later.iter().all(|&word| word == dim) && (!later.is_empty() || file.len == Some(stride))
 }
 
-/// Integers below 2^23 are subnormal as floats, and ordinary floats are above a billion as integers.
+/// Small integers are subnormal as floats, and ordinary floats exceed a billion as integers.
 fn holds_floats(file: &InputFile, start: usize) -> Option<bool> {
     let words = file.head.get(start..)?.as_chunks().0.iter().take(4096);
     // In .fvecs, the dimension between the rows is no evidence.

@@ -2,6 +2,7 @@
 
 use super::number::{integer, is_list, is_missing, is_number, is_number_like};
 use super::records::Record;
+use crate::input::Role;
 use crate::input::reader::Request;
 use crate::{Place, Result};
 
@@ -30,7 +31,18 @@ pub(super) fn is_title(record: &Record, next: &Record, width: usize) -> bool {
     is_narrow && (is_prose || first.starts_with("# "))
 }
 
-/// Whether `first` names the columns. `numeric` are the columns that hold numbers or lists in `rest`.
+/// Between blanks, the empty name of pandas' index is lost, and the names `0 1 2` slip to the left.
+pub(super) fn restore_blank_corner(records: &mut [Record], width: usize) {
+    if let [first, second, ..] = records
+        && width > 2
+        && first.cells.iter().map(|cell| integer(cell)).eq((0..width as i128 - 1).map(Some))
+        && !second.cell(width - 1).is_empty()
+    {
+        first.cells.insert(0, String::new());
+    }
+}
+
+/// Whether `first` names the columns. `numeric` are those with numbers or lists in `rest`.
 pub(super) fn has_header(
     request: &Request,
     first: &Record,
@@ -73,7 +85,12 @@ pub(super) fn has_header(
     }
     let counts_from = |start: i128| labels.iter().copied().eq((start..).take(labels.len()));
     let is_counted = counts_from(0) || counts_from(1);
-    if is_counted && (is_named || some_fractions && labels.len() >= SURELY_COUNTED)
+    // Ids may well count upwards, and so may every row of a toy example.
+    let stands_out = some_fractions
+        || request.role != Role::Truth
+            && counts_from(0)
+            && !values.iter().is_sorted_by_key(|&at| integer(rest[0].cell(at)));
+    if is_counted && (is_named || stands_out && labels.len() >= SURELY_COUNTED)
         || counts_from(0) && (has_blank_corner || only_fractions && labels.len() > 2)
     {
         Ok(true)

@@ -58,7 +58,7 @@ pub(super) fn is_json(head: &[u8]) -> bool {
 pub(super) fn open(text: TextFile) -> Result<Box<dyn Reader>> {
     let mut values = JsonValues::new(text);
     let first = values.next()?.ok_or_else(|| values.request.error("the file holds no rows"))?;
-    let request = &values.request;
+    let request = &values.request.clone();
     let (dim, fields) = if first.text.starts_with('[') {
         if request.options.column.is_some() || matches!(request.options.keys, Keys::Column(_)) {
             return Err(request.error("the rows are bare arrays, with no fields to choose from"));
@@ -73,7 +73,20 @@ pub(super) fn open(text: TextFile) -> Result<Box<dyn Reader>> {
             name: name.clone(),
             content: content(value.get()),
         };
-        let selection = columns::select(request, &Vec::from_iter(found.iter().map(column)), false)?;
+        let columns: Vec<Column> = found.iter().map(column).collect();
+        let selection = columns::select(request, &columns, false);
+        // pandas by default nests the rows in the columns, which flattens to 0.0, 0.1 and so on.
+        let is_transposed = columns.first().is_some_and(|column| column.name == "0.0");
+        if (selection.is_err() || is_transposed)
+            && request.options.column.is_none()
+            && values.next()?.is_none()
+        {
+            return Err(request.error(
+                "the file is one JSON object with no single vector; write a row on each line (in \
+                 pandas, orient='records' and lines=True), or name the vector with --column",
+            ));
+        }
+        let selection = selection?;
         let dim = match selection.is_list {
             true => list_items(unquoted(found[selection.values[0]].1.get())).count(),
             false => selection.values.len(),

@@ -1,6 +1,6 @@
 //! What the first records of a table say about all of it.
 
-use super::header::{has_header, is_title};
+use super::header::{has_header, is_title, restore_blank_corner};
 use super::most_common;
 use super::number::{Decimal, integer, is_list, is_missing, is_number_like, list_items};
 use super::records::Record;
@@ -33,6 +33,7 @@ impl Layout {
             request
                 .error("found no rows of numbers; if there are some, pass --delimiter or --format")
         })?;
+        restore_blank_corner(&mut records, width);
         let titles =
             records.windows(2).take_while(|pair| is_title(&pair[0], &pair[1], width)).count();
         let records = &records[titles..];
@@ -43,7 +44,10 @@ impl Layout {
         let rows = if header.is_some() { rest } else { records };
         let first_row =
             rows.first().ok_or_else(|| request.error("found no rows below the header"))?;
-        if header.is_some() && first.filled().count() > width {
+        let is_unnamed = |at: usize| !first_row.cell(at).is_empty();
+        if header.is_some()
+            && (first.filled().count() > width || (first.cells.len()..width).any(is_unnamed))
+        {
             let reason = format!("the header has {} names for {width} columns", first.cells.len());
             return Err(request.error_at(Place::Line(first.line), reason));
         }

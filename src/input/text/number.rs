@@ -94,7 +94,7 @@ pub(super) fn is_missing(cell: &str) -> bool {
     MISSING.iter().any(|mark| mark.eq_ignore_ascii_case(cell))
 }
 
-/// Whether a cell was meant as a number, like `1,234.5` or `12%`. Its column must not pass for keys.
+/// Whether a cell was meant as a number, like `1,234.5` or `12%`, and so is no key.
 pub(super) fn is_number_like(cell: &str) -> bool {
     is_number(cell)
         || cell.contains(|c: char| c.is_ascii_digit())
