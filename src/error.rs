@@ -32,7 +32,7 @@ pub enum Error {
         reason: String,
     },
     /// A row or a query holds NaN, an infinity, or a number beyond float32.
-    #[error("{}row {row}, column {column}: {value} is not a finite float32",
+    #[error("{}row {row}, column {column}: {value:?} is not a finite float32",
         path.as_ref().map_or(String::new(), |path| format!("{path:?}: ")))]
     #[non_exhaustive]
     NotFinite {
