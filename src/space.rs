@@ -51,7 +51,11 @@ impl Space {
         point.resize(self.width, 0.0);
         point[self.dim..].fill(0.0);
         let norm = if self.metric == Metric::L2 { 1.0 } else { precise_norm(raw) };
-        divide(raw, norm, point);
+        if norm == 1.0 {
+            point[..self.dim].copy_from_slice(raw)
+        } else {
+            divide(raw, norm, point)
+        }
         Query { space: *self, raw, point, norm, kernels: kernels::best() }
     }
 }

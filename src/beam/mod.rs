@@ -5,7 +5,7 @@ mod queue;
 mod scored;
 mod visited;
 
-pub(crate) use queue::{Item, Queue};
+pub(crate) use queue::{Item, Queue, retain};
 pub(crate) use scored::{Lists, ScoredWalk, ScoredWork};
 pub(crate) use visited::{BitSet, HashSet, Visited};
 
@@ -25,6 +25,12 @@ pub(crate) trait Graph {
 
     /// Offers the starting points.
     fn seed(&mut self, beam: &mut Beam) -> Result<(), Self::Error>;
+
+    /// Takes the item to expand next out of the beam.
+    #[inline(always)]
+    fn next(&mut self, beam: &mut Beam) -> Option<Item> {
+        beam.frontier.pop()
+    }
 
     /// Offers the unvisited neighbours of an item that has just left the beam.
     fn expand(&mut self, item: Item, beam: &mut Beam) -> Result<(), Self::Error>;
@@ -69,6 +75,10 @@ impl Beam {
         if limit < f32::MAX { limit.max(self.noise) } else { f32::MAX }
     }
 
+    pub fn limit(&self) -> f32 {
+        self.limit
+    }
+
     /// No greater score can enter the frontier now.
     #[inline(always)]
     pub fn cutoff(&self) -> f32 {
@@ -81,25 +91,28 @@ impl Beam {
         self.results.bound().max(self.cutoff())
     }
 
-    /// Offers an item with its true score to R.
+    /// Offers items with their true scores to R.
     #[inline(always)]
-    pub fn accept(&mut self, item: Item) {
-        if self.results.push(item)
-            && let Some(last) = self.results.items().get(self.k - 1)
-        {
+    pub fn accept(&mut self, items: &[Item]) {
+        self.results.push(items);
+        if let Some(last) = self.results.items().get(self.k - 1) {
             self.radius = last.score();
             self.limit = self.limit_at(self.delta);
         }
     }
 
-    /// Offers an item to B. A tie with a parent that is not inside the radius is dropped: copies
-    /// of a row form a chain, and its rest could not improve R.
+    /// Offers items within the cutoff to B.
     #[inline(always)]
-    pub fn enqueue(&mut self, item: Item, parent: f32) {
-        let score = item.score();
-        if score <= self.limit && !(score == parent && parent >= self.radius) {
-            self.pushes += usize::from(self.frontier.push(item));
-        }
+    pub fn enqueue(&mut self, items: &[Item]) {
+        self.pushes += items.len();
+        self.frontier.push(items);
+    }
+
+    /// The score, if any, at which a neighbour of an item with this score is not worth expanding.
+    /// Copies of a row form a chain, and once R has no room for one it has none for the rest.
+    #[inline(always)]
+    pub fn useless_tie(&self, parent: f32) -> f32 {
+        if parent >= self.radius { parent } else { f32::NAN }
     }
 
     /// Runs the search. `observe` sees the state and the next score before each expansion.
@@ -114,7 +127,7 @@ impl Beam {
         self.delta = setting.delta;
         graph.seed(self)?;
         while self.visits < setting.max_visits
-            && let Some(item) = self.frontier.pop()
+            && let Some(item) = graph.next(self)
         {
             if setting.stops_early && item.score() > self.limit {
                 break;

@@ -1,7 +1,14 @@
 //! The paper's p-queue: a sorted array of bounded length with a floating start.
 
+use zerocopy::{FromBytes, Immutable, IntoBytes, KnownLayout};
+
+use crate::kernels::{self, LAST_KEY, QUEUE_MARGIN};
+
 /// A score and what it belongs to, packed so that one integer comparison orders both.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+#[derive(
+    Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, FromBytes, IntoBytes, Immutable, KnownLayout,
+)]
+#[repr(transparent)]
 pub(crate) struct Item(pub u64);
 
 impl Item {
@@ -22,18 +29,31 @@ impl Item {
     }
 }
 
-#[derive(Default)]
 pub(crate) struct Queue {
-    /// Grows with use, never with the capacity, which a caller may set to anything.
+    /// Zeros up to `start`, then the items. Grows with use, never with the capacity, which a
+    /// caller may set to anything.
     items: Vec<Item>,
     start: usize,
     capacity: usize,
+    insert_sorted: fn(&mut [u64], &[u64]),
+}
+
+impl Default for Queue {
+    fn default() -> Queue {
+        let insert_sorted = kernels::best().insert_sorted;
+        Queue {
+            items: vec![Item(0); QUEUE_MARGIN],
+            start: QUEUE_MARGIN,
+            capacity: 1,
+            insert_sorted,
+        }
+    }
 }
 
 impl Queue {
     pub fn reset(&mut self, capacity: usize) {
-        self.items.clear();
-        (self.start, self.capacity) = (0, capacity.max(1));
+        self.items.truncate(QUEUE_MARGIN);
+        (self.start, self.capacity) = (QUEUE_MARGIN, capacity.max(1));
     }
 
     /// Changes the capacity, which must hold the present items, and returns the old one.
@@ -59,24 +79,31 @@ impl Queue {
 
     #[inline(always)]
     pub fn pop(&mut self) -> Option<Item> {
-        let first = *self.items.get(self.start)?;
+        let first = std::mem::replace(self.items.get_mut(self.start)?, Item(0));
         self.start += 1;
         Some(first)
     }
 
-    /// Adds the item, dropping the greatest if the queue is full. False if that is the item itself.
+    /// Adds items, whose scores must not be NaN, and drops the greatest that do not fit.
     #[inline(always)]
-    pub fn push(&mut self, item: Item) -> bool {
-        if let Some(&last) = self.items().get(self.capacity - 1) {
-            if item >= last {
-                return false;
-            }
-            self.items.pop();
-        }
-        let at = self.items().partition_point(|&other| other < item);
-        self.items.insert(self.start + at, item);
-        true
+    pub fn push(&mut self, new: &[Item]) {
+        let length = self.items.len() - self.start;
+        self.items.resize(self.start + (length + new.len()).min(self.capacity), Item(LAST_KEY));
+        let items = &mut self.items[self.start - QUEUE_MARGIN..];
+        (self.insert_sorted)(zerocopy::transmute_mut!(items), zerocopy::transmute_ref!(new));
     }
+}
+
+/// Keeps the items that pass a test whose outcome the CPU cannot predict, without branching on it.
+#[inline(always)]
+pub(crate) fn retain(items: &mut Vec<Item>, mut passes: impl FnMut(Item) -> bool) {
+    let (slots, mut kept) = (items.as_mut_slice(), 0);
+    for at in 0..slots.len() {
+        let item = slots[at];
+        slots[kept] = item;
+        kept += usize::from(passes(item));
+    }
+    items.truncate(kept);
 }
 
 #[cfg(test)]
@@ -98,7 +125,7 @@ mod tests {
                     model.push(item);
                     model.sort();
                     model.truncate(capacity);
-                    assert_eq!(queue.push(item), model.contains(&item));
+                    queue.push(&[item]);
                 }
                 assert_eq!(queue.items(), model);
             }

@@ -1,6 +1,6 @@
 //! Lines 8 to 18 of Algorithm 1: every unvisited neighbour gets a real score.
 
-use super::{Beam, Graph, Item, Visited};
+use super::{Beam, Graph, Item, Visited, retain};
 use crate::Fault;
 use crate::format::NONE;
 
@@ -17,6 +17,10 @@ pub(crate) trait Lists {
     /// A hint that this node's list may be wanted next.
     fn expect(&self, node: u32);
 
+    fn is_filtered(&self) -> bool {
+        false
+    }
+
     /// Whether the node may be a result. Other nodes still lead the way.
     fn admits(&self, _node: u32) -> bool {
         true
@@ -32,13 +36,14 @@ pub(crate) trait Lists {
 #[derive(Default)]
 pub(crate) struct ScoredWork<V> {
     pub visited: V,
-    pub fresh: Vec<u32>,
-    pub scores: Vec<f32>,
+    fresh: Vec<u32>,
+    scores: Vec<f32>,
+    items: Vec<Item>,
 }
 
 impl<V: Visited> ScoredWork<V> {
     pub fn new(visited: V) -> Self {
-        ScoredWork { visited, fresh: Vec::new(), scores: Vec::new() }
+        ScoredWork { visited, fresh: Vec::new(), scores: Vec::new(), items: Vec::new() }
     }
 
     #[inline(always)]
@@ -47,16 +52,26 @@ impl<V: Visited> ScoredWork<V> {
         self.scores.clear();
         lists.score(&self.fresh, &mut self.scores);
         beam.visits += self.fresh.len();
+        self.items.clear();
+        self.items.extend(
+            self.fresh.iter().zip(&self.scores).map(|(&node, &score)| Item::new(score, node)),
+        );
         let reach = beam.reach();
-        for (&node, &score) in self.fresh.iter().zip(&self.scores) {
-            if score <= reach {
-                let item = Item::new(score, node);
-                if lists.admits(node) {
-                    beam.accept(item);
-                }
-                beam.enqueue(item, parent);
-            }
+        retain(&mut self.items, |item| item.score() <= reach);
+        if self.items.is_empty() {
+            return;
         }
+        if lists.is_filtered() {
+            self.items
+                .chunks(1)
+                .filter(|item| lists.admits(item[0].node()))
+                .for_each(|item| beam.accept(item));
+        } else {
+            beam.accept(&self.items);
+        }
+        let (cutoff, tie) = (beam.cutoff(), beam.useless_tie(parent));
+        retain(&mut self.items, |item| (item.score() <= cutoff) & (item.score() != tie));
+        beam.enqueue(&self.items);
     }
 }
 

@@ -5,12 +5,12 @@ use std::ops::Range;
 use super::job::Job;
 use super::survey::Survey;
 use super::table::in_order;
-use crate::codes::{EdgeEncoder, Quantizer, Rotation};
-use crate::format::edges::{Geometry, HANDLE_SHIFTS, RecordHead};
+use crate::codes::{EdgeEncoder, Quantizer, Rotation, anchor_share};
+use crate::format::edges::{Geometry, HANDLE_SHIFTS, MAX_ROWS, RecordHead};
 use crate::format::{Kind, NONE};
 use crate::view::View;
 use crate::write::Writer;
-use crate::{Result, kernels};
+use crate::{Error, Result, kernels};
 
 const STAGE: &str = "encoding";
 const CENTRE_SAMPLE: usize = 8192;
@@ -46,34 +46,46 @@ pub(super) fn write_edge_codes(
     let rotated: &[f32] = &rotated;
     let point_of = |node: u32| &rotated[node as usize * rotated_width..][..rotated_width];
 
-    let (geometry, handles) = place_records(view, width, seeds.len());
+    // The smallest unit that lets the handles fit in 32 bits.
+    let mut geometries = HANDLE_SHIFTS.map(|shift| Geometry::new(width, shift));
+    let placed = geometries
+        .find_map(|geometry| Some((geometry, geometry.place(seeds.len(), view.offsets)?)));
+    let (geometry, (handles, length)) = placed.ok_or(Error::Limit {
+        what: "rows with edge codes",
+        needed: count as u64,
+        limit: MAX_ROWS as u64,
+    })?;
+    let start_of = |node: usize| handles.get(node).map_or(length, |&handle| geometry.start(handle));
     let target = |node: u32| (handles[node as usize], point_of(node));
     let encode = |nodes: Range<usize>| {
-        let mut records = vec![0; geometry.start(handles[nodes.end] - handles[nodes.start])];
+        let mut records = vec![0; start_of(nodes.end) - start_of(nodes.start)];
         let (mut encoder, mut point, mut code) =
             (EdgeEncoder::new(geometry), vec![0.0; width], vec![0; width]);
         for node in nodes.start as u32..nodes.end as u32 {
             let list = view.list(node)?;
+            let points = list.iter().enumerate().map(|(at, &other)| {
+                list.get(at + 2).into_iter().for_each(|&later| kernels::prefetch(point_of(later)));
+                point_of(other)
+            });
+            let anchor_share = anchor_share(point_of(node), points);
             survey.rescaled_point(view.row(node), &mut point);
             Quantizer::round(&point, &mut code);
             let head = RecordHead {
                 node,
                 id: view.ids[node as usize],
                 degree: list.len() as u32,
-                reserved: 0,
+                anchor_share,
             };
-            let targets = list.iter().enumerate().map(|(at, &other)| {
-                list.get(at + 2).inspect(|&&later| kernels::prefetch(point_of(later)));
-                target(other)
-            });
-            let start = geometry.start(handles[node as usize] - handles[nodes.start]);
+            let targets = list.iter().map(|&other| target(other));
+            let start = start_of(node as usize) - start_of(nodes.start);
             encoder.encode(head, &code, point_of(node), targets, &mut records[start..]);
         }
         Ok(records)
     };
     writer.stream(Kind::EdgeCodes, |writer| {
         let mut entry = vec![0; geometry.record_bytes(seeds.len())];
-        let head = RecordHead { node: NONE, id: NONE, degree: seeds.len() as u32, reserved: 0 };
+        let head =
+            RecordHead { node: NONE, id: NONE, degree: seeds.len() as u32, anchor_share: 0.0 };
         let targets = seeds.iter().map(|&seed| target(seed));
         EdgeEncoder::new(geometry).encode(
             head,
@@ -101,22 +113,4 @@ fn centre(view: &View, survey: &Survey) -> Vec<f32> {
         sums.iter_mut().zip(&point).for_each(|(sum, value)| *sum += value * share);
     }
     sums
-}
-
-/// The handle of each record and of their end, in the smallest unit that lets them fit in 32 bits.
-fn place_records(view: &View, width: usize, seeds: usize) -> (Geometry, Vec<u32>) {
-    let degrees = || {
-        [seeds].into_iter().chain(view.offsets.windows(2).map(|pair| (pair[1] - pair[0]) as usize))
-    };
-    let units = |geometry: Geometry| {
-        degrees().map(move |degree| geometry.record_bytes(degree) >> geometry.shift)
-    };
-    let mut geometries = HANDLE_SHIFTS.map(|shift| Geometry::new(width, shift));
-    let fitting = geometries.find(|&geometry| units(geometry).sum::<usize>() < NONE as usize);
-    let geometry = fitting.unwrap_or(Geometry::new(width, *HANDLE_SHIFTS.end()));
-    let ends = units(geometry).scan(0, |end, units| {
-        *end += units as u32;
-        Some(*end)
-    });
-    (geometry, ends.collect())
 }

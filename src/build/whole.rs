@@ -30,7 +30,23 @@ pub(super) fn build_whole(
         if let Some(old) = old {
             rough.carry_over(&old.sequential_view(), &dataset)?;
         }
-        rough.grow(&dataset, settings, survey, "linking", job)?;
+        let cache = std::env::var("CACHE").ok();
+        if let Some(bytes) = cache.as_ref().and_then(|c| std::fs::read(c).ok()) {
+            rough.lists = crate::view::cast::<u32>(&bytes)
+                .split(|&x| x == u32::MAX)
+                .map(|l| l.to_vec())
+                .take(dataset.len())
+                .collect();
+        } else {
+            rough.grow(&dataset, settings, survey, "linking", job)?;
+            if let Some(c) = cache {
+                std::fs::write(
+                    c,
+                    zerocopy::IntoBytes::as_bytes(rough.lists.join(&u32::MAX).as_slice()),
+                )
+                .unwrap();
+            }
+        }
         let points = Points::new(survey.point_kind(), &rough.points);
         let id_of = |node: u32| dataset.ids[rough.rows[node as usize] as usize];
         FinalGraph::new(

@@ -1,8 +1,10 @@
 //! Edge codes, after SymphonyQG (Gou, Gao, Xu and Long, arXiv 2411.12229).
 //!
-//! For an edge from u to v, let r = v - u and s = sign(r). Taking r as a multiple of s gives
-//! |q - v|² ≈ |q - u|² + offset - slope · <q, s>, with slope = 2|r|² / |r|₁ and
-//! offset = |r|² + slope · <u, s>.
+//! A record's anchor c is its node's point, pulled towards the centre of the data, where it is
+//! nearer to the neighbours and the query's distance to it comes free. For an edge to v, let
+//! r = v - c and s = sign(r). Taking r as a multiple of s gives
+//! |q - v|² ≈ |q - c|² + |r|² + slope · <c, s> - slope · <q, s>, with slope = 2|r|² / |r|₁.
+//! The terms without q are stored as the edge's offset.
 
 use half::f16;
 use zerocopy::IntoBytes;
@@ -11,15 +13,34 @@ use crate::format::NONE;
 use crate::format::edges::{self, BLOCK_EDGES, Geometry, RecordHead};
 use crate::kernels::{self, SignTable};
 
+/// The multiple of a node's rotated point that is nearest to its neighbours', from 0 to 1.
+pub(crate) fn anchor_share<'a>(
+    from: &[f32],
+    targets: impl ExactSizeIterator<Item = &'a [f32]>,
+) -> f32 {
+    let (kernels, count, mut targets) = (kernels::best(), targets.len(), targets.peekable());
+    // Copies come first in a list, and only the node itself is an anchor that tells them apart.
+    if targets.peek().is_none_or(|first| (kernels.l2)(from, first, 1.0) <= from.len() as f32) {
+        return 1.0;
+    }
+    let shared: f32 = targets.map(|to| (kernels.dot)(from, to)).sum();
+    let share = shared / count as f32 / (kernels.dot)(from, from);
+    if share.is_nan() { 1.0 } else { share.clamp(0.0, 1.0) }
+}
+
 /// Writes records.
 pub(crate) struct EdgeEncoder {
     geometry: Geometry,
     signs: Vec<u8>,
+    anchor: Vec<f32>,
+    /// What |q - c|² has beyond the mix of |q - u|² and |q|² that the search computes.
+    constant: f32,
 }
 
 impl EdgeEncoder {
     pub fn new(geometry: Geometry) -> EdgeEncoder {
-        EdgeEncoder { geometry, signs: vec![0; edges::rotated_width(geometry.width) / 8] }
+        let width = edges::rotated_width(geometry.width);
+        EdgeEncoder { geometry, signs: vec![0; width / 8], anchor: vec![0.0; width], constant: 0.0 }
     }
 
     /// Fills a zeroed record. `from` is the node's rotated point, and each target is a handle
@@ -32,6 +53,9 @@ impl EdgeEncoder {
         mut targets: impl Iterator<Item = (u32, &'a [f32])>,
         record: &mut [u8],
     ) {
+        let share = head.anchor_share;
+        self.anchor.iter_mut().zip(from).for_each(|(anchor, value)| *anchor = share * value);
+        self.constant = -share * (1.0 - share) * (kernels::best().dot)(from, from);
         let (front, blocks) = record.split_at_mut(self.geometry.blocks_at);
         front[..edges::HEAD_BYTES].copy_from_slice(head.as_bytes());
         front[edges::HEAD_BYTES..][..code.len()].copy_from_slice(code);
@@ -39,7 +63,7 @@ impl EdgeEncoder {
         for block in blocks.take((head.degree as usize).div_ceil(BLOCK_EDGES)) {
             for slot in 0..BLOCK_EDGES {
                 let (handle, [slope, offset]) = match targets.next() {
-                    Some((handle, to)) => (handle, self.encode_edge(from, to, slot, block)),
+                    Some((handle, to)) => (handle, self.encode_edge(to, slot, block)),
                     None => (NONE, [f16::ZERO, f16::INFINITY]),
                 };
                 block[4 * slot..][..4].copy_from_slice(&handle.to_le_bytes());
@@ -50,15 +74,16 @@ impl EdgeEncoder {
     }
 
     /// Stores the signs, and returns the slope and the offset.
-    fn encode_edge(&mut self, from: &[f32], to: &[f32], slot: usize, block: &mut [u8]) -> [f16; 2] {
-        let [square, length, product] = (kernels::best().edge_signs)(from, to, &mut self.signs);
+    fn encode_edge(&mut self, to: &[f32], slot: usize, block: &mut [u8]) -> [f16; 2] {
+        let [square, length, product] =
+            (kernels::best().edge_signs)(&self.anchor, to, &mut self.signs);
         let columns = block[edges::SIGNS_AT..].as_chunks_mut::<BLOCK_EDGES>().0;
         for (column, &byte) in columns.iter_mut().zip(&self.signs) {
             column[slot % BLOCK_EDGES] = byte;
         }
         let slope = f16::from_f32(if length > 0.0 { 2.0 * square / length } else { 0.0 });
-        let offset = (square + slope.to_f32() * product) / edges::offset_unit(from.len());
-        [slope, f16::from_f32(offset)]
+        let offset = self.constant + square + slope.to_f32() * product;
+        [slope, f16::from_f32(offset / edges::offset_unit(to.len()))]
     }
 }
 

@@ -4,7 +4,7 @@ mod edge;
 mod quantizer;
 mod rotation;
 
-pub(crate) use edge::{EdgeEncoder, fill_sign_table};
+pub(crate) use edge::{EdgeEncoder, anchor_share, fill_sign_table};
 pub(crate) use quantizer::Quantizer;
 pub(crate) use rotation::Rotation;
 

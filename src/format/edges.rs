@@ -14,6 +14,10 @@ pub(crate) const HEAD_BYTES: usize = size_of::<RecordHead>();
 /// Beyond this, the 16-bit sums of the scan leave too few bits for each table entry.
 pub(crate) const MAX_WIDTH: usize = 8192;
 pub(crate) const HANDLE_SHIFTS: std::ops::RangeInclusive<u32> = 5..=20;
+/// The low bits of a handle give its record's number of blocks, so it can be fetched in one go.
+const HINT_BITS: u32 = 3;
+/// Handles can tell this many records apart, with room for some long ones.
+pub(crate) const MAX_ROWS: usize = 500_000_000;
 pub(crate) const ROTATION_ROUNDS: usize = 3;
 
 #[derive(Clone, Copy, FromBytes, IntoBytes, Immutable, KnownLayout)]
@@ -22,7 +26,8 @@ pub(crate) struct RecordHead {
     pub node: u32,
     pub id: u32,
     pub degree: u32,
-    pub reserved: u32,
+    /// The edges start from this multiple of the node's rotated point.
+    pub anchor_share: f32,
 }
 
 /// The width after rotation, which is the number of sign bits of an edge.
@@ -73,7 +78,33 @@ impl Geometry {
     }
 
     pub fn start(&self, handle: u32) -> usize {
-        (handle as usize) << self.shift
+        ((handle >> HINT_BITS) as usize) << self.shift
+    }
+
+    /// The handle of a record that starts at this byte.
+    pub fn handle(&self, start: usize, degree: usize) -> Option<u32> {
+        let hint = degree.div_ceil(BLOCK_EDGES).clamp(1, 1 << HINT_BITS) - 1;
+        u32::try_from(start >> self.shift << HINT_BITS | hint)
+            .ok()
+            .filter(|&handle| handle != super::NONE)
+    }
+
+    /// As much of a record as its handle tells of.
+    #[inline(always)]
+    pub fn hinted<'a>(&self, section: &'a [u8], handle: u32) -> &'a [u8] {
+        let blocks = handle as usize % (1 << HINT_BITS) + 1;
+        let rest = section.get(self.start(handle)..).unwrap_or_default();
+        &rest[..rest.len().min(self.blocks_at + blocks * self.block_bytes)]
+    }
+
+    /// The handle of each node's record and the length of the section, if 32 bits are enough.
+    pub fn place(&self, seeds: usize, offsets: &[u64]) -> Option<(Vec<u32>, usize)> {
+        let (mut handles, mut end) = (Vec::with_capacity(offsets.len()), self.record_bytes(seeds));
+        for degree in offsets.windows(2).map(|pair| (pair[1] - pair[0]) as usize) {
+            handles.push(self.handle(end, degree)?);
+            end += self.record_bytes(degree);
+        }
+        Some((handles, end))
     }
 
     #[inline(always)]

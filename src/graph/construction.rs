@@ -74,11 +74,16 @@ pub(crate) struct Construction<'a> {
 struct GrowingLists<'a> {
     graph: &'a Construction<'a>,
     query: &'a [u8],
+    node: [u32; 1],
 }
 
 impl Lists for GrowingLists<'_> {
     fn seeds(&self) -> &[u32] {
-        &self.graph.seeds
+        if self.graph.lists[self.node[0] as usize].is_empty() || self.graph.rules.paper {
+            &self.graph.seeds
+        } else {
+            &self.node
+        }
     }
 
     #[inline(always)]
@@ -133,6 +138,17 @@ impl<'a> Construction<'a> {
                 setting = self.tune(nodes, present, k, monitor)?;
                 next_tuning = self.rules.next_tuning(present);
             }
+            if present == plain && *crate::knobs::REDO > 0.0 && first == 0 {
+                let mut early = nodes[..(plain as f32 * *crate::knobs::REDO) as usize].to_vec();
+                early.sort_unstable();
+                for block in early.chunks(4096) {
+                    let tasks = block.par_chunks(TASK_NODES).map(|task| {
+                        self.with_bench(|bench| self.neighbourhoods(bench, task, k, setting))
+                    });
+                    let links = tasks.collect::<Result<Vec<_>>>()?;
+                    self.link(&links);
+                }
+            }
             // Probes go in together, so that none leads the search of another.
             let end = if present < plain {
                 plain.min(present + self.rules.block(present))
@@ -174,7 +190,7 @@ impl<'a> Construction<'a> {
         k: usize,
         setting: Setting,
     ) -> Result<(), Fault> {
-        let lists = GrowingLists { graph: self, query: self.points.get(node) };
+        let lists = GrowingLists { node: [node], graph: self, query: self.points.get(node) };
         bench.beam.reset(k, 0, 0.0);
         bench.beam.search(&mut ScoredWalk { lists, work: &mut bench.work }, setting, |_, _| {})
     }
@@ -191,9 +207,23 @@ impl<'a> Construction<'a> {
         for &node in nodes {
             self.search(bench, node, k, setting)?;
             bench.reduction.clear();
-            bench.reduction.consider(bench.beam.results.items());
+            bench.reduction.consider(
+                bench
+                    .beam
+                    .results
+                    .items()
+                    .strip_prefix(&[crate::beam::Item::new(0.0, node)])
+                    .unwrap_or(bench.beam.results.items()),
+            );
             bench.reduction.reduce(&self.points, self.roles, *crate::knobs::INSERT_SLACK, limit);
-            links.extend(bench.reduction.kept.iter().map(|&old| (node, old)));
+            links.extend(
+                bench
+                    .reduction
+                    .kept
+                    .iter()
+                    .filter(|old| !self.lists[node as usize].contains(old))
+                    .map(|&old| (node, old)),
+            );
         }
         links.shrink_to_fit();
         Ok(links)
@@ -207,7 +237,7 @@ impl<'a> Construction<'a> {
             let own = |node: u32| (node as usize).wrapping_sub(part * share);
             for group in links.iter().flat_map(|task| task.chunk_by(|a, b| a.0 == b.0)) {
                 if let Some(list) = lists.get_mut(own(group[0].0)) {
-                    *list = Vec::with_capacity(group.len() + 4);
+                    list.reserve_exact(group.len() + 4);
                     list.extend(group.iter().map(|&(_, old)| old));
                 }
                 for &(new, old) in group {

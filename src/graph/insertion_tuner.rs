@@ -79,9 +79,10 @@ impl Construction<'_> {
             monitor.check()?;
             for (&query, queue) in queries.iter().zip(&mut nearest) {
                 let query = self.points.get(query);
-                nodes.iter().for_each(|&node| {
-                    _ = queue.push(Item::new(self.points.distance(query, node), node))
-                });
+                let items =
+                    nodes.iter().map(|&node| Item::new(self.points.distance(query, node), node));
+                let bound = queue.bound();
+                items.filter(|item| item.score() < bound).for_each(|item| queue.push(&[item]));
             }
         }
         Ok(nearest.iter().map(Queue::bound).collect())

@@ -7,9 +7,6 @@ use crate::format::code_stride;
 use crate::kernels::{self, Kernels};
 use crate::view::cast;
 
-/// Bytes to have in flight while measuring many points.
-const BYTES_AHEAD: usize = 2048;
-
 #[derive(Clone, Copy)]
 pub(crate) struct PointKind {
     pub width: usize,
@@ -74,7 +71,7 @@ impl<'a> Points<'a> {
     /// Appends the distance to each node.
     #[inline(always)]
     pub fn distances(&self, from: &[u8], nodes: &[u32], out: &mut Vec<f32>) {
-        let ahead = BYTES_AHEAD / self.stride.next_power_of_two().min(BYTES_AHEAD / 2);
+        let ahead = kernels::prefetch_depth(self.stride);
         nodes.iter().take(ahead).for_each(|&node| kernels::prefetch(self.get(node)));
         out.extend(nodes.iter().enumerate().map(|(at, &node)| {
             if let Some(&later) = nodes.get(at + ahead) {

@@ -5,6 +5,7 @@ use std::arch::x86_64::*;
 use zerocopy::transmute;
 
 use super::{EdgeSums, Kernels, PANEL_QUERIES, PANEL_ROWS, SignTable};
+use crate::beam::Item;
 use crate::format::edges;
 
 /// Makes a plain function pointer of a function that needs the CPU features.
@@ -24,6 +25,7 @@ pub(super) fn detect() -> Option<&'static Kernels> {
         flip_and_mix: detected!(flip_and_mix(values, signs)),
         edge_signs: detected!(edge_signs(u, v, signs)),
         scan_edges: detected!(scan_edges(blocks, table, base, limit, out)),
+        insert_sorted: detected!(insert_sorted(items, keys)),
         panel: detected!(panel(rows, queries, row_terms, query_terms)),
     };
     let supported = is_x86_feature_detected!("avx2")
@@ -200,7 +202,7 @@ static SET_LANES: [[u8; 8]; 256] = {
 };
 
 #[target_feature(enable = "avx2,fma,f16c,popcnt")]
-fn scan_edges(blocks: &[u8], table: &SignTable, base: f32, limit: f32, out: &mut Vec<u64>) {
+fn scan_edges(blocks: &[u8], table: &SignTable, base: f32, limit: f32, out: &mut Vec<Item>) {
     let tables = table.entries.as_chunks::<64>().0;
     let width = tables.len() * 16;
     let unit = _mm256_set1_ps(edges::offset_unit(width));
@@ -226,9 +228,30 @@ fn scan_edges(blocks: &[u8], table: &SignTable, base: f32, limit: f32, out: &mut
             let bits = _mm256_permutevar8x32_epi32(bits, lanes);
             let targets = _mm256_permutevar8x32_epi32(handles[half], lanes);
             let keys = [_mm256_unpacklo_epi32(targets, bits), _mm256_unpackhi_epi32(targets, bits)];
-            let (keys, kept): ([u64; 8], _) = (transmute!(keys), out.len());
+            let (keys, kept): ([Item; 8], _) = (transmute!(keys), out.len());
             out.extend_from_slice(&keys);
             out.truncate(kept + mask.count_ones() as usize);
+        }
+    }
+}
+
+/// Item i becomes max(item i - 1, min(item i, key)), from the end down, which needs no search.
+#[target_feature(enable = "avx2,fma,f16c")]
+fn insert_sorted(items: &mut [u64], keys: &[u64]) {
+    for &key in keys {
+        let (wide, mut end) = (_mm256_set1_pd(f64::from_bits(key)), items.len());
+        while let Some(window) = items[..end].last_chunk_mut::<9>() {
+            let four = |at: usize| -> __m256d {
+                transmute!([window[at], window[at + 1], window[at + 2], window[at + 3]])
+            };
+            let merged =
+                [0, 4].map(|at| _mm256_max_pd(four(at), _mm256_min_pd(four(at + 1), wide)));
+            let merged: [u64; 8] = transmute!(merged);
+            window[1..].copy_from_slice(&merged);
+            if window[0] <= key {
+                break;
+            }
+            end -= 8;
         }
     }
 }

@@ -9,10 +9,16 @@ mod tests;
 
 use std::sync::LazyLock;
 
+use crate::beam::Item;
+
 /// Rows side by side in one panel of the exact scan.
 pub(crate) const PANEL_ROWS: usize = 16;
 /// Queries that meet a panel at once.
 pub(crate) const PANEL_QUERIES: usize = 6;
+
+pub(crate) const QUEUE_MARGIN: usize = 8;
+/// Keys up to this order as the float64 values with the same bits do.
+pub(crate) const LAST_KEY: u64 = f64::MAX.to_bits();
 
 /// A query as the edge scan needs it: `<q, s>` is `scale * sum - bias`, where `sum` adds up one
 /// table entry for each four sign bits of `s`.
@@ -46,7 +52,10 @@ pub(crate) struct Kernels {
     pub edge_signs: fn(&[f32], &[f32], &mut [u8]) -> EdgeSums,
     /// Estimates the distances to the edges in some blocks from the distance to their node, and
     /// appends those within a limit as `estimate bits << 32 | handle`.
-    pub scan_edges: fn(&[u8], &SignTable, f32, f32, &mut Vec<u64>),
+    pub scan_edges: fn(&[u8], &SignTable, f32, f32, &mut Vec<Item>),
+    /// Inserts keys into sorted items, pushing as many off their end. The items start with
+    /// `QUEUE_MARGIN` zeros, and no key or item is above `LAST_KEY`.
+    pub insert_sorted: fn(&mut [u64], &[u64]),
     /// Takes a panel of rows and a panel of queries, both column by column, and a term for each
     /// row and query. Bit r of mask q is clear if `<row, query>` is below the sum of their terms.
     pub panel: PanelFn,
@@ -69,6 +78,12 @@ fn accelerated() -> Option<&'static Kernels> {
 #[cfg(not(target_arch = "x86_64"))]
 fn prefetch_line(_: &u8) {}
 
+/// How many items of this size to prefetch ahead: about 2 KiB, which is what a core can have in flight.
+#[inline(always)]
+pub(crate) fn prefetch_depth(item_bytes: usize) -> usize {
+    2048 >> item_bytes.clamp(64, 2048).ilog2()
+}
+
 /// Starts loading these values into the CPU's cache.
 #[inline(always)]
 pub(crate) fn prefetch<T: zerocopy::IntoBytes + zerocopy::Immutable + ?Sized>(values: &T) {
@@ -80,5 +95,30 @@ pub(crate) fn prefetch<T: zerocopy::IntoBytes + zerocopy::Immutable + ?Sized>(va
     }
     if let Some(last) = bytes.last() {
         prefetch_line(last);
+    }
+}
+
+/// Prefetches in instalments. One burst would stall the CPU until most of it had arrived, while
+/// instalments load as it computes.
+#[derive(Default)]
+pub(crate) struct Trickle<'a> {
+    rest: &'a [u8],
+}
+
+impl<'a> Trickle<'a> {
+    pub fn new(bytes: &'a [u8]) -> Self {
+        Trickle { rest: bytes }
+    }
+
+    #[inline(always)]
+    pub fn advance(&mut self, bytes: usize) {
+        let (now, later) = self.rest.split_at(bytes.min(self.rest.len()));
+        now.iter().step_by(64).for_each(prefetch_line);
+        self.rest = later;
+    }
+
+    #[inline(always)]
+    pub fn finish(self) {
+        prefetch(self.rest);
     }
 }

@@ -3,6 +3,7 @@
 use half::f16;
 
 use super::{EdgeSums, Kernels, PANEL_QUERIES, PANEL_ROWS, SignTable};
+use crate::beam::Item;
 use crate::format::edges::{self, BLOCK_EDGES};
 
 pub(super) static KERNELS: Kernels = Kernels {
@@ -13,6 +14,7 @@ pub(super) static KERNELS: Kernels = Kernels {
     flip_and_mix,
     edge_signs,
     scan_edges,
+    insert_sorted,
     panel,
 };
 
@@ -67,7 +69,7 @@ fn edge_signs(u: &[f32], v: &[f32], signs: &mut [u8]) -> EdgeSums {
     sums.map(|lanes| lanes.iter().sum())
 }
 
-fn scan_edges(blocks: &[u8], table: &SignTable, base: f32, limit: f32, out: &mut Vec<u64>) {
+fn scan_edges(blocks: &[u8], table: &SignTable, base: f32, limit: f32, out: &mut Vec<Item>) {
     let tables = table.entries.as_chunks::<64>().0;
     let width = tables.len() * 16;
     for block in blocks.chunks_exact(edges::block_bytes(width)) {
@@ -86,9 +88,19 @@ fn scan_edges(blocks: &[u8], table: &SignTable, base: f32, limit: f32, out: &mut
             let offset = factor(edges::OFFSETS_AT + 2 * edge) * edges::offset_unit(width);
             let estimate = base + offset - factor(edges::SLOPES_AT + 2 * edge) * product;
             if estimate <= limit {
-                let bits = if estimate > 0.0 { estimate.to_bits() } else { 0 };
-                out.push(u64::from(bits) << 32 | u64::from(u32::from_le_bytes(handles[edge])));
+                let score = if estimate > 0.0 { estimate } else { 0.0 };
+                out.push(Item::new(score, u32::from_le_bytes(handles[edge])));
             }
+        }
+    }
+}
+
+fn insert_sorted(items: &mut [u64], keys: &[u64]) {
+    for &key in keys {
+        let at = items.partition_point(|&item| item <= key);
+        if at < items.len() {
+            items.copy_within(at..items.len() - 1, at + 1);
+            items[at] = key;
         }
     }
 }

@@ -56,6 +56,12 @@ impl Fetch {
         self.0
     }
 
+    /// How many items of this size to have on their way at once.
+    #[inline(always)]
+    pub fn depth(self, item_bytes: usize) -> usize {
+        if self.0 { usize::MAX } else { crate::kernels::prefetch_depth(item_bytes) }
+    }
+
     /// Starts loading values that will be needed soon, from storage or from memory.
     #[inline(always)]
     pub fn ahead<T: zerocopy::IntoBytes + zerocopy::Immutable>(self, values: &[T]) {

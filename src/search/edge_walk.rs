@@ -4,10 +4,10 @@
 
 use super::walker::Context;
 use crate::Fault;
-use crate::beam::{Beam, Graph, HashSet, Item, Visited};
+use crate::beam::{Beam, Graph, HashSet, Item, Visited, retain};
 use crate::codes::fill_sign_table;
 use crate::format::{Kind, NONE};
-use crate::kernels::{self, Kernels, SignTable};
+use crate::kernels::{self, Kernels, SignTable, Trickle};
 
 /// Records at the front of the beam to request from storage at once.
 const COLD_DEPTH: usize = 4;
@@ -16,7 +16,7 @@ const COLD_DEPTH: usize = 4;
 pub(super) struct EdgeWork {
     rotated: Vec<f32>,
     table: SignTable,
-    candidates: Vec<u64>,
+    candidates: Vec<Item>,
 }
 
 pub(super) struct EdgeWalk<'a> {
@@ -24,55 +24,58 @@ pub(super) struct EdgeWalk<'a> {
     visited: &'a mut HashSet,
     work: &'a mut EdgeWork,
     kernels: &'static Kernels,
+    /// The query's score against the centre of the data.
+    centre_score: f32,
     /// Recently fetched handles, by hash, so that a record is seldom fetched twice.
     fetched: [u32; 64],
-    /// The length of a record with two blocks, which most are.
-    usual_bytes: usize,
+    ready: Option<Item>,
+    step: usize,
+    defer: usize,
 }
 
 impl<'a> EdgeWalk<'a> {
     pub fn new(context: Context<'a>, visited: &'a mut HashSet, work: &'a mut EdgeWork) -> Self {
-        let geometry = context.view.geometry;
-        let usual_bytes = geometry.blocks_at + 2 * geometry.block_bytes;
         EdgeWalk {
             context,
             visited,
             work,
             kernels: kernels::best(),
+            centre_score: 0.0,
             fetched: [NONE; 64],
-            usual_bytes,
+            ready: None,
+            defer: *crate::knobs::DEFER as usize,
+            step: (((context.view.geometry.blocks_at + 2 * context.view.geometry.block_bytes)
+                as f32
+                * *crate::knobs::STEP) as usize)
+                .next_multiple_of(64),
         }
+    }
+
+    #[inline(always)]
+    fn is_new(&mut self, handle: u32) -> bool {
+        std::mem::replace(
+            &mut self.fetched[handle.wrapping_mul(0x9e37_79b1) as usize >> 26],
+            handle,
+        ) != handle
     }
 
     #[inline(always)]
     fn fetch(&mut self, handle: u32) {
-        let slot = &mut self.fetched[handle.wrapping_mul(0x9e37_79b1) as usize >> 26];
-        if std::mem::replace(slot, handle) != handle {
+        if self.is_new(handle) {
             let view = self.context.view;
-            let rest = view.edge_codes.get(view.geometry.start(handle)..).unwrap_or_default();
-            self.context.request.fetch.ahead(&rest[..self.usual_bytes.min(rest.len())]);
+            self.context.request.fetch.ahead(view.geometry.hinted(view.edge_codes, handle));
         }
     }
 
+    /// The best of the beam, once the estimates of visited nodes are out of the way.
     #[inline(always)]
-    fn offer_edges(&mut self, blocks: &[u8], base: f32, beam: &mut Beam) {
-        let EdgeWork { table, candidates, .. } = &mut *self.work;
-        candidates.clear();
-        (self.kernels.scan_edges)(blocks, table, base, beam.cutoff(), candidates);
-        let (mut kept, mut best) = (0, u64::MAX);
-        for at in 0..candidates.len() {
-            let candidate = candidates[at];
-            let seen = self.visited.contains(Item(candidate).node());
-            candidates[kept] = candidate;
-            kept += usize::from(!seen);
-            best = best.min(candidate | 0u64.wrapping_sub(seen.into()));
-        }
-        // The next record loads while the queue is put in order.
-        if best < beam.frontier.items().first().map_or(u64::MAX, |first| first.0) {
-            self.fetch(Item(best).node());
-        }
-        for &candidate in &self.work.candidates[..kept] {
-            beam.enqueue(Item(candidate), base);
+    fn front(&self, beam: &mut Beam) -> Option<Item> {
+        loop {
+            let first = *beam.frontier.items().first()?;
+            if !self.visited.contains(first.node()) {
+                return Some(first);
+            }
+            beam.frontier.pop();
         }
     }
 }
@@ -93,15 +96,15 @@ impl Graph for EdgeWalk<'_> {
         rotated.resize(view.rotation.rotated_width(), 0.0);
         view.rotation.apply(rescaled, rotated);
         fill_sign_table(rotated, table);
-        let base = (self.kernels.dot)(rotated, rotated);
+        self.centre_score = (self.kernels.dot)(rotated, rotated);
 
         let bsize = beam
             .frontier
             .replace_capacity(beam.frontier.capacity().min(*crate::knobs::SEED_KEEP as usize));
         for blocks in entry.blocks.chunks(2 * view.geometry.block_bytes) {
             candidates.clear();
-            (self.kernels.scan_edges)(blocks, table, base, beam.cutoff(), candidates);
-            candidates.iter().for_each(|&candidate| beam.enqueue(Item(candidate), f32::NAN));
+            (self.kernels.scan_edges)(blocks, table, self.centre_score, beam.cutoff(), candidates);
+            beam.enqueue(candidates);
         }
         beam.frontier.replace_capacity(bsize);
         beam.visits += entry.head.degree as usize;
@@ -109,31 +112,69 @@ impl Graph for EdgeWalk<'_> {
     }
 
     #[inline(always)]
+    fn next(&mut self, beam: &mut Beam) -> Option<Item> {
+        let item = match self.ready.take().filter(|ready| ready.score() <= beam.limit()) {
+            Some(ready) => ready,
+            None => self.front(beam).and_then(|_| beam.frontier.pop())?,
+        };
+        self.visited.insert(item.node());
+        Some(item)
+    }
+
+    #[inline(always)]
     fn expand(&mut self, item: Item, beam: &mut Beam) -> Result<(), Fault> {
         let (Context { view, request, .. }, handle) = (self.context, item.node());
-        if !self.visited.insert(handle) {
-            return Ok(());
-        }
         self.fetch(handle);
-        let depth =
-            if request.fetch.is_cold() { COLD_DEPTH } else { *crate::knobs::DEPTH as usize };
-        for next in beam.frontier.items().iter().take(depth) {
-            self.fetch(next.node());
+        let mut upcoming = Trickle::default();
+        if let Some(front) = self.front(beam).filter(|front| front.score() <= beam.limit()) {
+            if request.fetch.is_cold() {
+                beam.frontier
+                    .items()
+                    .iter()
+                    .take(COLD_DEPTH)
+                    .for_each(|next| self.fetch(next.node()));
+            } else if self.is_new(front.node()) {
+                upcoming = Trickle::new(view.geometry.hinted(view.edge_codes, front.node()));
+            }
+            if beam.visits > self.defer {
+                self.ready = beam.frontier.pop();
+            }
         }
+        let step = self.step;
+        upcoming.advance(step);
         let record = view.record(handle)?;
         let head = record.head;
         if head.node == request.masked {
             return Ok(());
         }
-        if let Some(unusual) = record.blocks.get(2 * view.geometry.block_bytes + 1..) {
-            request.fetch.ahead(unusual);
-        }
         let score = self.context.score_code(head.node, record.code);
         beam.visits += 1 + head.degree as usize;
-        if request.filter.is_none_or(|filter| filter.admits(head.node, || head.id)) {
-            beam.accept(Item::new(score, handle));
+        if score <= beam.results.bound()
+            && request.filter.is_none_or(|filter| filter.admits(head.node, || head.id))
+        {
+            beam.accept(&[Item::new(score, handle)]);
         }
-        self.offer_edges(record.blocks, score, beam);
+
+        let base = head.anchor_share * score + (1.0 - head.anchor_share) * self.centre_score;
+        let (EdgeWork { table, candidates, .. }, cutoff) = (&mut *self.work, beam.cutoff());
+        candidates.clear();
+        let mut rest = record.blocks;
+        while let Some((block, later)) = rest.split_at_checked(view.geometry.block_bytes) {
+            upcoming.advance(step);
+            (self.kernels.scan_edges)(block, table, base, cutoff, candidates);
+            rest = later;
+        }
+        upcoming.advance(step);
+        let tie = beam.useless_tie(score);
+        retain(candidates, |item| !self.visited.contains(item.node()) & (item.score() != tie));
+        upcoming.finish();
+        if self.ready.is_none()
+            && let Some(&best) = candidates.iter().min()
+            && beam.frontier.items().first().is_none_or(|&first| best < first)
+        {
+            self.fetch(best.node());
+        }
+        beam.enqueue(&self.work.candidates);
         Ok(())
     }
 }

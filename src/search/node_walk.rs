@@ -4,9 +4,6 @@ use super::walker::Context;
 use crate::beam::Lists;
 use crate::{Codes, Fault};
 
-/// Bytes to have in flight: enough to hide the latency of memory, and well within the L1 cache.
-const BYTES_AHEAD: usize = 4096;
-
 pub(super) struct StoredLists<'a>(pub Context<'a>);
 
 impl StoredLists<'_> {
@@ -19,8 +16,7 @@ impl StoredLists<'_> {
         score: impl Fn(u32, &[T]) -> f32,
     ) {
         let fetch = self.0.request.fetch;
-        let in_flight = BYTES_AHEAD.div_ceil(self.0.view.space.dim * size_of::<T>());
-        let ahead = if fetch.is_cold() { nodes.len() } else { in_flight };
+        let ahead = fetch.depth(self.0.view.space.dim * size_of::<T>()).min(nodes.len());
         nodes.iter().take(ahead).for_each(|&node| fetch.ahead(stored(node)));
         scores.extend(nodes.iter().enumerate().map(|(at, &node)| {
             if let Some(&later) = nodes.get(at + ahead) {
@@ -59,6 +55,10 @@ impl Lists for StoredLists<'_> {
     #[inline(always)]
     fn expect(&self, node: u32) {
         self.0.request.fetch.ahead(self.0.view.unchecked_list(node).unwrap_or_default());
+    }
+
+    fn is_filtered(&self) -> bool {
+        self.0.request.filter.is_some()
     }
 
     #[inline(always)]

@@ -127,15 +127,21 @@ impl Walker {
                 }
                 _ => (item.node(), view.ids[item.node() as usize]),
             };
-            if !lossless {
-                request.fetch.ahead(view.row(node));
-            }
             self.hits.push(Hit { distance: item.score(), id, node });
         }
-        for hit in &mut self.hits {
-            let known = lossless.then(|| Query::root_of_safe_square(hit.distance)).flatten();
-            let distance = known.unwrap_or_else(|| query.distance(view.row(hit.node)));
-            *hit = Hit::new(distance, hit.id, hit.node)?;
+        let ahead = request.fetch.depth(size_of::<f32>() * view.space.dim);
+        let fetch = |hit: &Hit| {
+            if !lossless {
+                request.fetch.ahead(view.row(hit.node))
+            }
+        };
+        self.hits.iter().take(ahead).for_each(fetch);
+        for at in 0..self.hits.len() {
+            self.hits.get(at.saturating_add(ahead)).into_iter().for_each(fetch);
+            let Hit { distance: score, id, node } = self.hits[at];
+            let known = lossless.then(|| Query::root_of_safe_square(score)).flatten();
+            self.hits[at] =
+                Hit::new(known.unwrap_or_else(|| query.distance(view.row(node))), id, node)?;
         }
         let reranked = if lossless { 0 } else { self.hits.len() };
         self.hits.sort_unstable();

@@ -81,8 +81,10 @@ impl<F: FnMut(Setting) -> Result<Outcome>> Configurations<F> {
                 (self.evaluate)(Setting { bsize: new.bsize, delta: new.delta, ..self.template })?;
             let item = Item::new(self.fitness.of(&outcome) as f32, self.tried.len() as u32);
             self.tried.push((new, outcome));
-            beam.accept(item);
-            beam.enqueue(item, f32::NAN);
+            beam.accept(&[item]);
+            if item.score() <= beam.cutoff() {
+                beam.enqueue(&[item]);
+            }
         }
         Ok(())
     }

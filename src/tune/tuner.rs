@@ -83,6 +83,10 @@ impl Target {
         if view.count < MIN_ROWS {
             return Ok(Tuning { head, rungs: Vec::new() });
         }
+        if *crate::knobs::NOTUNE > 0.0 {
+            head.stops_early = 1;
+            return Ok(Tuning { head, rungs: Vec::new() });
+        }
         let published = workload.kind == TunedOn::IndexedRows;
         head.query_kind = position(&TunedOn::BY_NUMBER, workload.kind);
         (head.query_count, head.stops_early) = (workload.queries.len() as u32, (!published).into());

@@ -28,7 +28,9 @@ pub(super) fn check(checker: &mut Checker, view: &View, _: &Layout) -> Result<()
             buffers.check_code(view, node, view.node_code(node), Kind::NodeCodes)
         }),
         Codes::Edge => {
-            let Some(handles) = handles(view) else {
+            let placed = view.geometry.place(view.seeds.len(), view.offsets);
+            let Some((handles, _)) = placed.filter(|&(_, length)| length == view.edge_codes.len())
+            else {
                 checker.require(false, Kind::EdgeCodes, "its length does not fit the graph");
                 return Ok(());
             };
@@ -41,17 +43,6 @@ pub(super) fn check(checker: &mut Checker, view: &View, _: &Layout) -> Result<()
             })
         }
     }
-}
-
-/// Where each record has to start.
-fn handles(view: &View) -> Option<Vec<u32>> {
-    let mut end = view.geometry.record_bytes(view.seeds.len());
-    let starts = view.offsets.windows(2).map(|pair| {
-        let start = end;
-        end = end.checked_add(view.geometry.record_bytes((pair[1] - pair[0]) as usize))?;
-        u32::try_from(start >> view.geometry.shift).ok()
-    });
-    starts.collect::<Option<Vec<u32>>>().filter(|_| end == view.edge_codes.len())
 }
 
 struct Buffers {
@@ -116,8 +107,10 @@ impl Buffers {
                 view.unchecked_list(node).unwrap_or_default(),
             ),
         };
-        let is_own =
-            |head: RecordHead| (head.node, head.id, head.degree as usize) == (node, id, list.len());
+        let is_own = |head: RecordHead| {
+            (head.node, head.id, head.degree as usize) == (node, id, list.len())
+                && (0.0..=1.0).contains(&head.anchor_share)
+        };
         let Some(record) =
             view.geometry.record(view.edge_codes, handle).filter(|record| is_own(record.head))
         else {
