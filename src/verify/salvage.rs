@@ -81,7 +81,12 @@ impl Salvage {
 
     /// Writes the rows whose values and id are intact to `vectors`, and their ids to `ids`, both
     /// as `.npy` in the order of the ids. Returns how many there are.
-    pub fn export_vectors(&self, vectors: impl AsRef<Path>, ids: impl AsRef<Path>) -> Result<u64> {
+    pub fn export_vectors(
+        &self,
+        vectors: impl AsRef<Path>,
+        ids: impl AsRef<Path>,
+        monitor: &Monitor,
+    ) -> Result<u64> {
         let row = |node: usize| {
             Some((
                 *cast::<u32>(self.intact(Kind::Ids, 4, node)?).first()?,
@@ -89,14 +94,7 @@ impl Salvage {
             ))
         };
         let present = (self.rows() as usize).min(self.storage.bytes().len() / 4);
-        export_rows(
-            present,
-            self.dim(),
-            row,
-            vectors.as_ref(),
-            Some(ids.as_ref()),
-            &Monitor::default(),
-        )
+        export_rows(present, self.dim(), row, vectors.as_ref(), Some(ids.as_ref()), monitor)
     }
 }
 
