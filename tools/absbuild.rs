@@ -1,0 +1,196 @@
+//! Builds or updates an index.
+
+#[cfg(feature = "cli")]
+#[allow(dead_code)]
+mod common;
+
+use std::path::{Path, PathBuf};
+use std::time::Instant;
+
+use absindex::input::{ReadOptions, Vectors};
+use absindex::{Builder, Codes, Index, Metric, Plan};
+
+use crate::common::console::Console;
+use crate::common::failure::protect_inputs;
+use crate::common::flags::{ReadFlags, TuneFlags, read_queries, set};
+use crate::common::list::{self, ListOf, Rows};
+use crate::common::{Failure, Outcome, describe, json, size};
+
+const USAGE: &str = "absbuild INPUT... -o INDEX [OPTIONS]
+       absbuild INPUT... --plan DIR [OPTIONS]
+       absbuild --partition N --from DIR
+       absbuild --merge DIR -o INDEX";
+
+const EXAMPLES: &str = "Examples:
+  absbuild vectors.npy -o vectors.abs
+  absbuild glove.txt -o words.abs --metric cosine --recall 0.99
+  absbuild shards/ -o big.abs --memory 8G
+  absbuild old.abs new.npy --remove gone.txt -o old.abs";
+
+/// Builds an index from files of vectors, or updates one
+#[derive(clap::Parser)]
+#[command(name = "absbuild", version, override_usage = USAGE, after_help = EXAMPLES)]
+#[command(arg_required_else_help = true, allow_negative_numbers = true)]
+pub struct Args {
+    /// Where to put the index
+    #[arg(short, long, value_name = "INDEX", required_unless_present_any = ["plan", "partition"])]
+    output: Option<PathBuf>,
+    /// The number of threads [default: all cores]
+    #[arg(long, value_name = "N")]
+    threads: Option<usize>,
+    /// Print the summary as JSON
+    #[arg(long)]
+    json: bool,
+    #[command(flatten)]
+    build: BuildFlags,
+    #[command(flatten)]
+    tuning: TuneFlags,
+    #[command(flatten)]
+    reading: ReadFlags,
+    #[command(flatten)]
+    steps: StepFlags,
+}
+
+#[derive(clap::Args)]
+struct BuildFlags {
+    /// Files of vectors, folders of shards, indexes to update, or - for standard input
+    #[arg(value_name = "INPUT", required_unless_present_any = ["partition", "merge"])]
+    inputs: Vec<PathBuf>,
+    /// l2, cosine or ip [default: the one that an input names, or l2]
+    #[arg(long)]
+    metric: Option<Metric>,
+    /// A key for each added row, one a line
+    #[arg(long, value_name = "FILE")]
+    keys: Option<PathBuf>,
+    /// Remove these rows from the first index among the inputs: ids or keys one a line, or a .npy
+    #[arg(long, value_name = "FILE")]
+    remove: Option<PathBuf>,
+    /// What --remove lists, where its numbers could be either
+    #[arg(long, value_name = "KIND", requires = "remove")]
+    list_of: Option<ListOf>,
+    /// edge (fastest), node or none (smallest) [default: edge]
+    #[arg(long)]
+    codes: Option<Codes>,
+    /// From 1.01 to 16: a larger base builds faster and searches slower
+    #[arg(long, value_name = "B")]
+    log_base: Option<f64>,
+    /// Build and tune as the paper does, which does not keep the recall promise
+    #[arg(long)]
+    paper: bool,
+    /// The seed of every random choice [default: 0]
+    #[arg(long, value_name = "S")]
+    seed: Option<u64>,
+    /// The most memory to use, such as 512M or 4G [default: three quarters of what is free]
+    #[arg(long, value_name = "SIZE", value_parser = size::parse)]
+    memory: Option<u64>,
+    /// The folder for temporary files and partitions [default: INDEX.parts]
+    #[arg(long, value_name = "DIR")]
+    work_dir: Option<PathBuf>,
+}
+
+/// The plan has fixed these for the later steps.
+const PLANNED: [&str; 4] = ["BuildFlags", "TuneFlags", "ReadFlags", "plan"];
+
+#[derive(clap::Args)]
+#[command(next_help_heading = "Building in steps, on a cluster")]
+struct StepFlags {
+    /// Only split the rows into partitions in DIR, and print how many there are
+    #[arg(long, value_name = "DIR", conflicts_with_all = ["output", "work_dir"])]
+    plan: Option<PathBuf>,
+    /// Build this partition, counting from 0
+    #[arg(long, value_name = "N", requires = "from", conflicts_with_all = PLANNED)]
+    #[arg(conflicts_with_all = ["output", "merge", "json"])]
+    partition: Option<usize>,
+    /// The folder of the plan that --partition belongs to
+    #[arg(long, value_name = "DIR", requires = "partition", conflicts_with_all = PLANNED)]
+    #[arg(conflicts_with = "merge")]
+    from: Option<PathBuf>,
+    /// Merge the built partitions in DIR into the index, and remove them
+    #[arg(long, value_name = "DIR", conflicts_with_all = PLANNED)]
+    merge: Option<PathBuf>,
+}
+
+/// Builds the index, or takes one step of that.
+pub fn run(args: Args, console: &Console) -> Outcome {
+    let (start, steps) = (Instant::now(), &args.steps);
+    let open_plan = |folder: &Path| -> Outcome<Plan> {
+        Ok(Plan::open(folder)?.threads(args.threads.unwrap_or(0)).monitor(console.monitor()))
+    };
+    if let (Some(partition), Some(folder)) = (steps.partition, &steps.from) {
+        return Ok(open_plan(folder)?.build_partition(partition)?);
+    }
+    let queries = tuning_queries(&args)?;
+    if let Some(folder) = &steps.plan {
+        let builder = builder(&args, queries.as_ref())?;
+        let partitions = builder.monitor(console.monitor()).plan(folder)?.partitions();
+        return match args.json {
+            true => console.print_json(&serde_json::json!({ "partitions": partitions })),
+            false => console.print(&partitions.to_string()),
+        };
+    }
+    let target = args.output.as_ref().ok_or(Failure::Usage("-o INDEX is missing".into()))?;
+    let lists = [&args.build.keys, &args.build.remove, &args.tuning.tune_queries];
+    protect_inputs(target, lists.into_iter().flatten())?;
+    let report = match &steps.merge {
+        Some(folder) => open_plan(folder)?.merge(target)?,
+        None => builder(&args, queries.as_ref())?.monitor(console.monitor()).build(target)?,
+    };
+    match args.json {
+        true => console.print_json(&json::report(&report, start.elapsed())),
+        false => console.print(&describe::report(target, &report, start.elapsed())),
+    }
+}
+
+/// The reading flags describe the inputs, and so suit the queries only in a file of the same kind.
+fn tuning_queries(args: &Args) -> Outcome<Option<Vectors>> {
+    let path = args.tuning.tune_queries.as_deref();
+    let is_alike = |input: &PathBuf| path.is_some_and(|path| path.extension() == input.extension());
+    match args.build.inputs.iter().any(is_alike) {
+        true => read_queries(path, &args.reading.options_without_limit()),
+        false => read_queries(path, &ReadOptions::new()),
+    }
+}
+
+fn builder<'a>(args: &Args, queries: Option<&'a Vectors>) -> Outcome<Builder<'a>> {
+    let (build, tuning) = (&args.build, &args.tuning);
+    let mut builder = build.inputs.iter().fold(Builder::new(), Builder::add_file);
+    set!(
+        builder,
+        metric = build.metric,
+        keys_file = &build.keys,
+        codes = build.codes,
+        log_base = build.log_base,
+        paper = build.paper.then_some(true),
+        seed = build.seed,
+        memory = build.memory,
+        work_dir = &build.work_dir,
+        recall = tuning.recall,
+        k = tuning.k,
+        goal = tuning.goal,
+        threads = args.threads,
+    );
+    if let Some(queries) = queries {
+        builder = builder.tune_queries(&queries.values, queries.dim);
+    }
+    if let Some(path) = &build.remove {
+        builder = match list::read(path, build.list_of, &first_index(&build.inputs)?)? {
+            Rows::Ids(ids) => builder.remove_ids(ids),
+            Rows::Keys(keys) => builder.remove_keys(keys),
+        };
+    }
+    Ok(builder.read_options(args.reading.options()))
+}
+
+fn first_index(inputs: &[PathBuf]) -> Outcome<Index> {
+    for input in inputs.iter().filter(|&input| input != Path::new("-")) {
+        match Index::open(input) {
+            Err(absindex::Error::NotAnIndex(_)) => {}
+            opened => return opened.map_err(Failure::in_index(input)),
+        }
+    }
+    Err(Failure::Usage("--remove needs an index among the inputs".into()))
+}
+
+fn main() -> std::process::ExitCode {
+    crate::common::launch(std::env::args_os(), run).into()
+}

@@ -1,0 +1,125 @@
+//! Shows and exports what an index holds.
+
+#[cfg(feature = "cli")]
+#[allow(dead_code)]
+mod common;
+
+use std::path::PathBuf;
+
+use absindex::{Error, Index, Salvage};
+
+use crate::common::console::{Console, say, warn};
+use crate::common::failure::protect_inputs;
+use crate::common::{Failure, Outcome, describe, json};
+
+const EXAMPLES: &str = "Examples:
+  absdump words.abs
+  absdump words.abs --key king --json
+  absdump words.abs --vectors vectors.npy --ids ids.npy --graph links.tsv";
+
+/// Shows what an index is, or one of its rows, or exports it. Of a damaged file, it shows and
+/// exports what is left, and exits with 1
+#[derive(clap::Parser)]
+#[command(name = "absdump", version, after_help = EXAMPLES, arg_required_else_help = true)]
+pub struct Args {
+    /// The index
+    index: PathBuf,
+    /// Show the vector and the links of this row
+    #[arg(long)]
+    id: Option<u64>,
+    /// Show the first row that has this key
+    #[arg(long, conflicts_with = "id", allow_hyphen_values = true)]
+    key: Option<String>,
+    /// Write every vector, in the order of the ids
+    #[arg(long, value_name = "OUT.npy")]
+    vectors: Option<PathBuf>,
+    /// Write the id of each of those vectors
+    #[arg(long, value_name = "OUT.npy", requires = "vectors")]
+    ids: Option<PathBuf>,
+    /// Write every link as a pair of ids: tab-separated, or an array if the name ends in .npy
+    #[arg(long, value_name = "OUT")]
+    graph: Option<PathBuf>,
+    /// Print JSON
+    #[arg(long)]
+    json: bool,
+}
+
+/// Shows or exports the index, or else what is left of it.
+pub fn run(args: Args, console: &Console) -> Outcome {
+    let outputs: Vec<_> = [&args.vectors, &args.ids, &args.graph].into_iter().flatten().collect();
+    for (at, output) in outputs.iter().enumerate() {
+        protect_inputs(output, [&args.index])?;
+        if outputs[..at].contains(output) {
+            return Err(Failure::Usage(format!("{output:?} is named for two outputs")));
+        }
+    }
+    let shown = Index::open(&args.index).and_then(|index| {
+        export(&args, &index, console)?;
+        show(&args, &index, console)
+    });
+    let error = match shown {
+        Ok(printed) => return printed,
+        Err(error) => error,
+    };
+    if matches!(error, Error::Damaged(_) | Error::Truncated { .. })
+        && let Ok(salvage) = Salvage::open(&args.index)
+    {
+        rescue(&args, &salvage, console)?;
+    }
+    Err(Failure::in_index(&args.index)(error))
+}
+
+fn export(args: &Args, index: &Index, console: &Console) -> absindex::Result<()> {
+    if let Some(vectors) = &args.vectors {
+        if args.ids.is_none() && index.info().next_id != index.len() {
+            warn(
+                "rows have been removed, so a vector's position is not its id; --ids writes the ids",
+            );
+        }
+        index.export_vectors(vectors, args.ids.as_deref(), &console.monitor())?;
+    }
+    args.graph.iter().try_for_each(|graph| index.export_graph(graph, &console.monitor()))
+}
+
+/// Fails if the index cannot be read, and otherwise says how the printing went.
+fn show(args: &Args, index: &Index, console: &Console) -> absindex::Result<Outcome> {
+    let id = args.key.as_ref().map(|key| index.id_of(key)).transpose()?.or(args.id);
+    Ok(match (id, args.json) {
+        (Some(id), true) => console.print_json(&json::row(index, id)?),
+        (Some(id), false) => console.print(&describe::row(index, id)?),
+        (None, true) => console.print_json(&json::index(index)?),
+        (None, false) if args.vectors.is_some() || args.graph.is_some() => Ok(()),
+        (None, false) => console.print(&describe::index(index)?),
+    })
+}
+
+fn rescue(args: &Args, salvage: &Salvage, console: &Console) -> Outcome {
+    // The damage is what the exit code reports, whether or not this is read.
+    let _ = match args.json {
+        true => console.print_json(&json::salvage(salvage)),
+        false => console.print(&describe::salvage(salvage)),
+    };
+    if args.graph.is_some() {
+        warn("the graph of a damaged file is not exported");
+    }
+    let Some(vectors) = &args.vectors else {
+        say("--vectors exports the rows that are left");
+        return Ok(());
+    };
+    let ids = args.ids.clone().unwrap_or_else(|| vectors.with_extension("ids.npy"));
+    protect_inputs(&ids, [&args.index])?;
+    let rescued = salvage.export_vectors(vectors, &ids, &console.monitor())?;
+    console.clear_progress();
+    say(&format!(
+        "wrote {rescued} of {} rows to {vectors:?}, and their ids to {ids:?}",
+        salvage.rows()
+    ));
+    if !salvage.is_checked() {
+        warn("the checksums are lost, so these rows could NOT be checked, and some may be wrong");
+    }
+    Ok(())
+}
+
+fn main() -> std::process::ExitCode {
+    crate::common::launch(std::env::args_os(), run).into()
+}

@@ -1,0 +1,200 @@
+//! Searches an index.
+
+#[cfg(feature = "cli")]
+#[allow(dead_code)]
+mod common;
+
+use std::io::{self, BufWriter, Write};
+use std::num::NonZeroUsize;
+use std::path::PathBuf;
+use std::time::Instant;
+
+use absindex::{Answer, Index, Paging, SearchOptions};
+use clap::ArgGroup;
+
+use crate::common::console::{Console, say, warn};
+use crate::common::failure::protect_inputs;
+use crate::common::flags::{ReadFlags, read_queries, set};
+use crate::common::id_table::IdTable;
+use crate::common::list::{self, ListOf};
+use crate::common::pass::{Pass, batch_size};
+use crate::common::truth::Truth;
+use crate::common::{Failure, Outcome, describe, escape, signals};
+
+const USAGE: &str = "abssearch INDEX (QUERIES | --key KEY | --id ID) [OPTIONS]";
+
+const EXAMPLES: &str = "Examples:
+  abssearch words.abs --key king
+  abssearch vectors.abs queries.npy -k 100 --recall 0.99 -o ids.npy
+  abssearch vectors.abs queries.npy --allow in-stock.txt
+  abssearch vectors.abs queries.npy --truth truth.npy --json";
+
+/// Prints the nearest rows of each query, tab-separated: query, rank, id, distance and any key
+#[derive(clap::Parser)]
+#[command(name = "abssearch", version, override_usage = USAGE, after_help = EXAMPLES)]
+#[command(arg_required_else_help = true, allow_negative_numbers = true)]
+#[command(group = ArgGroup::new("query").args(["queries", "key", "id"]).required(true))]
+pub struct Args {
+    /// The index
+    index: PathBuf,
+    /// A file of query vectors, or - for standard input
+    queries: Option<PathBuf>,
+    /// Search for the vector of the first row with this key. May be repeated
+    #[arg(long, allow_hyphen_values = true)]
+    key: Vec<String>,
+    /// Search for the vector of this row. May be repeated
+    #[arg(long)]
+    id: Vec<u64>,
+    /// The number of results [default: the file's]
+    #[arg(short, value_name = "N")]
+    k: Option<usize>,
+    /// The mean recall to reach [default: the file's]
+    #[arg(long, value_name = "R", conflicts_with_all = ["bsize", "delta", "exact"])]
+    recall: Option<f64>,
+    /// Scan every row
+    #[arg(long, conflicts_with_all = ["bsize", "delta", "max_visits"])]
+    exact: bool,
+    /// Set the size of the beam by hand. No recall is promised
+    #[arg(long, value_name = "B", requires = "delta")]
+    bsize: Option<usize>,
+    /// The expansion factor that goes with --bsize
+    #[arg(long, value_name = "D", requires = "bsize")]
+    delta: Option<f32>,
+    /// End a walk after about this many distances, whatever that costs in recall
+    #[arg(long, value_name = "V")]
+    max_visits: Option<usize>,
+    /// Return the rows at this distance or nearer: all of them, unless -k is given
+    #[arg(long, value_name = "R")]
+    radius: Option<f32>,
+    /// Return only these rows: ids or keys one a line, or a .npy of ids or booleans
+    #[arg(long, value_name = "FILE")]
+    allow: Option<PathBuf>,
+    /// What --allow lists, where its numbers could be either
+    #[arg(long, value_name = "KIND", requires = "allow")]
+    list_of: Option<ListOf>,
+    /// Measure the recall against these true neighbours, a row of ids for each query
+    #[arg(long, value_name = "FILE", conflicts_with = "radius")]
+    truth: Option<PathBuf>,
+    /// Write an int64 array of ids, padded with -1, in place of the rows
+    #[arg(short, long, value_name = "IDS.npy")]
+    output: Option<PathBuf>,
+    /// Print a summary as JSON in place of the rows
+    #[arg(long)]
+    json: bool,
+    /// Search this many times, and summarize the fastest pass
+    #[arg(long, value_name = "N", requires = "json")]
+    repeat: Option<NonZeroUsize>,
+    /// The number of threads [default: all cores]
+    #[arg(long, value_name = "N")]
+    threads: Option<usize>,
+    /// How the file's pages are read: auto, random, preload or plain
+    #[arg(long, value_name = "MODE", default_value = "auto")]
+    paging: Paging,
+    #[command(flatten)]
+    reading: ReadFlags,
+}
+
+/// Answers the queries.
+pub fn run(args: Args, console: &Console) -> Outcome {
+    let start = Instant::now();
+    let index =
+        Index::open_with(&args.index, args.paging).map_err(Failure::in_index(&args.index))?;
+    let open_time = start.elapsed();
+
+    let allowed = args.allow.as_ref().map(|path| list::read(path, args.list_of, &index));
+    let filter = allowed.map(|rows| rows?.into_filter(&index)).transpose()?;
+    let mut options = search_options(&args);
+    set!(options, filter = &filter);
+    let method = index.method(&options)?;
+    let (values, dim) = (queries(&args, &index)?, index.dim());
+    let (info, count) = (index.info(), values.len() / dim);
+    describe::caveat(method, info.tuned_on).into_iter().for_each(warn);
+
+    let k = args.k.unwrap_or(info.k).min(info.rows as usize);
+    let fixed_k = args.radius.is_none().then_some(k);
+    let truth = args.truth.as_ref().map(|path| Truth::read(path, count, k, args.reading.limit));
+    let (truth, mut table) = (truth.transpose()?, id_table(&args, fixed_k)?);
+    let mut rows = (!args.json && table.is_none()).then(|| BufWriter::new(io::stdout().lock()));
+    let (batch, mut recalls) = (batch_size(fixed_k), 0.0);
+    let mut fastest = Pass::run(&index, &values, &options, batch, |number, query, answer| {
+        table.iter_mut().for_each(|table| table.push(answer));
+        recalls += truth.as_ref().map_or(Ok(0.0), |it| it.recall(&index, number, query, answer))?;
+        rows.iter_mut().try_for_each(|rows| print_rows(rows, &index, number, answer))
+    })?;
+    rows.iter_mut().try_for_each(Write::flush).map_err(Failure::of_stdout)?;
+    for _ in 1..args.repeat.map_or(1, NonZeroUsize::get) {
+        fastest = fastest.or_faster(Pass::run(&index, &values, &options, batch, |_, _, _| Ok(()))?);
+    }
+    if let Some(table) = table {
+        // Holds a signal back until the temporary file is gone.
+        signals::cancel_on_signal(Default::default());
+        table.save()?;
+        signals::end_if_signalled();
+    }
+
+    let recall = truth.map(|_| recalls / count as f64);
+    if args.json {
+        return console.print_json(&fastest.to_json(method, open_time, recall));
+    }
+    recall.iter().for_each(|recall| say(&format!("recall {recall:.4} at k = {k}")));
+    Ok(())
+}
+
+fn search_options<'a>(args: &Args) -> SearchOptions<'a> {
+    let mut options = match (args.bsize, args.delta) {
+        (Some(bsize), Some(delta)) => SearchOptions::new().beam(bsize, delta),
+        _ if args.exact => SearchOptions::new().exact(),
+        _ => SearchOptions::new(),
+    };
+    set!(
+        options,
+        k = args.k,
+        recall = args.recall,
+        max_visits = args.max_visits,
+        radius = args.radius,
+        threads = args.threads,
+    );
+    options
+}
+
+/// The queries, one after another.
+fn queries(args: &Args, index: &Index) -> Outcome<Vec<f32>> {
+    let (path, dim) = (args.queries.as_deref(), index.dim());
+    if let Some((path, queries)) = path.zip(read_queries(path, &args.reading.options())?) {
+        let found = queries.dim;
+        return (found == dim).then_some(queries.values).ok_or_else(|| {
+            Failure::Data(format!("{path:?}: expected vectors of {dim} dimensions, found {found}"))
+        });
+    }
+    if !args.key.is_empty() && !index.has_keys() {
+        return Err(Failure::Data(format!("{:?} has no keys; use --id", args.index)));
+    }
+    let ids = args.key.iter().map(|key| index.id_of(key)).chain(args.id.iter().copied().map(Ok));
+    Ok(ids.map(|id| index.vector(id?)).collect::<Result<Vec<_>, _>>()?.concat())
+}
+
+fn id_table(args: &Args, k: Option<usize>) -> Outcome<Option<IdTable>> {
+    let Some(path) = &args.output else { return Ok(None) };
+    let inputs = [&args.queries, &args.allow, &args.truth].into_iter().flatten();
+    protect_inputs(path, inputs.chain([&args.index]))?;
+    IdTable::new(path, k.unwrap_or(0)).map(Some)
+}
+
+fn print_rows(out: &mut impl Write, index: &Index, query: usize, answer: &Answer) -> Outcome {
+    for (rank, neighbour) in answer.neighbours.iter().enumerate() {
+        let (id, distance) = (neighbour.id, neighbour.distance);
+        let key = if index.has_keys() { index.key(id)? } else { None };
+        match key {
+            Some(key) => {
+                writeln!(out, "{query}\t{rank}\t{id}\t{distance:?}\t{}", escape::cell(key))
+            }
+            None => writeln!(out, "{query}\t{rank}\t{id}\t{distance:?}"),
+        }
+        .map_err(Failure::of_stdout)?;
+    }
+    Ok(())
+}
+
+fn main() -> std::process::ExitCode {
+    crate::common::launch(std::env::args_os(), run).into()
+}

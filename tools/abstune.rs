@@ -1,0 +1,64 @@
+//! Retunes an index.
+
+#[cfg(feature = "cli")]
+#[allow(dead_code)]
+mod common;
+
+use std::path::PathBuf;
+use std::time::Instant;
+
+use absindex::{Index, Tuner};
+
+use crate::common::console::Console;
+use crate::common::failure::protect_inputs;
+use crate::common::flags::{ReadFlags, TuneFlags, read_queries, set};
+use crate::common::{Failure, Outcome, describe, json};
+
+const EXAMPLES: &str = "Examples:
+  abstune words.abs --recall 0.99 -k 20
+  abstune words.abs --tune-queries logged.npy -o tuned.abs";
+
+/// Tunes an index again, without rebuilding its graph
+#[derive(clap::Parser)]
+#[command(name = "abstune", version, after_help = EXAMPLES)]
+#[command(arg_required_else_help = true, allow_negative_numbers = true)]
+pub struct Args {
+    /// The index
+    index: PathBuf,
+    /// Where to put the result [default: in place of INDEX, atomically]
+    #[arg(short, long, value_name = "INDEX")]
+    output: Option<PathBuf>,
+    /// The number of threads [default: all cores]
+    #[arg(long, value_name = "N")]
+    threads: Option<usize>,
+    /// Print the summary as JSON
+    #[arg(long)]
+    json: bool,
+    #[command(flatten)]
+    tuning: TuneFlags,
+    #[command(flatten)]
+    reading: ReadFlags,
+}
+
+/// Retunes the index.
+pub fn run(args: Args, console: &Console) -> Outcome {
+    let (start, tuning, failed) = (Instant::now(), &args.tuning, Failure::in_index(&args.index));
+    let target = args.output.as_ref().unwrap_or(&args.index);
+    protect_inputs(target, &tuning.tune_queries)?;
+    let index = Index::open(&args.index).map_err(&failed)?;
+    let queries = read_queries(tuning.tune_queries.as_deref(), &args.reading.options())?;
+    let mut tuner = Tuner::new().monitor(console.monitor());
+    set!(tuner, recall = tuning.recall, k = tuning.k, goal = tuning.goal, threads = args.threads);
+    if let Some(queries) = &queries {
+        tuner = tuner.tune_queries(&queries.values, queries.dim);
+    }
+    let report = tuner.tune(&index, target).map_err(&failed)?;
+    match args.json {
+        true => console.print_json(&json::report(&report, start.elapsed())),
+        false => console.print(&describe::report(target, &report, start.elapsed())),
+    }
+}
+
+fn main() -> std::process::ExitCode {
+    crate::common::launch(std::env::args_os(), run).into()
+}

@@ -1,0 +1,124 @@
+//! Checks index files.
+
+#[cfg(feature = "cli")]
+#[allow(dead_code)]
+mod common;
+
+use std::path::{Path, PathBuf};
+
+use absindex::input::Vectors;
+use absindex::{Error, Fault, Index, RecallCheck, VerifyOptions};
+use serde_json::{Value, json};
+
+use crate::common::console::Console;
+use crate::common::flags::{ReadFlags, read_queries};
+use crate::common::{Failure, Outcome, describe, escape, json};
+
+const EXAMPLES: &str = "Examples:
+  absverify words.abs
+  absverify backups/*.abs --checksums-only
+  absverify words.abs --recall --queries logged.npy";
+
+/// Checks every checksum of an index, then its structure. Exits with 1 if any file fails
+#[derive(clap::Parser)]
+#[command(name = "absverify", version, after_help = EXAMPLES, arg_required_else_help = true)]
+pub struct Args {
+    /// The indexes
+    #[arg(value_name = "INDEX", required = true)]
+    indexes: Vec<PathBuf>,
+    /// Skip the structure. That still finds any damage since the file was written
+    #[arg(long)]
+    checksums_only: bool,
+    /// Also measure the recall of the default search against an exact scan
+    #[arg(long)]
+    recall: bool,
+    /// Measure it on these queries rather than on held-out rows
+    #[arg(long, value_name = "FILE", requires = "recall")]
+    queries: Option<PathBuf>,
+    /// The number of threads [default: all cores]
+    #[arg(long, value_name = "N")]
+    threads: Option<usize>,
+    /// Print one line of JSON for each index
+    #[arg(long)]
+    json: bool,
+    #[command(flatten)]
+    reading: ReadFlags,
+}
+
+#[derive(Default)]
+struct Verdict {
+    /// Why the file could not be checked.
+    error: Option<String>,
+    faults: Vec<Fault>,
+    recall: Option<RecallCheck>,
+}
+
+impl Verdict {
+    fn is_ok(&self) -> bool {
+        self.error.is_none() && self.faults.is_empty() && self.recall.is_none_or(|it| it.passed)
+    }
+
+    fn to_json(&self, path: &Path) -> Value {
+        json!({
+            "path": path.to_string_lossy(),
+            "ok": self.is_ok(),
+            "error": self.error,
+            "faults": Value::from_iter(self.faults.iter().map(json::fault)),
+            "recall_check": self.recall.as_ref().map(json::recall_check),
+        })
+    }
+
+    fn to_text(&self, path: &Path) -> String {
+        let head =
+            format!("{}: {}", describe::path(path), if self.is_ok() { "ok" } else { "FAILED" });
+        let details = (self.error.clone().into_iter())
+            .chain(self.faults.iter().map(Fault::to_string))
+            .chain(self.recall.iter().map(describe::recall_check));
+        details.fold(head, |text, detail| format!("{text}\n  {}", escape::line(&detail)))
+    }
+}
+
+/// Checks each index in turn.
+pub fn run(args: Args, console: &Console) -> Outcome {
+    let queries = read_queries(args.queries.as_deref(), &args.reading.options())?;
+    let options = VerifyOptions::new()
+        .checksums_only(args.checksums_only)
+        .threads(args.threads.unwrap_or(0))
+        .monitor(console.monitor());
+    let mut all_ok = true;
+    for path in &args.indexes {
+        let verdict = match check(path, args.recall, queries.as_ref(), &options) {
+            Ok(verdict) => verdict,
+            Err(error @ (Error::Cancelled | Error::InvalidArgument(_))) => return Err(error.into()),
+            Err(Error::Damaged(fault)) => Verdict { faults: vec![fault], ..Verdict::default() },
+            Err(error) => Verdict { error: Some(error.to_string()), ..Verdict::default() },
+        };
+        all_ok &= verdict.is_ok();
+        let printed = match args.json {
+            true => console.print_json(&verdict.to_json(path)),
+            false => console.print(&verdict.to_text(path)),
+        };
+        // The exit code vouches for every file, even if nobody reads the rest.
+        if !matches!(printed, Err(Failure::ClosedPipe)) {
+            printed?;
+        }
+    }
+    if all_ok { Ok(()) } else { Err(Failure::Check) }
+}
+
+fn check(
+    path: &Path,
+    wants_recall: bool,
+    queries: Option<&Vectors>,
+    options: &VerifyOptions,
+) -> absindex::Result<Verdict> {
+    let index = Index::open(path)?;
+    let faults = index.faults(options)?;
+    let queries = queries.map(|queries| (&queries.values[..], queries.dim));
+    let recall = (wants_recall && faults.is_empty()).then(|| index.check_recall(queries, options));
+    Ok(Verdict { error: None, faults, recall: recall.transpose()? })
+}
+
+fn main() -> std::process::ExitCode {
+    crate::common::launch(std::env::args_os(), run).into()
+}

@@ -1,0 +1,171 @@
+//! Reports for people to read.
+
+use std::path::Path;
+use std::time::Duration;
+
+use absindex::{
+    Degrees, Index, Info, Method, Metric, RecallCheck, Report, Result, Rung, Salvage, Section,
+    TunedOn,
+};
+use indicatif::{HumanBytes, HumanCount};
+
+use super::escape;
+
+const HISTOGRAM_LINES: u64 = 12;
+const HISTOGRAM_WIDTH: u64 = 40;
+const SEEDS_SHOWN: usize = 8;
+
+pub fn path(path: &Path) -> String {
+    escape::cell(&path.to_string_lossy()).into_owned()
+}
+
+pub fn report(target: &Path, report: &Report, elapsed: Duration) -> String {
+    format!(
+        "{}: {} rows of {} dimensions, {}, in {:.1} s\n{}",
+        path(target),
+        HumanCount(report.rows),
+        report.dim,
+        HumanBytes(report.bytes),
+        elapsed.as_secs_f64(),
+        default_search(report.default_rung)
+    )
+}
+
+fn default_search(rung: Option<Rung>) -> String {
+    rung.map_or("searches are exact scans".into(), |rung| {
+        let Rung { measured, k, visits, .. } = rung;
+        format!("measured recall {measured:.3} at k = {k}, for {visits:.0} visits a query")
+    })
+}
+
+/// What the user should know about how a search is served.
+pub fn caveat(method: Method, tuned_on: TunedOn) -> Option<&'static str> {
+    match method {
+        Method::Extrapolated => Some(
+            "this k is beyond the measured ones, so its recall is an estimate; tune for it to measure it",
+        ),
+        Method::Fallback => Some(
+            "no measured setting reaches this recall, so the search is an exact scan; \
+             tuning for it, on more queries, may find one",
+        ),
+        Method::Measured if tuned_on == TunedOn::IndexedRows => Some(
+            "the index was tuned on rows that are in its graph, so other queries may get less recall; \
+             tune it on queries of your own",
+        ),
+        _ => None,
+    }
+}
+
+pub fn recall_check(check: &RecallCheck) -> String {
+    let RecallCheck { recall, k, target, queries, measured_on, .. } = check;
+    let verdict = if check.passed { "consistent with" } else { "BELOW" };
+    format!(
+        "recall {recall:.3} at k = {k} is {verdict} the target {target} ({queries} queries: {measured_on})"
+    )
+}
+
+fn shape(rows: u64, dim: usize, metric: Metric) -> String {
+    format!("rows      {} of {dim} dimensions\nmetric    {metric}", HumanCount(rows))
+}
+
+pub fn index(index: &Index) -> Result<String> {
+    let info = index.info();
+    let mut seeds: Vec<_> = info.seeds.iter().take(SEEDS_SHOWN).map(u64::to_string).collect();
+    seeds.extend((info.seeds.len() > SEEDS_SHOWN).then(|| "...".into()));
+    let header = [
+        format!("format    version {}, {}", info.version, HumanBytes(info.bytes)),
+        format!("identity  {:016x}", index.identity()),
+        shape(info.rows, info.dim, info.metric),
+        format!("keys      {}", if index.has_keys() { "yes" } else { "no" }),
+        format!("next id   {}", info.next_id),
+        format!("codes     {}", info.codes),
+        format!(
+            "links     {}{}",
+            HumanCount(info.edges),
+            if info.paper { " (--paper)" } else { "" }
+        ),
+        format!("seeds     {}: {}", info.seeds.len(), seeds.join(" ")),
+    ];
+    let parts =
+        [header.join("\n"), sections(&info.sections), degrees(&index.degrees()?), tuning(&info)];
+    Ok(parts.join("\n\n"))
+}
+
+pub fn salvage(salvage: &Salvage) -> String {
+    let mut text = shape(salvage.rows(), salvage.dim(), salvage.metric());
+    text += &format!("\n\n{}\n", sections(&salvage.sections()));
+    text.extend(salvage.faults().iter().map(|fault| format!("\ndamaged   {fault}")));
+    text.trim_end().into()
+}
+
+pub fn row(index: &Index, id: u64) -> Result<String> {
+    let key = index.key(id)?.map(|key| format!("key     {}\n", escape::cell(key)));
+    let vector: Vec<_> = index.vector(id)?.iter().map(|value| format!("{value:?}")).collect();
+    let links: Vec<_> = index.links(id)?.iter().map(u64::to_string).collect();
+    let (key, vector, links) = (key.unwrap_or_default(), vector.join(" "), links.join(" "));
+    Ok(format!("id      {id}\n{key}vector  {vector}\nlinks   {links}"))
+}
+
+fn sections(sections: &[Section]) -> String {
+    let total = sections.iter().map(|section| section.bytes as f64).sum::<f64>().max(1.0);
+    let mut text = format!("{:16}{:>14}{:>13}{:>8}", "section", "offset", "size", "share");
+    for Section { name, offset, bytes, .. } in sections {
+        let (size, share) = (HumanBytes(*bytes).to_string(), 100.0 * *bytes as f64 / total);
+        text += &format!("\n{name:16}{offset:>14}{size:>13}{share:>7.1}%");
+    }
+    text
+}
+
+fn degrees(degrees: &Degrees) -> String {
+    let ([min, q1, median, q3, max], mean) = (degrees.quartiles, degrees.mean);
+    let mut text =
+        format!("degree    mean {mean:.1}, min {min}, quartiles {q1} {median} {q3}, max {max}");
+    let width = (max - min + 1).div_ceil(HISTOGRAM_LINES);
+    let bin = |degree: u64| (degree - min) / width;
+    let bins: Vec<(u64, u64)> = (degrees.histogram.chunk_by(|a, b| bin(a.0) == bin(b.0)))
+        .map(|run| (min + bin(run[0].0) * width, run.iter().map(|(_, rows)| rows).sum()))
+        .collect();
+    let fullest = bins.iter().map(|&(_, rows)| rows).max().unwrap_or(1);
+    for (low, rows) in bins {
+        let label = if width > 1 { format!("{low}-{}", low + width - 1) } else { low.to_string() };
+        let bar = "#".repeat((rows * HISTOGRAM_WIDTH).div_ceil(fullest) as usize);
+        text += &format!("\n{label:>9} {rows:>10} {bar}");
+    }
+    text
+}
+
+fn tuning(info: &Info) -> String {
+    let Info { goal, recall, k, tuning_queries, tuned_on, .. } = info;
+    let mut text = format!(
+        "goal      {goal}, recall {recall} at k = {k}\ntuned on  {tuned_on} ({tuning_queries} queries)\n\
+         default   {}",
+        default_search(info.default_rung)
+    );
+    if let Some(Rung { bsize, delta, max_visits, .. }) = info.default_rung {
+        text += &format!("\n          bsize {bsize}, delta {delta:.3}, max visits {max_visits}");
+    }
+    if !info.ladder.is_empty() {
+        text += &format!("\n\n{}", ladder(&info.ladder));
+    }
+    text
+}
+
+/// A line for each recall and a column for each k.
+fn ladder(rungs: &[Rung]) -> String {
+    let mut recalls: Vec<f64> = rungs.iter().map(|rung| rung.recall).collect();
+    recalls.sort_by(f64::total_cmp);
+    recalls.dedup();
+    let columns: Vec<&[Rung]> = rungs.chunk_by(|a, b| a.k == b.k).collect();
+    let mut text = String::from("ladder    measured recall / visits\n   recall");
+    text.extend(columns.iter().map(|column| format!("{:>14}", format!("k = {}", column[0].k))));
+    for recall in recalls {
+        text += &format!("\n{recall:>9}");
+        for column in &columns {
+            let rung = column.iter().find(|rung| rung.recall == recall);
+            let cell =
+                rung.map_or("-".into(), |it| format!("{:.3} /{:>5.0}", it.measured, it.visits));
+            text += &format!(" {cell:>13}");
+        }
+    }
+    text
+}

@@ -1,0 +1,34 @@
+//! Keeps users' text from breaking a table or steering a terminal.
+
+use std::borrow::Cow;
+
+/// Control characters, and those that break a line or change its direction.
+fn is_disruptive(character: char) -> bool {
+    character.is_control() || matches!(character, '\u{2028}'..='\u{202e}' | '\u{2066}'..='\u{2069}')
+}
+
+/// Writes the chosen characters as JSON does.
+fn escape(text: &str, is_chosen: impl Fn(char) -> bool) -> Cow<'_, str> {
+    if !text.contains(&is_chosen) {
+        return text.into();
+    }
+    let mut escaped = String::new();
+    for character in text.chars() {
+        match character {
+            _ if !is_chosen(character) => escaped.push(character),
+            '\\' | '\t' | '\n' | '\r' => escaped.extend(character.escape_default()),
+            _ => escaped += &format!("\\u{:04x}", u32::from(character)),
+        }
+    }
+    escaped.into()
+}
+
+/// For a message or a line of JSON, where backslashes are escaped already.
+pub fn line(text: &str) -> Cow<'_, str> {
+    escape(text, is_disruptive)
+}
+
+/// For a cell of a tab-separated table. It can be undone.
+pub fn cell(text: &str) -> Cow<'_, str> {
+    escape(text, |character| character == '\\' || is_disruptive(character))
+}

@@ -1,0 +1,75 @@
+//! How a tool can fail, and the exit code of each way.
+
+use std::io;
+use std::os::unix::fs::MetadataExt;
+use std::path::Path;
+
+use absindex::Error;
+
+const BAD_DATA: u8 = 1;
+pub const BAD_USAGE: u8 = 2;
+
+pub type Outcome<T = ()> = Result<T, Failure>;
+
+pub enum Failure {
+    Usage(String),
+    Data(String),
+    /// A failed check that the output has described already.
+    Check,
+    /// Whoever reads the output has seen enough.
+    ClosedPipe,
+}
+
+impl Failure {
+    /// For `map_err`: names the index in errors that do not.
+    pub fn in_index(path: &Path) -> impl Fn(Error) -> Failure + '_ {
+        move |error| match error {
+            Error::NotAnIndex(_) if !path.is_file() => error.into(),
+            Error::NotAnIndex(_)
+            | Error::Truncated { .. }
+            | Error::TooNew { .. }
+            | Error::Damaged(_) => Failure::Data(format!("{path:?}: {error}")),
+            _ => error.into(),
+        }
+    }
+
+    pub fn of_stdout(error: io::Error) -> Failure {
+        match error.kind() {
+            io::ErrorKind::BrokenPipe => Failure::ClosedPipe,
+            _ => Failure::Data(format!("standard output: {error}")),
+        }
+    }
+
+    pub fn message(&self) -> Option<&str> {
+        match self {
+            Failure::Usage(message) | Failure::Data(message) => Some(message),
+            Failure::Check | Failure::ClosedPipe => None,
+        }
+    }
+
+    pub fn exit_code(&self) -> u8 {
+        match self {
+            Failure::Usage(_) => BAD_USAGE,
+            Failure::Data(_) | Failure::Check => BAD_DATA,
+            Failure::ClosedPipe => 0,
+        }
+    }
+}
+
+impl From<Error> for Failure {
+    fn from(error: Error) -> Failure {
+        match error {
+            Error::InvalidArgument(message) => Failure::Usage(message),
+            _ => Failure::Data(error.to_string()),
+        }
+    }
+}
+
+/// Refuses an output that would replace one of the files that the tool reads.
+pub fn protect_inputs(output: &Path, inputs: impl IntoIterator<Item: AsRef<Path>>) -> Outcome {
+    let place = |path: &Path| path.metadata().map(|found| (found.dev(), found.ino())).ok();
+    if place(output).is_some() && inputs.into_iter().any(|it| place(it.as_ref()) == place(output)) {
+        return Err(Failure::Usage(format!("{output:?} is an input, and would be lost")));
+    }
+    Ok(())
+}

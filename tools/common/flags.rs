@@ -1,0 +1,106 @@
+//! Groups of flags that several tools take.
+
+use std::path::{Path, PathBuf};
+
+use absindex::Goal;
+use absindex::input::{Format, ReadOptions, Vectors, read_vectors};
+
+use super::Outcome;
+
+/// Applies each option that was given to a builder: `set!(builder, k = args.k)`.
+macro_rules! set {
+    ($builder:ident, $($setter:ident = $option:expr),+ $(,)?) => {
+        $(if let Some(value) = $option {
+            $builder = $builder.$setter(value);
+        })+
+    };
+}
+pub(crate) use set;
+
+#[derive(clap::Args)]
+#[command(next_help_heading = "Reading files (worked out from the file unless given)")]
+pub struct ReadFlags {
+    /// npy, fvecs, bvecs, ivecs, fbin, u8bin, i8bin, ibin, hdf5, parquet, safetensors, word2vec,
+    /// words, csv or jsonl
+    #[arg(long, value_name = "NAME")]
+    format: Option<Format>,
+    /// The column, field, dataset or tensor with the vectors, or a range of columns FIRST:LAST
+    #[arg(long, value_name = "NAME")]
+    column: Option<String>,
+    /// The column or field with the keys
+    #[arg(long, value_name = "NAME")]
+    key_column: Option<String>,
+    /// Read no keys
+    #[arg(long, conflicts_with = "key_column")]
+    no_keys: bool,
+    /// The first row of a table names its columns
+    #[arg(long)]
+    header: bool,
+    /// The first row of a table is data
+    #[arg(long, conflicts_with = "header")]
+    no_header: bool,
+    /// The character between cells: \t is a tab, and a space means any run of blanks
+    #[arg(long, value_name = "CHAR", value_parser = parse_delimiter)]
+    delimiter: Option<char>,
+    /// 1,250 is one and a quarter
+    #[arg(long)]
+    decimal_comma: bool,
+    /// The encoding of text, such as windows-1252 or shift_jis
+    #[arg(long, value_name = "LABEL")]
+    encoding: Option<String>,
+    /// Read at most this many rows of each file
+    #[arg(long, value_name = "ROWS")]
+    pub limit: Option<u64>,
+}
+
+fn parse_delimiter(text: &str) -> Result<char, &'static str> {
+    match text {
+        "\\t" | "tab" => Ok('\t'),
+        _ => text.parse().map_err(|_| "expected one character"),
+    }
+}
+
+impl ReadFlags {
+    pub fn options_without_limit(&self) -> ReadOptions {
+        let mut options = ReadOptions::new().decimal_comma(self.decimal_comma);
+        set!(
+            options,
+            format = self.format,
+            column = &self.column,
+            key_column = &self.key_column,
+            header = (self.header || self.no_header).then_some(self.header),
+            delimiter = self.delimiter,
+            encoding = &self.encoding,
+        );
+        if self.no_keys { options.no_keys() } else { options }
+    }
+
+    pub fn options(&self) -> ReadOptions {
+        let mut options = self.options_without_limit();
+        set!(options, limit = self.limit);
+        options
+    }
+}
+
+#[derive(clap::Args)]
+#[command(
+    next_help_heading = "Tuning (a new index takes the defaults; an old one keeps what it has)"
+)]
+pub struct TuneFlags {
+    /// The recall of searches that do not ask for another [default: 0.95]
+    #[arg(long, value_name = "R")]
+    pub recall: Option<f64>,
+    /// The number of results of searches that do not ask for another [default: 10]
+    #[arg(short, value_name = "N")]
+    pub k: Option<usize>,
+    /// min-recall, pareto-recall or pareto-radius [default: min-recall]
+    #[arg(long)]
+    pub goal: Option<Goal>,
+    /// Tune on these queries rather than on held-out rows
+    #[arg(long, value_name = "FILE")]
+    pub tune_queries: Option<PathBuf>,
+}
+
+pub fn read_queries(path: Option<&Path>, options: &ReadOptions) -> Outcome<Option<Vectors>> {
+    Ok(path.map(|path| read_vectors(path, options)).transpose()?)
+}

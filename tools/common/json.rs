@@ -1,0 +1,103 @@
+//! The objects that `--json` prints, and that the Python package returns as dicts.
+
+use std::time::Duration;
+
+use absindex::{Fault, Index, RecallCheck, Report, Result, Rung, Salvage, Section};
+use serde_json::{Value, json};
+
+/// The shortest decimal that is this float32: 0.95 rather than 0.949999988079071.
+fn short(value: f32) -> Value {
+    json!(value.to_string().parse::<f64>().ok())
+}
+
+fn rung(rung: &Rung) -> Value {
+    json!({
+        "k": rung.k,
+        "recall": rung.recall,
+        "bsize": rung.bsize,
+        "delta": short(rung.delta),
+        "max_visits": rung.max_visits,
+        "measured": short(rung.measured),
+        "visits": short(rung.visits),
+    })
+}
+
+fn section(section: &Section) -> Value {
+    let Section { kind, name, offset, bytes, required, .. } = section;
+    json!({ "kind": kind, "name": name, "offset": offset, "bytes": bytes, "required": required })
+}
+
+pub fn fault(fault: &Fault) -> Value {
+    let rows = fault.rows.as_ref().map(|rows| json!({ "start": rows.start, "end": rows.end }));
+    json!({ "section": fault.section, "stored_rows": rows, "reason": fault.reason })
+}
+
+pub fn report(report: &Report, elapsed: Duration) -> Value {
+    json!({
+        "rows": report.rows,
+        "dim": report.dim,
+        "bytes": report.bytes,
+        "codes": report.codes.to_string(),
+        "seconds": elapsed.as_secs_f64(),
+        "tuning_seconds": report.tuning_time.as_secs_f64(),
+        "default_rung": report.default_rung.as_ref().map(rung),
+    })
+}
+
+pub fn recall_check(check: &RecallCheck) -> Value {
+    json!({
+        "measured_on": check.measured_on.to_string(),
+        "queries": check.queries,
+        "k": check.k,
+        "recall": check.target,
+        "measured": check.recall,
+        "passed": check.passed,
+    })
+}
+
+pub fn index(index: &Index) -> Result<Value> {
+    let (info, degrees) = (index.info(), index.degrees()?);
+    let [min, q1, median, q3, max] = degrees.quartiles;
+    Ok(json!({
+        "version": info.version,
+        "identity": format!("{:016x}", index.identity()),
+        "bytes": info.bytes,
+        "rows": info.rows,
+        "dim": info.dim,
+        "metric": info.metric.to_string(),
+        "next_id": info.next_id,
+        "has_keys": index.has_keys(),
+        "edges": info.edges,
+        "codes": info.codes.to_string(),
+        "paper": info.paper,
+        "seeds": info.seeds,
+        "sections": Value::from_iter(info.sections.iter().map(section)),
+        "degrees": {
+            "mean": degrees.mean, "min": min, "q1": q1, "median": median, "q3": q3, "max": max,
+            "histogram": degrees.histogram,
+        },
+        "goal": info.goal.to_string(),
+        "k": info.k,
+        "recall": info.recall,
+        "tuned_on": info.tuned_on.to_string(),
+        "tuning_queries": info.tuning_queries,
+        "default_rung": info.default_rung.as_ref().map(rung),
+        "ladder": Value::from_iter(info.ladder.iter().map(rung)),
+    }))
+}
+
+pub fn row(index: &Index, id: u64) -> Result<Value> {
+    let vector = Value::from_iter(index.vector(id)?.iter().copied().map(short));
+    Ok(json!({ "id": id, "key": index.key(id)?, "vector": vector, "links": index.links(id)? }))
+}
+
+pub fn salvage(salvage: &Salvage) -> Value {
+    json!({
+        "rows": salvage.rows(),
+        "dim": salvage.dim(),
+        "metric": salvage.metric().to_string(),
+        "sections": Value::from_iter(salvage.sections().iter().map(section)),
+        "faults": Value::from_iter(salvage.faults().iter().map(fault)),
+        "checked": salvage.is_checked(),
+    })
+}

@@ -1,0 +1,92 @@
+//! The lists of `--allow` and `--remove`, whose lines may be ids or keys.
+
+use std::path::Path;
+
+use absindex::input::{List, read_list};
+use absindex::{Filter, Index};
+
+use super::console::{say, warn};
+use super::{Failure, Outcome};
+
+#[derive(Clone, Copy, PartialEq, clap::ValueEnum)]
+pub enum ListOf {
+    Ids,
+    Keys,
+}
+
+pub enum Rows {
+    Ids(Vec<u64>),
+    Keys(Vec<String>),
+}
+
+fn as_id(line: &str) -> Option<u64> {
+    line.trim().parse().ok()
+}
+
+/// Reads a list of rows of `index`.
+pub fn read(path: &Path, list_of: Option<ListOf>, index: &Index) -> Outcome<Rows> {
+    let lines = match read_list(path)? {
+        List::Ids(ids) if list_of != Some(ListOf::Keys) => return Ok(Rows::Ids(ids)),
+        List::Ids(numbers) => numbers.iter().map(u64::to_string).collect(),
+        List::Lines(lines) => lines,
+    };
+    if list_of.map_or_else(|| infer(path, &lines, index), Ok)? == ListOf::Keys {
+        return Ok(Rows::Keys(lines));
+    }
+    let hint = if index.has_keys() { "" } else { ", and the index has no keys" };
+    let not_an_id = |line| Failure::Data(format!("{path:?}: {line:?} is not an id{hint}"));
+    let filled = lines.iter().filter(|line| !line.trim().is_empty());
+    filled
+        .map(|line| as_id(line).ok_or_else(|| not_an_id(line)))
+        .collect::<Outcome<_>>()
+        .map(Rows::Ids)
+}
+
+fn infer(path: &Path, lines: &[String], index: &Index) -> Outcome<ListOf> {
+    if !index.has_keys() || lines.is_empty() {
+        return Ok(ListOf::Ids);
+    }
+    if lines.iter().any(|line| as_id(line).is_none() && !line.trim().is_empty()) {
+        return Ok(ListOf::Keys);
+    }
+    // Where the keys are numbers, a line that no row has may still be meant as a key.
+    let mut could_be_keys = true;
+    for id in index.info().seeds {
+        could_be_keys &= index.key(id)?.and_then(as_id).is_some();
+    }
+    for line in lines {
+        could_be_keys = could_be_keys || !index.ids_of(line)?.is_empty();
+    }
+    if could_be_keys {
+        return Err(Failure::Usage(format!(
+            "{path:?}: its numbers could be ids or keys; pass --list-of ids or --list-of keys"
+        )));
+    }
+    say(&format!("{path:?} is read as ids, since none of its numbers is a key"));
+    Ok(ListOf::Ids)
+}
+
+impl Rows {
+    /// Allows these rows, with a warning if the index lacks some.
+    pub fn into_filter(self, index: &Index) -> Outcome<Filter<'static>> {
+        let (filter, unknown, what) = match self {
+            Rows::Ids(mut ids) => {
+                ids.sort_unstable();
+                ids.dedup();
+                let filter = index.allow(ids.iter().copied())?;
+                let unknown = ids.len().saturating_sub(filter.allowed() as usize);
+                (filter, unknown, "ids")
+            }
+            Rows::Keys(keys) => {
+                let ids =
+                    keys.iter().map(|key| index.ids_of(key)).collect::<Result<Vec<_>, _>>()?;
+                let unknown = ids.iter().filter(|ids| ids.is_empty()).count();
+                (index.allow(ids.into_iter().flatten())?, unknown, "keys")
+            }
+        };
+        if unknown > 0 {
+            warn(&format!("the index lacks {unknown} of the allowed {what}"));
+        }
+        Ok(filter)
+    }
+}
