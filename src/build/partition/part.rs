@@ -7,11 +7,11 @@ use zerocopy::TryFromBytes;
 use super::bundle::{Bundle, BundleWriter, stale};
 use super::manifest::Manifest;
 use super::split::Members;
-use crate::Result;
 use crate::build::job::Job;
 use crate::build::rough::RoughGraph;
 use crate::build::work_dir::WorkDir;
 use crate::graph::Role;
+use crate::{Error, Result};
 
 #[derive(Clone, Copy)]
 pub(super) struct Part<'a> {
@@ -76,6 +76,11 @@ impl Part<'_> {
 
     /// Fails unless the partition is built, whole, and of this plan.
     pub fn open_graph(&self) -> Result<Bundle> {
+        let path = self.path("graph");
+        if !path.exists() {
+            let reason = format!("partition {} has not been built", self.number);
+            return Err(Error::Input { path, place: None, reason });
+        }
         self.open("graph")
     }
 
