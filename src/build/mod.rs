@@ -10,6 +10,8 @@ mod job;
 mod lists;
 mod output;
 mod partition;
+#[cfg(feature = "formats")]
+mod pipe;
 mod retune;
 mod rough;
 mod settings;

@@ -161,7 +161,7 @@ impl<'a> Builder<'a> {
             Input::Rows(values, dim) => Ok(Source::Rows(values, *dim)),
             #[cfg(feature = "formats")]
             Input::File(path) if !is_index(path) => Ok(Source::Stream(
-                crate::input::open(path, &self.read_options, crate::input::Role::Base)?,
+                crate::build::pipe::open_rows(path, &self.read_options, &self.tuner.monitor)?,
                 path.clone(),
             )),
             Input::File(path) => {
@@ -175,7 +175,9 @@ impl<'a> Builder<'a> {
             None => None,
             Some(GivenKeys::List(keys)) => Some(Box::new(keys.iter().cloned().map(Ok))),
             #[cfg(feature = "formats")]
-            Some(GivenKeys::File(path)) => Some(Box::new(crate::input::key_lines(path)?)),
+            Some(GivenKeys::File(path)) => {
+                Some(crate::build::pipe::open_keys(path, &self.tuner.monitor)?)
+            }
         })
     }
 
