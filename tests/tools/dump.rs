@@ -1,0 +1,72 @@
+//! absdump.
+
+use absindex::Index;
+use absindex::input::{ReadOptions, read_truth, read_vectors};
+
+use crate::{Folder, WORDS, fields};
+
+/// Checks the rows of `v.npy` against the sound index, by their ids, and counts them.
+fn count_exported(folder: &Folder, ids: &str) -> usize {
+    let index = Index::from_bytes(&*WORDS).unwrap();
+    let vectors = read_vectors(folder.path("v.npy"), &ReadOptions::new()).unwrap();
+    let ids = read_truth(folder.path(ids), &ReadOptions::new()).unwrap().ids;
+    let expected: Vec<_> = ids.iter().map(|&id| index.vector(id as u64).unwrap()).collect();
+    assert!(vectors.values == expected.concat());
+    ids.len()
+}
+
+#[test]
+fn the_overview_shows_every_part() {
+    let folder = Folder::with_words();
+    let text = folder.run("absdump words.abs").stdout;
+    for part in ["3,000 of 100", "cosine", "neighbours", "quartiles", "seeds", "k = 100"] {
+        assert!(text.contains(part), "{part} is not in {text}");
+    }
+    let info = folder.json("absdump words.abs");
+    assert_eq!(
+        fields(&info),
+        "bytes codes default_rung degrees dim edges goal has_keys identity k ladder metric next_id \
+         paper recall rows sections seeds tuned_on tuning_queries version"
+    );
+    assert_eq!(fields(&info["degrees"]), "histogram max mean median min q1 q3");
+    assert_eq!(fields(&info["ladder"][0]), "bsize delta k max_visits measured recall visits");
+    assert_eq!(fields(&info["sections"][0]), "bytes kind name offset required");
+}
+
+#[test]
+fn an_empty_index_is_shown_and_searched() {
+    let folder = Folder::with_line(&[]);
+    assert!(folder.run("absdump line.abs").stdout.contains("0 of 1 dimensions"));
+    assert_eq!(folder.run("echo [1.5] | abssearch line.abs -").stdout, "");
+}
+
+#[test]
+fn exports_hold_every_row_and_link() {
+    let folder = Folder::with_words();
+    let info = folder.json("absdump words.abs --vectors v.npy --ids i.npy --graph g.tsv");
+    assert_eq!(count_exported(&folder, "i.npy"), 3000);
+    assert_eq!(info["edges"], folder.run("cat g.tsv").column(1).len());
+}
+
+#[test]
+fn a_damaged_file_gives_up_its_sound_rows() {
+    let (folder, mut bytes) = (Folder::new(), WORDS.clone());
+    bytes[200_000] ^= 1;
+    folder.write("bad.abs", bytes);
+    let printed = folder.exits(1, "absdump bad.abs --vectors v.npy");
+    assert!(printed.stdout.contains("damaged   vectors, stored rows"));
+    let rescued = count_exported(&folder, "v.ids.npy");
+    assert!((2800..3000).contains(&rescued));
+    printed.says(&format!("wrote {rescued} of 3000 rows"));
+}
+
+#[test]
+fn the_rows_of_a_cut_file_are_called_unchecked() {
+    let folder = Folder::new();
+    folder.write("cut.abs", &WORDS[..WORDS.len() - 1000]);
+    let printed = folder.exits(1, "absdump cut.abs --vectors v.npy --ids i.npy --json");
+    printed.says("could NOT be checked");
+    printed.says("truncated");
+    assert!(printed.stdout.contains(r#""checked":false"#));
+    assert_eq!(count_exported(&folder, "i.npy"), 3000);
+}
