@@ -1,0 +1,84 @@
+"""Whatever users pass as vectors, ids or keys, in the forms that the native half takes."""
+
+import os
+from collections.abc import Iterable, Sequence
+from typing import Any, TypeAlias
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+Floats: TypeAlias = NDArray[np.float32]
+Path: TypeAlias = str | os.PathLike[str]
+Inputs: TypeAlias = ArrayLike | Path | Sequence[ArrayLike | Path]
+Rows: TypeAlias = ArrayLike | Iterable[int] | Iterable[str]
+
+
+def as_vectors(values: ArrayLike) -> Floats:
+    """Contiguous float32 of one or two axes. An array that is so already is not copied."""
+    array = np.asarray(values)
+    if array.dtype == object and array.ndim == 1:  # a pandas column of vectors
+        array = np.array(array.tolist())
+    if array.dtype.kind in "USOMm" or not np.can_cast(array.dtype, np.float32, "same_kind"):
+        raise TypeError(f"vectors must hold real numbers, not {array.dtype}")
+    if array.ndim not in (1, 2):
+        raise ValueError(f"vectors must have the shape (rows, dimensions) or (dimensions,), not {array.shape}")
+    with np.errstate(over="ignore"):  # the library refuses the infinity, and names its place
+        return np.require(array, np.float32, ["C_CONTIGUOUS", "ALIGNED"])
+
+
+def as_matrix(values: ArrayLike) -> Floats:
+    return np.atleast_2d(as_vectors(values))
+
+
+def as_queries(values: ArrayLike | None) -> Floats | None:
+    return None if values is None else as_matrix(values)
+
+
+def as_inputs(inputs: Inputs) -> list[Floats | str]:
+    """A list is several inputs if it starts with a path or a matrix or has a path, and else it is rows."""
+    parts: Sequence[Any] = [inputs]
+    if isinstance(inputs, list | tuple) and (not inputs or any(map(is_path, inputs)) or np.ndim(inputs[0]) == 2):
+        parts = inputs
+    return [os.fsdecode(part) if is_path(part) else as_matrix(part) for part in parts]
+
+
+def is_path(value: object) -> bool:
+    return isinstance(value, str | os.PathLike)
+
+
+def as_keys(keys: Iterable[object]) -> list[str]:
+    """Integers, such as a database's ids, become their digits."""
+    listed = list(keys)
+    for key in listed:
+        if not isinstance(key, str | int | np.integer):
+            raise TypeError(f"a key must be a string or an integer, not {key!r}")
+    return list(map(str, listed))
+
+
+def as_ids(ids: ArrayLike, least: int = 0) -> NDArray[np.int64]:
+    array = np.asarray(ids)
+    if array.size and array.dtype.kind not in "iu":
+        raise TypeError(f"ids must be integers, not {array.dtype}")
+    signed = array.astype(np.int64, order="C")
+    if array.size and (array.min() < least or array.max() > np.iinfo(np.int64).max):
+        raise ValueError(f"ids must be from {least} to 2**63 - 1, not from {array.min()} to {array.max()}")
+    return signed
+
+
+def as_selection(rows: Rows, next_id: int | None = None) -> tuple[NDArray[np.int64], list[str]]:
+    """The ids or else the keys that `rows` names. Strings are always keys, and integers always ids."""
+    given: Any = [rows] if isinstance(rows, str) else rows
+    if isinstance(given, Iterable) and np.dtype(object) == getattr(given, "dtype", object):
+        given = list(given)
+    if isinstance(given, list) and any(isinstance(row, str) for row in given):
+        if not all(isinstance(row, str) for row in given):
+            raise TypeError("give ids or keys, not both")
+        return np.empty(0, np.int64), given
+    array = np.asarray(given)
+    if array.dtype.kind in "UTO" and array.ndim > 0 and all(isinstance(row, str) for row in array.flat):
+        return np.empty(0, np.int64), array.ravel().tolist()
+    if array.dtype == bool:
+        if array.ndim != 1 or next_id not in (None, len(array)):
+            raise ValueError(f"a mask must have one entry for each id ever given, not the shape {array.shape}")
+        array = np.flatnonzero(array)
+    return as_ids(array), []

@@ -1,0 +1,141 @@
+"""Writing index files: building, updating and retuning."""
+
+import json
+import os
+import time
+from collections.abc import Iterable, Mapping
+from concurrent.futures import Executor
+from typing import Any, Literal, TypeAlias
+
+from numpy.typing import ArrayLike
+
+from . import _cluster, _native
+from ._arrays import Inputs, Path, Rows, as_inputs, as_keys, as_queries, as_selection
+from ._progress import Listener, Progress
+
+Goal: TypeAlias = Literal["min-recall", "pareto-recall", "pareto-radius"]
+Report: TypeAlias = dict[str, Any]
+
+
+def build(
+    inputs: Inputs,
+    path: Path,
+    *,
+    metric: Literal["l2", "cosine", "ip"] | None = None,
+    recall: float | None = None,
+    k: int | None = None,
+    keys: Iterable[str | int] | Path | None = None,
+    remove: Rows | None = None,
+    tune_queries: ArrayLike | None = None,
+    goal: Goal | None = None,
+    codes: Literal["edge", "node", "none"] | None = None,
+    log_base: float | None = None,
+    paper: bool | None = None,
+    seed: int | None = None,
+    memory: int | str | None = None,
+    work_dir: Path | None = None,
+    read_options: Mapping[str, object] | None = None,
+    threads: int | None = None,
+    executor: Executor | None = None,
+    progress: Progress = None,
+) -> Report:
+    """Build an index, put it at `path` atomically, and return what `absbuild --json` prints.
+
+    Rows get ids in order, from 0. If an index is among the inputs, the first such is updated: its rows
+    keep their ids, and its options stand unless they are given here.
+
+    Args:
+        inputs: An array of shape (rows, dimensions), a path that absbuild reads, or a list of these.
+            A lone contiguous float32 array is not copied, and must not change during the call.
+        path: Where to put the index.
+        metric: The distance. By default it is the one that an input names, or "l2".
+        recall: The recall of searches that do not ask for another; 0.95 by default.
+        k: The number of results of searches that do not ask for another; 10 by default.
+        keys: A key for each added row, or the path of a file with one a line.
+        remove: Ids, keys or a mask of the rows to remove from the index that is updated.
+        tune_queries: Queries to tune on, in place of held-out rows.
+        goal: What the default setting aims for; "min-recall" by default.
+        codes: What the search walks on, from fastest ("edge", the default) to smallest ("none").
+        log_base: From 1.01 to 16. A larger base builds faster and searches slower.
+        paper: Build and tune as the paper does, which does not keep the recall promise.
+        seed: The seed of every random choice.
+        memory: The budget, in bytes or as "4G"; three quarters of what is free by default.
+        work_dir: The folder for temporary files and partitions; `path` plus ".parts" by default.
+        read_options: absbuild's reading flags, such as {"key_column": "id", "header": False}.
+        threads: The number of threads; all cores by default.
+        executor: Builds the partitions. Its workers must see `work_dir`.
+        progress: Whether to show progress, by default in a terminal or a notebook; or a function
+            of (stage, done, total), where a total of 0 is unknown.
+    """
+    sources, target, queries = as_inputs(inputs), os.fsdecode(path), as_queries(tune_queries)
+    folder = None if work_dir is None else os.fsdecode(work_dir)
+    options: dict[str, object] = {
+        "metric": metric,
+        "recall": recall,
+        "k": k,
+        "goal": goal,
+        "codes": codes,
+        "log_base": log_base,
+        "paper": paper,
+        "seed": seed,
+        "memory": None if memory is None else str(memory),
+        "work_dir": folder,
+        "read_options": None if read_options is None else dict(read_options),
+        "threads": threads,
+    }
+    if isinstance(keys, str | os.PathLike):
+        options["keys_file"] = keys
+    elif keys is not None:
+        options["keys"] = as_keys(keys)
+    if remove is not None:
+        removed_ids, removed_keys = as_selection(remove)
+        options |= {"remove_ids": removed_ids.ravel().tolist(), "remove_keys": removed_keys}
+    start = time.monotonic()
+    with Listener(progress) as listener:
+        if executor is None:
+            report = _native.build(sources, target, queries, options, listener)
+        else:
+            report = _cluster.build(executor, sources, target, queries, options, folder, threads or 0, listener)
+    return {**json.loads(report), "seconds": time.monotonic() - start}
+
+
+def append(path: Path, inputs: Inputs, **options: Any) -> Report:
+    """Add rows to the index at `path`, replacing it atomically. It takes the options of `build`.
+
+    The new ids follow the highest ever given. If the index has keys, the new rows need them too.
+    """
+    return build([_existing_index(path), *as_inputs(inputs)], path, **options)
+
+
+def remove(path: Path, rows: Rows, **options: Any) -> Report:
+    """Remove rows, given by id, key or mask, replacing the index atomically. It takes the options of `build`.
+
+    The other rows keep their ids. An id or key that no row has is a KeyError.
+    """
+    return build(_existing_index(path), path, remove=rows, **options)
+
+
+def _existing_index(path: Path) -> str:
+    _native.Index(os.fsdecode(path), "plain")
+    return os.fsdecode(path)
+
+
+def tune(
+    path: Path,
+    output: Path | None = None,
+    *,
+    recall: float | None = None,
+    k: int | None = None,
+    tune_queries: ArrayLike | None = None,
+    goal: Goal | None = None,
+    threads: int | None = None,
+    progress: Progress = None,
+) -> Report:
+    """Tune an index again without rebuilding its graph, and write it to `output` or else in its place.
+
+    The options are those of `build`. `recall`, `k` and `goal` stay as the file has them unless given.
+    """
+    source, target = os.fsdecode(path), os.fsdecode(path if output is None else output)
+    options = {"recall": recall, "k": k, "goal": goal, "threads": threads}
+    with Listener(progress) as listener:
+        return dict(json.loads(_native.tune(source, target, as_queries(tune_queries), options, listener)))

@@ -1,0 +1,172 @@
+"""Reading index files."""
+
+import json
+import os
+from collections.abc import Callable
+from typing import Any, Literal, TypeAlias
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from . import _native
+from ._arrays import Floats, Path, Rows, as_ids, as_queries, as_selection, as_vectors
+from ._errors import IndexFileError
+from ._native import Filter
+from ._progress import Listener, Progress
+
+Ids: TypeAlias = NDArray[np.int64]
+Paging: TypeAlias = Literal["auto", "random", "preload", "plain"]
+
+
+class Index:
+    """An open index, as `absindex.open` returns it. Threads may share it, and it works after `fork`.
+
+    It keeps its answers when the file is replaced; open the path again for the new ones. It pickles
+    as its path and identity, so worker processes share the file's pages.
+
+    Attributes:
+        path: The absolute path of the file.
+        dim: The number of values in a row.
+        metric: "l2" (Euclidean), "cosine" (1 - cos) or "ip" (the negated dot product).
+        has_keys: Whether rows have keys.
+    """
+
+    __module__ = "absindex"
+
+    def __init__(self, path: Path, *, paging: Paging = "auto") -> None:
+        self.path = os.path.realpath(os.fsdecode(path))
+        self._paging = paging
+        self._native = _native.Index(self.path, paging)
+        self._rows, self.dim, self.metric, self.has_keys, self._next_id, self._identity = self._native.header()
+
+    def __len__(self) -> int:
+        return self._rows
+
+    def __repr__(self) -> str:
+        keys = ", with keys" if self.has_keys else ""
+        return f"<absindex.Index {self.path!r}: {self._rows:,} rows of {self.dim} dimensions, {self.metric}{keys}>"
+
+    def __reduce__(self) -> tuple[Callable[..., "Index"], tuple[object, ...]]:
+        return _reopen, (self.path, self._paging, self._identity)
+
+    def search(
+        self,
+        queries: ArrayLike,
+        k: int | None = None,
+        *,
+        recall: float | None = None,
+        allow: Filter | Rows | None = None,
+        exact: bool = False,
+        threads: int | None = None,
+    ) -> tuple[Ids, Floats]:
+        """Return the ids and the exact distances of the nearest rows, nearest first.
+
+        Args:
+            queries: One vector, which gives 1-D arrays of just the rows found; or a matrix, which gives
+                arrays of shape (queries, min(k, len(self))), padded with -1 and infinity.
+            k: The number of results; the file's by default.
+            recall: The mean recall to reach; the file's by default.
+            allow: The only rows to return: a `Filter`, or whatever `Index.allow` takes.
+            exact: Scan every row.
+            threads: The number of threads for a matrix; all cores by default.
+        """
+        request = (k, recall, exact, None, None if allow is None else self.allow(allow), threads)
+        found: tuple[Ids, Floats] | None = self._native.search(queries, request)
+        return found or self._native.search(as_vectors(queries), request)
+
+    def search_radius(
+        self,
+        queries: ArrayLike,
+        radius: float,
+        *,
+        k: int | None = None,
+        recall: float | None = None,
+        allow: Filter | Rows | None = None,
+        exact: bool = False,
+        threads: int | None = None,
+    ) -> tuple[Ids, Floats] | tuple[list[Ids], list[Floats]]:
+        """Return the ids and distances of the rows at `radius` or nearer: all, or the nearest `k`.
+
+        One vector gives two arrays, and a matrix two lists with an array for each query. The other
+        options are those of `search`.
+        """
+        request = (k, recall, exact, float(radius), None if allow is None else self.allow(allow), threads)
+        ids, distances = self._native.search(as_vectors(queries), request)
+        return ids, distances
+
+    def allow(self, rows: Filter | Rows) -> Filter:
+        """Make a filter once, for many searches.
+
+        `rows` holds ids, keys, or a boolean for each id ever given. Ids and keys that no row has are
+        ignored.
+        """
+        if isinstance(rows, Filter):
+            return rows
+        ids, keys = as_selection(rows, self._next_id)
+        if keys:
+            self._require_keys()
+        return self._native.allow(ids.ravel().view(np.uint64), keys)
+
+    def ids(self) -> Ids:
+        """Return the ids of all rows, ascending."""
+        return self._native.ids().view(np.int64)
+
+    def vectors(self, rows: Rows) -> Floats:
+        """Return a copy of the vector of an id or a key, or of each of several."""
+        ids, keys = as_selection(rows, self._next_id)
+        if keys:
+            ids = np.array(self.id_of(rows) if isinstance(rows, str) else list(map(self.id_of, keys)), np.int64)
+        return self._native.vectors(ids.ravel().view(np.uint64)).reshape(*ids.shape, self.dim)
+
+    def keys(self, ids: ArrayLike) -> Any:
+        """Return the key of an id, or lists of keys in the shape of `ids`. The padding -1 gives None."""
+        self._require_keys()
+        array = as_ids(ids, least=-1)
+        return np.array(self._native.keys(array.ravel()), object).reshape(array.shape).tolist()
+
+    def id_of(self, key: str) -> int:
+        """Return the lowest id that has this key, or raise KeyError."""
+        return self._native.id_of(key)
+
+    def ids_of(self, key: str) -> list[int]:
+        """Return every id that has this key, ascending. Keys may repeat."""
+        return self._native.ids_of(key)
+
+    def info(self) -> dict[str, Any]:
+        """Return what `absdump --json` prints: the header, sections, degrees, seeds and tuning."""
+        return dict(json.loads(self._native.info()))
+
+    def verify(self, *, checksums_only: bool = False, threads: int | None = None, progress: Progress = None) -> None:
+        """Check every checksum and then the structure, and raise IndexFileError at the first fault."""
+        with Listener(progress) as listener:
+            self._native.verify(checksums_only, threads, listener)
+
+    def check_recall(
+        self, queries: ArrayLike | None = None, *, threads: int | None = None, progress: Progress = None
+    ) -> dict[str, Any]:
+        """Measure the default search against an exact scan, on these queries or else on held-out rows.
+
+        The result has the target `recall`, the `measured` one, and whether it `passed`.
+        """
+        with Listener(progress) as listener:
+            return dict(json.loads(self._native.check_recall(as_queries(queries), threads, listener)))
+
+    def _require_keys(self) -> None:
+        if not self.has_keys:
+            raise ValueError(f"{self.path!r} has no keys")
+
+
+def open(path: Path, *, paging: Paging = "auto") -> Index:
+    """Map an index file, in constant time. The file must not be changed in place while it is open.
+
+    `paging` changes how its pages are read, and never the answers: "random" reads only what each query
+    needs, "preload" reads the whole file now, "plain" leaves it to the kernel, and "auto" adapts.
+    """
+    return Index(path, paging=paging)
+
+
+def _reopen(path: str, paging: Paging, identity: int) -> Index:
+    index = Index(path, paging=paging)
+    if index._identity != identity:
+        raise IndexFileError(f"{path!r} has been replaced since this index was opened")
+    return index

@@ -1,0 +1,36 @@
+//! The Python exception for each error of the library.
+
+use std::io::ErrorKind;
+
+use absindex::Error;
+use pyo3::PyErr;
+use pyo3::exceptions::{PyKeyError, PyMemoryError, PyOSError, PyValueError};
+
+pyo3::import_exception!(absindex._errors, IndexFileError);
+
+const NO_SPACE_ERRNO: i32 = 28;
+
+pub fn exception(error: Error) -> PyErr {
+    let message = error.to_string();
+    match error {
+        Error::Io { path, source, .. } => match source.raw_os_error() {
+            // Python picks the subclass by the number, and prints the number itself.
+            Some(errno) => {
+                let reason = source.to_string().replace(&format!(" (os error {errno})"), "");
+                PyOSError::new_err((errno, reason, path.into_os_string()))
+            }
+            None => std::io::Error::new(source.kind(), message).into(),
+        },
+        Error::UnknownId(_) | Error::UnknownKey(_) => PyKeyError::new_err(message),
+        Error::Limit { what, .. } if what.contains("memory") => PyMemoryError::new_err(message),
+        Error::Limit { what, .. } if what.contains("disk") => {
+            PyOSError::new_err((NO_SPACE_ERRNO, message))
+        }
+        Error::NotAnIndex(_)
+        | Error::Truncated { .. }
+        | Error::TooNew { .. }
+        | Error::Damaged(_) => IndexFileError::new_err(message),
+        Error::Cancelled => std::io::Error::new(ErrorKind::Interrupted, message).into(),
+        _ => PyValueError::new_err(message),
+    }
+}

@@ -1,0 +1,142 @@
+//! Searches, from an array of queries to arrays of ids and distances.
+
+use std::ffi::CString;
+
+use absindex::{Answer, Method, SearchOptions};
+use numpy::{PyArray1, PyArray2, PyArrayDyn, PyArrayMethods, PyUntypedArrayMethods};
+use pyo3::exceptions::{PyUserWarning, PyValueError};
+use pyo3::prelude::*;
+use pyo3::types::PyList;
+
+use crate::common::describe::caveat;
+use crate::common::flags::set;
+use crate::errors::exception;
+use crate::index::{Filter, Index};
+use crate::options::convert;
+
+/// Ctrl-C is noticed after this many queries.
+const WALKS_AT_ONCE: usize = 8192;
+const SCANS_AT_ONCE: usize = 256;
+
+/// k, recall, exact, radius, filter and threads.
+pub type Request<'py> = (
+    Bound<'py, PyAny>,
+    Option<f64>,
+    bool,
+    Option<f32>,
+    Option<Bound<'py, Filter>>,
+    Bound<'py, PyAny>,
+);
+
+/// The ids and the distances.
+pub type Found<'py> = (Bound<'py, PyAny>, Bound<'py, PyAny>);
+
+pub fn search<'py>(
+    index: &Index,
+    queries: &Bound<'py, PyAny>,
+    (k, recall, exact, radius, filter, threads): Request<'py>,
+) -> PyResult<Option<Found<'py>>> {
+    let py = queries.py();
+    let is_ready = |array: &&Bound<PyArrayDyn<f32>>| {
+        array.is_c_contiguous() && array.is_aligned() && matches!(array.ndim(), 1 | 2)
+    };
+    let Some(array) = queries.cast().ok().filter(is_ready) else { return Ok(None) };
+    let borrowed = array.try_readonly()?;
+    let values = borrowed.as_slice()?;
+
+    if exact && recall.is_some() {
+        return Err(PyValueError::new_err("give recall or exact, not both"));
+    }
+    let k: Option<usize> = convert("k", &k)?;
+    let mut options = if exact { SearchOptions::new().exact() } else { SearchOptions::new() };
+    set!(
+        options,
+        k = k,
+        recall = recall,
+        radius = radius,
+        filter = filter.as_ref().map(|filter| &filter.get().0),
+        threads = convert::<Option<usize>>("threads", &threads)?,
+    );
+    let method = index.inner.method(&options).map_err(exception)?;
+    if let Some(text) = caveat(method, index.tuned_on) {
+        PyErr::warn(py, &py.get_type::<PyUserWarning>(), &CString::new(text)?, 2)?;
+    }
+
+    let &[count, dim] = array.shape() else {
+        let answer = py.detach(|| index.inner.search(values, &options)).map_err(exception)?;
+        return Ok(Some(arrays(py, &answer)));
+    };
+    let batch = Batch { index: &index.inner, values, count, dim, options, method };
+    let width = k.unwrap_or(index.default_k).min(index.inner.len() as usize);
+    if radius.is_some() { batch.into_lists(py) } else { batch.into_tables(py, width) }.map(Some)
+}
+
+fn arrays<'py>(py: Python<'py>, answer: &Answer) -> Found<'py> {
+    let ids: Vec<_> = answer.neighbours.iter().map(|it| it.id as i64).collect();
+    let distances: Vec<_> = answer.neighbours.iter().map(|it| it.distance).collect();
+    (PyArray1::from_slice(py, &ids).into_any(), PyArray1::from_slice(py, &distances).into_any())
+}
+
+struct Batch<'a> {
+    index: &'a absindex::Index,
+    values: &'a [f32],
+    count: usize,
+    dim: usize,
+    options: SearchOptions<'a>,
+    method: Method,
+}
+
+impl Batch<'_> {
+    fn for_each(&self, py: Python, mut take: impl FnMut(&Answer) -> PyResult<()>) -> PyResult<()> {
+        let is_scan = matches!(self.method, Method::Exact | Method::Fallback);
+        let at_once = if is_scan { SCANS_AT_ONCE } else { WALKS_AT_ONCE };
+        // Even without queries the library is asked once, to check the dimension.
+        for first in (0..self.count.max(1)).step_by(at_once) {
+            let piece = &self.values[first * self.dim..self.count.min(first + at_once) * self.dim];
+            let answers = py.detach(|| self.index.search_batch(piece, self.dim, &self.options));
+            answers
+                .map_err(|error| exception(shift_row(error, first)))?
+                .iter()
+                .try_for_each(&mut take)?;
+            py.check_signals()?;
+        }
+        Ok(())
+    }
+
+    /// A row for each query, padded with -1 and infinity.
+    fn into_tables(self, py: Python<'_>, width: usize) -> PyResult<Found<'_>> {
+        // numpy raises MemoryError where Rust would abort.
+        let (numpy, shape) = (py.import("numpy")?, (self.count, width));
+        let ids = numpy.call_method1("full", (shape, -1, "int64"))?;
+        let distances = numpy.call_method1("full", (shape, f32::INFINITY, "float32"))?;
+        let mut id_cells = ids.cast::<PyArray2<i64>>()?.try_readwrite()?;
+        let mut distance_cells = distances.cast::<PyArray2<f32>>()?.try_readwrite()?;
+        let (id_cells, distance_cells) = (id_cells.as_slice_mut()?, distance_cells.as_slice_mut()?);
+        let mut start = 0;
+        self.for_each(py, |answer| {
+            for (cell, neighbour) in (start..start + width).zip(&answer.neighbours) {
+                (id_cells[cell], distance_cells[cell]) = (neighbour.id as i64, neighbour.distance);
+            }
+            start += width;
+            Ok(())
+        })?;
+        Ok((ids, distances))
+    }
+
+    fn into_lists(self, py: Python<'_>) -> PyResult<Found<'_>> {
+        let (ids, distances) = (PyList::empty(py), PyList::empty(py));
+        self.for_each(py, |answer| {
+            let found = arrays(py, answer);
+            ids.append(found.0).and_then(|()| distances.append(found.1))
+        })?;
+        Ok((ids.into_any(), distances.into_any()))
+    }
+}
+
+/// Counts a bad query from the start of the batch rather than of its piece.
+fn shift_row(mut error: absindex::Error, first: usize) -> absindex::Error {
+    if let absindex::Error::NotFinite { row, .. } = &mut error {
+        *row += first as u64;
+    }
+    error
+}

@@ -1,0 +1,37 @@
+from pathlib import Path
+
+import absindex
+import numpy as np
+import pytest
+
+ROOT = Path(__file__).parents[3]
+
+
+@pytest.fixture(autouse=True)
+def folder(tmp_path, monkeypatch):
+    """Every test works in an empty folder of its own."""
+    monkeypatch.chdir(tmp_path)
+    return tmp_path
+
+
+@pytest.fixture(scope="session")
+def root():
+    return ROOT
+
+
+@pytest.fixture(scope="session")
+def rows():
+    return np.random.default_rng(0).standard_normal((3000, 16), np.float32)
+
+
+@pytest.fixture(scope="session")
+def queries():
+    return np.random.default_rng(1).standard_normal((300, 16), np.float32)
+
+
+@pytest.fixture(scope="session")
+def index(rows, tmp_path_factory):
+    """An index of `rows`, with the keys "row0", "row1" and so on. No test may change it."""
+    path = tmp_path_factory.mktemp("shared") / "rows.abs"
+    absindex.build(rows, path, keys=(f"row{row}" for row in range(len(rows))))
+    return absindex.open(path)

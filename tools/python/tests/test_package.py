@@ -1,0 +1,45 @@
+"""The tools that the wheel installs, and the Python examples of the docs."""
+
+import json
+import re
+import subprocess
+import sys
+import tomllib
+from pathlib import Path
+
+import absindex
+import pytest
+
+
+@pytest.fixture
+def tool(root):
+    """Runs a tool as the script that pip makes of its entry point does."""
+    scripts = tomllib.loads((root / "tools/python/pyproject.toml").read_text())["project"]["scripts"]
+
+    def run(name, *args):
+        module, function = scripts[name].split(":")
+        code = f"import sys, {module} as m; assert 'numpy' not in sys.modules; sys.exit(m.{function}())"
+        return subprocess.run([sys.executable, "-c", code, *args], capture_output=True, text=True, check=False)
+
+    return run
+
+
+@pytest.mark.parametrize("name", ["absbuild", "abssearch", "abstune", "absdump", "absverify"])
+def test_each_tool_has_the_version_of_the_package(name, tool, root):
+    assert tool(name, "--version").stdout == f"{name} {absindex.__version__}\n"
+    assert tomllib.loads((root / "Cargo.toml").read_text())["package"]["version"] == absindex.__version__
+
+
+def test_the_tools_agree_with_the_package(tool, index):
+    assert json.loads(tool("absdump", index.path, "--json").stdout) == index.info()
+    assert tool("abssearch", index.path, "--key", "row5", "-k", "1").stdout == "0\t0\t5\t0.0\trow5\n"
+    assert [tool("absverify", *args).returncode for args in ([index.path], ["missing.abs"], [])] == [0, 1, 2]
+
+
+@pytest.mark.parametrize("page", ["README.md", "docs/python.md", "docs/cluster.md"])
+def test_the_examples_run(page, root):
+    blocks = re.findall(r"```python\n(.*?)```", (root / page).read_text(), re.DOTALL)
+    Path("fixtures").symlink_to(root / "fixtures")
+    Path("example.py").write_text("\n".join(blocks))
+    ran = subprocess.run([sys.executable, "example.py"], capture_output=True, text=True, check=False)
+    assert blocks and ran.returncode == 0, ran.stderr

@@ -1,0 +1,65 @@
+"""Threads, signals, forks and pickles."""
+
+import multiprocessing
+import os
+import pickle
+import signal
+import threading
+import time
+from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
+
+import absindex
+import numpy as np
+import pytest
+from numpy.testing import assert_array_equal
+
+
+def test_threads_share_an_index(index, queries):
+    with ThreadPoolExecutor(4) as pool:
+        ids = [found for found, _ in pool.map(index.search, queries)]
+    assert_array_equal(ids, index.search(queries)[0])
+
+
+@pytest.mark.filterwarnings("ignore:.*fork:DeprecationWarning")
+def test_a_forked_child_gives_the_same_answers(index, queries):
+    expected = index.search(queries, threads=2)
+    child = multiprocessing.get_context("fork").Process(
+        target=lambda: assert_array_equal(index.search(queries, threads=2), expected), daemon=True
+    )
+    child.start()
+    child.join(30)
+    assert child.exitcode == 0
+
+
+def test_an_index_pickles_as_its_path(index, queries):
+    assert len(pickle.dumps(index)) < 400
+    with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
+        assert_array_equal(pool.submit(index.search, queries).result(), index.search(queries))
+
+
+def test_a_replaced_file_does_not_unpickle(rows):
+    absindex.build(rows[:5], "x.abs")
+    pickled = pickle.dumps(absindex.open("x.abs"))
+    absindex.build(rows[5:10], "x.abs")
+    with pytest.raises(absindex.IndexFileError, match="replaced"):
+        pickle.loads(pickled)
+
+
+@pytest.mark.parametrize("job", ["build", "search"])
+def test_ctrl_c_stops_a_long_call_promptly(job, index):
+    many = np.random.default_rng(2).standard_normal((1_000_000, 16), np.float32)
+    # The timer is a Python thread, so it fires only if the call releases the GIL.
+    timer = threading.Timer(0.5, os.kill, (os.getpid(), signal.SIGINT))
+    start, previous = time.monotonic(), signal.signal(signal.SIGINT, signal.default_int_handler)
+    try:
+        with pytest.raises(KeyboardInterrupt):
+            timer.start()
+            if job == "build":
+                absindex.build(many, "x.abs", threads=1)
+            else:
+                index.search(many, exact=True, threads=1)
+    finally:
+        timer.cancel()
+        signal.signal(signal.SIGINT, previous)
+    assert time.monotonic() - start < 8
+    assert os.listdir() == []
