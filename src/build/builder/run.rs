@@ -140,7 +140,8 @@ impl<'a> Builder<'a> {
         }
         let removed = self.removed(old)?;
         let job = Job { work, monitor, allowance: budget.allowance(expected as usize) };
-        let dataset = ingest(&mut sources, &removed, self.given_keys()?, job)?;
+        let dataset = ingest(&mut sources, &removed, self.given_keys()?, job)
+            .map_err(|error| self.blame_keys_file(error))?;
         let survey = Survey::new(&dataset, settings.metric, settings.recipe.seed, monitor)?;
 
         let is_reusable = |old: &Index| {
@@ -179,6 +180,17 @@ impl<'a> Builder<'a> {
                 Some(crate::build::pipe::open_keys(path, &self.tuner.monitor)?)
             }
         })
+    }
+
+    /// Too few or too many keys in a file are bad data, where in a list they are a bad argument.
+    fn blame_keys_file(&self, error: Error) -> Error {
+        match (error, &self.keys) {
+            #[cfg(feature = "formats")]
+            (Error::InvalidArgument(reason), Some(GivenKeys::File(path))) => {
+                Error::Input { path: path.clone(), place: None, reason }
+            }
+            (error, _) => error,
+        }
     }
 
     fn settings(&self, sources: &[Source], old: Option<&Index>, dim: usize) -> Result<Settings> {
