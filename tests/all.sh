@@ -5,9 +5,14 @@ cd "$(dirname "$0")/.."
 source tests/environment.sh
 
 # One build of the whole workspace, so that the binding and the tests share every dependency.
-cargo build --workspace --all-targets
+cargo build --workspace --lib --bins --tests
 cargo test --workspace
 
-ln -sf "$(ls "$CARGO_TARGET_DIR"/debug/libabsindex_native.{so,dylib} 2>/dev/null)" tools/python/absindex/_native.abi3.so
-PYTHONPATH="$PWD/tools/python" pytest tools/python
+# The package is put together by hand, since maturin would compile everything again.
+package="$CARGO_TARGET_DIR/python/absindex"
+rm -rf "$package"
+mkdir -p "$package"
+cp tools/python/absindex/*.py "$package"
+cp "$CARGO_TARGET_DIR/debug/libabsindex_native.so" "$package/_native.abi3.so"
+PYTHONPATH="$CARGO_TARGET_DIR/python" pytest tools/python
 pytest format-spec

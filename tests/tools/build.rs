@@ -23,6 +23,7 @@ fn pipes_give_the_same_index_as_files() {
     folder.run(&format!("head -300 {SAMPLE} > rows.txt; seq 300 > keys.txt"));
     folder.run("absbuild rows.txt --keys keys.txt -o file.abs");
     folder.run("cat rows.txt | absbuild - --keys <(cat keys.txt) -o pipe.abs");
+    folder.exits(1, "absbuild rows.txt --keys <(seq 5) -o pipe.abs").says("only 5 keys");
     assert!(folder.read("file.abs") == folder.read("pipe.abs"));
 }
 

@@ -6,7 +6,7 @@ use std::path::Path;
 use crate::{Folder, ROOT};
 
 fn blocks(page: &str) -> Vec<String> {
-    let text = std::fs::read_to_string(Path::new(ROOT).join(page)).unwrap_or_default();
+    let text = std::fs::read_to_string(Path::new(ROOT).join(page)).unwrap();
     let after_fences = text.split("```sh\n").skip(1);
     after_fences.map(|rest| rest.split("```").next().unwrap().to_owned()).collect()
 }
@@ -37,6 +37,5 @@ fn the_readme_runs() {
     let is_example = |line: &&str| line.starts_with("abs");
     let script =
         blocks("README.md").concat().lines().filter(is_example).collect::<Vec<_>>().join("\n");
-    let printed = Folder::new().run(&script);
-    assert_eq!(printed.stdout.contains("queen"), script.contains("--key king"));
+    assert!(Folder::new().run(&script).stdout.contains("queen"));
 }

@@ -1,7 +1,7 @@
 """An on-disk nearest-neighbour index that opens instantly and delivers the recall you ask for.
 
-    absindex.build(vectors, "x.abs", metric="cosine")
-    ids, distances = absindex.open("x.abs").search(queries, k=10, recall=0.99)
+absindex.build(vectors, "x.abs", metric="cosine")
+ids, distances = absindex.open("x.abs").search(queries, k=10, recall=0.99)
 """
 
 from importlib import import_module

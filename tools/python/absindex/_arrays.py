@@ -65,9 +65,9 @@ def as_ids(ids: ArrayLike, least: int = 0) -> NDArray[np.int64]:
     return signed
 
 
-def as_selection(rows: Rows, next_id: int | None = None) -> tuple[NDArray[np.int64], list[str]]:
+def as_selection(rows: Rows, next_id: int) -> tuple[NDArray[np.int64], list[str]]:
     """The ids or else the keys that `rows` names. Strings are always keys, and integers always ids."""
-    given: Any = [rows] if isinstance(rows, str) else rows
+    given: Any = [rows] if isinstance(rows, str | bytes) else rows
     if isinstance(given, Iterable) and np.dtype(object) == getattr(given, "dtype", object):
         given = list(given)
     if isinstance(given, list) and any(isinstance(row, str) for row in given):
@@ -78,7 +78,7 @@ def as_selection(rows: Rows, next_id: int | None = None) -> tuple[NDArray[np.int
     if array.dtype.kind in "UTO" and array.ndim > 0 and all(isinstance(row, str) for row in array.flat):
         return np.empty(0, np.int64), array.ravel().tolist()
     if array.dtype == bool:
-        if array.ndim != 1 or next_id not in (None, len(array)):
-            raise ValueError(f"a mask must have one entry for each id ever given, not the shape {array.shape}")
+        if array.shape != (next_id,):
+            raise ValueError(f"a mask needs an entry for each of the {next_id} ids ever given, not {array.shape}")
         array = np.flatnonzero(array)
     return as_ids(array), []

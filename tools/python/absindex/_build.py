@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike
 
 from . import _cluster, _native
 from ._arrays import Inputs, Path, Rows, as_inputs, as_keys, as_queries, as_selection
+from ._errors import IndexFileError
 from ._progress import Listener, Progress
 
 Goal: TypeAlias = Literal["min-recall", "pareto-recall", "pareto-radius"]
@@ -88,7 +89,7 @@ def build(
     elif keys is not None:
         options["keys"] = as_keys(keys)
     if remove is not None:
-        removed_ids, removed_keys = as_selection(remove)
+        removed_ids, removed_keys = as_selection(remove, _next_id(sources))
         options |= {"remove_ids": removed_ids.ravel().tolist(), "remove_keys": removed_keys}
     start = time.monotonic()
     with Listener(progress) as listener:
@@ -97,6 +98,18 @@ def build(
         else:
             report = _cluster.build(executor, sources, target, queries, options, folder, threads or 0, listener)
     return {**json.loads(report), "seconds": time.monotonic() - start}
+
+
+def _next_id(sources: Iterable[object]) -> int:
+    """Of the index that a build updates."""
+    for source in sources:
+        if isinstance(source, str) and source != "-":
+            try:
+                return _native.Index(source, "plain").header()[4]
+            except IndexFileError as error:
+                if not str(error).startswith("not an index"):
+                    raise
+    raise ValueError("rows can be removed only from an index, and none is among the inputs")
 
 
 def append(path: Path, inputs: Inputs, **options: Any) -> Report:

@@ -1,8 +1,9 @@
 from pathlib import Path
 
-import absindex
 import numpy as np
 import pytest
+
+import absindex
 
 ROOT = Path(__file__).parents[3]
 

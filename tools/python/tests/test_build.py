@@ -8,10 +8,11 @@ import types
 from io import StringIO
 from pathlib import Path
 
-import absindex
 import numpy as np
 import pytest
 from numpy.testing import assert_array_equal
+
+import absindex
 
 
 def test_arrays_and_files_are_joined_in_order(rows):
@@ -42,6 +43,8 @@ def test_updates_keep_ids_and_open_indexes(rows):
     assert before.keys(before.ids()) == ["a", "b", "77"]
     with pytest.raises(KeyError, match="77"):
         absindex.remove("x.abs", ["77"])
+    with pytest.raises(ValueError, match="5 ids ever given"):
+        absindex.remove("x.abs", [True, False, False])
 
 
 def test_retuning_changes_the_defaults(index, queries):

@@ -5,10 +5,11 @@ import signal
 from concurrent.futures import Executor, Future, ThreadPoolExecutor
 from pathlib import Path
 
-import absindex
 import numpy as np
 import pytest
 from distributed import Client, LocalCluster
+
+import absindex
 
 # Just above the fixed overhead, so that a few thousand rows need several partitions.
 OPTIONS = {"memory": "49M", "threads": 1}

@@ -7,8 +7,9 @@ import sys
 import tomllib
 from pathlib import Path
 
-import absindex
 import pytest
+
+import absindex
 
 
 @pytest.fixture

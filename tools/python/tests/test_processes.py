@@ -8,10 +8,11 @@ import threading
 import time
 from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
 
-import absindex
 import numpy as np
 import pytest
 from numpy.testing import assert_array_equal
+
+import absindex
 
 
 def test_threads_share_an_index(index, queries):

@@ -1,9 +1,10 @@
 """Searching, and looking rows up."""
 
-import absindex
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
+
+import absindex
 
 
 def unaligned(array):
