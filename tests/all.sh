@@ -4,15 +4,12 @@ set -euo pipefail
 cd "$(dirname "$0")/.."
 source tests/environment.sh
 
-# One build of the whole workspace, so that the binding and the tests share every dependency.
-cargo build --workspace --lib --bins --tests
+# With --workspace the dependencies get the binding's features, so the wheel reuses this build.
 cargo test --workspace
 
-# The package is put together by hand, since maturin would compile everything again.
-package="$CARGO_TARGET_DIR/python/absindex"
-rm -rf "$package"
-mkdir -p "$package"
-cp tools/python/absindex/*.py "$package"
-cp "$CARGO_TARGET_DIR/debug/libabsindex_native.so" "$package/_native.abi3.so"
-PYTHONPATH="$CARGO_TARGET_DIR/python" pytest tools/python
+wheels="$CARGO_TARGET_DIR/test-wheel"
+rm -rf "$wheels"
+maturin build --manifest-path tools/python/Cargo.toml --profile dev --out "$wheels"
+pip install --quiet --disable-pip-version-check --no-deps --force-reinstall "$wheels"/*.whl
+pytest tools/python
 pytest format-spec

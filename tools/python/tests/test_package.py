@@ -4,6 +4,7 @@ import json
 import re
 import subprocess
 import sys
+import sysconfig
 import tomllib
 from pathlib import Path
 
@@ -12,26 +13,24 @@ import pytest
 import absindex
 
 
-@pytest.fixture
-def tool(root):
-    """Runs a tool as the script that pip makes of its entry point does."""
-    scripts = tomllib.loads((root / "tools/python/pyproject.toml").read_text())["project"]["scripts"]
+def tool(name, *args):
+    """Runs a tool as the wheel has installed it."""
+    script = Path(sysconfig.get_path("scripts"), name)
+    return subprocess.run([script, *args], capture_output=True, text=True, check=False)
 
-    def run(name, *args):
-        module, function = scripts[name].split(":")
-        code = f"import sys, {module} as m; assert 'numpy' not in sys.modules; sys.exit(m.{function}())"
-        return subprocess.run([sys.executable, "-c", code, *args], capture_output=True, text=True, check=False)
 
-    return run
+def test_the_tools_start_without_numpy():
+    check = "import sys, absindex._tools; sys.exit('numpy' in sys.modules)"
+    assert subprocess.run([sys.executable, "-c", check], check=False).returncode == 0
 
 
 @pytest.mark.parametrize("name", ["absbuild", "abssearch", "abstune", "absdump", "absverify"])
-def test_each_tool_has_the_version_of_the_package(name, tool, root):
+def test_each_tool_has_the_version_of_the_package(name, root):
     assert tool(name, "--version").stdout == f"{name} {absindex.__version__}\n"
     assert tomllib.loads((root / "Cargo.toml").read_text())["package"]["version"] == absindex.__version__
 
 
-def test_the_tools_agree_with_the_package(tool, index):
+def test_the_tools_agree_with_the_package(index):
     assert json.loads(tool("absdump", index.path, "--json").stdout) == index.info()
     assert tool("abssearch", index.path, "--key", "row5", "-k", "1").stdout == "0\t0\t5\t0.0\trow5\n"
     assert [tool("absverify", *args).returncode for args in ([index.path], ["missing.abs"], [])] == [0, 1, 2]
