@@ -75,10 +75,6 @@ impl Beam {
         if limit < f32::MAX { limit.max(self.noise) } else { f32::MAX }
     }
 
-    pub fn limit(&self) -> f32 {
-        self.limit
-    }
-
     /// No greater score can enter the frontier now.
     #[inline(always)]
     pub fn cutoff(&self) -> f32 {
@@ -115,13 +111,14 @@ impl Beam {
         if parent >= self.radius { parent } else { f32::NAN }
     }
 
-    /// Runs the search. `observe` sees the state and the next score before each expansion.
+    /// Runs the search. `observe` sees the state and the next score before each expansion, and
+    /// says whether to go on.
     #[inline(always)]
     pub fn search<G: Graph>(
         &mut self,
         graph: &mut G,
         setting: Setting,
-        mut observe: impl FnMut(&Beam, f32),
+        mut observe: impl FnMut(&Beam, f32) -> bool,
     ) -> Result<(), G::Error> {
         self.frontier.reset(setting.bsize);
         self.delta = setting.delta;
@@ -129,10 +126,7 @@ impl Beam {
         while self.visits < setting.max_visits
             && let Some(item) = graph.next(self)
         {
-            if setting.stops_early && item.score() > self.limit {
-                break;
-            }
-            observe(self, item.score());
+            if setting.stops_early && item.score() > self.limit || !observe(self, item.score()) { break; }
             graph.expand(item, self)?;
         }
         Ok(())

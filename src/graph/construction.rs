@@ -74,16 +74,12 @@ pub(crate) struct Construction<'a> {
 struct GrowingLists<'a> {
     graph: &'a Construction<'a>,
     query: &'a [u8],
-    node: [u32; 1],
+    
 }
 
 impl Lists for GrowingLists<'_> {
     fn seeds(&self) -> &[u32] {
-        if self.graph.lists[self.node[0] as usize].is_empty() || self.graph.rules.paper {
-            &self.graph.seeds
-        } else {
-            &self.node
-        }
+        &self.graph.seeds
     }
 
     #[inline(always)]
@@ -138,17 +134,6 @@ impl<'a> Construction<'a> {
                 setting = self.tune(nodes, present, k, monitor)?;
                 next_tuning = self.rules.next_tuning(present);
             }
-            if present == plain && *crate::knobs::REDO > 0.0 && first == 0 {
-                let mut early = nodes[..(plain as f32 * *crate::knobs::REDO) as usize].to_vec();
-                early.sort_unstable();
-                for block in early.chunks(4096) {
-                    let tasks = block.par_chunks(TASK_NODES).map(|task| {
-                        self.with_bench(|bench| self.neighbourhoods(bench, task, k, setting))
-                    });
-                    let links = tasks.collect::<Result<Vec<_>>>()?;
-                    self.link(&links);
-                }
-            }
             // Probes go in together, so that none leads the search of another.
             let end = if present < plain {
                 plain.min(present + self.rules.block(present))
@@ -190,9 +175,9 @@ impl<'a> Construction<'a> {
         k: usize,
         setting: Setting,
     ) -> Result<(), Fault> {
-        let lists = GrowingLists { node: [node], graph: self, query: self.points.get(node) };
+        let lists = GrowingLists {  graph: self, query: self.points.get(node) };
         bench.beam.reset(k, 0, 0.0);
-        bench.beam.search(&mut ScoredWalk { lists, work: &mut bench.work }, setting, |_, _| {})
+        bench.beam.search(&mut ScoredWalk { lists, work: &mut bench.work }, setting, |_, _| true)
     }
 
     /// The links of some new nodes, as pairs of a new node and an old one.
@@ -207,21 +192,14 @@ impl<'a> Construction<'a> {
         for &node in nodes {
             self.search(bench, node, k, setting)?;
             bench.reduction.clear();
-            bench.reduction.consider(
-                bench
-                    .beam
-                    .results
-                    .items()
-                    .strip_prefix(&[crate::beam::Item::new(0.0, node)])
-                    .unwrap_or(bench.beam.results.items()),
-            );
-            bench.reduction.reduce(&self.points, self.roles, *crate::knobs::INSERT_SLACK, limit);
+            bench.reduction.consider(bench.beam.results.items());
+bench.reduction.reduce(&self.points, self.roles, *crate::knobs::INSERT_SLACK, limit);
             links.extend(
                 bench
                     .reduction
                     .kept
                     .iter()
-                    .filter(|old| !self.lists[node as usize].contains(old))
+                    
                     .map(|&old| (node, old)),
             );
         }

@@ -30,7 +30,9 @@ impl<'a, L: Fn(u32) -> &'a [u32]> Polisher<'a, L> {
 
     /// Adds the nodes of a list that have not been seen to the candidates.
     fn gather(&mut self, centre: u32, owner: u32) {
-        self.seen.insert_all((self.rough)(owner), &mut self.fresh);
+        let list = (self.rough)(owner);
+ let list = if owner == centre { list } else { &list[..list.len().min(*crate::knobs::BRIDGE_LINKS as usize)] };
+ self.seen.insert_all(list, &mut self.fresh);
         self.scores.clear();
         self.points.distances(self.points.get(centre), &self.fresh, &mut self.scores);
         for (&node, &score) in self.fresh.iter().zip(&self.scores) {

@@ -4,7 +4,7 @@ use std::arch::x86_64::*;
 
 use zerocopy::transmute;
 
-use super::{EdgeSums, Kernels, PANEL_QUERIES, PANEL_ROWS, SignTable};
+use super::{EdgeSums, Kernels, PANEL_QUERIES, PANEL_ROWS, SignTable, Trickle};
 use crate::beam::Item;
 use crate::format::edges;
 
@@ -24,7 +24,7 @@ pub(super) fn detect() -> Option<&'static Kernels> {
         l2_codes: detected!(l2_codes(a, b)),
         flip_and_mix: detected!(flip_and_mix(values, signs)),
         edge_signs: detected!(edge_signs(u, v, signs)),
-        scan_edges: detected!(scan_edges(blocks, table, base, limit, out)),
+        scan_edges: detected!(scan_edges(blocks, table, base, limit, out, upcoming)),
         insert_sorted: detected!(insert_sorted(items, keys)),
         panel: detected!(panel(rows, queries, row_terms, query_terms)),
     };
@@ -202,7 +202,7 @@ static SET_LANES: [[u8; 8]; 256] = {
 };
 
 #[target_feature(enable = "avx2,fma,f16c,popcnt")]
-fn scan_edges(blocks: &[u8], table: &SignTable, base: f32, limit: f32, out: &mut Vec<Item>) {
+fn scan_edges(blocks: &[u8], table: &SignTable, base: f32, limit: f32, out: &mut Vec<Item>, upcoming: &mut Trickle) {
     let tables = table.entries.as_chunks::<64>().0;
     let width = tables.len() * 16;
     let unit = _mm256_set1_ps(edges::offset_unit(width));
@@ -210,6 +210,7 @@ fn scan_edges(blocks: &[u8], table: &SignTable, base: f32, limit: f32, out: &mut
     let mut rest = blocks;
     while let Some((block, later)) = rest.split_at_checked(edges::block_bytes(width)) {
         rest = later;
+ upcoming.advance();
         let Some((head, signs)) = block.split_first_chunk::<{ edges::SIGNS_AT }>() else { return };
         let [handles, factors]: [[u8; 64]; 2] = transmute!(*head);
         let handles: [__m256i; 2] = transmute!(handles);
@@ -241,14 +242,12 @@ fn insert_sorted(items: &mut [u64], keys: &[u64]) {
     for &key in keys {
         let (wide, mut end) = (_mm256_set1_pd(f64::from_bits(key)), items.len());
         while let Some(window) = items[..end].last_chunk_mut::<9>() {
-            let four = |at: usize| -> __m256d {
-                transmute!([window[at], window[at + 1], window[at + 2], window[at + 3]])
-            };
-            let merged =
-                [0, 4].map(|at| _mm256_max_pd(four(at), _mm256_min_pd(four(at + 1), wide)));
-            let merged: [u64; 8] = transmute!(merged);
+            let [a, b, c, d, e, f, g, h, i] = *window;
+            let low = _mm256_max_pd(transmute!([a, b, c, d]), _mm256_min_pd(transmute!([b, c, d, e]), wide));
+            let high = _mm256_max_pd(transmute!([e, f, g, h]), _mm256_min_pd(transmute!([f, g, h, i]), wide));
+            let merged: [u64; 8] = transmute!([low, high]);
             window[1..].copy_from_slice(&merged);
-            if window[0] <= key {
+            if a <= key {
                 break;
             }
             end -= 8;

@@ -51,8 +51,8 @@ pub(crate) struct Kernels {
     /// Writes the sign bits of v - u, eight dimensions a byte, lowest bit first.
     pub edge_signs: fn(&[f32], &[f32], &mut [u8]) -> EdgeSums,
     /// Estimates the distances to the edges in some blocks from the distance to their node, and
-    /// appends those within a limit as `estimate bits << 32 | handle`.
-    pub scan_edges: fn(&[u8], &SignTable, f32, f32, &mut Vec<Item>),
+    /// appends those within a limit as items. It prefetches as it goes.
+    pub scan_edges: fn(&[u8], &SignTable, f32, f32, &mut Vec<Item>, &mut Trickle),
     /// Inserts keys into sorted items, pushing as many off their end. The items start with
     /// `QUEUE_MARGIN` zeros, and no key or item is above `LAST_KEY`.
     pub insert_sorted: fn(&mut [u64], &[u64]),
@@ -103,16 +103,17 @@ pub(crate) fn prefetch<T: zerocopy::IntoBytes + zerocopy::Immutable + ?Sized>(va
 #[derive(Default)]
 pub(crate) struct Trickle<'a> {
     rest: &'a [u8],
+ step: usize,
 }
 
 impl<'a> Trickle<'a> {
-    pub fn new(bytes: &'a [u8]) -> Self {
-        Trickle { rest: bytes }
+    /// `step` is the length of an instalment.
+ pub fn new(bytes: &'a [u8], step: usize) -> Self { Trickle { rest: bytes, step: step.next_multiple_of(64) }
     }
 
     #[inline(always)]
-    pub fn advance(&mut self, bytes: usize) {
-        let (now, later) = self.rest.split_at(bytes.min(self.rest.len()));
+    pub fn advance(&mut self) {
+        let (now, later) = self.rest.split_at(self.step.min(self.rest.len()));
         now.iter().step_by(64).for_each(prefetch_line);
         self.rest = later;
     }

@@ -6,6 +6,7 @@ use super::walker::Context;
 use crate::Fault;
 use crate::beam::{Beam, Graph, HashSet, Item, Visited, retain};
 use crate::codes::fill_sign_table;
+use crate::format::edges::Record;
 use crate::format::{Kind, NONE};
 use crate::kernels::{self, Kernels, SignTable, Trickle};
 
@@ -28,43 +29,23 @@ pub(super) struct EdgeWalk<'a> {
     centre_score: f32,
     /// Recently fetched handles, by hash, so that a record is seldom fetched twice.
     fetched: [u32; 64],
-    ready: Option<Item>,
-    step: usize,
-    defer: usize,
 }
 
 impl<'a> EdgeWalk<'a> {
     pub fn new(context: Context<'a>, visited: &'a mut HashSet, work: &'a mut EdgeWork) -> Self {
-        EdgeWalk {
-            context,
-            visited,
-            work,
-            kernels: kernels::best(),
-            centre_score: 0.0,
-            fetched: [NONE; 64],
-            ready: None,
-            defer: *crate::knobs::DEFER as usize,
-            step: (((context.view.geometry.blocks_at + 2 * context.view.geometry.block_bytes)
-                as f32
-                * *crate::knobs::STEP) as usize)
-                .next_multiple_of(64),
-        }
+        EdgeWalk { context, visited, work, kernels: kernels::best(), centre_score: 0.0, fetched: [NONE; 64] }
     }
 
+    /// The bytes of a record, unless they have been asked for already.
     #[inline(always)]
-    fn is_new(&mut self, handle: u32) -> bool {
-        std::mem::replace(
-            &mut self.fetched[handle.wrapping_mul(0x9e37_79b1) as usize >> 26],
-            handle,
-        ) != handle
+    fn unfetched(&mut self, handle: u32) -> &'a [u8] {
+        let (slot, view) = (&mut self.fetched[handle.wrapping_mul(0x9e37_79b1) as usize >> 26], self.context.view);
+        if std::mem::replace(slot, handle) == handle { &[] } else { view.geometry.hinted(view.edge_codes, handle) }
     }
 
     #[inline(always)]
     fn fetch(&mut self, handle: u32) {
-        if self.is_new(handle) {
-            let view = self.context.view;
-            self.context.request.fetch.ahead(view.geometry.hinted(view.edge_codes, handle));
-        }
+        self.context.request.fetch.ahead(self.unfetched(handle));
     }
 
     /// The best of the beam, once the estimates of visited nodes are out of the way.
@@ -78,6 +59,21 @@ impl<'a> EdgeWalk<'a> {
             beam.frontier.pop();
         }
     }
+
+    /// Starts on the record that will probably be next, so that it loads during this step.
+    #[inline(always)]
+    fn look_ahead(&mut self, beam: &mut Beam) -> Trickle<'a> {
+        match self.front(beam).filter(|front| front.score() <= beam.cutoff()) {
+            Some(front) if !self.context.request.fetch.is_cold() => {
+                Trickle::new(self.unfetched(front.node()), self.context.view.geometry.block_bytes * 2 / 3)
+            }
+            _ => {
+                let worth_it = beam.frontier.items().iter().take_while(|item| item.score() <= beam.cutoff());
+                worth_it.take(COLD_DEPTH).for_each(|item| self.fetch(item.node()));
+                Trickle::default()
+            }
+        }
+    }
 }
 
 impl Graph for EdgeWalk<'_> {
@@ -86,8 +82,7 @@ impl Graph for EdgeWalk<'_> {
     fn seed(&mut self, beam: &mut Beam) -> Result<(), Fault> {
         let Context { view, rescaled, request, .. } = self.context;
         let entry = view.geometry.record(view.edge_codes, 0);
-        let entry =
-            entry.ok_or_else(|| Fault::new(Kind::EdgeCodes, "the first record is cut short"))?;
+        let entry = entry.ok_or_else(|| Fault::new(Kind::EdgeCodes, "the first record is cut short"))?;
         if request.fetch.is_cold() {
             request.fetch.ahead(entry.blocks);
         }
@@ -98,12 +93,10 @@ impl Graph for EdgeWalk<'_> {
         fill_sign_table(rotated, table);
         self.centre_score = (self.kernels.dot)(rotated, rotated);
 
-        let bsize = beam
-            .frontier
-            .replace_capacity(beam.frontier.capacity().min(*crate::knobs::SEED_KEEP as usize));
-        for blocks in entry.blocks.chunks(2 * view.geometry.block_bytes) {
+        let bsize = beam.frontier.replace_capacity(beam.frontier.capacity().min(*crate::knobs::SEED_KEEP as usize));
+        for blocks in entry.blocks.chunks(view.geometry.block_bytes) {
             candidates.clear();
-            (self.kernels.scan_edges)(blocks, table, self.centre_score, beam.cutoff(), candidates);
+            (self.kernels.scan_edges)(blocks, table, self.centre_score, beam.cutoff(), candidates, &mut Trickle::default());
             beam.enqueue(candidates);
         }
         beam.frontier.replace_capacity(bsize);
@@ -113,65 +106,36 @@ impl Graph for EdgeWalk<'_> {
 
     #[inline(always)]
     fn next(&mut self, beam: &mut Beam) -> Option<Item> {
-        let item = match self.ready.take().filter(|ready| ready.score() <= beam.limit()) {
-            Some(ready) => ready,
-            None => self.front(beam).and_then(|_| beam.frontier.pop())?,
-        };
-        self.visited.insert(item.node());
-        Some(item)
+        self.front(beam).and_then(|_| beam.frontier.pop())
     }
 
     #[inline(always)]
     fn expand(&mut self, item: Item, beam: &mut Beam) -> Result<(), Fault> {
         let (Context { view, request, .. }, handle) = (self.context, item.node());
+        self.visited.insert(handle);
         self.fetch(handle);
-        let mut upcoming = Trickle::default();
-        if let Some(front) = self.front(beam).filter(|front| front.score() <= beam.limit()) {
-            if request.fetch.is_cold() {
-                beam.frontier
-                    .items()
-                    .iter()
-                    .take(COLD_DEPTH)
-                    .for_each(|next| self.fetch(next.node()));
-            } else if self.is_new(front.node()) {
-                upcoming = Trickle::new(view.geometry.hinted(view.edge_codes, front.node()));
-            }
-            if beam.visits > self.defer {
-                self.ready = beam.frontier.pop();
-            }
-        }
-        let step = self.step;
-        upcoming.advance(step);
-        let record = view.record(handle)?;
-        let head = record.head;
+        let mut upcoming = self.look_ahead(beam);
+        upcoming.advance();
+        let Record { head, code, blocks } = view.record(handle)?;
         if head.node == request.masked {
             return Ok(());
         }
-        let score = self.context.score_code(head.node, record.code);
+        let score = self.context.score_code(head.node, code);
         beam.visits += 1 + head.degree as usize;
-        if score <= beam.results.bound()
-            && request.filter.is_none_or(|filter| filter.admits(head.node, || head.id))
-        {
+        if score <= beam.results.bound() && request.filter.is_none_or(|filter| filter.admits(head.node, || head.id)) {
             beam.accept(&[Item::new(score, handle)]);
         }
 
         let base = head.anchor_share * score + (1.0 - head.anchor_share) * self.centre_score;
-        let (EdgeWork { table, candidates, .. }, cutoff) = (&mut *self.work, beam.cutoff());
+        let EdgeWork { table, candidates, .. } = &mut *self.work;
         candidates.clear();
-        let mut rest = record.blocks;
-        while let Some((block, later)) = rest.split_at_checked(view.geometry.block_bytes) {
-            upcoming.advance(step);
-            (self.kernels.scan_edges)(block, table, base, cutoff, candidates);
-            rest = later;
-        }
-        upcoming.advance(step);
+        (self.kernels.scan_edges)(blocks, table, base, beam.cutoff(), candidates, &mut upcoming);
+        upcoming.finish();
         let tie = beam.useless_tie(score);
         retain(candidates, |item| !self.visited.contains(item.node()) & (item.score() != tie));
-        upcoming.finish();
-        if self.ready.is_none()
-            && let Some(&best) = candidates.iter().min()
-            && beam.frontier.items().first().is_none_or(|&first| best < first)
-        {
+        // If a neighbour will be next after all, it loads while the queue is put in order.
+        let leader = beam.frontier.items().first().copied();
+        if let Some(&best) = candidates.iter().min().filter(|&&best| leader.is_none_or(|leader| best < leader)) {
             self.fetch(best.node());
         }
         beam.enqueue(&self.work.candidates);

@@ -85,7 +85,7 @@ impl Walker {
         view: &View,
         query: &Query,
         request: &Request,
-        observe: impl FnMut(&Beam, f32),
+        observe: impl FnMut(&Beam, f32) -> bool,
     ) -> Result<(), Fault> {
         self.rescaled.clear();
         self.rescaled.extend_from_slice(query.point);
@@ -117,7 +117,7 @@ impl Walker {
         query: &Query,
         request: &Request,
     ) -> Result<usize, Fault> {
-        self.walk(view, query, request, |_, _| {})?;
+        self.walk(view, query, request, |_, _| true)?;
         let lossless = view.quantizer.lossless;
         self.hits.clear();
         for item in finalists(view, &self.beam, request.k) {

@@ -144,7 +144,7 @@ pub(crate) fn optimize(
         max_visits: effort.generations,
         stops_early: false,
     };
-    beam.search(&mut graph, own, |_, _| {})?;
+    beam.search(&mut graph, own, |_, _| true)?;
     let (Configuration { bsize, delta }, outcome) =
         graph.tried[beam.results.items()[0].node() as usize];
     Ok((Setting { bsize, delta, max_visits: 2 * outcome.most_visits.max(1), stops_early }, outcome))

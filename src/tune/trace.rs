@@ -10,10 +10,14 @@ use rayon::prelude::*;
 use rustc_hash::FxHashMap;
 
 use super::{Workload, confidence};
-use crate::beam::{Beam, Setting};
+use crate::beam::Beam;
 use crate::search::{Request, ScanQuery, Walker, finalists};
 use crate::space::Query;
 use crate::{Codes, Result};
+
+/// What putting an item in the beam costs, in visits; a longer beam has more to move.
+const PUSH_COST: f64 = 1.0;
+const PUSH_COST_PER_ITEM: f64 = 0.01;
 
 /// The place of Δ = 1 in the grid.
 pub(super) const UNIT_STEP: usize = 280;
@@ -47,60 +51,69 @@ impl Sums {
     }
 }
 
-/// Recall and cost at each step of the grid of Δ, up to some last one, for one bsize.
-pub(super) struct Curve {
-    pub bsize: usize,
-    k: usize,
-    queries: usize,
+/// One query's state from each of some steps of the grid on.
+type Trace = Vec<(usize, Sums)>;
+
+/// Recall and cost at each step of the grid of Δ, up to some last one, for one k and bsize.
+pub(super) struct Curve<'a> {
+    workload: &'a Workload<'a>,
+    request: Request<'a>,
+    queries: Range<usize>,
+    /// Searches end once they have every neighbour. That is much quicker and gives the same
+    /// recall, but understates the cost.
+    recall_only: bool,
+    traces: Vec<Trace>,
     sums: Vec<Sums>,
 }
 
-impl Curve {
-    pub fn trace(
-        workload: &Workload,
-        queries: Range<usize>,
-        k: usize,
-        bsize: usize,
-        last: usize,
-        max_visits: usize,
-    ) -> Result<Curve> {
-        let request =
-            Request::new(k, Setting { bsize, delta: DELTAS[last], max_visits, stops_early: true });
-        let starts = queries.clone().into_par_iter().step_by(16);
-        let parts = starts.map_init(Tracer::default, |tracer, start| {
-            let mut sums = vec![Sums::default(); last + 1];
-            for at in start..queries.end.min(start + 16) {
-                workload.monitor.check()?;
-                tracer.trace(workload, at, request, &mut sums)?;
+impl<'a> Curve<'a> {
+    pub fn new(workload: &'a Workload<'a>, queries: Range<usize>, request: Request<'a>, recall_only: bool) -> Self {
+        Curve { workload, request, recall_only, traces: vec![Trace::new(); queries.len()], queries, sums: Vec::new() }
+    }
+
+    /// Traces the queries as far as this step.
+    pub fn extend(mut self, last: usize) -> Result<Self> {
+        let last = last.min(DELTAS.len() - 1);
+        self.request.setting.delta = DELTAS[last];
+        let is_done = |trace: &Trace| self.recall_only && trace.last().is_some_and(|(_, state)| state.hits == self.request.k);
+        let open = self.traces.par_iter_mut().zip(self.queries.clone()).with_max_len(16).filter(|(trace, _)| !is_done(trace));
+        open.try_for_each_init(Tracer::default, |tracer, (trace, at)| {
+            self.workload.monitor.check()?;
+            tracer.trace(self.workload, at, self.request, last, self.recall_only).map(|new| *trace = new)
+        })?;
+        self.sums = vec![Sums::default(); last + 1];
+        for trace in &self.traces {
+            let ends = trace.iter().skip(1).map(|&(step, _)| step).chain([last + 1]);
+            for ((start, state), end) in trace.iter().zip(ends) {
+                self.sums[*start..end].iter_mut().for_each(|sums| sums.add(state));
             }
-            Result::Ok(sums)
-        });
-        let sums = parts.try_reduce(
-            || vec![Sums::default(); last + 1],
-            |mut all, part| {
-                all.iter_mut().zip(&part).for_each(|(all, part)| all.add(part));
-                Result::<_>::Ok(all)
-            },
-        )?;
-        Ok(Curve { bsize, k, queries: queries.len(), sums })
+        }
+        Ok(self)
+    }
+
+    pub fn bsize(&self) -> usize {
+        self.request.setting.bsize
     }
 
     pub fn last(&self) -> usize {
         self.sums.len() - 1
     }
 
-    pub fn recall(&self, step: usize) -> f64 {
-        self.sums[step].hits as f64 / (self.queries * self.k) as f64
+    fn mean(&self, sum: usize) -> f64 {
+        sum as f64 / self.queries.len() as f64
     }
 
-    pub fn assured_recall(&self, step: usize) -> f64 {
-        let mean_square =
-            self.sums[step].squared_hits as f64 / (self.queries * self.k * self.k) as f64;
-        confidence::lower_bound(self.recall(step), mean_square, self.queries, self.k)
+    pub fn recall(&self, step: usize) -> f64 {
+        self.mean(self.sums[step].hits) / self.request.k as f64
+    }
+
+    fn assured_recall(&self, step: usize) -> f64 {
+        let (k, queries) = (self.request.k, self.queries.len());
+        confidence::lower_bound(self.recall(step), self.mean(self.sums[step].squared_hits) / (k * k) as f64, queries, k)
     }
 
     pub fn visits(&self, step: usize) -> f64 {
-        self.sums[step].visits as f64 / self.queries as f64
+        self.mean(self.sums[step].visits)
     }
 
     pub fn most_visits(&self, step: usize) -> usize {
@@ -109,9 +122,7 @@ impl Curve {
 
     /// Visits, and the upkeep of the beam in the same unit.
     pub fn cost(&self, step: usize) -> f64 {
-        self.visits(step)
-            + f64::from(*crate::knobs::PUSH_COST) * self.sums[step].pushes as f64
-                / self.queries as f64
+        self.visits(step) + (PUSH_COST + self.bsize() as f64 * PUSH_COST_PER_ITEM) * self.mean(self.sums[step].pushes)
     }
 
     /// The first step whose mean recall is at least this.
@@ -135,50 +146,36 @@ struct Tracer {
 }
 
 impl Tracer {
-    fn trace(
-        &mut self,
-        workload: &Workload,
-        at: usize,
-        request: Request,
-        sums: &mut [Sums],
-    ) -> Result<()> {
-        let (view, k, deltas) = (workload.view, request.k, &DELTAS[..sums.len()]);
+    fn trace(&mut self, workload: &Workload, at: usize, request: Request, last: usize, recall_only: bool) -> Result<Trace> {
+        let (view, k) = (workload.view, request.k);
         let ScanQuery { values, masked, .. } = workload.queries[at];
         let query = view.space.query(values, &mut self.point);
         self.verdicts.clear();
-        let mut so_far = |beam: &Beam| {
+        // Most steps of a long search change no result, and then there is nothing to count again.
+        let (mut counted, mut hits) = (Vec::new(), 0);
+        let mut state = |beam: &Beam| {
             let finalists = finalists(view, beam, k);
-            let is_hit = |&handle: &u32| {
-                *self
-                    .verdicts
-                    .entry(handle)
-                    .or_insert_with(|| is_neighbour(workload, at, k, &query, handle))
-            };
-            let hits = finalists.iter().map(|item| item.node()).filter(is_hit).count().min(k);
-            let reranked = if view.quantizer.lossless { 0 } else { finalists.len() };
-            let visits = beam.visits + reranked;
-            Sums {
-                hits,
-                squared_hits: hits * hits,
-                visits,
-                pushes: beam.pushes,
-                most_visits: visits,
+            if finalists != counted {
+                let is_hit = |&handle: &u32| *self.verdicts.entry(handle).or_insert_with(|| is_neighbour(workload, at, k, &query, handle));
+                hits = finalists.iter().map(|item| item.node()).filter(is_hit).count().min(k);
+                finalists.clone_into(&mut counted);
             }
+            let visits = beam.visits + if view.quantizer.lossless { 0 } else { finalists.len() };
+            Sums { hits, squared_hits: hits * hits, visits, pushes: beam.pushes, most_visits: visits }
         };
         // The searches with Δ below this step have stopped.
-        let mut running = 0;
+        let (mut running, mut trace) = (0, Trace::new());
         self.walker.walk(view, &query, &Request { masked, ..request }, |beam, next| {
-            let stopping =
-                deltas[running..].iter().take_while(|&&delta| next > beam.limit_at(delta)).count();
+            let stopping = DELTAS[running..=last].partition_point(|&delta| next > beam.limit_at(delta));
             if stopping > 0 {
-                let state = so_far(beam);
-                sums[running..running + stopping].iter_mut().for_each(|sums| sums.add(&state));
+                trace.push((running, state(beam)));
                 running += stopping;
             }
+            !recall_only || trace.last().is_none_or(|(_, state)| state.hits < k)
         })?;
-        let state = so_far(&self.walker.beam);
-        sums[running..].iter_mut().for_each(|sums| sums.add(&state));
-        Ok(())
+        trace.push((running, state(&self.walker.beam)));
+        trace.shrink_to_fit();
+        Ok(trace)
     }
 }
 

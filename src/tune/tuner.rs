@@ -10,7 +10,7 @@ use crate::view::View;
 use crate::{Error, Monitor, Result};
 
 /// Every ladder has these, and the user's k.
-const KS: [usize; 5] = [1, 3, 10, 32, 100];
+const KS: [usize; 4] = [1, 10, 32, 100];
 /// The recalls of the paper's tables.
 const PUBLISHED_RECALLS: [f64; 4] = [0.8, 0.9, 0.95, 0.97];
 /// With fewer rows an exact scan is as fast as a walk.
@@ -66,7 +66,7 @@ impl Target {
         } else {
             ALWAYS_SOUGHT
         };
-        if rows < MIN_ROWS { 0 } else { (confidence::queries_needed(recall) * 9 / 8).min(rows / 8) }
+        if rows < MIN_ROWS { 0 } else { (confidence::queries_needed(recall)).min(rows / 8) }
     }
 
     pub fn tune(
@@ -101,15 +101,14 @@ impl Target {
         recalls.sort_by(f64::total_cmp);
         recalls.dedup();
 
-        let stage = "tuning";
+        let stage = "tuning"; let t = std::time::Instant::now();
         monitor.progress(stage, 0, 2 * ks.len())?;
         // One more than the largest k shows whether that k ends on a tie.
         workload.find_truth((ks[ks.len() - 1] + 1).min(workload.max_k()))?;
         let mut rungs = Vec::new();
         for (done, &k) in ks.iter().enumerate() {
             monitor.progress(stage, ks.len() + done, 2 * ks.len())?;
-            if published {
-                for &recall in &recalls {
+            if *crate::knobs::VERBOSE > 0.0 { eprint!("[{k} {:.1?}]", t.elapsed()); } if published { for &recall in &recalls {
                     let rung =
                         Target { goal: Goal::MinRecall, k, recall }.optimize(&workload, seed)?;
                     rungs.extend(
@@ -118,7 +117,7 @@ impl Target {
                 }
             } else {
                 let own = if self.recall < 1.0 { self.recall } else { 0.0 };
-                rungs.extend(Ladder::new(&workload, k).measure(&recalls, own.max(ALWAYS_SOUGHT))?);
+                rungs.extend(Ladder::new(&workload, k, own.max(ALWAYS_SOUGHT)).measure(&recalls)?);
             }
         }
         if self.goal != Goal::MinRecall {
