@@ -4,6 +4,7 @@ pub(crate) mod checksums;
 pub(crate) mod edges;
 mod header;
 mod layout;
+mod open;
 mod records;
 mod section;
 
