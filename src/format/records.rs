@@ -2,6 +2,10 @@
 
 use zerocopy::{FromBytes, Immutable, IntoBytes, KnownLayout};
 
+/// The most that a stored k or bsize may be. A step of a search costs as much as its queues are
+/// long, so without a limit a file could make a default search take quadratic time.
+const MAX_QUEUE: u32 = 1 << 16;
+
 /// Starts the tuning section; the rungs of the ladder follow it.
 #[derive(Clone, Copy, FromBytes, IntoBytes, Immutable, KnownLayout)]
 #[repr(C)]
@@ -35,9 +39,10 @@ pub(crate) struct RungRecord {
 
 impl RungRecord {
     pub fn is_valid(&self) -> bool {
-        let counts = self.k > 0 && self.bsize > 0 && self.max_visits > 0;
+        let queues = (1..=MAX_QUEUE).contains(&self.k) && (1..=MAX_QUEUE).contains(&self.bsize);
+        let visits = self.max_visits > 0 && self.visits.is_finite() && self.visits >= 0.0;
         let shares = (0.0..=1.0).contains(&self.recall) && (0.0..=1.0).contains(&self.measured);
-        counts && shares && self.delta.is_finite() && self.delta > 0.0 && self.visits.is_finite()
+        queues && visits && shares && self.delta.is_finite() && self.delta > 0.0
     }
 }
 
@@ -45,7 +50,7 @@ impl TuningHead {
     pub fn is_valid(&self) -> bool {
         (1..=3).contains(&self.goal)
             && self.query_kind <= 3
-            && self.default_k > 0
+            && (1..=MAX_QUEUE).contains(&self.default_k)
             && self.default_recall > 0.0
             && self.default_recall <= 1.0
             && self.stops_early <= 1
