@@ -181,6 +181,10 @@ impl<'a> Route<'a> {
             walker.hits.truncate(if radius.is_some() { self.k } else { k });
             let (found, cut_short) = (walker.hits.len(), walker.beam.visits >= setting.max_visits);
             if promised && (cut_short || found < k) {
+                // A beam that could hold every row gains nothing from being wider.
+                if spread >= self.view.count {
+                    return Ok(false);
+                }
                 widening *= 4;
                 continue;
             }
