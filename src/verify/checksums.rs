@@ -111,13 +111,14 @@ fn rows_in(
         }
         Kind::Offsets => (bytes.start / 8).saturating_sub(1)..bytes.end.div_ceil(8),
         Kind::Neighbours | Kind::EdgeCodes => {
-            // Lists and records vary in length, so placing them takes sound offsets.
+            // Lists and records vary in length, so placing them takes sound offsets, and a view
+            // takes a file that opens.
             let is_hit = |kind| {
                 damage.iter().any(|range| {
                     range.start < layout.range(kind).end && layout.range(kind).start < range.end
                 })
             };
-            if is_hit(Kind::Offsets) || storage.bytes().len() as u64 != layout.header.file_bytes {
+            if is_hit(Kind::Offsets) || Layout::parse(storage.bytes()).is_err() {
                 return Some(0..count as u64).filter(|rows| !rows.is_empty());
             }
             let view = View::new(storage.sequential_bytes(), layout);
