@@ -81,8 +81,14 @@ impl Storage {
     /// give SIGBUS.
     pub fn read_at(&self, buffer: &mut [u8], offset: usize) -> Result<()> {
         match self {
-            Storage::File(mapped) => {
-                mapped.file.read_exact_at(buffer, offset as u64).map_err(Error::io(&mapped.path))
+            Storage::File(MappedFile { path, file, mapping, .. }) => {
+                file.read_exact_at(buffer, offset as u64).map_err(|error| {
+                    let expected = mapping.bytes().len() as u64;
+                    match file.metadata().map(|now| now.len()) {
+                        Ok(found) if found < expected => Error::Truncated { expected, found },
+                        _ => Error::io(path)(error),
+                    }
+                })
             }
             _ => {
                 let mut rest = self.bytes().get(offset..).unwrap_or_default();
