@@ -1,6 +1,5 @@
 //! Writes an index's vectors and graph in forms that other programs read.
 
-use std::io::Write;
 use std::path::Path;
 
 use zerocopy::IntoBytes;
@@ -53,6 +52,8 @@ pub(crate) fn export_rows<'a>(
         written += buffer.len();
     }
     if let Some(path) = ids {
+        // A full disk must show before the ids are replaced, or they would not match the vectors.
+        file.sync()?;
         let header = npy_header("<i8", &format!("{},", sorted.len()));
         write_file(path, |out| {
             out(&header)
@@ -68,10 +69,17 @@ fn write_file(
     fill: impl FnOnce(&mut dyn FnMut(&[u8]) -> Result<()>) -> Result<()>,
 ) -> Result<()> {
     let file = AtomicFile::create(path)?;
-    let mut writer = std::io::BufWriter::with_capacity(BUFFER_BYTES, file.file());
-    fill(&mut |bytes| writer.write_all(bytes).map_err(Error::io(path)))?;
-    writer.flush().map_err(Error::io(path))?;
-    drop(writer);
+    let (mut buffer, mut written) = (Vec::new(), 0);
+    fill(&mut |bytes| {
+        buffer.extend_from_slice(bytes);
+        if buffer.len() >= BUFFER_BYTES {
+            file.write_at(&buffer, written)?;
+            written += buffer.len() as u64;
+            buffer.clear();
+        }
+        Ok(())
+    })?;
+    file.write_at(&buffer, written)?;
     file.commit()
 }
 

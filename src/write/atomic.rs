@@ -19,11 +19,30 @@ pub(crate) fn folder_of(path: &Path) -> &Path {
     path.parent().filter(|folder| !folder.as_os_str().is_empty()).unwrap_or(Path::new("."))
 }
 
+/// Makes one of the system calls that write `target`. Tests make each of them fail in turn.
+fn step<T>(target: &Path, call: impl FnOnce() -> io::Result<T>) -> Result<T> {
+    #[cfg(test)]
+    super::tests::count_down(target).map_err(Error::io(target))?;
+    call().map_err(Error::io(target))
+}
+
+/// Makes a rename durable, where that can be done: a folder may be writable but not readable, and
+/// some network file systems do not sync folders.
+fn sync_folder(folder: &Path) -> io::Result<()> {
+    use io::ErrorKind::{InvalidInput, PermissionDenied, Unsupported};
+    match File::open(folder).and_then(|folder| folder.sync_all()) {
+        Err(error) if !matches!(error.kind(), InvalidInput | PermissionDenied | Unsupported) => {
+            let reason = format!("it is in place, but may not survive a power cut: {error}");
+            Err(io::Error::new(error.kind(), reason))
+        }
+        _ => Ok(()),
+    }
+}
+
 impl AtomicFile {
     pub fn create(target: &Path) -> Result<AtomicFile> {
-        let failed = Error::io(target);
         if target.metadata().is_ok_and(|found| !found.is_file()) {
-            return Err(failed(io::Error::other("it exists, and is not an ordinary file")));
+            return Err(Error::io(target)(io::Error::other("it exists, and is not an ordinary file")));
         }
         let folder = folder_of(target);
         folder.metadata().map_err(Error::io(folder))?;
@@ -32,7 +51,7 @@ impl AtomicFile {
         let mut options = tempfile::Builder::new();
         // The umask narrows this mode, as it does for any new file.
         options.prefix(&prefix).suffix(".tmp").permissions(Permissions::from_mode(0o666));
-        let temporary = options.tempfile_in(folder).map_err(failed)?;
+        let temporary = step(target, || options.tempfile_in(folder))?;
         Ok(AtomicFile { temporary, target: target.to_owned() })
     }
 
@@ -45,18 +64,17 @@ impl AtomicFile {
     }
 
     pub fn write_at(&self, bytes: &[u8], offset: u64) -> Result<()> {
-        self.file().write_all_at(bytes, offset).map_err(Error::io(&self.target))
+        step(&self.target, || self.file().write_all_at(bytes, offset))
     }
 
     pub fn sync(&self) -> Result<()> {
-        self.file().sync_all().map_err(Error::io(&self.target))
+        step(&self.target, || self.file().sync_all())
     }
 
     pub fn commit(self) -> Result<()> {
         self.sync()?;
         let AtomicFile { temporary, target } = self;
-        temporary.persist(&target).map_err(|failure| Error::io(&target)(failure.error))?;
-        let folder = folder_of(&target);
-        File::open(folder).and_then(|folder| folder.sync_all()).map_err(Error::io(folder))
+        step(&target, || temporary.persist(&target).map_err(|failure| failure.error))?;
+        step(&target, || sync_folder(folder_of(&target)))
     }
 }

@@ -1,6 +1,8 @@
 //! Writes a file section by section, and puts it in place atomically.
 
 mod atomic;
+#[cfg(test)]
+mod tests;
 mod writer;
 
 pub(crate) use atomic::AtomicFile;
