@@ -27,6 +27,7 @@ pub fn launch<Args: clap::Parser>(
     tool: fn(Args, &Console) -> Outcome,
 ) -> u8 {
     signals::survive_file_size_limit();
+    signals::explain_unreadable_pages();
     let console = Console::default();
     let outcome = match Args::try_parse_from(command_line) {
         Ok(args) => tool(args, &console),

@@ -14,6 +14,23 @@ pub fn survive_file_size_limit() {
     let _ = signal_hook::flag::register(SIGXFSZ, Arc::default());
 }
 
+/// A mapped file that shrinks or fails to read raises SIGBUS. Nothing can go on after that, but
+/// the tool can say what happened and fail in the ordinary way.
+#[allow(unsafe_code)]
+pub fn explain_unreadable_pages() {
+    extern "C" fn explain(_: libc::c_int) {
+        const MESSAGE: &str = "a file was cut short or could not be read while it was in use; \
+            check the disk, and replace an index by renaming, never by copying over it\n";
+        // SAFETY: both calls are allowed in a signal handler, and the message is static.
+        unsafe {
+            libc::write(libc::STDERR_FILENO, MESSAGE.as_ptr().cast(), MESSAGE.len());
+            libc::_exit(1);
+        }
+    }
+    // SAFETY: the handler has the right signature, and never returns to the faulting read.
+    unsafe { libc::signal(libc::SIGBUS, explain as *const () as libc::sighandler_t) };
+}
+
 /// From now on a signal cancels `monitor`. Until now it has ended the process at once.
 pub fn cancel_on_signal(monitor: Monitor) {
     // The handlers are installed by the thread that serves them, in case it cannot start.
