@@ -5,7 +5,7 @@ use std::path::Path;
 use zerocopy::IntoBytes;
 
 use crate::write::AtomicFile;
-use crate::{Error, Index, Monitor, Result, VerifyOptions};
+use crate::{Index, Monitor, Result, VerifyOptions};
 
 const BUFFER_BYTES: usize = 4 << 20;
 
