@@ -1,0 +1,127 @@
+//! The files in fixtures/v1 open and answer as they did when they were frozen.
+
+use std::fs;
+
+use absindex::{Error, Index, Method, SearchOptions, VerifyOptions};
+
+const K: usize = 10;
+
+struct Frozen {
+    name: String,
+    index: Index,
+    /// The file's line of the manifest.
+    listed: Vec<String>,
+    cases: Vec<Case>,
+}
+
+struct Case {
+    query: Vec<f32>,
+    nearest: Vec<Expected>,
+}
+
+struct Expected {
+    id: u64,
+    distance: f32,
+    key: Option<String>,
+}
+
+fn table(name: &str) -> Vec<Vec<String>> {
+    let text = fs::read_to_string(format!("fixtures/v1/{name}.tsv")).unwrap();
+    text.lines().map(|line| line.split('\t').map(String::from).collect()).collect()
+}
+
+fn cases(name: &str) -> Vec<Case> {
+    let unanswered = |cells: Vec<String>| Case {
+        query: cells.iter().map(|cell| cell.parse().unwrap()).collect(),
+        nearest: Vec::new(),
+    };
+    let mut cases = Vec::from_iter(table(&format!("{name}.queries")).into_iter().map(unanswered));
+    for cells in &table(&format!("{name}.answers"))[1..] {
+        let (id, distance) = (cells[2].parse().unwrap(), cells[3].parse().unwrap());
+        let expected = Expected { id, distance, key: cells.get(4).cloned() };
+        cases[cells[0].parse::<usize>().unwrap()].nearest.push(expected);
+    }
+    cases
+}
+
+fn frozen_files() -> Vec<Frozen> {
+    let load = |listed: Vec<String>| {
+        let name = listed[0].clone();
+        let index = Index::open(format!("fixtures/v1/{name}.abs")).unwrap();
+        Frozen { cases: cases(&name), name, index, listed }
+    };
+    let files = Vec::from_iter(table("manifest").into_iter().skip(1).map(load));
+    assert!(files.len() >= 11, "a frozen file has left the manifest");
+    files
+}
+
+#[test]
+fn each_file_is_sound_and_is_what_the_manifest_says() {
+    for Frozen { name, index, listed, .. } in frozen_files() {
+        assert_eq!(index.faults(&VerifyOptions::new()).unwrap(), [], "{name}");
+        let info = index.info();
+        let found = format!("{} {} {} {}", info.metric, info.rows, info.dim, info.codes);
+        assert_eq!((info.version, found), (1, listed[1..5].join(" ")), "{name}");
+    }
+}
+
+#[test]
+fn exact_answers_never_change() {
+    for Frozen { name, index, cases, .. } in frozen_files() {
+        for Case { query, nearest } in cases {
+            let found = index.search(&query, &SearchOptions::new().k(K).exact()).unwrap();
+            assert_eq!(found.neighbours.len(), nearest.len(), "{name}");
+            for (found, Expected { id, distance, key }) in found.neighbours.iter().zip(nearest) {
+                assert_eq!((found.id, index.key(id).unwrap()), (id, key.as_deref()), "{name}");
+                let error = (found.distance - distance).abs();
+                assert!(error <= 1e-5 * distance.abs().max(1.0), "{name}: {found:?}, {distance}");
+                assert!(key.is_none_or(|key| index.ids_of(&key).unwrap().contains(&id)), "{name}");
+            }
+        }
+    }
+}
+
+#[test]
+fn walks_keep_their_recall() {
+    let options = SearchOptions::new().k(K);
+    for Frozen { name, index, listed, cases } in frozen_files() {
+        let method = if index.len() > K as u64 { Method::Measured } else { Method::Exact };
+        assert_eq!(index.method(&options).unwrap(), method, "{name}");
+        let recall_of = |Case { query, nearest }: &Case| {
+            let truth = Vec::from_iter(nearest.iter().map(|expected| expected.id));
+            index.recall_of(query, &index.search(query, &options).unwrap(), &truth).unwrap()
+        };
+        let recall = cases.iter().map(recall_of).sum::<f64>() / cases.len() as f64;
+        assert!(recall >= listed[5].parse().unwrap(), "{name} reaches only {recall}");
+    }
+}
+
+#[test]
+fn an_unknown_required_section_is_refused_by_its_kind() {
+    let error = Index::open("fixtures/v1/unknown_required.abs").unwrap_err();
+    assert!(matches!(error, Error::TooNew { section: Some(0x8000_0003), .. }), "{error}");
+}
+
+/// The file that the hex dump of the specification describes. Lines that it leaves out are zero.
+fn worked_example() -> Vec<u8> {
+    let page = fs::read_to_string("format-spec/example.md").unwrap();
+    let mut bytes = Vec::new();
+    for (offset, rest) in page.lines().filter_map(|line| line.split_once(":  ")) {
+        bytes.resize(usize::from_str_radix(offset, 16).unwrap(), 0);
+        let pairs = rest.split('|').next().unwrap().split_whitespace();
+        bytes.extend(pairs.map(|pair| u8::from_str_radix(pair, 16).unwrap()));
+    }
+    bytes
+}
+
+#[test]
+fn the_worked_example_of_the_specification_is_true() {
+    let index = Index::from_bytes(worked_example()).unwrap();
+    index.verify(&VerifyOptions::new()).unwrap();
+    assert_eq!(index.ids().unwrap(), [0, 1, 3]);
+    assert_eq!((index.vector(3).unwrap(), index.links(0).unwrap()), (&[3.0, 4.0][..], vec![3, 1]));
+    assert_eq!(index.method(&SearchOptions::new()).unwrap(), Method::Measured);
+    let answer = index.search(&[3.0, 0.0], &SearchOptions::new()).unwrap();
+    let found = Vec::from_iter(answer.neighbours.iter().map(|found| (found.id, found.distance)));
+    assert_eq!((found, index.info().ladder[0].bsize), (vec![(1, 2.0), (0, 3.0)], 2));
+}
