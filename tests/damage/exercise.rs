@@ -1,0 +1,61 @@
+//! Asks an index everything, and checks what has to hold whatever its content. The index fuzzer
+//! uses it too.
+
+use absindex::{Answer, Error, Index, Result, SearchOptions};
+
+/// The damage that the calls ran into.
+#[derive(Default)]
+struct Findings(Vec<Error>);
+
+impl Findings {
+    fn note<T>(&mut self, outcome: Result<T>) -> Option<T> {
+        match outcome {
+            Ok(value) => return Some(value),
+            Err(Error::UnknownId(_) | Error::UnknownKey(_)) => {}
+            Err(error @ Error::Damaged(_)) => self.0.push(error),
+            Err(error) => panic!("damage was reported as {error:?}"),
+        }
+        None
+    }
+}
+
+fn check_answer(index: &Index, answer: &Answer) {
+    assert!(answer.neighbours.len() as u64 <= index.len());
+    assert!(answer.neighbours.iter().all(|found| !found.distance.is_nan()));
+    assert!(answer.neighbours.is_sorted_by_key(|found| found.distance));
+}
+
+/// Returns the damage that was met, of which a file that verifies has none.
+pub fn exercise(index: &Index) -> Vec<Error> {
+    let mut findings = Findings::default();
+    assert_eq!(index.info().rows, index.len());
+    findings.note(index.degrees());
+    findings.note(index.ids());
+    for id in [0, 1, 2, 3, 4, index.len() / 2, index.len(), u64::MAX] {
+        findings.note(index.vector(id));
+        findings.note(index.links(id));
+        let key = findings.note(index.key(id)).flatten();
+        findings.note(index.id_of(key.unwrap_or("twin")));
+    }
+
+    let query = Vec::from_iter((0..index.dim()).map(|column| (column % 5) as f32 / 4.0 - 0.4));
+    let (listed, most) = (findings.note(index.allow(0..40)), index.allow_where(|id| id % 16 != 0));
+    let plain = SearchOptions::new();
+    let requests = [
+        plain,
+        plain.k(1).recall(0.5),
+        plain.k(120),
+        plain.k(2).beam(4, 1.2),
+        plain.k(3).exact(),
+        plain.radius(0.5).k(40),
+        plain.k(1).filter(&most),
+        plain.k(2).beam(8, 1.0).filter(listed.as_ref().unwrap_or(&most)),
+    ];
+    for options in requests {
+        findings.note(index.search(&query, &options)).inspect(|answer| check_answer(index, answer));
+    }
+    // Eight queries are the fewest that share a scan.
+    let batch = findings.note(index.search_batch(&query.repeat(8), index.dim(), &plain.exact()));
+    batch.iter().flatten().for_each(|answer| check_answer(index, answer));
+    findings.0
+}

@@ -1,0 +1,14 @@
+//! JSON Lines, JSON arrays, and lists of ids or keys.
+
+#![no_main]
+
+mod readers;
+
+use absindex::input::{Format, List, read_list};
+
+libfuzzer_sys::fuzz_target!(|bytes: &[u8]| {
+    readers::read_as(&[Format::Jsonl], bytes);
+    if let Ok(List::Lines(lines)) = read_list(readers::as_file(bytes)) {
+        assert!(lines.iter().all(|line| !line.is_empty()));
+    }
+});
