@@ -42,7 +42,9 @@ fn sync_folder(folder: &Path) -> io::Result<()> {
 impl AtomicFile {
     pub fn create(target: &Path) -> Result<AtomicFile> {
         if target.metadata().is_ok_and(|found| !found.is_file()) {
-            return Err(Error::io(target)(io::Error::other("it exists, and is not an ordinary file")));
+            return Err(Error::io(target)(io::Error::other(
+                "it exists, and is not an ordinary file",
+            )));
         }
         let folder = folder_of(target);
         folder.metadata().map_err(Error::io(folder))?;

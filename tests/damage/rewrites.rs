@@ -1,0 +1,55 @@
+//! Whatever writes a file from an index must not give bad data a fresh checksum.
+
+use absindex::{Builder, Tuner};
+
+use crate::*;
+
+/// Retunes, updates, appends to another index and plans, each over the damaged file itself.
+fn assert_no_rewrite(damaged: &[u8]) {
+    let (folder, other) = (folder(), format!("fixtures/v1/{NODE}.abs"));
+    let path = save(&folder, "index.abs", damaged);
+    let update = Builder::new().add_file(&path);
+    fault_of(Index::open(&path).and_then(|index| Tuner::new().tune(&index, &path)));
+    fault_of(update.clone().remove_ids([1]).build(&path));
+    fault_of(Builder::new().add_file(other).add_file(&path).build(&path));
+    fault_of(update.plan(folder.path().join("plan")).map(drop));
+    assert_eq!(names_in(&folder), ["index.abs"]);
+    assert!(fs::read(&path).unwrap() == damaged);
+}
+
+#[test]
+fn a_flip_in_any_section_stops_every_rewrite_and_export() {
+    let (file, folder) = (frozen(NODE), folder());
+    for entry in draft::entries(&file) {
+        let damaged = flipped(&file, draft::extent(&file, entry).start, 0);
+        assert_no_rewrite(&damaged);
+        let (out, monitor) = (folder.path().join("out.npy"), Monitor::default());
+        let open = || Index::from_bytes(damaged.clone());
+        fault_of(open().and_then(|index| index.export_vectors(&out, None, &monitor)));
+        fault_of(open().and_then(|index| index.export_graph(&out, &monitor)));
+        assert!(names_in(&folder).is_empty());
+    }
+}
+
+#[test]
+fn bad_structure_under_good_checksums_stops_every_rewrite() {
+    for kind in [VECTORS, OFFSETS, NEIGHBOURS, IDS, ID_ORDER, NODE_CODES, KEY_TEXT, PROBES] {
+        assert_no_rewrite(&edited(NODE, |draft| draft.set(kind, 8, u32::MAX)));
+    }
+}
+
+#[test]
+fn retuning_keeps_unknown_sections_and_an_update_those_safe_to_copy() {
+    let (source, folder) = ("fixtures/v1/unknown_optional.abs", folder());
+    let path = folder.path().join("index.abs");
+    let unknown_parts = |path: &Path| {
+        verify(&Index::open(path).unwrap()).unwrap();
+        let parts = Draft::of(&fs::read(path).unwrap()).parts.into_iter();
+        Vec::from_iter(parts.filter(|part| part.kind > RECIPE).map(|it| (it.kind, it.content)))
+    };
+    let both = unknown_parts(source.as_ref());
+    Tuner::new().k(2).tune(&Index::open(source).unwrap(), &path).unwrap();
+    assert_eq!(unknown_parts(&path), both);
+    Builder::new().add_file(source).remove_ids([0]).build(&path).unwrap();
+    assert_eq!(unknown_parts(&path), both[1..]);
+}

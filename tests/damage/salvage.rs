@@ -1,0 +1,46 @@
+//! What is rescued from a damaged file.
+
+use absindex::Salvage;
+
+use crate::*;
+
+/// Returns the salvage and the rows that it exports, having checked each against the sound file.
+fn rescue(name: &str, damaged: &[u8]) -> (Salvage, usize) {
+    let (sound, folder) = (Index::from_bytes(frozen(name)).unwrap(), folder());
+    let salvage = Salvage::open(save(&folder, "damaged.abs", damaged)).unwrap();
+    let [vectors, ids] = ["vectors.npy", "ids.npy"].map(|name| folder.path().join(name));
+    let rows = salvage.export_vectors(&vectors, &ids, &Monitor::default()).unwrap() as usize;
+    let ids: Vec<u64> = exported(&ids);
+    assert!(ids.len() == rows && ids.is_sorted());
+    let expected = ids.iter().flat_map(|&id| sound.vector(id).unwrap());
+    assert!(exported::<f32>(&vectors).iter().eq(expected));
+    (salvage, rows)
+}
+
+#[test]
+fn only_the_rows_of_a_bad_block_are_lost() {
+    let file = frozen(EDGE_AND_KEYS);
+    let (salvage, rows) = rescue(EDGE_AND_KEYS, &flipped(&file, draft::FRONT_BYTES, 0));
+    let lost = (draft::BLOCK_BYTES - draft::FRONT_BYTES).div_ceil(4 * salvage.dim());
+    assert!(salvage.is_checked());
+    assert_eq!(rows + lost, salvage.rows() as usize);
+    assert_eq!(salvage.faults()[0].rows, Some(0..lost as u64));
+}
+
+#[test]
+fn a_cut_file_gives_its_rows_unchecked() {
+    let file = frozen(NODE);
+    let (salvage, rows) = rescue(NODE, &file[..section_of(&file, IDS).start + 4 * 100 + 3]);
+    assert_eq!((rows, salvage.is_checked()), (100, false));
+}
+
+#[test]
+fn no_bit_of_a_damaged_quantizer_is_trusted() {
+    let file = frozen(EDGE);
+    for at in 0..8 * 16 {
+        let damaged = flipped(&file, section_of(&file, QUANTIZER).start + at / 8, at % 8);
+        let (salvage, rows) = rescue(EDGE, &damaged);
+        assert_eq!(rows as u64, salvage.rows());
+        assert!(salvage.faults().iter().any(|fault| fault.section == "quantizer"));
+    }
+}
