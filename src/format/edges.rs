@@ -115,3 +115,17 @@ impl Geometry {
         Some(Record { head, code: code.get(..self.width)?, blocks })
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn handles_reach_past_byte_2_to_the_32_until_their_bits_run_out() {
+        let geometry = Geometry::new(128, 5);
+        let start = (1 << 33) + 32;
+        assert_eq!(geometry.handle(start, 32).map(|handle| geometry.start(handle)), Some(start));
+        assert_eq!(geometry.handle(1 << 34, 32), None);
+        assert_eq!(geometry.handle((1 << 34) - 32, 128), None, "that handle would be NONE");
+    }
+}
