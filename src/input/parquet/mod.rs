@@ -1,6 +1,7 @@
 //! Parquet: a list column, or a column for each dimension, and perhaps a key column.
 
 mod column;
+mod pages;
 
 use std::fs::File;
 
@@ -23,6 +24,8 @@ const STEP_VALUES: usize = 1 << 16;
 struct Parquet {
     request: Request,
     file: SerializedFileReader<File>,
+    /// The same file, for checking its page headers.
+    raw: File,
     selection: Selection,
     shape: Shape,
     next_group: usize,
@@ -33,6 +36,7 @@ struct Parquet {
 
 pub(super) fn open(input: InputFile) -> Result<Box<dyn Reader>> {
     let (file, request) = (input.seekable("Parquet")?, input.request);
+    let raw = guarded(&request, "Parquet", || file.try_clone())?;
     let file = guarded(&request, "Parquet", || SerializedFileReader::new(file))?;
     let schema = file.metadata().file_metadata().schema_descr().columns();
     let describe = |leaf| Column { name: column::name(leaf), content: column::content(leaf) };
@@ -51,7 +55,7 @@ pub(super) fn open(input: InputFile) -> Result<Box<dyn Reader>> {
     let shape = Shape { dim: selection.values.len(), rows: Some(rows), keyed, metric: None };
     let (next_group, rows_left_in_group, readers) = Default::default();
     let mut parquet =
-        Parquet { request, file, selection, shape, next_group, rows_left_in_group, readers };
+        Parquet { request, file, raw, selection, shape, next_group, rows_left_in_group, readers };
     if parquet.selection.is_list {
         // Only the first row tells how long the lists are.
         parquet.shape.dim = match parquet.next_cells(1)? {
@@ -76,6 +80,7 @@ impl Parquet {
                 }
                 let group = self.file.get_row_group(self.next_group)?;
                 for &at in self.selection.values.iter().chain(&self.selection.key) {
+                    pages::check(&self.raw, group.metadata().column(at).byte_range())?;
                     self.readers.push((at, group.get_column_reader(at)?));
                 }
                 self.rows_left_in_group = group.metadata().num_rows().try_into()?;
