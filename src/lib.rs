@@ -14,7 +14,7 @@ mod index;
 #[cfg(feature = "formats")]
 pub mod input;
 mod kernels;
-pub mod knobs;
+
 mod lookup;
 mod metric;
 mod monitor;

@@ -6,7 +6,7 @@ mod scored;
 mod visited;
 
 pub(crate) use queue::{Item, Queue, retain};
-pub(crate) use scored::{Lists, ScoredWalk, ScoredWork};
+pub(crate) use scored::{Lists, ScoredWalk, ScoredWork, Scorer};
 pub(crate) use visited::{BitSet, HashSet, Visited};
 
 /// The hyperparameters of one search.
@@ -126,7 +126,9 @@ impl Beam {
         while self.visits < setting.max_visits
             && let Some(item) = graph.next(self)
         {
-            if setting.stops_early && item.score() > self.limit || !observe(self, item.score()) { break; }
+            if setting.stops_early && item.score() > self.limit || !observe(self, item.score()) {
+                break;
+            }
             graph.expand(item, self)?;
         }
         Ok(())

@@ -4,27 +4,33 @@ use super::{Beam, Graph, Item, Visited, retain};
 use crate::Fault;
 use crate::format::NONE;
 
-/// Adjacency lists, and the distance from one query to their nodes.
-pub(crate) trait Lists {
-    fn seeds(&self) -> &[u32];
-
-    /// Every node in the answer is safe to score.
-    fn neighbours(&self, node: u32) -> Result<&[u32], Fault>;
-
+/// The distance from one query to any node.
+pub(crate) trait Scorer {
     /// Appends a score for each node. Having them all at once lets it fetch ahead.
     fn score(&self, nodes: &[u32], scores: &mut Vec<f32>);
 
-    /// A hint that this node's list may be wanted next.
-    fn expect(&self, node: u32);
+    /// A hint that this node has entered the beam.
+    fn notice(&self, _node: u32) {}
 
     fn is_filtered(&self) -> bool {
         false
     }
 
-    /// Whether the node may be a result. Other nodes still lead the way.
+    /// Under a filter, whether the node may be a result. Other nodes still lead the way.
     fn admits(&self, _node: u32) -> bool {
         true
     }
+}
+
+/// Adjacency lists whose nodes can be scored.
+pub(crate) trait Lists: Scorer {
+    fn seeds(&self) -> &[u32];
+
+    /// Every node in the answer is safe to score.
+    fn neighbours(&self, node: u32) -> Result<&[u32], Fault>;
+
+    /// A hint that this node's list may be wanted next.
+    fn expect(&self, node: u32);
 
     /// A node to treat as absent.
     fn masked(&self) -> u32 {
@@ -46,11 +52,12 @@ impl<V: Visited> ScoredWork<V> {
         ScoredWork { visited, fresh: Vec::new(), scores: Vec::new(), items: Vec::new() }
     }
 
+    /// Scores the unvisited ones among the neighbours of a node at score `parent`, and offers them.
     #[inline(always)]
-    fn offer(&mut self, lists: &impl Lists, nodes: &[u32], parent: f32, beam: &mut Beam) {
+    pub fn offer(&mut self, scorer: &impl Scorer, nodes: &[u32], parent: f32, beam: &mut Beam) {
         self.visited.insert_all(nodes, &mut self.fresh);
         self.scores.clear();
-        lists.score(&self.fresh, &mut self.scores);
+        scorer.score(&self.fresh, &mut self.scores);
         beam.visits += self.fresh.len();
         self.items.clear();
         self.items.extend(
@@ -61,16 +68,17 @@ impl<V: Visited> ScoredWork<V> {
         if self.items.is_empty() {
             return;
         }
-        if lists.is_filtered() {
+        if scorer.is_filtered() {
             self.items
                 .chunks(1)
-                .filter(|item| lists.admits(item[0].node()))
+                .filter(|item| scorer.admits(item[0].node()))
                 .for_each(|item| beam.accept(item));
         } else {
             beam.accept(&self.items);
         }
         let (cutoff, tie) = (beam.cutoff(), beam.useless_tie(parent));
         retain(&mut self.items, |item| (item.score() <= cutoff) & (item.score() != tie));
+        self.items.iter().for_each(|item| scorer.notice(item.node()));
         beam.enqueue(&self.items);
     }
 }

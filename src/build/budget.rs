@@ -6,6 +6,7 @@ use std::path::Path;
 use super::settings::Settings;
 use super::survey::Survey;
 use crate::format::edges::Geometry;
+use crate::graph::Links;
 use crate::os::{available_memory, free_disk};
 use crate::{Codes, Error, Result};
 
@@ -38,7 +39,7 @@ impl Budget {
     /// The memory that the graph takes for each node while it is being built.
     pub fn node_bytes(rows: usize, settings: &Settings, survey: &Survey) -> usize {
         let list =
-            size_of::<Vec<u32>>() + 48 + 2 * size_of::<u32>() * settings.rules().new_links(rows);
+            size_of::<Links>() + 48 + 2 * size_of::<u32>() * settings.rules().new_links(rows);
         survey.point_kind().stride() + list + BYTES_PER_NODE
     }
 

@@ -5,15 +5,77 @@ use rayon::prelude::*;
 use super::dataset::Dataset;
 use super::rough::RoughGraph;
 use crate::format::NONE;
-use crate::graph::Role;
+use crate::graph::{Links, PointKind, Points, Role};
 use crate::view::View;
-use crate::{Fault, Result};
+use crate::{Monitor, Result};
+
+/// A link to a node that has gone is replaced by links to this many of that node's neighbours.
+const REPLACEMENTS: usize = 1;
 
 impl RoughGraph {
-    /// Gives each node that stays its old links, less those to nodes that have gone. Polishing
-    /// then fills the gaps from its neighbours' lists. A node that loses too many gets no links,
-    /// and so is inserted afresh, as probes always are. `old` must have been verified.
-    pub fn carry_over(&mut self, old: &View, dataset: &Dataset) -> Result<()> {
+    /// Gives each node that stays its old links, mended where they led to nodes that have gone. A
+    /// node that lost most of them gets none, and so is inserted afresh, as probes always are.
+    /// `old` must have been verified.
+    pub fn carry_over(
+        &mut self,
+        old: &View,
+        dataset: &Dataset,
+        kind: PointKind,
+        monitor: &Monitor,
+    ) -> Result<()> {
+        monitor.progress("repairing", 0, 1)?;
+        let old_list = |old_node: u32| old.unchecked_list(old_node).unwrap_or_default();
+        let mut renumbered = self.renumber(old, dataset)?;
+        let is_sound = |old_node: u32| {
+            let kept = old_list(old_node)
+                .iter()
+                .filter(|&&other| renumbered[other as usize] != NONE)
+                .count();
+            kept > 1 && 2 * kept > old_list(old_node).len()
+        };
+        let sound: Vec<bool> = (0..old.count as u32).into_par_iter().map(is_sound).collect();
+        let mut old_node_of = vec![NONE; self.rows.len()];
+        for ((node, sound), old_node) in renumbered.iter_mut().zip(sound).zip(0..) {
+            *node = if sound { *node } else { NONE };
+            old_node_of.get_mut(*node as usize).into_iter().for_each(|slot| *slot = old_node);
+        }
+
+        let points = Points::new(kind, &self.points);
+        let staying = |old_node| {
+            old_list(old_node)
+                .iter()
+                .map(|&other| renumbered[other as usize])
+                .filter(|&node| node != NONE)
+        };
+        let carried = self
+            .lists
+            .par_iter_mut()
+            .zip(&old_node_of)
+            .enumerate()
+            .filter(|&(_, (_, &old_node))| old_node != NONE);
+        carried.try_for_each(|(node, (links, &old_node))| {
+            let (node, mut list) = (node as u32, staying(old_node).collect::<Vec<u32>>());
+            for &gone in
+                old_list(old_node).iter().filter(|&&other| renumbered[other as usize] == NONE)
+            {
+                for _ in 0..REPLACEMENTS {
+                    let heirs = staying(gone).filter(|heir| *heir != node && !list.contains(heir));
+                    list.extend(
+                        heirs.min_by_key(|&heir| points.distance(points.get(node), heir).to_bits()),
+                    );
+                }
+            }
+            // Others link to it, so it has to count as present; polishing drops a link to itself.
+            if list.is_empty() {
+                list.push(node);
+            }
+            *links = Links::from(list);
+            monitor.check()
+        })
+    }
+
+    /// The new number of each old node that can keep its place in the graph, else `NONE`.
+    fn renumber(&self, old: &View, dataset: &Dataset) -> Result<Vec<u32>> {
         let mut node_of_row = vec![NONE; self.rows.len()];
         self.rows.iter().zip(0..).for_each(|(&row, node)| node_of_row[row as usize] = node);
         let (mut renumbered, mut row) = (vec![NONE; old.count], 0);
@@ -26,42 +88,6 @@ impl RoughGraph {
                 row += 1;
             }
         }
-        let staying = |renumbered: &[u32], old_node: usize| {
-            let list = old.list(old_node as u32)?;
-            let kept =
-                list.iter().map(|&other| renumbered[other as usize]).filter(|&node| node != NONE);
-            Ok::<_, Fault>((list.len(), kept.collect::<Vec<u32>>()))
-        };
-        let is_sound = |old_node| {
-            staying(&renumbered, old_node)
-                .map(|(had, kept)| kept.len() > 1 && 3 * kept.len() > 2 * had)
-        };
-        let sound: Vec<bool> =
-            (0..old.count).into_par_iter().map(is_sound).collect::<Result<_, _>>()?;
-        renumbered
-            .iter_mut()
-            .zip(sound)
-            .filter(|(_, sound)| !sound)
-            .for_each(|(node, _)| *node = NONE);
-
-        let mut old_node_of = vec![NONE; self.rows.len()];
-        renumbered
-            .iter()
-            .zip(0..)
-            .filter(|&(&node, _)| node != NONE)
-            .for_each(|(&node, old)| old_node_of[node as usize] = old);
-        self.lists.par_iter_mut().zip(&old_node_of).filter(|&(_, &old)| old != NONE).try_for_each(
-            |(list, &old_node)| {
-                staying(&renumbered, old_node as usize).map(|(_, kept)| *list = kept)
-            },
-        )?;
-        // Others still link to a node whose neighbours all went, so it stays, with a link to itself.
-        for (node, list) in (0u32..)
-            .zip(&mut self.lists)
-            .filter(|(node, list)| list.is_empty() && old_node_of[*node as usize] != NONE)
-        {
-            list.push(node);
-        }
-        Ok(())
+        Ok(renumbered)
     }
 }

@@ -3,11 +3,12 @@
 mod budget;
 mod builder;
 mod carry;
+mod csr;
 mod dataset;
 mod edge_section;
+mod final_graph;
 mod ingest;
 mod job;
-mod lists;
 mod output;
 mod partition;
 #[cfg(feature = "formats")]

@@ -8,8 +8,8 @@ use zerocopy::IntoBytes;
 
 use super::dataset::Dataset;
 use super::edge_section::write_edge_codes;
+use super::final_graph::FinalGraph;
 use super::job::Job;
-use super::lists::FinalGraph;
 use super::settings::Settings;
 use super::survey::Survey;
 use crate::format::{Header, Kind, QuantizerHead, Recipe};

@@ -8,7 +8,7 @@ use super::settings::Settings;
 use super::survey::Survey;
 use super::table::Table;
 use crate::Result;
-use crate::graph::{Construction, Draw, Points, Role, Roles, locality_order};
+use crate::graph::{Construction, Draw, Links, Points, Role, Roles, locality_order};
 
 pub(super) struct RoughGraph {
     /// The row of each node.
@@ -16,7 +16,7 @@ pub(super) struct RoughGraph {
     pub points: Table<'static, u8>,
     pub roles: Roles,
     /// Empty for a node that is not in the graph yet.
-    pub lists: Vec<Vec<u32>>,
+    pub lists: Vec<Links>,
     draw: Draw,
 }
 
@@ -42,7 +42,9 @@ impl RoughGraph {
         let roles = Roles::assign(&Points::new(kind, &points), draw, |node| {
             dataset.ids[rows[node as usize] as usize]
         });
-        Ok(RoughGraph { lists: vec![Vec::new(); rows.len()], rows, points, roles, draw })
+        let mut lists = crate::os::huge_vec(rows.len());
+        lists.resize(rows.len(), Links::default());
+        Ok(RoughGraph { lists, rows, points, roles, draw })
     }
 
     /// Inserts every node that has no links yet, and hangs the copies on.
@@ -57,7 +59,7 @@ impl RoughGraph {
         let roles = &self.roles.of;
         let turn = |node: u32| {
             let ticket = self.draw.ticket(dataset.ids[self.rows[node as usize] as usize]);
-            (self.lists[node as usize].is_empty(), ticket, node)
+            (self.lists[node as usize].all().is_empty(), ticket, node)
         };
         let linked = (0..roles.len() as u32)
             .into_par_iter()
@@ -74,7 +76,7 @@ impl RoughGraph {
         construction.insert(&nodes, present, stage, job.monitor)?;
         self.lists = construction.lists;
         for &(node, copy) in &self.roles.chains {
-            self.lists[node as usize].push(copy);
+            self.lists[node as usize].push(copy, false);
         }
         Ok(())
     }

@@ -13,7 +13,8 @@ pub(super) struct Settings {
 }
 
 impl Settings {
-    pub const DEFAULT_LOG_BASE: f64 = 1.2;
+    pub const DEFAULT_LOG_BASE: f64 = 1.35;
+    pub const PUBLISHED_LOG_BASE: f64 = 1.2;
 
     pub fn is_paper(&self) -> bool {
         self.recipe.paper == 1

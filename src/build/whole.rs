@@ -3,8 +3,8 @@
 use std::path::Path;
 
 use super::dataset::Dataset;
+use super::final_graph::FinalGraph;
 use super::job::Job;
-use super::lists::FinalGraph;
 use super::output::{Report, finish, write_rows};
 use super::rough::RoughGraph;
 use super::settings::Settings;
@@ -28,33 +28,18 @@ pub(super) fn build_whole(
     let writer = write_rows(target, &dataset, &rough.rows, survey, job)?;
     let graph = writer.while_syncing(|| {
         if let Some(old) = old {
-            rough.carry_over(&old.sequential_view(), &dataset)?;
+            rough.carry_over(&old.sequential_view(), &dataset, survey.point_kind(), job.monitor)?;
         }
-        let cache = std::env::var("CACHE").ok();
-        if let Some(bytes) = cache.as_ref().and_then(|c| std::fs::read(c).ok()) {
-            rough.lists = crate::view::cast::<u32>(&bytes)
-                .split(|&x| x == u32::MAX)
-                .map(|l| l.to_vec())
-                .take(dataset.len())
-                .collect();
-        } else {
-            rough.grow(&dataset, settings, survey, "linking", job)?;
-            if let Some(c) = cache {
-                std::fs::write(
-                    c,
-                    zerocopy::IntoBytes::as_bytes(rough.lists.join(&u32::MAX).as_slice()),
-                )
-                .unwrap();
-            }
-        }
+        rough.grow(&dataset, settings, survey, "linking", job)?;
         let points = Points::new(survey.point_kind(), &rough.points);
         let id_of = |node: u32| dataset.ids[rough.rows[node as usize] as usize];
         FinalGraph::new(
             points,
             &rough.roles.of,
-            |node| &rough.lists[node as usize],
+            |node| rough.lists[node as usize].all(),
             id_of,
             settings,
+            survey,
             job,
         )
     })?;

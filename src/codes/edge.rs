@@ -18,13 +18,17 @@ pub(crate) fn anchor_share<'a>(
     from: &[f32],
     targets: impl ExactSizeIterator<Item = &'a [f32]>,
 ) -> f32 {
-    let (kernels, count, mut targets) = (kernels::best(), targets.len(), targets.peekable());
-    // Copies come first in a list, and only the node itself is an anchor that tells them apart.
-    if targets.peek().is_none_or(|first| (kernels.l2)(from, first, 1.0) <= from.len() as f32) {
-        return 1.0;
+    let (kernels, count, cell) = (kernels::best(), targets.len(), from.len() as f32);
+    let (own, mut shared) = ((kernels.dot)(from, from), 0.0);
+    for to in targets {
+        let product = (kernels.dot)(from, to);
+        // Only the node itself is an anchor that tells it from a copy. The first test is a quick bound.
+        if (own - product).powi(2) <= 2.0 * own * cell && (kernels.l2)(from, to, 1.0) <= cell {
+            return 1.0;
+        }
+        shared += product;
     }
-    let shared: f32 = targets.map(|to| (kernels.dot)(from, to)).sum();
-    let share = shared / count as f32 / (kernels.dot)(from, from);
+    let share = shared / count as f32 / own;
     if share.is_nan() { 1.0 } else { share.clamp(0.0, 1.0) }
 }
 

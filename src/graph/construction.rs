@@ -9,18 +9,22 @@ use std::sync::Mutex;
 use rayon::prelude::*;
 
 use super::sat::Reduction;
-use super::{Points, Role, disjoint_sample};
-use crate::beam::{Beam, BitSet, Lists, ScoredWalk, ScoredWork, Setting};
+use super::{Links, Points, Role, disjoint_sample};
+use crate::beam::{Beam, BitSet, Lists, ScoredWalk, ScoredWork, Scorer, Setting};
 use crate::{Fault, Monitor, Result, kernels};
 
 /// The paper inserts this many nodes one by one, and then this many at a time.
 const PUBLISHED_BLOCK: usize = 1024;
+/// Otherwise a block is this many times smaller than the graph.
+const BLOCK_SHARE: usize = 12;
 const MAX_BLOCK: usize = 1 << 18;
 /// Nodes that one task inserts. They are near each other, so they share what they load.
 const TASK_NODES: usize = 64;
 /// Outside the paper's preset, the links that a new node makes. It bounds the graph's memory.
 const MAX_NEW_LINKS: usize = 32;
 const FIRST_TUNING: usize = 1024;
+/// The slack of the SAT reduction for spare links.
+const SPARE_SLACK: f32 = 1.17;
 
 #[derive(Clone, Copy)]
 pub(crate) struct Rules {
@@ -45,15 +49,20 @@ impl Rules {
         match self.paper {
             true if nodes < PUBLISHED_BLOCK => 1,
             true => PUBLISHED_BLOCK,
-            false => (nodes / *crate::knobs::BLOCK_SHARE as usize).clamp(1, MAX_BLOCK),
+            false => (nodes / BLOCK_SHARE).clamp(1, MAX_BLOCK),
         }
     }
 
-    /// The size at which the search is next tuned.
-    fn next_tuning(&self, nodes: usize) -> usize {
-        (nodes as f64 * if self.paper { self.log_base } else { 4.0 }) as usize
+    /// The paper soon retunes this. The default keeps it: tuning for mean recall picks a Δ below 1,
+    /// which gives up on just the outlying rows that most need good links.
+    fn first_setting(&self, nodes: usize) -> Setting {
+        let k = self.logarithm(nodes);
+        Setting { bsize: k, delta: 1.02, max_visits: k.max(32) * 128, stops_early: !self.paper }
     }
 }
+
+/// A link from a new node to an old one, and whether construction walks it.
+type NewLink = (u32, u32, bool);
 
 /// The buffers of one thread.
 pub(super) struct Workbench {
@@ -66,7 +75,7 @@ pub(crate) struct Construction<'a> {
     pub(super) points: Points<'a>,
     pub(super) rules: Rules,
     roles: &'a [Role],
-    pub lists: Vec<Vec<u32>>,
+    pub lists: Vec<Links>,
     pub(super) seeds: Vec<u32>,
     benches: Mutex<Vec<Workbench>>,
 }
@@ -74,7 +83,18 @@ pub(crate) struct Construction<'a> {
 struct GrowingLists<'a> {
     graph: &'a Construction<'a>,
     query: &'a [u8],
-    
+}
+
+impl Scorer for GrowingLists<'_> {
+    #[inline(always)]
+    fn notice(&self, node: u32) {
+        kernels::prefetch_start(&self.graph.lists[node as usize]);
+    }
+
+    #[inline(always)]
+    fn score(&self, nodes: &[u32], scores: &mut Vec<f32>) {
+        self.graph.points.distances(self.query, nodes, scores);
+    }
 }
 
 impl Lists for GrowingLists<'_> {
@@ -84,23 +104,18 @@ impl Lists for GrowingLists<'_> {
 
     #[inline(always)]
     fn neighbours(&self, node: u32) -> Result<&[u32], Fault> {
-        Ok(&self.graph.lists[node as usize])
-    }
-
-    #[inline(always)]
-    fn score(&self, nodes: &[u32], scores: &mut Vec<f32>) {
-        self.graph.points.distances(self.query, nodes, scores);
+        Ok(self.graph.lists[node as usize].walked())
     }
 
     #[inline(always)]
     fn expect(&self, node: u32) {
-        kernels::prefetch(self.graph.lists[node as usize].as_slice());
+        kernels::prefetch(self.graph.lists[node as usize].walked());
     }
 }
 
 impl<'a> Construction<'a> {
     /// `lists` has an entry for every point: empty, or links among the nodes that are in already.
-    pub fn new(points: Points<'a>, roles: &'a [Role], rules: Rules, lists: Vec<Vec<u32>>) -> Self {
+    pub fn new(points: Points<'a>, roles: &'a [Role], rules: Rules, lists: Vec<Links>) -> Self {
         Construction { points, rules, roles, lists, seeds: Vec::new(), benches: Mutex::default() }
     }
 
@@ -114,25 +129,20 @@ impl<'a> Construction<'a> {
     ) -> Result<()> {
         let (first, plain) =
             (present, nodes.partition_point(|&node| self.roles[node as usize] == Role::Plain));
-        let mut setting = Setting {
-            bsize: 64,
-            delta: 1.1,
-            max_visits: usize::MAX,
-            stops_early: !self.rules.paper,
-        };
+        let mut setting = self.rules.first_setting(nodes.len());
         let (mut seeded_at, mut next_tuning) = (0, FIRST_TUNING);
         while present < nodes.len() {
             monitor.progress(stage, present - first, nodes.len() - first)?;
             let k = self.rules.logarithm(present);
             if k > seeded_at || self.seeds.is_empty() {
                 self.seeds = disjoint_sample(nodes[..present].iter().copied(), k, |node| {
-                    &self.lists[node as usize]
+                    self.lists[node as usize].walked()
                 });
                 seeded_at = k;
             }
-            if present >= next_tuning && (present == first || present < plain) {
-                setting = self.tune(nodes, present, k, monitor)?;
-                next_tuning = self.rules.next_tuning(present);
+            if self.rules.paper && present >= next_tuning {
+                setting = self.tune(&nodes[..present], k, monitor)?;
+                next_tuning = (present as f64 * self.rules.log_base) as usize;
             }
             // Probes go in together, so that none leads the search of another.
             let end = if present < plain {
@@ -175,32 +185,31 @@ impl<'a> Construction<'a> {
         k: usize,
         setting: Setting,
     ) -> Result<(), Fault> {
-        let lists = GrowingLists {  graph: self, query: self.points.get(node) };
+        let lists = GrowingLists { graph: self, query: self.points.get(node) };
         bench.beam.reset(k, 0, 0.0);
         bench.beam.search(&mut ScoredWalk { lists, work: &mut bench.work }, setting, |_, _| true)
     }
 
-    /// The links of some new nodes, as pairs of a new node and an old one.
+    /// The links of some new nodes.
     fn neighbourhoods(
         &self,
         bench: &mut Workbench,
         nodes: &[u32],
         k: usize,
         setting: Setting,
-    ) -> Result<Vec<(u32, u32)>> {
+    ) -> Result<Vec<NewLink>> {
         let (mut links, limit) = (Vec::new(), self.rules.new_links(self.lists.len()));
         for &node in nodes {
             self.search(bench, node, k, setting)?;
             bench.reduction.clear();
             bench.reduction.consider(bench.beam.results.items());
-bench.reduction.reduce(&self.points, self.roles, *crate::knobs::INSERT_SLACK, limit);
+            bench.reduction.reduce(&self.points, self.roles, 1.0, limit);
+            let walked = bench.reduction.kept.len();
+            if !self.rules.paper {
+                bench.reduction.reduce(&self.points, self.roles, SPARE_SLACK, limit);
+            }
             links.extend(
-                bench
-                    .reduction
-                    .kept
-                    .iter()
-                    
-                    .map(|&old| (node, old)),
+                bench.reduction.kept.iter().enumerate().map(|(at, &old)| (node, old, at < walked)),
             );
         }
         links.shrink_to_fit();
@@ -208,23 +217,19 @@ bench.reduction.reduce(&self.points, self.roles, *crate::knobs::INSERT_SLACK, li
     }
 
     /// Adds the links in both directions. Each thread owns a range of the lists, so none locks.
-    fn link(&mut self, links: &[Vec<(u32, u32)>]) {
+    fn link(&mut self, links: &[Vec<NewLink>]) {
         let parts = rayon::current_num_threads().min(links.len());
         let share = self.lists.len().div_ceil(parts);
         self.lists.par_chunks_mut(share).enumerate().for_each(|(part, lists)| {
             let own = |node: u32| (node as usize).wrapping_sub(part * share);
             for group in links.iter().flat_map(|task| task.chunk_by(|a, b| a.0 == b.0)) {
                 if let Some(list) = lists.get_mut(own(group[0].0)) {
-                    list.reserve_exact(group.len() + 4);
-                    list.extend(group.iter().map(|&(_, old)| old));
+                    list.reserve(group.len() + 4);
+                    group.iter().for_each(|&(_, old, is_walked)| list.push(old, is_walked));
                 }
-                for &(new, old) in group {
+                for &(new, old, is_walked) in group {
                     if let Some(list) = lists.get_mut(own(old)) {
-                        // Doubling would leave a third of the graph's memory unused.
-                        if list.len() == list.capacity() {
-                            list.reserve_exact(8.max(list.len() / 8));
-                        }
-                        list.push(new);
+                        list.push(new, is_walked);
                     }
                 }
             }

@@ -1,39 +1,19 @@
-//! Retunes the search that construction uses, as the graph grows.
+//! The paper's retuning of the search that construction uses, each time the graph has grown by the
+//! log base.
 
 use rayon::prelude::*;
 
 use super::Construction;
 use crate::beam::{Item, Queue, Setting};
-use crate::tune::{Effort, Fitness, Goal, Outcome, optimize};
+use crate::tune::{Fitness, Goal, INDEXED_QUERIES, Outcome, optimize};
 use crate::{Monitor, Result};
 
 impl Construction<'_> {
-    /// A setting for finding `k` neighbours among `nodes[..present]`.
-    pub(super) fn tune(
-        &self,
-        nodes: &[u32],
-        present: usize,
-        k: usize,
-        monitor: &Monitor,
-    ) -> Result<Setting> {
-        let seed = self.rules.seed.wrapping_add(present as u64);
-        let (indexed, coming) = nodes.split_at(present);
-        if *crate::knobs::BB > 0.0 {
-            return Ok(Setting {
-                bsize: *crate::knobs::BB as usize,
-                delta: *crate::knobs::BD,
-                max_visits: 100000,
-                stops_early: true,
-            });
-        }
-        // The paper tunes on indexed nodes, which find their neighbours more easily than new ones.
-        let (queries, effort) = match self.rules.paper {
-            true => (
-                fastrand::Rng::with_seed(seed).choose_multiple(indexed.iter().copied(), 64),
-                Effort::PUBLISHED,
-            ),
-            false => (coming.iter().copied().take(32).collect(), Effort::LIGHT),
-        };
+    /// A setting for finding `k` neighbours among the indexed nodes.
+    pub(super) fn tune(&self, indexed: &[u32], k: usize, monitor: &Monitor) -> Result<Setting> {
+        let seed = self.rules.seed.wrapping_add(indexed.len() as u64);
+        let queries = fastrand::Rng::with_seed(seed)
+            .choose_multiple(indexed.iter().copied(), INDEXED_QUERIES);
         let mut in_order = indexed.to_vec();
         in_order.par_sort_unstable();
         let limits =
@@ -57,12 +37,8 @@ impl Construction<'_> {
             });
             Ok(Outcome::mean(&outcomes.collect::<Result<Vec<_>>>()?))
         };
-        let fitness = Fitness::new(Goal::ParetoRecall, 1.0, present);
-        let (setting, outcome) = optimize(fitness, effort, !self.rules.paper, seed, evaluate)?;
-        if *crate::knobs::VERBOSE > 0.0 {
-            eprintln!("  n {present} {setting:?} {outcome:?}");
-        }
-        Ok(setting)
+        let fitness = Fitness::new(Goal::ParetoRecall, 1.0, indexed.len());
+        Ok(optimize(fitness, false, seed, evaluate)?.0)
     }
 
     /// The distance from each query to its k-th nearest node.

@@ -1,7 +1,9 @@
 //! Builds the neighbour graph of a table of points. Nothing here knows of files.
 
 mod construction;
+mod degree;
 mod insertion_tuner;
+mod links;
 mod locality;
 mod points;
 mod polish;
@@ -11,6 +13,8 @@ mod sat;
 mod seeds;
 
 pub(crate) use construction::{Construction, Rules};
+pub(crate) use degree::{DEGREES, WorkModel, choose_degree};
+pub(crate) use links::Links;
 pub(crate) use locality::locality_order;
 pub(crate) use points::{PointKind, Points};
 pub(crate) use polish::Polisher;

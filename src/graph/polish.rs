@@ -1,91 +1,61 @@
-//! Gives each list its final length. Construction leaves early nodes with hundreds of links and
-//! late ones with a handful, while the search is fastest on lists of whole blocks and even length.
+//! Cuts each list to its final length. Construction leaves early nodes with hundreds of links,
+//! and a search would pay for all of them at every visit.
 
 use super::sat::Reduction;
 use super::{Points, Role};
-use crate::beam::{HashSet, Item, Visited};
-use crate::format::edges::BLOCK_EDGES;
+use crate::beam::Item;
 
 /// Each pass of the reduction admits candidates that are more like those it has.
-const SLACKS: [f32; 5] = [1.0, 1.15, 1.35, 1.7, 3.0];
+const SLACKS: [f32; 5] = [1.0, 1.15, 1.35, 1.7, f32::INFINITY];
 
-pub(crate) struct Polisher<'a, L> {
+pub(crate) struct Polisher<'a> {
     points: Points<'a>,
     roles: &'a [Role],
-    rough: L,
-    degree: usize,
-    seen: HashSet,
-    fresh: Vec<u32>,
     scores: Vec<f32>,
     candidates: Vec<Item>,
     reduction: Reduction,
 }
 
-impl<'a, L: Fn(u32) -> &'a [u32]> Polisher<'a, L> {
-    /// `rough` gives the lists as construction left them; a list may name a node twice.
-    pub fn new(points: Points<'a>, roles: &'a [Role], rough: L, degree: usize) -> Self {
-        let (seen, fresh, scores, candidates, reduction) = Default::default();
-        Polisher { points, roles, rough, degree, seen, fresh, scores, candidates, reduction }
-    }
-
-    /// Adds the nodes of a list that have not been seen to the candidates.
-    fn gather(&mut self, centre: u32, owner: u32) {
-        let list = (self.rough)(owner);
- let list = if owner == centre { list } else { &list[..list.len().min(*crate::knobs::BRIDGE_LINKS as usize)] };
- self.seen.insert_all(list, &mut self.fresh);
-        self.scores.clear();
-        self.points.distances(self.points.get(centre), &self.fresh, &mut self.scores);
-        for (&node, &score) in self.fresh.iter().zip(&self.scores) {
-            if score == 0.0 && owner == centre {
-                self.reduction.keep(node, Role::Copy);
-            } else if score > 0.0 && self.roles[node as usize] != Role::Copy {
-                self.candidates.push(Item::new(score, node));
-            }
+impl<'a> Polisher<'a> {
+    pub fn new(points: Points<'a>, roles: &'a [Role]) -> Self {
+        Polisher {
+            points,
+            roles,
+            scores: Vec::new(),
+            candidates: Vec::new(),
+            reduction: Reduction::default(),
         }
     }
 
-    fn reduce(&mut self, limit: usize) {
+    /// At most `degree` of a node's rough links.
+    pub fn polish(&mut self, node: u32, rough: &[u32], degree: usize) -> &[u32] {
+        if rough.len() > degree {
+            return self.rank(node, rough, degree);
+        }
+        self.reduction.clear();
+        self.reduction.kept.extend(rough.iter().filter(|&&other| other != node));
+        &self.reduction.kept
+    }
+
+    /// As `polish`, in an order such that each start of the list is what a smaller degree keeps.
+    pub(super) fn rank(&mut self, node: u32, rough: &[u32], degree: usize) -> &[u32] {
+        self.scores.clear();
+        self.points.distances(self.points.get(node), rough, &mut self.scores);
+        self.candidates.clear();
+        let scored = rough.iter().zip(&self.scores).filter(|&(&other, _)| other != node);
+        self.candidates.extend(scored.map(|(&other, &score)| Item::new(score, other)));
+        self.candidates.sort_unstable();
+
+        // A node has one copy to link to in each partition. Many ties mean that floats underflowed.
+        let copies = self.candidates.iter().take(2).take_while(|item| item.score() == 0.0).count();
+        self.reduction.clear();
+        self.candidates
+            .drain(..copies)
+            .for_each(|item| self.reduction.keep(item.node(), Role::Copy));
+
         self.reduction.consider(&self.candidates);
         for slack in SLACKS {
-            self.reduction.reduce(&self.points, self.roles, slack, limit);
-        }
-    }
-
-    pub fn polish(&mut self, node: u32) -> &[u32] {
-        self.seen.clear();
-        self.seen.insert(node);
-        self.candidates.clear();
-        self.reduction.clear();
-        self.gather(node, node);
-        self.candidates.sort_unstable();
-        let plain = self
-            .candidates
-            .iter()
-            .map(|item| item.node())
-            .filter(|&other| self.roles[other as usize] == Role::Plain);
-        let bridges: Vec<u32> = plain.take(*crate::knobs::BRIDGES as usize).collect();
-        let own = self.candidates.len() + self.reduction.kept.len();
-        let mode = *crate::knobs::MAX_SLACK;
-        let length =
-            own.next_multiple_of(BLOCK_EDGES).max(*crate::knobs::FILL as usize).min(self.degree);
-        if own > self.degree {
-            self.reduce(self.degree);
-            return &self.reduction.kept;
-        }
-        if mode == 3.0 {
-            for item in self.candidates.drain(..) {
-                self.reduction.keep(item.node(), self.roles[item.node() as usize]);
-            }
-        }
-        if self.reduction.kept.len() < length && *crate::knobs::FILL > 0.0 {
-            bridges.into_iter().for_each(|bridge| self.gather(node, bridge));
-            let pool = *crate::knobs::POOL as usize;
-            if self.candidates.len() > pool {
-                self.candidates.select_nth_unstable(pool);
-                self.candidates.truncate(pool);
-            }
-            self.candidates.sort_unstable();
-            self.reduce(length);
+            self.reduction.reduce(&self.points, self.roles, slack, degree);
         }
         &self.reduction.kept
     }

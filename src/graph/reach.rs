@@ -105,7 +105,7 @@ pub(crate) fn links_to_stranded<'a>(
                 let has_room =
                     |host: &u32| gained.get(host).is_none_or(|links| links.len() < MAX_GAINED);
                 let is_host = |&host: &u32| reach.has(host) && roles[host as usize] == Role::Plain;
-                // A list starts with near nodes, and failing those, near numbers are near points.
+                // Failing its own neighbours, near numbers are near points.
                 let host = list(node)
                     .iter()
                     .copied()

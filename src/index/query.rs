@@ -12,9 +12,12 @@ use crate::os::threads;
 use crate::search::{Scan, ScanQuery, Walker};
 use crate::space::check_queries;
 
+/// A walker, and room for the query's point.
+type Buffers = (Walker, Vec<f32>);
+
 thread_local! {
     /// Taken for the length of a search, so that a filter's predicate may search too.
-    static BUFFERS: Cell<Option<Box<(Walker, Vec<f32>)>>> = const { Cell::new(None) };
+    static BUFFERS: Cell<Option<Box<Buffers>>> = const { Cell::new(None) };
 }
 
 impl Index {

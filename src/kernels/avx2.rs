@@ -36,9 +36,9 @@ pub(super) fn detect() -> Option<&'static Kernels> {
 }
 
 #[inline(always)]
-pub(super) fn prefetch_line(byte: &u8) {
+pub(crate) fn prefetch_start<T>(value: &T) {
     // SAFETY: SSE is part of x86-64, and a prefetch has no effect that a program can observe.
-    unsafe { _mm_prefetch::<_MM_HINT_T0>(std::ptr::from_ref(byte).cast()) }
+    unsafe { _mm_prefetch::<_MM_HINT_T0>(std::ptr::from_ref(value).cast()) }
 }
 
 #[inline(always)]
@@ -202,7 +202,14 @@ static SET_LANES: [[u8; 8]; 256] = {
 };
 
 #[target_feature(enable = "avx2,fma,f16c,popcnt")]
-fn scan_edges(blocks: &[u8], table: &SignTable, base: f32, limit: f32, out: &mut Vec<Item>, upcoming: &mut Trickle) {
+fn scan_edges(
+    blocks: &[u8],
+    table: &SignTable,
+    base: f32,
+    limit: f32,
+    out: &mut Vec<Item>,
+    upcoming: &mut Trickle,
+) {
     let tables = table.entries.as_chunks::<64>().0;
     let width = tables.len() * 16;
     let unit = _mm256_set1_ps(edges::offset_unit(width));
@@ -210,7 +217,7 @@ fn scan_edges(blocks: &[u8], table: &SignTable, base: f32, limit: f32, out: &mut
     let mut rest = blocks;
     while let Some((block, later)) = rest.split_at_checked(edges::block_bytes(width)) {
         rest = later;
- upcoming.advance();
+        upcoming.advance();
         let Some((head, signs)) = block.split_first_chunk::<{ edges::SIGNS_AT }>() else { return };
         let [handles, factors]: [[u8; 64]; 2] = transmute!(*head);
         let handles: [__m256i; 2] = transmute!(handles);
@@ -243,8 +250,14 @@ fn insert_sorted(items: &mut [u64], keys: &[u64]) {
         let (wide, mut end) = (_mm256_set1_pd(f64::from_bits(key)), items.len());
         while let Some(window) = items[..end].last_chunk_mut::<9>() {
             let [a, b, c, d, e, f, g, h, i] = *window;
-            let low = _mm256_max_pd(transmute!([a, b, c, d]), _mm256_min_pd(transmute!([b, c, d, e]), wide));
-            let high = _mm256_max_pd(transmute!([e, f, g, h]), _mm256_min_pd(transmute!([f, g, h, i]), wide));
+            let low = _mm256_max_pd(
+                transmute!([a, b, c, d]),
+                _mm256_min_pd(transmute!([b, c, d, e]), wide),
+            );
+            let high = _mm256_max_pd(
+                transmute!([e, f, g, h]),
+                _mm256_min_pd(transmute!([f, g, h, i]), wide),
+            );
             let merged: [u64; 8] = transmute!([low, high]);
             window[1..].copy_from_slice(&merged);
             if a <= key {

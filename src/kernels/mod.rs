@@ -68,7 +68,9 @@ pub(crate) fn best() -> &'static Kernels {
 }
 
 #[cfg(target_arch = "x86_64")]
-use avx2::{detect as accelerated, prefetch_line};
+use avx2::detect as accelerated;
+#[cfg(target_arch = "x86_64")]
+pub(crate) use avx2::prefetch_start;
 
 #[cfg(not(target_arch = "x86_64"))]
 fn accelerated() -> Option<&'static Kernels> {
@@ -76,7 +78,7 @@ fn accelerated() -> Option<&'static Kernels> {
 }
 
 #[cfg(not(target_arch = "x86_64"))]
-fn prefetch_line(_: &u8) {}
+pub(crate) fn prefetch_start<T>(_: &T) {}
 
 /// How many items of this size to prefetch ahead: about 2 KiB, which is what a core can have in flight.
 #[inline(always)]
@@ -90,11 +92,11 @@ pub(crate) fn prefetch<T: zerocopy::IntoBytes + zerocopy::Immutable + ?Sized>(va
     let bytes = values.as_bytes();
     let mut at = 0;
     while at < bytes.len() {
-        prefetch_line(&bytes[at]);
+        prefetch_start(&bytes[at]);
         at += 64;
     }
     if let Some(last) = bytes.last() {
-        prefetch_line(last);
+        prefetch_start(last);
     }
 }
 
@@ -103,18 +105,19 @@ pub(crate) fn prefetch<T: zerocopy::IntoBytes + zerocopy::Immutable + ?Sized>(va
 #[derive(Default)]
 pub(crate) struct Trickle<'a> {
     rest: &'a [u8],
- step: usize,
+    step: usize,
 }
 
 impl<'a> Trickle<'a> {
     /// `step` is the length of an instalment.
- pub fn new(bytes: &'a [u8], step: usize) -> Self { Trickle { rest: bytes, step: step.next_multiple_of(64) }
+    pub fn new(bytes: &'a [u8], step: usize) -> Self {
+        Trickle { rest: bytes, step: step.next_multiple_of(64) }
     }
 
     #[inline(always)]
     pub fn advance(&mut self) {
         let (now, later) = self.rest.split_at(self.step.min(self.rest.len()));
-        now.iter().step_by(64).for_each(prefetch_line);
+        now.iter().step_by(64).for_each(prefetch_start);
         self.rest = later;
     }
 

@@ -69,12 +69,19 @@ fn edge_signs(u: &[f32], v: &[f32], signs: &mut [u8]) -> EdgeSums {
     sums.map(|lanes| lanes.iter().sum())
 }
 
-fn scan_edges(blocks: &[u8], table: &SignTable, base: f32, limit: f32, out: &mut Vec<Item>, upcoming: &mut Trickle) {
+fn scan_edges(
+    blocks: &[u8],
+    table: &SignTable,
+    base: f32,
+    limit: f32,
+    out: &mut Vec<Item>,
+    upcoming: &mut Trickle,
+) {
     let tables = table.entries.as_chunks::<64>().0;
     let width = tables.len() * 16;
     for block in blocks.chunks_exact(edges::block_bytes(width)) {
         upcoming.advance();
- let mut sums = [0u16; BLOCK_EDGES];
+        let mut sums = [0u16; BLOCK_EDGES];
         for (signs, table) in block[edges::SIGNS_AT..].as_chunks::<32>().0.iter().zip(tables) {
             for (edge, sum) in sums.iter_mut().enumerate() {
                 let (low, high) = (usize::from(signs[edge]), usize::from(signs[16 + edge]));

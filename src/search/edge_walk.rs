@@ -12,6 +12,8 @@ use crate::kernels::{self, Kernels, SignTable, Trickle};
 
 /// Records at the front of the beam to request from storage at once.
 const COLD_DEPTH: usize = 4;
+/// Only the best few seeds are ever expanded, and keeping more costs time.
+const KEPT_SEEDS: usize = 6;
 
 #[derive(Default)]
 pub(super) struct EdgeWork {
@@ -33,14 +35,26 @@ pub(super) struct EdgeWalk<'a> {
 
 impl<'a> EdgeWalk<'a> {
     pub fn new(context: Context<'a>, visited: &'a mut HashSet, work: &'a mut EdgeWork) -> Self {
-        EdgeWalk { context, visited, work, kernels: kernels::best(), centre_score: 0.0, fetched: [NONE; 64] }
+        EdgeWalk {
+            context,
+            visited,
+            work,
+            kernels: kernels::best(),
+            centre_score: 0.0,
+            fetched: [NONE; 64],
+        }
     }
 
     /// The bytes of a record, unless they have been asked for already.
     #[inline(always)]
     fn unfetched(&mut self, handle: u32) -> &'a [u8] {
-        let (slot, view) = (&mut self.fetched[handle.wrapping_mul(0x9e37_79b1) as usize >> 26], self.context.view);
-        if std::mem::replace(slot, handle) == handle { &[] } else { view.geometry.hinted(view.edge_codes, handle) }
+        let (slot, view) =
+            (&mut self.fetched[handle.wrapping_mul(0x9e37_79b1) as usize >> 26], self.context.view);
+        if std::mem::replace(slot, handle) == handle {
+            &[]
+        } else {
+            view.geometry.hinted(view.edge_codes, handle)
+        }
     }
 
     #[inline(always)]
@@ -64,11 +78,13 @@ impl<'a> EdgeWalk<'a> {
     #[inline(always)]
     fn look_ahead(&mut self, beam: &mut Beam) -> Trickle<'a> {
         match self.front(beam).filter(|front| front.score() <= beam.cutoff()) {
-            Some(front) if !self.context.request.fetch.is_cold() => {
-                Trickle::new(self.unfetched(front.node()), self.context.view.geometry.block_bytes * 2 / 3)
-            }
+            Some(front) if !self.context.request.fetch.is_cold() => Trickle::new(
+                self.unfetched(front.node()),
+                self.context.view.geometry.block_bytes * 2 / 3,
+            ),
             _ => {
-                let worth_it = beam.frontier.items().iter().take_while(|item| item.score() <= beam.cutoff());
+                let worth_it =
+                    beam.frontier.items().iter().take_while(|item| item.score() <= beam.cutoff());
                 worth_it.take(COLD_DEPTH).for_each(|item| self.fetch(item.node()));
                 Trickle::default()
             }
@@ -82,7 +98,8 @@ impl Graph for EdgeWalk<'_> {
     fn seed(&mut self, beam: &mut Beam) -> Result<(), Fault> {
         let Context { view, rescaled, request, .. } = self.context;
         let entry = view.geometry.record(view.edge_codes, 0);
-        let entry = entry.ok_or_else(|| Fault::new(Kind::EdgeCodes, "the first record is cut short"))?;
+        let entry =
+            entry.ok_or_else(|| Fault::new(Kind::EdgeCodes, "the first record is cut short"))?;
         if request.fetch.is_cold() {
             request.fetch.ahead(entry.blocks);
         }
@@ -93,10 +110,17 @@ impl Graph for EdgeWalk<'_> {
         fill_sign_table(rotated, table);
         self.centre_score = (self.kernels.dot)(rotated, rotated);
 
-        let bsize = beam.frontier.replace_capacity(beam.frontier.capacity().min(*crate::knobs::SEED_KEEP as usize));
+        let bsize = beam.frontier.replace_capacity(beam.frontier.capacity().min(KEPT_SEEDS));
         for blocks in entry.blocks.chunks(view.geometry.block_bytes) {
             candidates.clear();
-            (self.kernels.scan_edges)(blocks, table, self.centre_score, beam.cutoff(), candidates, &mut Trickle::default());
+            (self.kernels.scan_edges)(
+                blocks,
+                table,
+                self.centre_score,
+                beam.cutoff(),
+                candidates,
+                &mut Trickle::default(),
+            );
             beam.enqueue(candidates);
         }
         beam.frontier.replace_capacity(bsize);
@@ -122,7 +146,9 @@ impl Graph for EdgeWalk<'_> {
         }
         let score = self.context.score_code(head.node, code);
         beam.visits += 1 + head.degree as usize;
-        if score <= beam.results.bound() && request.filter.is_none_or(|filter| filter.admits(head.node, || head.id)) {
+        if score <= beam.results.bound()
+            && request.filter.is_none_or(|filter| filter.admits(head.node, || head.id))
+        {
             beam.accept(&[Item::new(score, handle)]);
         }
 
@@ -135,7 +161,9 @@ impl Graph for EdgeWalk<'_> {
         retain(candidates, |item| !self.visited.contains(item.node()) & (item.score() != tie));
         // If a neighbour will be next after all, it loads while the queue is put in order.
         let leader = beam.frontier.items().first().copied();
-        if let Some(&best) = candidates.iter().min().filter(|&&best| leader.is_none_or(|leader| best < leader)) {
+        if let Some(&best) =
+            candidates.iter().min().filter(|&&best| leader.is_none_or(|leader| best < leader))
+        {
             self.fetch(best.node());
         }
         beam.enqueue(&self.work.candidates);

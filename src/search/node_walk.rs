@@ -1,7 +1,7 @@
 //! The walk on a file's CSR lists, scoring node codes or the vectors themselves.
 
 use super::walker::Context;
-use crate::beam::Lists;
+use crate::beam::{Lists, Scorer};
 use crate::{Codes, Fault};
 
 pub(super) struct StoredLists<'a>(pub Context<'a>);
@@ -27,14 +27,10 @@ impl StoredLists<'_> {
     }
 }
 
-impl Lists for StoredLists<'_> {
-    fn seeds(&self) -> &[u32] {
-        self.0.view.seeds
-    }
-
+impl Scorer for StoredLists<'_> {
     #[inline(always)]
-    fn neighbours(&self, node: u32) -> Result<&[u32], Fault> {
-        self.0.view.list(node)
+    fn notice(&self, node: u32) {
+        crate::kernels::prefetch_start(&self.0.view.offsets[node as usize]);
     }
 
     #[inline(always)]
@@ -52,11 +48,6 @@ impl Lists for StoredLists<'_> {
         }
     }
 
-    #[inline(always)]
-    fn expect(&self, node: u32) {
-        self.0.request.fetch.ahead(self.0.view.unchecked_list(node).unwrap_or_default());
-    }
-
     fn is_filtered(&self) -> bool {
         self.0.request.filter.is_some()
     }
@@ -67,6 +58,22 @@ impl Lists for StoredLists<'_> {
             .request
             .filter
             .is_none_or(|filter| filter.admits(node, || self.0.view.ids[node as usize]))
+    }
+}
+
+impl Lists for StoredLists<'_> {
+    fn seeds(&self) -> &[u32] {
+        self.0.view.seeds
+    }
+
+    #[inline(always)]
+    fn neighbours(&self, node: u32) -> Result<&[u32], Fault> {
+        self.0.view.list(node)
+    }
+
+    #[inline(always)]
+    fn expect(&self, node: u32) {
+        self.0.request.fetch.ahead(self.0.view.unchecked_list(node).unwrap_or_default());
     }
 
     fn masked(&self) -> u32 {

@@ -73,8 +73,7 @@ pub(crate) struct Fitness {
 impl Fitness {
     /// `maxvisits` grows as log³ n. Min-recall gets more, since it has to reach its target.
     pub fn new(goal: Goal, min_recall: f64, nodes: usize) -> Fitness {
-        let factor =
-            if goal == Goal::MinRecall { 4.0 } else { f64::from(*crate::knobs::BUILD_NORM) };
+        let factor = if goal == Goal::MinRecall { 4.0 } else { 1.0 };
         let max_visits = (factor * (nodes.max(2) as f64).log2().powi(3)).ceil() as usize;
         Fitness { goal, min_recall, max_visits, max_radius: None }
     }

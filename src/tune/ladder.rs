@@ -11,7 +11,8 @@ use crate::format::RungRecord;
 use crate::search::Request;
 
 pub(super) const RECALLS: [f64; 19] = [
-    0.5, 0.6, 0.7, 0.75, 0.8, 0.85, 0.88, 0.9, 0.92, 0.93, 0.94, 0.95, 0.96, 0.97, 0.98, 0.985, 0.99, 0.993, 0.995,
+    0.5, 0.6, 0.7, 0.75, 0.8, 0.85, 0.88, 0.9, 0.92, 0.93, 0.94, 0.95, 0.96, 0.97, 0.98, 0.985,
+    0.99, 0.993, 0.995,
 ];
 /// Recalls above this, and above the user's, get a rung only if that takes no extra search.
 pub(super) const ALWAYS_SOUGHT: f64 = 0.99;
@@ -40,7 +41,11 @@ impl<'a> Ladder<'a> {
     pub fn new(workload: &'a Workload<'a>, k: usize, sought: f64) -> Self {
         let count = workload.queries.len();
         let split = (count / 8).clamp(1, SELECTING_QUERIES).min(count);
-        let end = if k >= STEADY_K && sought <= ALWAYS_SOUGHT { count.min(split + STEADY_QUERIES) } else { count };
+        let end = if k >= STEADY_K && sought <= ALWAYS_SOUGHT {
+            count.min(split + STEADY_QUERIES)
+        } else {
+            count
+        };
         let budget = workload.view.count.clamp(4096, 400_000.max(100 * k));
         Ladder { workload, k, selecting: 0..split, confirming: split..end, budget, sought }
     }
@@ -51,27 +56,46 @@ impl<'a> Ladder<'a> {
     }
 
     /// Raises Δ from a first step until the curve is good enough, or more would be of no use.
-    fn climb(&self, curve: Curve<'a>, first: usize, is_enough: impl Fn(&Curve) -> bool) -> Result<Curve<'a>> {
+    fn climb(
+        &self,
+        curve: Curve<'a>,
+        first: usize,
+        is_enough: impl Fn(&Curve) -> bool,
+    ) -> Result<Curve<'a>> {
         let mut curve = curve.extend(first)?;
         loop {
             let last = curve.last();
-            if is_enough(&curve) || last + 1 == DELTAS.len() || curve.visits(last) > self.budget as f64 {
+            if is_enough(&curve)
+                || last + 1 == DELTAS.len()
+                || curve.visits(last) > self.budget as f64
+            {
                 return Ok(curve);
             }
             // Near Δ = 1 the grid is far finer than most data needs.
-            let similar = (0..last).rev().take_while(|&step| curve.visits(step) * 1.4 > curve.visits(last)).count();
-            curve = curve.extend(last + similar.clamp(6, if last < UNIT_STEP + 100 { 60 } else { 16 }))?;
+            let similar = (0..last)
+                .rev()
+                .take_while(|&step| curve.visits(step) * 1.4 > curve.visits(last))
+                .count();
+            curve = curve
+                .extend(last + similar.clamp(6, if last < UNIT_STEP + 100 { 60 } else { 16 }))?;
         }
     }
 
     /// The cheapest bsize, and the step at which it reached the selected recall.
     fn select(&self) -> Result<(usize, usize)> {
         let reaches = |curve: &Curve| curve.reaching(SELECTED_RECALL).is_some();
-        let widest = self.climb(self.curve(&self.selecting, BSIZES[BSIZES.len() - 1], true), UNIT_STEP, reaches)?;
-        let Some(step) = widest.reaching(SELECTED_RECALL) else { return Ok((widest.bsize(), widest.last())) };
+        let widest = self.climb(
+            self.curve(&self.selecting, BSIZES[BSIZES.len() - 1], true),
+            UNIT_STEP,
+            reaches,
+        )?;
+        let Some(step) = widest.reaching(SELECTED_RECALL) else {
+            return Ok((widest.bsize(), widest.last()));
+        };
         let mut best = (f64::INFINITY, widest.bsize(), step);
         for bsize in BSIZES.into_iter().filter(|&bsize| 2 * bsize >= self.k.min(widest.bsize())) {
-            let curve = self.curve(&self.selecting, bsize, false).extend(step.max(UNIT_STEP) + 6)?;
+            let curve =
+                self.curve(&self.selecting, bsize, false).extend(step.max(UNIT_STEP) + 6)?;
             match curve.reaching(SELECTED_RECALL) {
                 Some(step) if curve.cost(step) < best.0 => best = (curve.cost(step), bsize, step),
                 Some(_) => break,
@@ -84,12 +108,21 @@ impl<'a> Ladder<'a> {
     /// Rungs for those of the ascending `recalls` that this bsize can be confirmed to reach.
     fn confirm(&self, bsize: usize, first: usize, recalls: &[f64]) -> Result<Vec<RungRecord>> {
         let flawless = confidence::lower_bound(1.0, 1.0, self.confirming.len(), self.k);
-        let Some(&top) = recalls.iter().rfind(|&&recall| recall <= self.sought.min(flawless)) else { return Ok(Vec::new()) };
-        let confirmed = self.climb(self.curve(&self.confirming, bsize, true), first, |curve| curve.assuring(top).is_some())?;
-        let steps: Vec<_> = recalls.iter().filter_map(|&recall| Some((recall, confirmed.assuring(recall)?))).collect();
+        let Some(&top) = recalls.iter().rfind(|&&recall| recall <= self.sought.min(flawless))
+        else {
+            return Ok(Vec::new());
+        };
+        let confirmed = self.climb(self.curve(&self.confirming, bsize, true), first, |curve| {
+            curve.assuring(top).is_some()
+        })?;
+        let steps: Vec<_> = recalls
+            .iter()
+            .filter_map(|&recall| Some((recall, confirmed.assuring(recall)?)))
+            .collect();
         let Some(&(_, last)) = steps.last() else { return Ok(Vec::new()) };
         let costs = self.curve(&self.selecting, bsize, false).extend(last)?;
-        let affordable = steps.into_iter().filter(|&(_, step)| costs.visits(step) <= 2.0 * self.budget as f64);
+        let affordable =
+            steps.into_iter().filter(|&(_, step)| costs.visits(step) <= 2.0 * self.budget as f64);
         let rung = |(recall, step)| RungRecord {
             recall,
             k: self.k as u32,
@@ -107,8 +140,13 @@ impl<'a> Ladder<'a> {
             return Ok(Vec::new());
         }
         let (bsize, step) = self.select()?;
-        let mut rungs = self.confirm(bsize, step.max(UNIT_STEP) + 10, &recalls[..recalls.partition_point(|&recall| recall <= SELECTED_RECALL)])?;
-        let higher = &recalls[recalls.partition_point(|&recall| rungs.last().is_some_and(|rung| recall <= rung.recall))..];
+        let mut rungs = self.confirm(
+            bsize,
+            step.max(UNIT_STEP) + 10,
+            &recalls[..recalls.partition_point(|&recall| recall <= SELECTED_RECALL)],
+        )?;
+        let higher = &recalls[recalls
+            .partition_point(|&recall| rungs.last().is_some_and(|rung| recall <= rung.recall))..];
         rungs.extend(self.confirm(WIDER * bsize, step.max(UNIT_STEP + 60) + 30, higher)?);
         Ok(rungs)
     }

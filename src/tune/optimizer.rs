@@ -14,23 +14,11 @@ const BSIZE_STEP: f32 = 1.5;
 const DELTA_STEP: f32 = 1.07;
 const GROWTH_CHANCE: f32 = 0.8;
 const BEAM_SIZE: usize = 3;
-
-/// How many configurations to try.
-#[derive(Clone, Copy)]
-pub(crate) struct Effort {
-    pub population: usize,
-    /// γ and δ.
-    pub mutations: usize,
-    pub crossovers: usize,
-    pub generations: usize,
-}
-
-impl Effort {
-    pub const PUBLISHED: Effort =
-        Effort { population: 16, mutations: 16, crossovers: 8, generations: 16 };
-    /// Enough for construction, where a setting only has to be about right.
-    pub const LIGHT: Effort = Effort { population: 4, mutations: 4, crossovers: 2, generations: 4 };
-}
+const POPULATION: usize = 16;
+/// γ and δ: the children of one generation.
+const MUTATIONS: usize = 16;
+const CROSSOVERS: usize = 8;
+const GENERATIONS: usize = 16;
 
 #[derive(Clone, Copy, PartialEq)]
 struct Configuration {
@@ -67,7 +55,7 @@ struct Configurations<F> {
     template: Setting,
     fitness: Fitness,
     evaluate: F,
-    effort: Effort,
+
     rng: Rng,
 }
 
@@ -94,7 +82,7 @@ impl<F: FnMut(Setting) -> Result<Outcome>> Graph for Configurations<F> {
     type Error = Error;
 
     fn seed(&mut self, beam: &mut Beam) -> Result<()> {
-        (0..self.effort.population).try_for_each(|_| {
+        (0..POPULATION).try_for_each(|_| {
             let random = Configuration::rand(&mut self.rng);
             self.visit(random, beam)
         })
@@ -103,11 +91,11 @@ impl<F: FnMut(Setting) -> Result<Outcome>> Graph for Configurations<F> {
     /// One generation, which counts as one visit.
     fn expand(&mut self, item: Item, beam: &mut Beam) -> Result<()> {
         let parent = self.tried[item.node() as usize].0;
-        for _ in 0..self.effort.mutations {
+        for _ in 0..MUTATIONS {
             let child = parent.mutate(&mut self.rng);
             self.visit(child, beam)?;
         }
-        for _ in 0..self.effort.crossovers {
+        for _ in 0..CROSSOVERS {
             let best = beam.results.items();
             let [a, b] =
                 [(); 2].map(|()| self.tried[best[self.rng.usize(..best.len())].node() as usize].0);
@@ -122,7 +110,7 @@ impl<F: FnMut(Setting) -> Result<Outcome>> Graph for Configurations<F> {
 /// query took.
 pub(crate) fn optimize(
     fitness: Fitness,
-    effort: Effort,
+
     stops_early: bool,
     seed: u64,
     evaluate: impl FnMut(Setting) -> Result<Outcome>,
@@ -133,17 +121,11 @@ pub(crate) fn optimize(
         template,
         fitness,
         evaluate,
-        effort,
         rng: Rng::with_seed(seed),
     };
     let mut beam = Beam::default();
     beam.reset(BEAM_SIZE, 0, 0.0);
-    let own = Setting {
-        bsize: BEAM_SIZE,
-        delta: 1.0,
-        max_visits: effort.generations,
-        stops_early: false,
-    };
+    let own = Setting { bsize: BEAM_SIZE, delta: 1.0, max_visits: GENERATIONS, stops_early: false };
     beam.search(&mut graph, own, |_, _| true)?;
     let (Configuration { bsize, delta }, outcome) =
         graph.tried[beam.results.items()[0].node() as usize];
@@ -162,7 +144,7 @@ mod tests {
             Ok(Outcome { recall: visits / (visits + 200.0), visits, radius: 1.0, most_visits: 1 })
         };
         let fitness = Fitness::new(Goal::MinRecall, 0.95, 1 << 20);
-        let (_, outcome) = optimize(fitness, Effort::PUBLISHED, false, 7, model).unwrap();
+        let (_, outcome) = optimize(fitness, false, 7, model).unwrap();
         assert!((0.95..0.96).contains(&outcome.recall), "{outcome:?}");
     }
 }

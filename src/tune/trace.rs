@@ -67,19 +67,40 @@ pub(super) struct Curve<'a> {
 }
 
 impl<'a> Curve<'a> {
-    pub fn new(workload: &'a Workload<'a>, queries: Range<usize>, request: Request<'a>, recall_only: bool) -> Self {
-        Curve { workload, request, recall_only, traces: vec![Trace::new(); queries.len()], queries, sums: Vec::new() }
+    pub fn new(
+        workload: &'a Workload<'a>,
+        queries: Range<usize>,
+        request: Request<'a>,
+        recall_only: bool,
+    ) -> Self {
+        Curve {
+            workload,
+            request,
+            recall_only,
+            traces: vec![Trace::new(); queries.len()],
+            queries,
+            sums: Vec::new(),
+        }
     }
 
     /// Traces the queries as far as this step.
     pub fn extend(mut self, last: usize) -> Result<Self> {
         let last = last.min(DELTAS.len() - 1);
         self.request.setting.delta = DELTAS[last];
-        let is_done = |trace: &Trace| self.recall_only && trace.last().is_some_and(|(_, state)| state.hits == self.request.k);
-        let open = self.traces.par_iter_mut().zip(self.queries.clone()).with_max_len(16).filter(|(trace, _)| !is_done(trace));
+        let is_done = |trace: &Trace| {
+            self.recall_only && trace.last().is_some_and(|(_, state)| state.hits == self.request.k)
+        };
+        let open = self
+            .traces
+            .par_iter_mut()
+            .zip(self.queries.clone())
+            .with_max_len(16)
+            .filter(|(trace, _)| !is_done(trace));
         open.try_for_each_init(Tracer::default, |tracer, (trace, at)| {
             self.workload.monitor.check()?;
-            tracer.trace(self.workload, at, self.request, last, self.recall_only).map(|new| *trace = new)
+            tracer
+                .trace(self.workload, at, self.request, last, self.recall_only)
+                .map(|new| *trace = new)
         })?;
         self.sums = vec![Sums::default(); last + 1];
         for trace in &self.traces {
@@ -109,7 +130,12 @@ impl<'a> Curve<'a> {
 
     fn assured_recall(&self, step: usize) -> f64 {
         let (k, queries) = (self.request.k, self.queries.len());
-        confidence::lower_bound(self.recall(step), self.mean(self.sums[step].squared_hits) / (k * k) as f64, queries, k)
+        confidence::lower_bound(
+            self.recall(step),
+            self.mean(self.sums[step].squared_hits) / (k * k) as f64,
+            queries,
+            k,
+        )
     }
 
     pub fn visits(&self, step: usize) -> f64 {
@@ -122,7 +148,9 @@ impl<'a> Curve<'a> {
 
     /// Visits, and the upkeep of the beam in the same unit.
     pub fn cost(&self, step: usize) -> f64 {
-        self.visits(step) + (PUSH_COST + self.bsize() as f64 * PUSH_COST_PER_ITEM) * self.mean(self.sums[step].pushes)
+        self.visits(step)
+            + (PUSH_COST + self.bsize() as f64 * PUSH_COST_PER_ITEM)
+                * self.mean(self.sums[step].pushes)
     }
 
     /// The first step whose mean recall is at least this.
@@ -146,7 +174,14 @@ struct Tracer {
 }
 
 impl Tracer {
-    fn trace(&mut self, workload: &Workload, at: usize, request: Request, last: usize, recall_only: bool) -> Result<Trace> {
+    fn trace(
+        &mut self,
+        workload: &Workload,
+        at: usize,
+        request: Request,
+        last: usize,
+        recall_only: bool,
+    ) -> Result<Trace> {
         let (view, k) = (workload.view, request.k);
         let ScanQuery { values, masked, .. } = workload.queries[at];
         let query = view.space.query(values, &mut self.point);
@@ -156,17 +191,29 @@ impl Tracer {
         let mut state = |beam: &Beam| {
             let finalists = finalists(view, beam, k);
             if finalists != counted {
-                let is_hit = |&handle: &u32| *self.verdicts.entry(handle).or_insert_with(|| is_neighbour(workload, at, k, &query, handle));
+                let is_hit = |&handle: &u32| {
+                    *self
+                        .verdicts
+                        .entry(handle)
+                        .or_insert_with(|| is_neighbour(workload, at, k, &query, handle))
+                };
                 hits = finalists.iter().map(|item| item.node()).filter(is_hit).count().min(k);
                 finalists.clone_into(&mut counted);
             }
             let visits = beam.visits + if view.quantizer.lossless { 0 } else { finalists.len() };
-            Sums { hits, squared_hits: hits * hits, visits, pushes: beam.pushes, most_visits: visits }
+            Sums {
+                hits,
+                squared_hits: hits * hits,
+                visits,
+                pushes: beam.pushes,
+                most_visits: visits,
+            }
         };
         // The searches with Δ below this step have stopped.
         let (mut running, mut trace) = (0, Trace::new());
         self.walker.walk(view, &query, &Request { masked, ..request }, |beam, next| {
-            let stopping = DELTAS[running..=last].partition_point(|&delta| next > beam.limit_at(delta));
+            let stopping =
+                DELTAS[running..=last].partition_point(|&delta| next > beam.limit_at(delta));
             if stopping > 0 {
                 trace.push((running, state(beam)));
                 running += stopping;

@@ -3,7 +3,7 @@
 use zerocopy::FromZeros;
 
 use super::ladder::{ALWAYS_SOUGHT, Ladder, RECALLS};
-use super::{Effort, Fitness, Goal, TunedOn, Tuning, Workload, confidence, optimize};
+use super::{Fitness, Goal, TunedOn, Tuning, Workload, confidence, optimize};
 use crate::format::{RungRecord, TuningHead};
 use crate::names::position;
 use crate::view::View;
@@ -83,10 +83,7 @@ impl Target {
         if view.count < MIN_ROWS {
             return Ok(Tuning { head, rungs: Vec::new() });
         }
-        if *crate::knobs::NOTUNE > 0.0 {
-            head.stops_early = 1;
-            return Ok(Tuning { head, rungs: Vec::new() });
-        }
+
         let published = workload.kind == TunedOn::IndexedRows;
         head.query_kind = position(&TunedOn::BY_NUMBER, workload.kind);
         (head.query_count, head.stops_early) = (workload.queries.len() as u32, (!published).into());
@@ -101,14 +98,17 @@ impl Target {
         recalls.sort_by(f64::total_cmp);
         recalls.dedup();
 
-        let stage = "tuning"; let t = std::time::Instant::now();
+        let stage = "tuning";
+
         monitor.progress(stage, 0, 2 * ks.len())?;
         // One more than the largest k shows whether that k ends on a tie.
         workload.find_truth((ks[ks.len() - 1] + 1).min(workload.max_k()))?;
         let mut rungs = Vec::new();
         for (done, &k) in ks.iter().enumerate() {
             monitor.progress(stage, ks.len() + done, 2 * ks.len())?;
-            if *crate::knobs::VERBOSE > 0.0 { eprint!("[{k} {:.1?}]", t.elapsed()); } if published { for &recall in &recalls {
+
+            if published {
+                for &recall in &recalls {
                     let rung =
                         Target { goal: Goal::MinRecall, k, recall }.optimize(&workload, seed)?;
                     rungs.extend(
@@ -140,7 +140,7 @@ impl Target {
         let fitness = Fitness::new(self.goal, self.recall, workload.view.count);
         let stops_early = workload.kind != TunedOn::IndexedRows;
         let measure = |setting| workload.measure(queries.clone(), self.k, setting);
-        let (setting, outcome) = optimize(fitness, Effort::PUBLISHED, stops_early, seed, measure)?;
+        let (setting, outcome) = optimize(fitness, stops_early, seed, measure)?;
         Ok(RungRecord {
             recall: outcome.recall,
             k: self.k as u32,

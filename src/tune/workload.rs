@@ -12,7 +12,7 @@ use crate::{Monitor, Result};
 /// Of the user's queries no more than this many are used, since each needs an exact search.
 const MAX_USER_QUERIES: usize = 5000;
 /// The paper tunes on this many indexed rows.
-const INDEXED_QUERIES: usize = 64;
+pub(crate) const INDEXED_QUERIES: usize = 64;
 
 pub(crate) struct Workload<'a> {
     pub view: &'a View<'a>,

@@ -205,10 +205,13 @@ impl<'a> Builder<'a> {
         let paper = self
             .paper
             .unwrap_or(old.and_then(Index::recipe).is_some_and(|recipe| recipe.paper == 1));
-        let codes = if paper { Codes::None } else { Codes::Edge };
+        let (codes, log_base) = match paper {
+            true => (Codes::None, Settings::PUBLISHED_LOG_BASE),
+            false => (Codes::Edge, Settings::DEFAULT_LOG_BASE),
+        };
         let usual = Recipe {
             seed: 0,
-            log_base: Settings::DEFAULT_LOG_BASE,
+            log_base,
             paper: paper.into(),
             codes: codes.number(),
             degree: 0,

@@ -6,8 +6,9 @@ use std::path::Path;
 use super::manifest::Manifest;
 use super::part::{Part, PartGraph};
 use crate::Result;
+use crate::build::csr::Csr;
+use crate::build::final_graph::FinalGraph;
 use crate::build::job::Job;
-use crate::build::lists::{Csr, FinalGraph};
 use crate::build::output::{Report, finish, write_rows};
 use crate::format::NONE;
 use crate::graph::{Points, Role};
@@ -51,6 +52,7 @@ pub(super) fn merge(manifest: &Manifest, target: &Path, job: Job) -> Result<Repo
             |node| rough.list(node),
             |node| view.ids[node as usize],
             settings,
+            survey,
             job,
         )
     })?;

@@ -103,13 +103,12 @@ impl Part<'_> {
         let mut edges = 0u64;
         for list in &rough.lists {
             file.write(&edges)?;
-            edges += list.len() as u64;
+            edges += list.all().len() as u64;
         }
         file.array(&edges)?;
-        for mut list in rough.lists {
-            list.iter_mut().for_each(|node| *node = rough.rows[*node as usize]);
+        for list in &rough.lists {
             job.monitor.check()?;
-            file.write(list.as_slice())?;
+            list.all().iter().try_for_each(|&node| file.write(&rough.rows[node as usize]))?;
         }
         file.array(&())?;
         file.finish()

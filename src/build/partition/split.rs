@@ -14,7 +14,7 @@ use crate::{Monitor, Result, kernels};
 
 const STAGE: &str = "splitting";
 /// The share of rows that are guests somewhere.
-const GUEST_SHARE: f64 = 0.5;
+const GUEST_SHARE: f64 = 0.4;
 /// Partitions are planned to be this full, which leaves room for uneven ones.
 const PLANNED_FILL: f64 = 0.8;
 const SAMPLE_BYTES: usize = 16 << 20;

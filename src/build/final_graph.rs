@@ -1,0 +1,127 @@
+//! From the rough lists of construction to the graph that the file gets.
+
+use rayon::prelude::*;
+use rustc_hash::FxHashMap;
+
+use super::csr::Csr;
+use super::job::Job;
+use super::settings::Settings;
+use super::survey::Survey;
+use crate::format::edges::{BLOCK_EDGES, Geometry};
+use crate::graph::{
+    DEGREES, Points, Polisher, Role, WorkModel, choose_degree, disjoint_sample, links_to_stranded,
+};
+use crate::{Codes, Result};
+
+/// Edge codes estimate a seed for a few cycles, so they can afford more than log n of them.
+const EDGE_SEEDS: std::ops::RangeInclusive<usize> = 64..=1024;
+/// Candidates for each seed.
+const SEED_CHOICE: usize = 64;
+/// Waiting for memory once costs as much as reading this many bytes.
+const LATENCY_BYTES: usize = 640;
+
+pub(super) struct FinalGraph {
+    lists: Csr,
+    /// Links that make every node reachable, by the node that they start from.
+    gained: FxHashMap<u32, Vec<u32>>,
+    pub seeds: Vec<u32>,
+    pub probes: Vec<u32>,
+    pub degree: u32,
+}
+
+fn work_model(codes: Codes, width: usize) -> WorkModel {
+    let geometry = Geometry::new(width, 0);
+    let scored =
+        |bytes: usize| WorkModel { per_step: LATENCY_BYTES, per_link: 16, per_visit: bytes + 128 };
+    match codes {
+        Codes::Edge => WorkModel {
+            per_step: LATENCY_BYTES + geometry.blocks_at,
+            per_link: geometry.block_bytes / BLOCK_EDGES + 16,
+            per_visit: 0,
+        },
+        Codes::Node => scored(width),
+        Codes::None => scored(4 * width),
+    }
+}
+
+impl FinalGraph {
+    /// Polishes the rough lists, picks the seeds, and links what they cannot reach.
+    pub fn new<'a>(
+        points: Points<'a>,
+        roles: &'a [Role],
+        rough: impl Fn(u32) -> &'a [u32] + Copy + Sync,
+        id_of: impl Fn(u32) -> u32 + Sync,
+        settings: &Settings,
+        survey: &Survey,
+        job: Job,
+    ) -> Result<FinalGraph> {
+        let (count, codes) = (roles.len(), survey.codes(settings.wanted_codes()));
+        let wanted_seeds = match codes {
+            Codes::Edge => (count.isqrt() / 2)
+                .clamp(*EDGE_SEEDS.start(), *EDGE_SEEDS.end())
+                .next_multiple_of(BLOCK_EDGES),
+            _ => settings.rules().logarithm(count),
+        };
+        let draw = settings.draw(count);
+        let tickets =
+            || (0..count as u32).into_par_iter().map(|node| (draw.ticket(id_of(node)), node));
+        let probes: Vec<u32> =
+            tickets().filter(|&(ticket, _)| draw.is_probe(ticket)).map(|(_, node)| node).collect();
+        // The nodes that were inserted first have the longest links.
+        let plain = roles.iter().filter(|&&role| role == Role::Plain).count();
+        let last_early = ((SEED_CHOICE * wanted_seeds) as f64 / plain.max(1) as f64
+            * f64::from(u32::MAX)) as u32;
+        let mut early: Vec<_> = tickets()
+            .filter(|&(ticket, node)| ticket <= last_early && roles[node as usize] == Role::Plain)
+            .collect();
+        early.sort_unstable();
+        let early: Vec<u32> = early.into_iter().map(|(_, node)| node).collect();
+
+        job.monitor.progress("choosing the degree", 0, 1)?;
+        let (starts, model) =
+            (&early[..early.len().min(wanted_seeds)], work_model(codes, points.kind.width));
+        let degree = match settings.is_paper() {
+            true => None,
+            false => Some(choose_degree(
+                points,
+                roles,
+                |node| rough(node),
+                starts,
+                &probes,
+                model,
+                job.monitor,
+            )?),
+        };
+        let lists = Csr::collect(
+            count,
+            degree.unwrap_or(DEGREES[DEGREES.len() - 1]),
+            "polishing",
+            job,
+            |nodes, run| {
+                let mut polisher = Polisher::new(points, roles);
+                for node in nodes {
+                    run.push(
+                        polisher
+                            .polish(node, rough(node), degree.unwrap_or(usize::MAX))
+                            .iter()
+                            .copied(),
+                    );
+                }
+                Ok(())
+            },
+        )?;
+
+        let mut seeds = disjoint_sample(early.into_iter(), wanted_seeds, |node| lists.list(node));
+        if seeds.is_empty() {
+            seeds.extend((0..count as u32).find(|&node| roles[node as usize] != Role::Copy));
+        }
+        let gained = links_to_stranded(roles, &seeds, |node| lists.list(node), job.monitor)?;
+        Ok(FinalGraph { lists, gained, seeds, probes, degree: degree.unwrap_or(0) as u32 })
+    }
+
+    /// A node's list, in two pieces.
+    #[inline]
+    pub fn list(&self, node: u32) -> [&[u32]; 2] {
+        [self.lists.list(node), self.gained.get(&node).map_or(&[], Vec::as_slice)]
+    }
+}
