@@ -39,7 +39,7 @@ fn cancel_at_each_report(job: impl Fn(&Path, Monitor) -> Result<()>) {
 #[test]
 fn a_cancelled_update_leaves_only_the_old_file() {
     cancel_at_each_report(|path, monitor| {
-        Builder::new().add_file(path).remove_ids([0]).monitor(monitor).build(path).map(drop)
+        Builder::new().add_file(path).remove_ids([1]).monitor(monitor).build(path).map(drop)
     });
 }
 
