@@ -53,3 +53,31 @@ fn retuning_keeps_unknown_sections_and_an_update_those_safe_to_copy() {
     Builder::new().add_file(source).remove_ids([0]).build(&path).unwrap();
     assert_eq!(unknown_parts(&path), both[1..]);
 }
+
+#[test]
+fn checksums_are_right_wherever_the_writers_buffer_ends() {
+    let path = tempfile::NamedTempFile::new().unwrap().into_temp_path();
+    // Sections move by pages, so one of these puts the checksums on each side of 4 MiB.
+    for pages in 1012..1018 {
+        let filler = Part { kind: 99, flags: 0, hole: 0, content: vec![7; 4096 * pages] };
+        let index = Index::from_bytes(edited(TINY, |draft| draft.parts.insert(0, filler)));
+        Tuner::new().tune(&index.unwrap(), &path).unwrap();
+        let written = fs::read(&path).unwrap();
+        assert!(written == Draft::of(&written).seal(), "{pages} pages");
+    }
+}
+
+#[test]
+fn a_graph_longer_than_the_export_buffer_is_whole() {
+    let edges = 300_000;
+    let file = edited(TINY, |draft| {
+        put(&mut draft.header, 40, edges);
+        draft.set(OFFSETS, 0, [0, edges, edges, edges, edges, edges]);
+        draft.part(NEIGHBOURS).content = [1u32, 2, 3].repeat(edges / 3).as_bytes().to_vec();
+    });
+    let (ids, folder): ([u32; 4], _) = (Draft::of(&file).get(IDS, 0), folder());
+    let path = folder.path().join("graph.npy");
+    Index::from_bytes(file).unwrap().export_graph(&path, &Monitor::default()).unwrap();
+    let pairs = [1, 2, 3].map(|node| [ids[0], ids[node]].map(u64::from));
+    assert!(exported::<[u64; 2]>(&path) == pairs.repeat(edges / 3));
+}
