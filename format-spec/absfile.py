@@ -1,0 +1,224 @@
+"""Opens an `.abs` file and checks its checksums, following README.md and checks.md.
+
+The codes, the probes and the recipe are treated as unknown optional sections, as checks.md allows.
+"""
+
+import math
+import struct
+from bisect import bisect_left
+from enum import IntEnum
+from itertools import pairwise
+from pathlib import Path
+from typing import Any, NamedTuple
+from zlib import crc32
+
+import numpy as np
+from numpy.typing import NDArray
+
+MAGIC = b"\x89ABS\r\n\x1a\n"
+HEADER_END, TABLE_END, BLOCK = 128, 4096, 65536
+REQUIRED, SMALL = 1, 2
+METRICS = {1: "l2", 2: "cosine", 3: "ip"}
+
+
+class Kind(IntEnum):
+    VECTORS = 1
+    OFFSETS = 2
+    NEIGHBOURS = 3
+    SEEDS = 4
+    TUNING = 5
+    CHECKSUMS = 6
+    IDS = 7
+    ID_ORDER = 8
+    KEY_OFFSETS = 13
+    KEY_TEXT = 14
+    KEY_ORDER = 15
+
+
+KEY_FLAGS = {Kind.KEY_OFFSETS: 0, Kind.KEY_TEXT: 0, Kind.KEY_ORDER: 0}
+FLAGS = dict.fromkeys(Kind, REQUIRED) | dict.fromkeys((Kind.SEEDS, Kind.TUNING), REQUIRED | SMALL) | KEY_FLAGS
+
+
+class Refused(Exception):
+    """A file that cannot be used. `outcome` is `damaged`, `truncated`, `too new` or `not an index`."""
+
+    def __init__(self, outcome: str, reason: str) -> None:
+        super().__init__(f"{outcome}: {reason}")
+        self.outcome = outcome
+
+
+def require(holds: object, reason: str, outcome: str = "damaged") -> None:
+    if not holds:
+        raise Refused(outcome, reason)
+
+
+class Section(NamedTuple):
+    kind: int
+    flags: int
+    offset: int
+    length: int
+    crc: int
+
+
+class Rung(NamedTuple):
+    recall: float
+    k: int
+    bsize: int
+    delta: float
+    max_visits: int
+    measured: float
+    visits: float
+
+    def in_range(self) -> bool:
+        sizes = 1 <= self.k <= 65536 and 1 <= self.bsize <= 65536 and self.max_visits >= 1
+        shares = 0 <= self.recall <= 1 and 0 <= self.measured <= 1
+        return sizes and shares and 0 < self.delta < math.inf and 0 <= self.visits < math.inf
+
+
+class Index:
+    """A file that passed the checks of opening. Its arrays are views of `data`, indexed by node."""
+
+    def __init__(self, data: bytes | memoryview) -> None:
+        self._data = memoryview(data)
+        self._identify()
+        self._read_header()
+        self._read_table()
+        self._check_lengths()
+        require(len(data) >= self.file_bytes, "the file is shorter than its header says", "truncated")
+        require(len(data) == self.file_bytes, "the file is longer than its header says")
+        for section in self.sections:
+            if section.flags & SMALL:
+                require(crc32(self._bytes(section)) == section.crc, f"bad checksum of section kind {section.kind}")
+        self.seeds = self._array(Kind.SEEDS, "<u4")
+        require((self.seeds < self.count).all() and (self.seeds.size or not self.count), "bad seeds")
+        self._read_tuning()
+        self.vectors = self._array(Kind.VECTORS, "<f4").reshape(self.count, self.dim)
+        self.ids = self._array(Kind.IDS, "<u4")
+        self.has_keys = Kind.KEY_TEXT in self._known
+
+    @classmethod
+    def open(cls, path: Path) -> "Index":
+        # An empty file cannot be mapped.
+        return cls(np.memmap(path, mode="r").data if path.stat().st_size else b"")
+
+    def _identify(self) -> None:
+        head = bytes(self._data[:HEADER_END])
+        if len(head) < HEADER_END:
+            raise Refused("truncated" if head and MAGIC.startswith(head[:8]) else "not an index", "no whole header")
+        version, stored = struct.unpack_from("<I112xI", head, 8)
+        # Putting back the magic and the version tells damage to them from a foreign or a newer file.
+        matches = crc32(MAGIC + struct.pack("<I", 1) + head[12:124]) == stored
+        require(head[:8] == MAGIC, "wrong magic", "damaged" if matches else "not an index")
+        require(version == 1, f"version {version}", "damaged" if matches or version == 0 else "too new")
+        require(matches, "bad checksum of the header")
+
+    def _read_header(self) -> None:
+        header_bytes, self.file_bytes, self.count, self.next_id, self.edges = struct.unpack_from("<I4Q", self._data, 12)
+        self.dim, metric, element, row_stride, self.max_norm = struct.unpack_from("<4Id", self._data, 48)
+        self._section_count, self._table_crc = struct.unpack_from("<2I", self._data, 72)
+        require(header_bytes == HEADER_END and self.file_bytes >= TABLE_END, "bad header_bytes or file_bytes")
+        require(self.count <= self.next_id < 2**32, "bad count or next_id")
+        require(self.edges <= self.file_bytes // 4, "too many edges")
+        require(1 <= self.dim <= 65536 and element == 1 and row_stride == 4 * self.dim, "bad layout of rows")
+        require(metric in METRICS, f"metric {metric}")
+        self.metric = METRICS[metric]
+        require(0 < self.max_norm < math.inf if self.metric == "ip" else self.max_norm == 0, "bad max_norm")
+        require(self._section_count <= 124, "too many sections")
+
+    def _read_table(self) -> None:
+        require(len(self._data) >= TABLE_END, "no whole section table", "truncated")
+        table, used = self._data[HEADER_END:TABLE_END], 32 * self._section_count
+        require(crc32(table) == self._table_crc, "bad checksum of the section table")
+        require(not any(table[used:]), "the rest of the section table is not zero")
+        self.sections = [Section(*entry) for entry in struct.iter_unpack("<IIQQI4x", table[:used])]
+        self._known: dict[Kind, Section] = {}
+        end = TABLE_END
+        for section in self.sections:
+            name, small = f"section kind {section.kind}", section.flags & SMALL
+            if section.kind in FLAGS:
+                kind = Kind(section.kind)
+                require(kind not in self._known, f"{name} appears twice")
+                require(section.flags & 7 == FLAGS[kind], f"{name} has the wrong flags")
+                self._known[kind] = section
+            else:
+                require(not section.flags & REQUIRED, f"{name} is required and unknown", "too new")
+            alignment = 64 if small or section.kind == Kind.CHECKSUMS else 4096
+            require(section.offset == end + -end % alignment, f"{name} is misplaced")
+            end = section.offset + section.length
+            require(end <= self.file_bytes and not (small and section.length > 2**20), f"{name} is too long")
+        require(all(kind in self._known for kind in Kind if kind not in KEY_FLAGS), "a required section is missing")
+        require(self.sections[-1].kind == Kind.CHECKSUMS and end == self.file_bytes, "the checksums are not last")
+
+    def _check_lengths(self) -> None:
+        lengths = {
+            Kind.VECTORS: 4 * self.count * self.dim,
+            Kind.NEIGHBOURS: 4 * self.edges,
+            Kind.CHECKSUMS: 4 * len(range(0, self.sections[-1].offset, BLOCK)),
+            **dict.fromkeys((Kind.OFFSETS, Kind.KEY_OFFSETS), 8 * (self.count + 1)),
+            **dict.fromkeys((Kind.IDS, Kind.ID_ORDER, Kind.KEY_ORDER), 4 * self.count),
+        }
+        for kind, section in self._known.items():
+            require(section.length == lengths.get(kind, section.length), f"section kind {kind} has the wrong length")
+        require(self._known[Kind.SEEDS].length in range(0, 4 * self.count + 1, 4), "bad length of the seeds")
+        require(len({kind in self._known for kind in KEY_FLAGS}) == 1, "a section of the keys is missing")
+
+    def _read_tuning(self) -> None:
+        tuning = self._bytes(self._known[Kind.TUNING])
+        require(len(tuning) >= 64, "the tuning has no whole head")
+        goal, query_kind, self.default_k, self.default_recall, stops_early, rungs = struct.unpack_from(
+            "<II4xIdII", tuning
+        )
+        require(len(tuning) == 64 + 32 * rungs, "bad length of the tuning")
+        require(goal in (1, 2, 3) and query_kind <= 3 and stops_early <= 1, "bad goal, query_kind or stops_early")
+        require(1 <= self.default_k <= 65536 and 0 < self.default_recall <= 1, "bad default_k or default_recall")
+        self.stops_early = bool(stops_early)
+        chosen, *self.ladder = (Rung(*fields) for fields in struct.iter_unpack("<dIIfIff", tuning[32:]))
+        self.chosen = chosen if chosen.bsize else None
+        require(all(map(Rung.in_range, self.ladder)) and (not self.chosen or chosen.in_range()), "bad rung")
+        require(all((a.k, a.recall) < (b.k, b.recall) for a, b in pairwise(self.ladder)), "the ladder is out of order")
+
+    def _bytes(self, section: Section) -> memoryview:
+        return self._data[section.offset : section.offset + section.length]
+
+    def _array(self, kind: Kind, dtype: str) -> NDArray[Any]:
+        return np.frombuffer(self._bytes(self._known[kind]), dtype)
+
+    def _item(self, offsets: Kind, position: int, items: NDArray[Any]) -> NDArray[Any]:
+        start, end = self._array(offsets, "<u8")[position : position + 2].tolist()
+        require(start <= end <= len(items), f"bad entry {position} of section kind {offsets}")
+        return items[start:end]
+
+    def verify_checksums(self) -> None:
+        """Checks the rest of the chain: opening covered the header, the table and the small sections."""
+        last = self.sections[-1]
+        require(crc32(self._bytes(last)) == last.crc, "bad checksum of the checksums")
+        for block, stored in enumerate(self._array(Kind.CHECKSUMS, "<u4").tolist()):
+            start, end = max(BLOCK * block, TABLE_END), min(BLOCK * (block + 1), last.offset)
+            require(crc32(self._data[start:end]) == stored, f"bad checksum of bytes {start}..{end}")
+
+    def neighbours(self, node: int) -> NDArray[np.uint32]:
+        nodes = self._item(Kind.OFFSETS, node, self._array(Kind.NEIGHBOURS, "<u4"))
+        require((nodes < self.count).all(), f"node {node} links to no row")
+        return nodes
+
+    def _node(self, rank: int) -> int:
+        node = int(self._array(Kind.ID_ORDER, "<u4")[rank])
+        require(node < self.count, f"rank {rank} leads to no row")
+        return node
+
+    def _rank(self, row_id: int) -> int:
+        rank = bisect_left(range(self.count), row_id, key=lambda r: int(self.ids[self._node(r)]))
+        if rank == self.count or self.ids[self._node(rank)] != row_id:
+            raise KeyError(row_id)
+        return rank
+
+    def vector(self, row_id: int) -> NDArray[np.float32]:
+        return np.asarray(self.vectors[self._node(self._rank(row_id))])
+
+    def key(self, row_id: int) -> str | None:
+        if not self.has_keys:
+            return None
+        try:
+            return self._item(Kind.KEY_OFFSETS, self._rank(row_id), self._array(Kind.KEY_TEXT, "u1")).tobytes().decode()
+        except UnicodeDecodeError:
+            raise Refused("damaged", f"the key of id {row_id} is not UTF-8") from None

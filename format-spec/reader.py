@@ -1,0 +1,145 @@
+"""Checks an `.abs` file, and searches it if given queries.
+
+Written from the pages in this folder alone, to show that they are enough. It follows search.md and walks on the
+float32 rows, so on a file with codes its approximate answers may differ from the library's.
+"""
+
+import argparse
+import json
+import sys
+from pathlib import Path
+
+import numpy as np
+from absfile import Index, Refused, Rung, require
+from numpy.typing import ArrayLike, NDArray
+
+Floats = NDArray[np.float64]
+Answer = list[tuple[int, float]]  # (id, distance), nearest first
+F32_MAX = float(np.finfo(np.float32).max)
+SCAN_VALUES = 2**22  # bounds the float64 copy that a scan makes
+
+
+def as_query(index: Index, values: ArrayLike) -> Floats:
+    query = np.asarray(values, np.float32)
+    if query.shape != (index.dim,) or not np.isfinite(query).all():
+        raise ValueError(f"a query must have {index.dim} finite values")
+    return query.astype(np.float64)
+
+
+def distances(index: Index, query: Floats, nodes: list[int] | slice) -> Floats:
+    # Float64, because the squares of a row may leave the range of float32.
+    rows = index.vectors[nodes].astype(np.float64)
+    require(np.isfinite(rows).all(), "a row is not finite")
+    if index.metric == "l2":
+        return np.asarray(np.linalg.norm(rows - query, axis=1))
+    # Not a matrix product: BLAS may round copies of a row differently, which would break their tie.
+    dots: Floats = (rows * query).sum(axis=1)
+    if index.metric == "ip":
+        return -dots
+    norms = np.linalg.norm(rows, axis=1) * np.linalg.norm(query)
+    return np.asarray(np.maximum(0, 1 - dots / np.where(norms > 0, norms, 1)))
+
+
+def scores(index: Index, query: Floats, nodes: list[int]) -> list[float]:
+    found = distances(index, query, nodes)
+    if index.metric == "l2":
+        found = found**2
+    elif index.metric == "cosine":
+        found = 2 * found
+    else:
+        # A zero query has the distance 0 to every row, and so the score 2.
+        found = np.maximum(0, 2 + 2 * found / (float(np.linalg.norm(query)) * index.max_norm or 1))
+    return list(found.astype(np.float32).tolist())
+
+
+def nearest(ids: NDArray[np.uint32], found: Floats, k: int) -> Answer:
+    rounded = found.astype(np.float32) + np.float32(0)  # adding 0 turns -0 into 0
+    return [(int(ids[i]), float(rounded[i])) for i in np.lexsort((ids, rounded))[:k]]
+
+
+def exact(index: Index, values: ArrayLike, k: int) -> Answer:
+    query, step = as_query(index, values), SCAN_VALUES // index.dim
+    parts = [distances(index, query, slice(start, start + step)) for start in range(0, index.count, step)]
+    return nearest(index.ids, np.concatenate(parts), k) if parts else []
+
+
+def beam(index: Index, query: Floats, k: int, bsize: int, delta: float, max_visits: int) -> Answer:
+    """The reference beam search."""
+    results: list[tuple[float, int]] = []
+    queue: list[tuple[float, int]] = []
+    visited: set[int] = set()
+    radius, limit = float("inf"), F32_MAX
+
+    def offer(nodes: NDArray[np.uint32], parent: float | None) -> None:
+        nonlocal results, queue, radius, limit
+        fresh = list(set(nodes.tolist()) - visited)
+        visited.update(fresh)
+        items = list(zip(scores(index, query, fresh), fresh, strict=True))
+        results = sorted(results + items)[:k]
+        if len(results) == k:
+            radius = results[-1][0]
+            limit = float(np.float32(min(delta * radius, F32_MAX)))
+        items = [item for item in items if item[0] <= limit]
+        if parent is not None and parent >= radius:
+            items = [item for item in items if item[0] != parent]
+        queue = sorted(queue + items)[:bsize]
+
+    offer(index.seeds, None)
+    while len(visited) < max_visits and queue:
+        score, node = queue.pop(0)
+        if index.stops_early and score > limit:
+            break
+        offer(index.neighbours(node), score)
+    nodes = [node for _, node in results]
+    return nearest(index.ids[nodes], distances(index, query, nodes), k)
+
+
+def choose_rung(index: Index, k: int, recall: float | None) -> Rung | None:
+    if recall is None:
+        if index.chosen:
+            return index.chosen
+        recall = index.default_recall
+    return next((r for r in index.ladder if r.k >= min(k, index.ladder[-1].k) and r.recall >= recall), None)
+
+
+def search(index: Index, values: ArrayLike, k: int, recall: float | None = None) -> Answer:
+    """Serves a request with the file's stored settings."""
+    query, rung = as_query(index, values), choose_rung(index, k, recall)
+    if k >= index.count or rung is None:
+        return exact(index, query, k)
+    if k <= rung.k:
+        answer = beam(index, query, min(rung.k, index.count), rung.bsize, rung.delta, rung.max_visits)[:k]
+    else:
+        answer = beam(index, query, k, rung.bsize * k // rung.k, max(rung.delta, 1), rung.max_visits * k // rung.k)
+    return answer if len(answer) == k else exact(index, query, k)
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("index", type=Path)
+    parser.add_argument("queries", type=Path, nargs="?", help="a .npy, or text with one query a line")
+    parser.add_argument("-k", type=int, help="the number of results (default: the file's)")
+    parser.add_argument("--recall", type=float, help="the recall to reach (default: the file's)")
+    parser.add_argument("--exact", action="store_true", help="scan every row")
+    args = parser.parse_args()
+    if (args.k is not None and args.k < 1) or (args.recall is not None and not 0 < args.recall <= 1):
+        parser.error("-k must be at least 1, and --recall above 0 and at most 1")
+    try:
+        index = Index.open(args.index)
+        index.verify_checksums()
+        if args.queries is None:
+            print(f"{index.count} rows, {index.dim} dimensions, {index.metric}; the checksums match")
+            return
+        queries = np.load(args.queries) if args.queries.suffix == ".npy" else np.loadtxt(args.queries, ndmin=2)
+        k = args.k or index.default_k
+        for number, query in enumerate(np.atleast_2d(queries)):
+            answer = exact(index, query, k) if args.exact else search(index, query, k, args.recall)
+            for rank, (row_id, distance) in enumerate(answer):
+                key = [json.dumps(index.key(row_id), ensure_ascii=False)] if index.has_keys else []
+                print(number, rank, row_id, np.float32(distance), *key, sep="\t")
+    except (Refused, OSError, ValueError) as error:
+        sys.exit(f"error: {error}")
+
+
+if __name__ == "__main__":
+    main()
