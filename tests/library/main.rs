@@ -1,0 +1,10 @@
+//! The library as its users call it.
+
+mod common;
+mod filters;
+mod hard_data;
+mod keys;
+mod partitions;
+mod search;
+mod tuning;
+mod updates;
