@@ -5,9 +5,11 @@ use std::path::Path;
 
 use super::settings::Settings;
 use super::survey::Survey;
+use crate::format::code_stride;
 use crate::format::edges::Geometry;
 use crate::graph::Links;
 use crate::os::{available_memory, free_disk};
+use crate::space::Space;
 use crate::{Codes, Error, Result};
 
 /// Buffers, stacks and tuning, whatever the number of rows.
@@ -18,8 +20,8 @@ const BYTES_PER_ROW: usize = 24;
 const BYTES_PER_NODE: usize = 40;
 /// A partition has at least this many rows.
 const MIN_PARTITION_ROWS: usize = 1024;
-/// The mean length of a finished list, for estimates.
-const USUAL_DEGREE: usize = 34;
+/// The length of a finished list, for estimates.
+const USUAL_DEGREE: usize = 32;
 
 #[derive(Clone, Copy)]
 pub(super) struct Budget {
@@ -68,26 +70,33 @@ impl Budget {
     }
 }
 
-/// About how long the finished file is.
-pub(super) fn file_bytes(rows: usize, dim: usize, codes: Codes) -> u64 {
-    let coded = match codes {
-        Codes::Edge => Geometry::new(dim, 5).record_bytes(32),
-        Codes::Node => dim.next_multiple_of(16),
-        Codes::None => 0,
-    };
-    rows as u64 * (4 * dim + 16 + 4 * USUAL_DEGREE + coded) as u64
+/// Estimates of the disk that a build takes.
+pub(super) struct DiskNeeds {
+    /// The finished file.
+    pub file: u64,
+    /// The temporary tables, beside the copy of the rows.
+    pub tables: u64,
+    /// The graphs of the partitions.
+    pub partitions: u64,
 }
 
-/// About how much the temporary tables of a build take, beside the copy of its rows.
-pub(super) fn table_bytes(rows: usize, survey: &Survey, codes: Codes) -> u64 {
-    let rotated = if codes == Codes::Edge { 4 * survey.space.width } else { 0 };
-    let polishing = survey.point_kind().stride() + 6 * USUAL_DEGREE;
-    rows as u64 * (4 * USUAL_DEGREE + 8 + rotated.max(polishing)) as u64
-}
-
-/// About how much the graphs of the partitions take.
-pub(super) fn partition_bytes(rows: usize) -> u64 {
-    rows as u64 * 7 * USUAL_DEGREE as u64
+impl DiskNeeds {
+    pub fn new(rows: usize, settings: &Settings, survey: &Survey) -> DiskNeeds {
+        let (Space { dim, width, .. }, codes) =
+            (survey.space, survey.codes(settings.wanted_codes()));
+        // Most links of a new node survive the reduction on hard data, and each has a way back.
+        let rough = settings.rules().new_links(rows) * 3 / 2;
+        let degree = rough.min(USUAL_DEGREE);
+        let (coded, rotated) = match codes {
+            Codes::Edge => (Geometry::new(width, 5).record_bytes(degree), 4 * width),
+            Codes::Node => (code_stride(width), 0),
+            Codes::None => (0, 0),
+        };
+        let polishing = survey.point_kind().stride() + 16 + 4 * (rough + degree);
+        let per_row = [4 * dim + 16 + 4 * degree + coded, polishing.max(rotated), 20 + 5 * rough];
+        let [file, tables, partitions] = per_row.map(|bytes| rows as u64 * bytes as u64);
+        DiskNeeds { file, tables, partitions }
+    }
 }
 
 /// The nearest folder on the way to a path that exists.

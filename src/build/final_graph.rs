@@ -5,13 +5,15 @@ use rustc_hash::FxHashMap;
 
 use super::csr::Csr;
 use super::job::Job;
+use super::long_rows::link_long_rows;
 use super::settings::Settings;
 use super::survey::Survey;
 use crate::format::edges::{BLOCK_EDGES, Geometry};
 use crate::graph::{
     DEGREES, Points, Polisher, Role, WorkModel, choose_degree, disjoint_sample, links_to_stranded,
 };
-use crate::{Codes, Result};
+use crate::space::Space;
+use crate::{Codes, Monitor, Result};
 
 /// Edge codes estimate a seed for a few cycles, so they can afford more than log n of them.
 const EDGE_SEEDS: std::ops::RangeInclusive<usize> = 64..=1024;
@@ -22,7 +24,7 @@ const LATENCY_BYTES: usize = 640;
 
 pub(super) struct FinalGraph {
     lists: Csr,
-    /// Links that make every node reachable, by the node that they start from.
+    /// Links that were added after polishing, by the node that they start from.
     gained: FxHashMap<u32, Vec<u32>>,
     pub seeds: Vec<u32>,
     pub probes: Vec<u32>,
@@ -117,6 +119,26 @@ impl FinalGraph {
         }
         let gained = links_to_stranded(roles, &seeds, |node| lists.list(node), job.monitor)?;
         Ok(FinalGraph { lists, gained, seeds, probes, degree: degree.unwrap_or(0) as u32 })
+    }
+
+    /// Under inner product, links the longest rows to each other, and makes half the seeds of them.
+    pub fn favour_long_rows<'a>(
+        &mut self,
+        space: Space,
+        count: usize,
+        row: impl Fn(u32) -> &'a [f32] + Sync,
+        monitor: &Monitor,
+    ) -> Result<()> {
+        let long = link_long_rows(space, count, row, monitor)?;
+        // The old seeds stay, as every node is reachable from them.
+        let new_seeds =
+            long.iter().map(|&(node, _)| node).filter(|node| !self.seeds.contains(node));
+        self.seeds.extend(new_seeds.take(self.seeds.len()).collect::<Vec<_>>());
+        for (node, mut links) in long {
+            links.retain(|other| self.list(node).iter().all(|piece| !piece.contains(other)));
+            self.gained.entry(node).or_default().extend(links);
+        }
+        Ok(())
     }
 
     /// A node's list, in two pieces.

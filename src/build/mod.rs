@@ -9,6 +9,7 @@ mod edge_section;
 mod final_graph;
 mod ingest;
 mod job;
+mod long_rows;
 mod output;
 mod partition;
 #[cfg(feature = "formats")]

@@ -92,12 +92,17 @@ pub(super) fn write_rows(
 /// Adds the graph, the codes and the tuning.
 pub(super) fn finish(
     mut writer: Writer,
-    graph: FinalGraph,
+    mut graph: FinalGraph,
     settings: &Settings,
     survey: &Survey,
     queries: Option<&[f32]>,
     job: Job,
 ) -> Result<Report> {
+    if !settings.is_paper() {
+        let preview = writer.preview()?;
+        let view = preview.view();
+        graph.favour_long_rows(survey.space, view.count, |node| view.row(node), job.monitor)?;
+    }
     let nodes = 0..writer.layout.header.count as u32;
     let mut edges = 0u64;
     writer.stream(Kind::Offsets, |writer| {

@@ -22,6 +22,8 @@ const SELECTED_RECALL: f64 = 0.96;
 const WIDER: usize = 4;
 const SELECTING_QUERIES: usize = 128;
 const BSIZES: [usize; 7] = [16, 32, 64, 128, 256, 512, 1024];
+/// Seeking one recall may take this many budgets for each query.
+const PATIENCE: f64 = 2.0;
 /// From this k on, recall varies so much less between queries that this many confirm it.
 const STEADY_K: usize = 32;
 const STEADY_QUERIES: usize = 1000;
@@ -65,10 +67,9 @@ impl<'a> Ladder<'a> {
         let mut curve = curve.extend(first)?;
         loop {
             let last = curve.last();
-            if is_enough(&curve)
-                || last + 1 == DELTAS.len()
-                || curve.visits(last) > self.budget as f64
-            {
+            let is_too_dear = curve.visits(last) > self.budget as f64
+                || curve.spent > PATIENCE * self.budget as f64;
+            if is_enough(&curve) || last + 1 == DELTAS.len() || is_too_dear {
                 return Ok(curve);
             }
             // Near Δ = 1 the grid is far finer than most data needs.
@@ -81,8 +82,9 @@ impl<'a> Ladder<'a> {
         }
     }
 
-    /// The cheapest bsize, and the step at which it reached the selected recall.
-    fn select(&self) -> Result<(usize, usize)> {
+    /// The cheapest bsize, and the step at which it reached the selected recall. If the graph falls
+    /// short of that, also the recall that it did reach.
+    fn select(&self) -> Result<(usize, usize, Option<f64>)> {
         let reaches = |curve: &Curve| curve.reaching(SELECTED_RECALL).is_some();
         let widest = self.climb(
             self.curve(&self.selecting, BSIZES[BSIZES.len() - 1], true),
@@ -90,7 +92,7 @@ impl<'a> Ladder<'a> {
             reaches,
         )?;
         let Some(step) = widest.reaching(SELECTED_RECALL) else {
-            return Ok((widest.bsize(), widest.last()));
+            return Ok((widest.bsize() / WIDER, UNIT_STEP, Some(widest.recall(widest.last()))));
         };
         let mut best = (f64::INFINITY, widest.bsize(), step);
         for bsize in BSIZES.into_iter().filter(|&bsize| 2 * bsize >= self.k.min(widest.bsize())) {
@@ -102,7 +104,7 @@ impl<'a> Ladder<'a> {
                 None => {}
             }
         }
-        Ok((best.1, best.2))
+        Ok((best.1, best.2, None))
     }
 
     /// Rungs for those of the ascending `recalls` that this bsize can be confirmed to reach.
@@ -139,7 +141,9 @@ impl<'a> Ladder<'a> {
         if self.confirming.is_empty() {
             return Ok(Vec::new());
         }
-        let (bsize, step) = self.select()?;
+        let (bsize, step, ceiling) = self.select()?;
+        let recalls = &recalls
+            [..recalls.partition_point(|&recall| ceiling.is_none_or(|ceiling| recall < ceiling))];
         let mut rungs = self.confirm(
             bsize,
             step.max(UNIT_STEP) + 10,
@@ -147,7 +151,11 @@ impl<'a> Ladder<'a> {
         )?;
         let higher = &recalls[recalls
             .partition_point(|&recall| rungs.last().is_some_and(|rung| recall <= rung.recall))..];
-        rungs.extend(self.confirm(WIDER * bsize, step.max(UNIT_STEP + 60) + 30, higher)?);
+        rungs.extend(self.confirm(
+            (WIDER * bsize).min(BSIZES[BSIZES.len() - 1].max(self.k)),
+            step.max(UNIT_STEP + 60) + 30,
+            higher,
+        )?);
         Ok(rungs)
     }
 }

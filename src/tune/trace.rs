@@ -63,6 +63,8 @@ pub(super) struct Curve<'a> {
     /// recall, but understates the cost.
     recall_only: bool,
     traces: Vec<Trace>,
+    /// The visits of all searches so far, for each query.
+    pub spent: f64,
     sums: Vec<Sums>,
 }
 
@@ -79,6 +81,7 @@ impl<'a> Curve<'a> {
             recall_only,
             traces: vec![Trace::new(); queries.len()],
             queries,
+            spent: 0.0,
             sums: Vec::new(),
         }
     }
@@ -96,12 +99,15 @@ impl<'a> Curve<'a> {
             .zip(self.queries.clone())
             .with_max_len(16)
             .filter(|(trace, _)| !is_done(trace));
-        open.try_for_each_init(Tracer::default, |tracer, (trace, at)| {
+        let visits = open.map_init(Tracer::default, |tracer, (trace, at)| {
             self.workload.monitor.check()?;
             tracer
                 .trace(self.workload, at, self.request, last, self.recall_only)
-                .map(|new| *trace = new)
-        })?;
+                .map(|new| *trace = new)?;
+            Ok(tracer.walker.beam.visits)
+        });
+        let visits = visits.sum::<Result<usize>>()?;
+        self.spent += self.mean(visits);
         self.sums = vec![Sums::default(); last + 1];
         for trace in &self.traces {
             let ends = trace.iter().skip(1).map(|&(step, _)| step).chain([last + 1]);

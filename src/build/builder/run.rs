@@ -4,7 +4,7 @@ use std::os::unix::fs::MetadataExt;
 use std::path::Path;
 
 use super::{Builder, GivenKeys, Input};
-use crate::build::budget::{self, Budget, check_disk, in_words};
+use crate::build::budget::{Budget, DiskNeeds, check_disk, in_words};
 use crate::build::dataset::Dataset;
 use crate::build::ingest::{Keys, Source, check_id_count, common_dim, ingest, is_index};
 use crate::build::job::Job;
@@ -42,7 +42,7 @@ impl<'a> Builder<'a> {
         threads::run(self.tuner.threads, || {
             let Prepared { dataset, settings, survey, old } =
                 self.prepare(&work, budget, Some(target))?;
-            let (rows, codes) = (dataset.len(), survey.codes(settings.wanted_codes()));
+            let rows = dataset.len();
             let memory = Budget::whole_bytes(
                 rows,
                 Budget::node_bytes(rows, &settings, &survey),
@@ -63,9 +63,9 @@ impl<'a> Builder<'a> {
             }
             // The final lists are made beside the rough graph, and the codes after it has gone.
             let allowance = budget.allowance(rows).min(budget.bytes - memory);
-            let tables = budget::table_bytes(rows, &survey, codes);
+            let DiskNeeds { file, tables, .. } = DiskNeeds::new(rows, &settings, &survey);
             let spilled = if tables > allowance as u64 { tables } else { 0 };
-            let disk = budget::file_bytes(rows, dataset.dim, codes) + spilled;
+            let disk = file + spilled;
             let peak = (memory as u64 + tables - spilled).min(budget.bytes as u64);
             monitor.note(&format!(
                 "{rows} rows of {} dimensions need up to {} of memory and about {} of disk",
@@ -131,7 +131,7 @@ impl<'a> Builder<'a> {
             expected.saturating_add(old.map_or(0, |old| old.layout.header.next_id - old.len())),
         )?;
         budget.check(expected as usize, 0)?;
-        let least_disk = budget::file_bytes(expected as usize, dim, Codes::None);
+        let least_disk = expected * (4 * dim as u64 + 16);
         target.map_or(Ok(()), |target| check_disk(target, least_disk))?;
         for source in &sources {
             if let Source::Index(index, _) = source {

@@ -6,7 +6,7 @@ use super::manifest::{Manifest, Split};
 use super::merge::merge;
 use super::part::Part;
 use super::split::{partitions_needed, split};
-use crate::build::budget::{self, Budget, check_disk, in_words};
+use crate::build::budget::{self, Budget, DiskNeeds, check_disk, in_words};
 use crate::build::dataset::Dataset;
 use crate::build::job::Job;
 use crate::build::settings::Settings;
@@ -115,12 +115,10 @@ impl Plan {
                 limit: MAX_PARTITIONS as u64,
             });
         }
-        let codes = survey.codes(settings.wanted_codes());
-        let file = budget::file_bytes(rows, dataset.dim, codes);
+        let DiskNeeds { file, tables, partitions: graphs } =
+            DiskNeeds::new(rows, &settings, &survey);
         let copy =
             if dataset.values.is_mapped() { 0 } else { size_of_val(&*dataset.values) as u64 };
-        let (graphs, tables) =
-            (budget::partition_bytes(rows), budget::table_bytes(rows, &survey, codes));
         let sizes = Split {
             partitions: partitions as u64,
             capacity: capacity as u64,
@@ -156,12 +154,14 @@ impl Plan {
         }
         let is_one_disk =
             target.is_none_or(|target| budget::is_same_disk(target, plan.work.path()));
-        check_disk(plan.work.path(), scratch + if is_one_disk { file } else { 0 })?;
-        target.map_or(Ok(()), |target| check_disk(target, file))?;
-        if !resumed && let Err(error) = plan.save(dataset) {
-            return plan.discard().and(Err(error));
+        let room = check_disk(plan.work.path(), scratch + if is_one_disk { file } else { 0 })
+            .and_then(|()| target.map_or(Ok(()), |target| check_disk(target, file)));
+        // The rows go first in any case, or their temporary file would keep the folder.
+        let rows = Some(dataset).filter(|_| !resumed);
+        match room.and_then(|()| rows.map_or(Ok(()), |dataset| plan.save(dataset))) {
+            Err(error) if !resumed => plan.discard().and(Err(error)),
+            outcome => outcome.map(|()| plan),
         }
-        Ok(plan)
     }
 
     fn save(&self, dataset: Dataset) -> Result<()> {
