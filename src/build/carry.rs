@@ -1,6 +1,7 @@
 //! Carries the graph of an index over into its update.
 
 use rayon::prelude::*;
+use rustc_hash::FxHashSet;
 
 use super::dataset::Dataset;
 use super::rough::RoughGraph;
@@ -9,11 +10,9 @@ use crate::graph::{Links, PointKind, Points, Role};
 use crate::view::View;
 use crate::{Monitor, Result};
 
-/// A link to a node that has gone is replaced by links to this many of that node's neighbours.
-const REPLACEMENTS: usize = 1;
-
 impl RoughGraph {
-    /// Gives each node that stays its old links, mended where they led to nodes that have gone. A
+    /// Gives each node that stays its old links, and for each to a node that has gone, one to the
+    /// nearest of that node's neighbours. A
     /// node that lost most of them gets none, and so is inserted afresh, as probes always are.
     /// `old` must have been verified.
     pub fn carry_over(
@@ -26,12 +25,16 @@ impl RoughGraph {
         monitor.progress("repairing", 0, 1)?;
         let old_list = |old_node: u32| old.unchecked_list(old_node).unwrap_or_default();
         let mut renumbered = self.renumber(old, dataset)?;
+        // The graph was built without its probes, so losing one leaves no gap. Mending there would
+        // make shortcuts just where the tuning queries go.
+        let probes: FxHashSet<u32> = old.probes()?.iter().copied().collect();
+        let is_gap = |renumbered: &[u32], other: u32| {
+            renumbered[other as usize] == NONE && !probes.contains(&other)
+        };
         let is_sound = |old_node: u32| {
-            let kept = old_list(old_node)
-                .iter()
-                .filter(|&&other| renumbered[other as usize] != NONE)
-                .count();
-            kept > 1 && 2 * kept > old_list(old_node).len()
+            let list = old_list(old_node).iter();
+            let kept = list.clone().filter(|&&other| renumbered[other as usize] != NONE).count();
+            kept > 1 && kept > list.filter(|&&other| is_gap(&renumbered, other)).count()
         };
         let sound: Vec<bool> = (0..old.count as u32).into_par_iter().map(is_sound).collect();
         let mut old_node_of = vec![NONE; self.rows.len()];
@@ -55,15 +58,11 @@ impl RoughGraph {
             .filter(|&(_, (_, &old_node))| old_node != NONE);
         carried.try_for_each(|(node, (links, &old_node))| {
             let (node, mut list) = (node as u32, staying(old_node).collect::<Vec<u32>>());
-            for &gone in
-                old_list(old_node).iter().filter(|&&other| renumbered[other as usize] == NONE)
-            {
-                for _ in 0..REPLACEMENTS {
-                    let heirs = staying(gone).filter(|heir| *heir != node && !list.contains(heir));
-                    list.extend(
-                        heirs.min_by_key(|&heir| points.distance(points.get(node), heir).to_bits()),
-                    );
-                }
+            for &gone in old_list(old_node).iter().filter(|&&other| is_gap(&renumbered, other)) {
+                let heirs = staying(gone).filter(|heir| *heir != node && !list.contains(heir));
+                list.extend(
+                    heirs.min_by_key(|&heir| points.distance(points.get(node), heir).to_bits()),
+                );
             }
             // Others link to it, so it has to count as present; polishing drops a link to itself.
             if list.is_empty() {

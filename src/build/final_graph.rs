@@ -17,6 +17,8 @@ use crate::{Codes, Monitor, Result};
 
 /// Edge codes estimate a seed for a few cycles, so they can afford more than log n of them.
 const EDGE_SEEDS: std::ops::RangeInclusive<usize> = 64..=1024;
+/// Copies serve as probes only if there are fewer other ones than this.
+const ENOUGH_PROBES: usize = 256;
 /// Candidates for each seed.
 const SEED_CHOICE: usize = 64;
 /// Waiting for memory once costs as much as reading this many bytes.
@@ -67,8 +69,15 @@ impl FinalGraph {
         let draw = settings.draw(count);
         let tickets =
             || (0..count as u32).into_par_iter().map(|node| (draw.ticket(id_of(node)), node));
-        let probes: Vec<u32> =
+        let mut probes: Vec<u32> =
             tickets().filter(|&(ticket, _)| draw.is_probe(ticket)).map(|(_, node)| node).collect();
+        // A copy finds its twins at once, which would flatter the settings for every other query.
+        let is_distinct = |&node: &u32| roles[node as usize] == Role::Probe;
+        if probes.iter().copied().filter(is_distinct).count()
+            >= ENOUGH_PROBES.min(probes.len().div_ceil(2))
+        {
+            probes.retain(is_distinct);
+        }
         // The nodes that were inserted first have the longest links.
         let plain = roles.iter().filter(|&&role| role == Role::Plain).count();
         let last_early = ((SEED_CHOICE * wanted_seeds) as f64 / plain.max(1) as f64

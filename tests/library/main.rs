@@ -1,5 +1,6 @@
 //! The library as its users call it.
 
+mod allocations;
 mod common;
 mod filters;
 mod hard_data;

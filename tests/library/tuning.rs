@@ -50,13 +50,11 @@ fn a_rung_is_what_its_queries_get() {
         "{recall} {rung:?}"
     );
     assert!(check.passed && (check.recall - recall).abs() < 1e-3);
-    let unlike = gaussian(500, 32, 5).map(|_, _, value| 10.0 * value);
+    // Rows of the index are easy queries, so settings for them fail real ones, and the check says so.
+    Tuner::new().k(1).tune_queries(&base.values, 32).tune(&built.index, &built.path).unwrap();
+    let flattered = Index::open(&built.path).unwrap();
     assert!(
-        !built
-            .index
-            .check_recall(Some((&unlike.values, 32)), &VerifyOptions::new())
-            .unwrap()
-            .passed
+        !flattered.check_recall(Some((&queries.values, 32)), &VerifyOptions::new()).unwrap().passed
     );
 }
 

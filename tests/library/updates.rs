@@ -27,7 +27,7 @@ fn churn_keeps_the_target_at_about_a_fresh_cost() {
 
 #[test]
 fn removing_most_rows_or_a_whole_region_leaves_a_good_graph() {
-    let (base, queries) = (embeddings(12_000, 4), embeddings(300, 5));
+    let (base, queries) = (embeddings(12_000, 4), embeddings(1000, 5));
     let built = build(base.builder());
     let rules: [&dyn Fn(&u64) -> bool; 2] =
         [&|id| id % 4 != 0, &|&id| base.row(id as usize)[0] > 0.0];
@@ -36,7 +36,7 @@ fn removing_most_rows_or_a_whole_region_leaves_a_good_graph() {
             build(Builder::new().add_file(&built.path).remove_ids((0..12_000).filter(is_gone)));
         updated.meets_target(
             &base,
-            &queries.select((0..300).filter(|&query| queries.row(query)[0] <= 0.0)),
+            &queries.select((0..1000).filter(|&query| queries.row(query)[0] <= 0.0)),
         );
     }
 }

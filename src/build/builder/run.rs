@@ -28,7 +28,7 @@ struct Prepared<'a> {
 
 impl<'a> Builder<'a> {
     /// Builds the index and puts it at `target` atomically. After an error, any file that was
-    /// there is unchanged.
+    /// there is unchanged, unless the error says that only the last sync of its folder failed.
     ///
     /// If a partitioned build stops, its finished partitions stay in the work folder, and the same
     /// build goes on from them.
