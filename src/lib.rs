@@ -1,4 +1,6 @@
-//! An on-disk nearest-neighbour index.
+//! An on-disk nearest-neighbour index that opens instantly and delivers the recall you ask for.
+//!
+#![doc = include_str!("../docs/library.md")]
 
 #[macro_use]
 mod names;

@@ -5,7 +5,7 @@ use zerocopy::{FromBytes, Immutable};
 
 use crate::codes::{Quantizer, Rotation};
 use crate::format::edges::{Geometry, Record};
-use crate::format::{Kind, Layout, QuantizerHead, code_stride};
+use crate::format::{Kind, Layout, QuantizerHead, cast, code_stride};
 use crate::space::Space;
 use crate::{Codes, Fault};
 
@@ -27,11 +27,6 @@ pub(crate) struct View<'a> {
     pub ids: &'a [u32],
     bytes: &'a [u8],
     layout: &'a Layout,
-}
-
-/// Empty unless the bytes are aligned and whole, which `Layout` has seen to.
-pub(crate) fn cast<T: FromBytes + Immutable>(bytes: &[u8]) -> &[T] {
-    <[T]>::ref_from_bytes(bytes).unwrap_or_default()
 }
 
 impl<'a> View<'a> {

@@ -5,7 +5,8 @@ mod queue;
 mod scored;
 mod visited;
 
-pub(crate) use queue::{Item, Queue, retain};
+pub(crate) use crate::kernels::Item;
+pub(crate) use queue::{Queue, retain};
 pub(crate) use scored::{Lists, ScoredWalk, ScoredWork, Scorer};
 pub(crate) use visited::{BitSet, HashSet, Visited};
 

@@ -6,7 +6,7 @@ use std::path::Path;
 use super::settings::Settings;
 use super::survey::Survey;
 use crate::format::code_stride;
-use crate::format::edges::Geometry;
+use crate::format::edges;
 use crate::graph::Links;
 use crate::os::{available_memory, free_disk};
 use crate::space::Space;
@@ -83,12 +83,12 @@ pub(super) struct DiskNeeds {
 impl DiskNeeds {
     pub fn new(rows: usize, settings: &Settings, survey: &Survey) -> DiskNeeds {
         let (Space { dim, width, .. }, codes) =
-            (survey.space, survey.codes(settings.wanted_codes()));
+            (survey.space, survey.codes(settings.wanted_codes(), rows));
         // Most links of a new node survive the reduction on hard data, and each has a way back.
         let rough = settings.rules().new_links(rows) * 3 / 2;
         let degree = rough.min(USUAL_DEGREE);
         let (coded, rotated) = match codes {
-            Codes::Edge => (Geometry::new(width, 5).record_bytes(degree), 4 * width),
+            Codes::Edge => (edges::padded_record_bytes(rows, width, degree), 4 * width),
             Codes::Node => (code_stride(width), 0),
             Codes::None => (0, 0),
         };

@@ -126,7 +126,7 @@ impl<'a> Builder<'a> {
         Self { codes: Some(codes), ..self }
     }
 
-    /// A new row considers its log n nearest rows, to this base: from 1.01 to 16, and 1.35 unless
+    /// A new row considers its log n nearest rows, to this base: from 1.01 to 16, and 1.35 (1.2 for the paper) unless
     /// set. A larger base builds faster and searches slower.
     pub fn log_base(self, log_base: f64) -> Self {
         Self { log_base: Some(log_base), ..self }

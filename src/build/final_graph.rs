@@ -59,7 +59,7 @@ impl FinalGraph {
         survey: &Survey,
         job: Job,
     ) -> Result<FinalGraph> {
-        let (count, codes) = (roles.len(), survey.codes(settings.wanted_codes()));
+        let (count, codes) = (roles.len(), survey.codes(settings.wanted_codes(), roles.len()));
         let wanted_seeds = match codes {
             Codes::Edge => (count.isqrt() / 2)
                 .clamp(*EDGE_SEEDS.start(), *EDGE_SEEDS.end())

@@ -140,7 +140,7 @@ fn write_codes(
 ) -> Result<()> {
     let preview = writer.preview()?;
     let view = preview.view();
-    let handle_shift = match survey.codes(settings.wanted_codes()) {
+    let handle_shift = match survey.codes(settings.wanted_codes(), view.count) {
         Codes::None => return Ok(()),
         Codes::Node => {
             let row = |node| view.row(node as u32);

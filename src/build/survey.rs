@@ -64,12 +64,13 @@ impl Survey {
     }
 
     /// The codes that the file gets.
-    pub fn codes(&self, wanted: Codes) -> Codes {
+    pub fn codes(&self, wanted: Codes, rows: usize) -> Codes {
         match wanted {
             _ if self.origins.is_empty() => Codes::None,
             Codes::Edge if !(MIN_EDGE_WIDTH..=edges::MAX_WIDTH).contains(&self.space.width) => {
                 Codes::Node
             }
+            Codes::Edge if rows > edges::MAX_ROWS => Codes::Node,
             wanted => wanted,
         }
     }

@@ -9,8 +9,8 @@ use tempfile::{NamedTempFile, TempPath};
 use zerocopy::{FromBytes, Immutable, IntoBytes};
 
 use super::work_dir::WorkDir;
+use crate::format::cast;
 use crate::os::{Mapping, huge_vec};
-use crate::view::cast;
 use crate::{Error, Result};
 
 pub(super) trait Plain: FromBytes + IntoBytes + Immutable + Copy + Send + Sync {}

@@ -49,6 +49,15 @@ pub(crate) fn offset_unit(rotated_width: usize) -> f32 {
     (4 * rotated_width) as f32
 }
 
+/// The length of a record in a file of this many like it, whose unit grows with the file.
+pub(crate) fn padded_record_bytes(rows: usize, width: usize, degree: usize) -> usize {
+    let mut lengths =
+        HANDLE_SHIFTS.map(|shift| (shift, Geometry::new(width, shift).record_bytes(degree)));
+    let fitting =
+        lengths.find(|&(shift, bytes)| (rows * bytes) >> shift < 1 << (u32::BITS - HINT_BITS));
+    fitting.map_or(1 << HANDLE_SHIFTS.end(), |(_, bytes)| bytes)
+}
+
 /// Where the parts of a file's records lie.
 #[derive(Clone, Copy, Default)]
 pub(crate) struct Geometry {

@@ -23,3 +23,9 @@ pub(crate) const NONE: u32 = u32::MAX;
 pub(crate) fn code_stride(width: usize) -> usize {
     width.next_multiple_of(16)
 }
+
+/// Empty unless the bytes are aligned and whole.
+#[inline]
+pub(crate) fn cast<T: zerocopy::FromBytes + zerocopy::Immutable>(bytes: &[u8]) -> &[T] {
+    <[T] as zerocopy::FromBytes>::ref_from_bytes(bytes).unwrap_or_default()
+}

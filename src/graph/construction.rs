@@ -57,7 +57,7 @@ impl Rules {
     /// which gives up on just the outlying rows that most need good links.
     fn first_setting(&self, nodes: usize) -> Setting {
         let k = self.logarithm(nodes);
-        Setting { bsize: k, delta: 1.02, max_visits: k.max(32) * 128, stops_early: !self.paper }
+        Setting { bsize: k, delta: 1.035, max_visits: k.max(32) * 128, stops_early: !self.paper }
     }
 }
 

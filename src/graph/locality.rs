@@ -60,7 +60,7 @@ fn leaning(points: &Points, poles: &Poles, node: u32) -> f32 {
 fn poles(points: &Points, nodes: &[(f32, u32)], rng: &mut Rng) -> Poles {
     let first = rng.usize(..nodes.len());
     let second = (first + rng.usize(1..nodes.len())) % nodes.len();
-    let mut poles = [first, second].map(|at| crate::view::cast(points.get(nodes[at].1)).to_vec());
+    let mut poles = [first, second].map(|at| crate::format::cast(points.get(nodes[at].1)).to_vec());
     if nodes.len() < SAMPLE_NODES / 2 {
         return poles;
     }

@@ -3,9 +3,9 @@
 use zerocopy::IntoBytes;
 
 use crate::codes::Quantizer;
+use crate::format::cast;
 use crate::format::code_stride;
 use crate::kernels::{self, Kernels};
-use crate::view::cast;
 
 #[derive(Clone, Copy)]
 pub(crate) struct PointKind {

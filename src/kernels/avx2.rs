@@ -4,8 +4,8 @@ use std::arch::x86_64::*;
 
 use zerocopy::transmute;
 
-use super::{EdgeSums, Kernels, PANEL_QUERIES, PANEL_ROWS, SignTable, Trickle};
-use crate::beam::Item;
+use super::{EdgeSums, Item, Kernels, PANEL_QUERIES, PANEL_ROWS, SignTable, Trickle};
+
 use crate::format::edges;
 
 /// Makes a plain function pointer of a function that needs the CPU features.

@@ -3,13 +3,14 @@
 #[cfg(target_arch = "x86_64")]
 #[allow(unsafe_code)]
 mod avx2;
+mod item;
 mod portable;
 #[cfg(test)]
 mod tests;
 
 use std::sync::LazyLock;
 
-use crate::beam::Item;
+pub(crate) use item::Item;
 
 /// Rows side by side in one panel of the exact scan.
 pub(crate) const PANEL_ROWS: usize = 16;

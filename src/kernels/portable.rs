@@ -2,8 +2,8 @@
 
 use half::f16;
 
-use super::{EdgeSums, Kernels, PANEL_QUERIES, PANEL_ROWS, SignTable, Trickle};
-use crate::beam::Item;
+use super::{EdgeSums, Item, Kernels, PANEL_QUERIES, PANEL_ROWS, SignTable, Trickle};
+
 use crate::format::edges::{self, BLOCK_EDGES};
 
 pub(super) static KERNELS: Kernels = Kernels {

@@ -19,7 +19,7 @@ pub(super) const ALWAYS_SOUGHT: f64 = 0.99;
 /// The bsize is selected for this recall, and serves those up to it. The few selecting queries
 /// say little about higher ones, which get a beam that is wider by a factor.
 const SELECTED_RECALL: f64 = 0.96;
-const WIDER: usize = 4;
+const WIDER: usize = 2;
 const SELECTING_QUERIES: usize = 128;
 const BSIZES: [usize; 7] = [16, 32, 64, 128, 256, 512, 1024];
 /// Seeking one recall may take this many budgets for each query.

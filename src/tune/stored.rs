@@ -4,8 +4,8 @@ use zerocopy::{FromBytes, FromZeros, IntoBytes};
 
 use super::Goal;
 use crate::beam::Setting;
+use crate::format::cast;
 use crate::format::{RungRecord, TuningHead};
-use crate::view::cast;
 
 /// The queries that a file's settings were measured on. Its recall holds for queries like them.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]

@@ -2,10 +2,11 @@
 
 use super::structure::{Checker, require};
 use crate::codes::{EdgeEncoder, Quantizer};
+use crate::format::cast;
 use crate::format::edges::{self, BLOCK_EDGES, RecordHead};
 use crate::format::{Kind, Layout, NONE};
 use crate::space::first_not_finite;
-use crate::view::{View, cast};
+use crate::view::View;
 use crate::{Codes, Fault, Result};
 
 /// Edge estimates only steer the search and cost as much to check as to make, so they are made

@@ -4,11 +4,11 @@ use std::ops::Range;
 use std::path::Path;
 
 use super::checksums::{describe, find_damage};
-use crate::export::export_rows;
+use crate::format::cast;
 use crate::format::{Kind, Layout};
 use crate::index::Storage;
 use crate::os::threads;
-use crate::view::cast;
+use crate::write::export_rows;
 use crate::{Fault, Metric, Monitor, Paging, Result, Section};
 
 /// A file of which only the header and the section table have to be intact.

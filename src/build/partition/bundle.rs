@@ -7,7 +7,7 @@ use std::path::{Path, PathBuf};
 use zerocopy::{FromBytes, Immutable, IntoBytes};
 
 use crate::build::table::Table;
-use crate::view::cast;
+use crate::format::cast;
 use crate::write::AtomicFile;
 use crate::{Error, Result};
 
