@@ -42,10 +42,10 @@ impl Survey {
         if dataset.len() >= MIN_CODED_ROWS {
             survey.fit_codes(dataset, monitor)?;
             monitor.progress(STAGE, 1, 2)?;
-            if !survey.lossless
-                && !(survey.step.is_normal()
-                    && survey.fidelity(dataset, seed, monitor)? >= MIN_FIDELITY)
-            {
+            let are_good = survey.lossless
+                || survey.step.is_normal()
+                    && survey.fidelity(dataset, seed, monitor)? >= MIN_FIDELITY;
+            if !are_good {
                 monitor.note(
                     "8-bit codes lose too much of this data, so the index uses float32 alone",
                 );
