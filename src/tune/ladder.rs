@@ -96,8 +96,15 @@ impl<'a> Ladder<'a> {
         };
         let mut best = (f64::INFINITY, widest.bsize(), step);
         for bsize in BSIZES.into_iter().filter(|&bsize| 2 * bsize >= self.k.min(widest.bsize())) {
-            let curve =
-                self.curve(&self.selecting, bsize, false).extend(step.max(UNIT_STEP) + 6)?;
+            // A narrower beam needs a larger Δ. It has lost once it costs more without getting there.
+            let is_decided = |curve: &Curve| {
+                reaches(curve) || curve.cost(curve.last()) > best.0.min(3.0 * widest.cost(step))
+            };
+            let curve = self.climb(
+                self.curve(&self.selecting, bsize, false),
+                step.max(UNIT_STEP) + 6,
+                is_decided,
+            )?;
             match curve.reaching(SELECTED_RECALL) {
                 Some(step) if curve.cost(step) < best.0 => best = (curve.cost(step), bsize, step),
                 Some(_) => break,

@@ -16,8 +16,8 @@ use crate::space::Query;
 use crate::{Codes, Result};
 
 /// What putting an item in the beam costs, in visits; a longer beam has more to move.
-const PUSH_COST: f64 = 1.0;
-const PUSH_COST_PER_ITEM: f64 = 0.03;
+const PUSH_COST: f64 = 0.5;
+const PUSH_COST_PER_ITEM: f64 = 0.007;
 
 /// The place of Δ = 1 in the grid.
 pub(super) const UNIT_STEP: usize = 280;
