@@ -19,7 +19,7 @@ use draft::{Draft, get, seal_front};
 type Edit = [u8; 14];
 
 static FROZEN: LazyLock<Vec<Draft>> = LazyLock::new(|| {
-    let folder = concat!(env!("CARGO_MANIFEST_DIR"), "/../../fixtures/v1");
+    let folder = concat!(env!("CARGO_MANIFEST_DIR"), "/../../../fixtures/v1");
     let manifest = std::fs::read_to_string(format!("{folder}/manifest.tsv")).unwrap();
     let names = manifest.lines().skip(1).filter_map(|line| line.split('\t').next());
     // Coverage is steadier, and runs are faster, if the library's jobs stay on this thread.
