@@ -142,10 +142,10 @@ def paper(bench: Bench) -> str:
         name, degrees, figures = PUBLISHED[data.name]
         for target in bench.args.paper_recalls:
             add(f"{name}, published", target, list(degrees), *figures[target])
-            preset, build = bench.index(data, f"absindex-paper-{target}", ["--paper", "-k", 32, "--recall", target])
+            preset, _ = bench.index(data, f"absindex-paper-{target}", ["--paper", "-k", 32, "--recall", target])
             default, _ = bench.index(data)
             for label, index, train in (
-                ("`--paper`", preset, build["recall"]),
+                ("`--paper`", preset, bench.rung(preset, 32, target)["measured"]),
                 ("default", default, bench.rung(default, 32, target)["measured"]),
             ):
                 shape = bench.summary("absdump", index)["degrees"]
