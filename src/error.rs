@@ -4,6 +4,8 @@ use std::io;
 use std::ops::Range;
 use std::path::{Path, PathBuf};
 
+use crate::names::in_words;
+
 /// The result of any fallible call in this crate.
 pub type Result<T, E = Error> = std::result::Result<T, E>;
 
@@ -32,8 +34,7 @@ pub enum Error {
         reason: String,
     },
     /// A row or a query holds NaN, an infinity, or a number beyond float32.
-    #[error("{}row {row}, column {column}: {value:?} is not a finite float32",
-        path.as_ref().map_or(String::new(), |path| format!("{path:?}: ")))]
+    #[error("{}row {row}, column {column}: {value:?} is not a finite float32", prefix(path))]
     #[non_exhaustive]
     NotFinite {
         /// The input file, if the row came from one.
@@ -63,35 +64,68 @@ pub enum Error {
     /// No row has this key.
     #[error("no row has the key {0:?}")]
     UnknownKey(String),
-    /// The job is beyond a limit of the format, the memory budget or the disk.
+    /// The job is beyond a limit of the format or of the builder.
     #[error("{what}: {needed} needed, but the limit is {limit}")]
     #[non_exhaustive]
     Limit {
-        /// What there is too little room for, with its unit.
+        /// What there are too many of, for people to read.
         what: &'static str,
-        /// How much the job needs.
+        /// How many the job needs.
         needed: u64,
-        /// How much there is.
+        /// How many there may be.
         limit: u64,
     },
+    /// No build of these rows could keep to the memory budget.
+    #[error("the build needs at least {} of memory, but its budget (--memory) is {}", in_words(*needed), in_words(*budget))]
+    #[non_exhaustive]
+    NotEnoughMemory {
+        /// The least budget that would do, in bytes.
+        needed: u64,
+        /// The budget.
+        budget: u64,
+    },
+    /// The job was refused before it started, as it would fill the disk.
+    #[error("{path:?}: the job needs about {} of disk, but only {} is free", in_words(*needed), in_words(*free))]
+    #[non_exhaustive]
+    NotEnoughDisk {
+        /// What was to be written on that disk.
+        path: PathBuf,
+        /// An estimate of the bytes that the job needs there.
+        needed: u64,
+        /// The bytes that are free.
+        free: u64,
+    },
     /// The file does not begin as an index does.
-    #[error("not an index: {0}")]
-    NotAnIndex(String),
+    #[error("{}not an index: {reason}", prefix(path))]
+    #[non_exhaustive]
+    NotAnIndex {
+        /// The file, unless the index is in memory.
+        path: Option<PathBuf>,
+        /// What it is instead.
+        reason: String,
+    },
     /// The file is shorter than its header says.
-    #[error("the index is truncated: {found} of {expected} bytes; copy or build it again")]
+    #[error(
+        "{}the index is truncated: {found} of {expected} bytes; copy or build it again",
+        prefix(path)
+    )]
     #[non_exhaustive]
     Truncated {
+        /// The file, unless the index is in memory.
+        path: Option<PathBuf>,
         /// The length that the file should have, or at least have.
         expected: u64,
         /// The length that it has.
         found: u64,
     },
     /// The file needs a later release of this library.
-    #[error("the index is too new: it has format version {version}{}, and this release reads \
-        version {supported}; upgrade absindex",
+    #[error("{}the index is too new: it has format version {version}{}, and this release reads \
+        version {supported}; upgrade absindex", prefix(path),
         section.map_or(String::new(), |kind| format!(" with a required section of unknown kind {kind}")))]
     #[non_exhaustive]
     TooNew {
+        /// The file, unless the index is in memory.
+        path: Option<PathBuf>,
         /// The format version of the file.
         version: u32,
         /// The newest version that this release reads.
@@ -100,11 +134,21 @@ pub enum Error {
         section: Option<u32>,
     },
     /// A checksum or the structure of the file is wrong.
-    #[error("the index is damaged: {0}")]
-    Damaged(Fault),
+    #[error("{}the index is damaged: {fault}", prefix(path))]
+    #[non_exhaustive]
+    Damaged {
+        /// The file, unless the index is in memory.
+        path: Option<PathBuf>,
+        /// The first fault that was found.
+        fault: Fault,
+    },
     /// The caller asked the job to stop.
     #[error("cancelled")]
     Cancelled,
+}
+
+fn prefix(path: &Option<PathBuf>) -> String {
+    path.as_ref().map_or(String::new(), |path| format!("{path:?}: "))
 }
 
 /// A place in an input file.
@@ -133,26 +177,26 @@ pub struct Fault {
     /// The section's name, or `header`, `section table` or `padding`.
     pub section: String,
     /// The rows affected, by their position in the file (which is not their id).
-    pub rows: Option<Range<u64>>,
+    pub stored_rows: Option<Range<u64>>,
     /// What is wrong.
     pub reason: String,
 }
 
 impl Fault {
     pub(crate) fn new(section: impl ToString, reason: impl Into<String>) -> Self {
-        Fault { section: section.to_string(), rows: None, reason: reason.into() }
+        Fault { section: section.to_string(), stored_rows: None, reason: reason.into() }
     }
 
     pub(crate) fn at(self, row: impl Into<u64>) -> Self {
         let row = row.into();
-        Fault { rows: Some(row..row + 1), ..self }
+        Fault { stored_rows: Some(row..row + 1), ..self }
     }
 }
 
 impl std::fmt::Display for Fault {
     fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
         write!(f, "{}", self.section)?;
-        match &self.rows {
+        match &self.stored_rows {
             Some(rows) if rows.end > rows.start + 1 => {
                 write!(f, ", stored rows {} to {}", rows.start, rows.end - 1)?
             }
@@ -165,7 +209,7 @@ impl std::fmt::Display for Fault {
 
 impl From<Fault> for Error {
     fn from(fault: Fault) -> Self {
-        Error::Damaged(fault)
+        Error::Damaged { path: None, fault }
     }
 }
 

@@ -39,7 +39,7 @@ impl Index {
                 if node % 4096 == 0 {
                     monitor.progress("exporting", node, view.count)?;
                 }
-                for &other in view.list(node as u32)? {
+                for &other in self.blamed(view.list(node as u32))? {
                     let pair = [view.ids[node], view.ids[other as usize]].map(i64::from);
                     if is_npy {
                         out(pair.as_bytes())?

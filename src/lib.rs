@@ -11,12 +11,12 @@ mod codes;
 mod error;
 mod export;
 mod format;
+mod gather;
 mod graph;
 mod index;
 #[cfg(feature = "formats")]
 pub mod input;
 mod kernels;
-
 mod lookup;
 mod metric;
 mod monitor;

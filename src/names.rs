@@ -1,13 +1,20 @@
-//! The names that choices have on command lines and in reports, and their numbers in files.
+//! How choices and sizes are written on command lines and in reports, and choices in files.
 
-/// Implements `Display` and `FromStr` for an enum of plain choices.
-macro_rules! named_choices {
-    ($type:ident, $what:literal, $($variant:ident = $name:literal),+) => {
+/// Implements `Display` for an enum of plain choices.
+macro_rules! named {
+    ($type:ident, $($variant:ident = $name:literal),+) => {
         impl std::fmt::Display for $type {
             fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
                 f.pad(match self { $($type::$variant => $name),+ })
             }
         }
+    };
+}
+
+/// As `named`, and `FromStr` too, for choices that users make.
+macro_rules! named_choices {
+    ($type:ident, $what:literal, $($variant:ident = $name:literal),+) => {
+        named!($type, $($variant = $name),+);
 
         impl std::str::FromStr for $type {
             type Err = $crate::Error;
@@ -27,4 +34,12 @@ macro_rules! named_choices {
 /// The number of a choice: its place in a list of all of them.
 pub(crate) fn position<T: PartialEq>(all: &[T], choice: T) -> u32 {
     all.iter().take_while(|&other| *other != choice).count() as u32
+}
+
+/// A number of bytes, for people to read.
+pub(crate) fn in_words(bytes: u64) -> String {
+    match bytes as f64 / f64::from(1 << 20) {
+        mib if mib < 1024.0 => format!("{:.0} MiB", mib.ceil()),
+        mib => format!("{:.1} GiB", mib / 1024.0),
+    }
 }

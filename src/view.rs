@@ -86,18 +86,18 @@ impl<'a> View<'a> {
         &self.node_codes[node as usize * code_stride(self.space.width)..][..self.space.width]
     }
 
+    /// A node's neighbours, which may be out of range.
     #[inline(always)]
-    pub fn unchecked_list(&self, node: u32) -> Option<&'a [u32]> {
+    pub fn unchecked_list(&self, node: u32) -> Result<&'a [u32], Fault> {
         let at = node as usize;
-        self.neighbours.get(self.offsets[at] as usize..self.offsets[at + 1] as usize)
+        let list = self.neighbours.get(self.offsets[at] as usize..self.offsets[at + 1] as usize);
+        list.ok_or_else(|| Fault::new(Kind::Offsets, "a list is out of bounds").at(node))
     }
 
     /// A node's neighbours, all below the count.
     #[inline(always)]
     pub fn list(&self, node: u32) -> Result<&'a [u32], Fault> {
-        let Some(list) = self.unchecked_list(node) else {
-            return Err(Fault::new(Kind::Offsets, "a list is out of bounds").at(node));
-        };
+        let list = self.unchecked_list(node)?;
         if list.iter().fold(false, |any, &other| any | (other >= self.count as u32)) {
             return Err(Fault::new(Kind::Neighbours, "a neighbour is out of range").at(node));
         }

@@ -12,9 +12,9 @@ use absindex::{Builder, Codes, Index, Metric, Plan};
 
 use crate::common::console::Console;
 use crate::common::failure::protect_inputs;
-use crate::common::flags::{ReadFlags, TuneFlags, read_queries, set};
+use crate::common::flags::{JobFlags, ReadFlags, TuneFlags, read_queries, set};
 use crate::common::list::{self, ListOf, Rows};
-use crate::common::{Failure, Outcome, describe, json, size};
+use crate::common::{Failure, Outcome, size};
 
 const USAGE: &str = "absbuild INPUT... -o INDEX [OPTIONS]
        absbuild INPUT... --plan DIR [OPTIONS]
@@ -35,12 +35,8 @@ pub struct Args {
     /// Where to put the index
     #[arg(short, long, value_name = "INDEX", required_unless_present_any = ["plan", "partition"])]
     output: Option<PathBuf>,
-    /// The number of threads [default: all cores]
-    #[arg(long, value_name = "N")]
-    threads: Option<usize>,
-    /// Print the summary as JSON
-    #[arg(long)]
-    json: bool,
+    #[command(flatten)]
+    job: JobFlags,
     #[command(flatten)]
     build: BuildFlags,
     #[command(flatten)]
@@ -114,7 +110,7 @@ struct StepFlags {
 pub fn run(args: Args, console: &Console) -> Outcome {
     let (start, steps) = (Instant::now(), &args.steps);
     let open_plan = |folder: &Path| -> Outcome<Plan> {
-        Ok(Plan::open(folder)?.threads(args.threads.unwrap_or(0)).monitor(console.monitor()))
+        Ok(Plan::open(folder)?.threads(args.job.threads.unwrap_or(0)).monitor(console.monitor()))
     };
     if let (Some(partition), Some(folder)) = (steps.partition, &steps.from) {
         return Ok(open_plan(folder)?.build_partition(partition)?);
@@ -123,7 +119,7 @@ pub fn run(args: Args, console: &Console) -> Outcome {
     if let Some(folder) = &steps.plan {
         let builder = builder(&args, queries.as_ref())?;
         let partitions = builder.monitor(console.monitor()).plan(folder)?.partitions();
-        return match args.json {
+        return match args.job.json {
             true => console.print_json(&serde_json::json!({ "partitions": partitions })),
             false => console.print(&partitions.to_string()),
         };
@@ -135,10 +131,7 @@ pub fn run(args: Args, console: &Console) -> Outcome {
         Some(folder) => open_plan(folder)?.merge(target)?,
         None => builder(&args, queries.as_ref())?.monitor(console.monitor()).build(target)?,
     };
-    match args.json {
-        true => console.print_json(&json::report(&report, start.elapsed())),
-        false => console.print(&describe::report(target, &report, start.elapsed())),
-    }
+    args.job.print_report(console, target, &report, start.elapsed())
 }
 
 /// The reading flags describe the inputs, and so suit the queries only in a file of the same kind.
@@ -167,7 +160,7 @@ fn builder<'a>(args: &Args, queries: Option<&'a Vectors>) -> Outcome<Builder<'a>
         recall = tuning.recall,
         k = tuning.k,
         goal = tuning.goal,
-        threads = args.threads,
+        threads = args.job.threads,
     );
     if let Some(queries) = queries {
         builder = builder.tune_queries(&queries.values, queries.dim);
@@ -184,8 +177,8 @@ fn builder<'a>(args: &Args, queries: Option<&'a Vectors>) -> Outcome<Builder<'a>
 fn first_index(inputs: &[PathBuf]) -> Outcome<Index> {
     for input in inputs.iter().filter(|&input| input != Path::new("-")) {
         match Index::open(input) {
-            Err(absindex::Error::NotAnIndex(_)) => {}
-            opened => return opened.map_err(Failure::in_index(input)),
+            Err(absindex::Error::NotAnIndex { .. }) => {}
+            opened => return Ok(opened?),
         }
     }
     Err(Failure::Usage("--remove needs an index among the inputs".into()))

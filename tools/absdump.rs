@@ -61,12 +61,12 @@ pub fn run(args: Args, console: &Console) -> Outcome {
         Ok(printed) => return printed,
         Err(error) => error,
     };
-    if matches!(error, Error::Damaged(_) | Error::Truncated { .. })
+    if matches!(error, Error::Damaged { .. } | Error::Truncated { .. })
         && let Ok(salvage) = Salvage::open(&args.index)
     {
         rescue(&args, &salvage, console)?;
     }
-    Err(Failure::in_index(&args.index)(error))
+    Err(error.into())
 }
 
 fn export(args: &Args, index: &Index, console: &Console) -> absindex::Result<()> {

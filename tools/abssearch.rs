@@ -97,8 +97,7 @@ pub struct Args {
 /// Answers the queries.
 pub fn run(args: Args, console: &Console) -> Outcome {
     let start = Instant::now();
-    let index =
-        Index::open_with(&args.index, args.paging).map_err(Failure::in_index(&args.index))?;
+    let index = Index::open_with(&args.index, args.paging)?;
     let open_time = start.elapsed();
 
     let allowed = args.allow.as_ref().map(|path| list::read(path, args.list_of, &index));

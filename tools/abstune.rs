@@ -9,10 +9,10 @@ use std::time::Instant;
 
 use absindex::{Index, Tuner};
 
+use crate::common::Outcome;
 use crate::common::console::Console;
 use crate::common::failure::protect_inputs;
-use crate::common::flags::{ReadFlags, TuneFlags, read_queries, set};
-use crate::common::{Failure, Outcome, describe, json};
+use crate::common::flags::{JobFlags, ReadFlags, TuneFlags, read_queries, set};
 
 const EXAMPLES: &str = "Examples:
   abstune words.abs --recall 0.99 -k 20
@@ -28,12 +28,8 @@ pub struct Args {
     /// Where to put the result [default: in place of INDEX, atomically]
     #[arg(short, long, value_name = "INDEX")]
     output: Option<PathBuf>,
-    /// The number of threads [default: all cores]
-    #[arg(long, value_name = "N")]
-    threads: Option<usize>,
-    /// Print the summary as JSON
-    #[arg(long)]
-    json: bool,
+    #[command(flatten)]
+    job: JobFlags,
     #[command(flatten)]
     tuning: TuneFlags,
     #[command(flatten)]
@@ -42,21 +38,24 @@ pub struct Args {
 
 /// Retunes the index.
 pub fn run(args: Args, console: &Console) -> Outcome {
-    let (start, tuning, failed) = (Instant::now(), &args.tuning, Failure::in_index(&args.index));
+    let (start, tuning) = (Instant::now(), &args.tuning);
     let target = args.output.as_ref().unwrap_or(&args.index);
     protect_inputs(target, &tuning.tune_queries)?;
-    let index = Index::open(&args.index).map_err(&failed)?;
+    let index = Index::open(&args.index)?;
     let queries = read_queries(tuning.tune_queries.as_deref(), &args.reading.options())?;
     let mut tuner = Tuner::new().monitor(console.monitor());
-    set!(tuner, recall = tuning.recall, k = tuning.k, goal = tuning.goal, threads = args.threads);
+    set!(
+        tuner,
+        recall = tuning.recall,
+        k = tuning.k,
+        goal = tuning.goal,
+        threads = args.job.threads
+    );
     if let Some(queries) = &queries {
         tuner = tuner.tune_queries(&queries.values, queries.dim);
     }
-    let report = tuner.tune(&index, target).map_err(&failed)?;
-    match args.json {
-        true => console.print_json(&json::report(&report, start.elapsed())),
-        false => console.print(&describe::report(target, &report, start.elapsed())),
-    }
+    let report = tuner.tune(&index, target)?;
+    args.job.print_report(console, target, &report, start.elapsed())
 }
 
 fn main() -> std::process::ExitCode {

@@ -90,7 +90,9 @@ pub fn run(args: Args, console: &Console) -> Outcome {
         let verdict = match check(path, args.recall, queries.as_ref(), &options) {
             Ok(verdict) => verdict,
             Err(error @ (Error::Cancelled | Error::InvalidArgument(_))) => return Err(error.into()),
-            Err(Error::Damaged(fault)) => Verdict { faults: vec![fault], ..Verdict::default() },
+            Err(Error::Damaged { fault, .. }) => {
+                Verdict { faults: vec![fault], ..Verdict::default() }
+            }
             Err(error) => Verdict { error: Some(error.to_string()), ..Verdict::default() },
         };
         all_ok &= verdict.is_ok();

@@ -5,8 +5,7 @@ use std::path::Path;
 
 use super::settings::Settings;
 use super::survey::Survey;
-use crate::format::code_stride;
-use crate::format::edges;
+use crate::format::{code_stride, edges};
 use crate::graph::Links;
 use crate::os::{available_memory, free_disk};
 use crate::space::Space;
@@ -60,11 +59,9 @@ impl Budget {
     pub fn check(&self, rows: usize, node_bytes: usize) -> Result<()> {
         let needed = FIXED_BYTES + (rows * BYTES_PER_ROW).max(MIN_PARTITION_ROWS * node_bytes);
         match needed > self.bytes {
-            true => Err(Error::Limit {
-                what: "bytes of memory",
-                needed: needed as u64,
-                limit: self.bytes as u64,
-            }),
+            true => {
+                Err(Error::NotEnoughMemory { needed: needed as u64, budget: self.bytes as u64 })
+            }
             false => Ok(()),
         }
     }
@@ -111,16 +108,9 @@ pub(super) fn is_same_disk(a: &Path, b: &Path) -> bool {
 
 pub(super) fn check_disk(path: &Path, needed: u64) -> Result<()> {
     match free_disk(existing_folder(path)) {
-        Some(limit) if needed > limit => {
-            Err(Error::Limit { what: "bytes of free disk", needed, limit })
+        Some(free) if needed > free => {
+            Err(Error::NotEnoughDisk { path: path.to_owned(), needed, free })
         }
         _ => Ok(()),
-    }
-}
-
-pub(super) fn in_words(bytes: u64) -> String {
-    match bytes as f64 / f64::from(1 << 20) {
-        mib if mib < 1024.0 => format!("{:.0} MiB", mib.ceil()),
-        mib => format!("{:.1} GiB", mib / 1024.0),
     }
 }

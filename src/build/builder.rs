@@ -1,5 +1,6 @@
 //! The options of a build.
 
+mod prepare;
 mod run;
 
 use std::borrow::Cow;

@@ -5,6 +5,7 @@ use std::ops::Range;
 use super::job::Job;
 use super::table::{Table, in_order};
 use crate::Result;
+use crate::os::Access;
 
 pub(super) struct Csr {
     offsets: Table<'static, u64>,
@@ -51,8 +52,8 @@ impl Csr {
     }
 
     #[inline]
-    pub fn list(&self, node: u32) -> &[u32] {
-        &self.neighbours
-            [self.offsets[node as usize] as usize..self.offsets[node as usize + 1] as usize]
+    pub fn list(&self, node: u32, access: Access) -> &[u32] {
+        let offsets = &self.offsets.read(access)[node as usize..];
+        &self.neighbours.read(access)[offsets[0] as usize..offsets[1] as usize]
     }
 }

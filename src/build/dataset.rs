@@ -4,6 +4,7 @@ use zerocopy::IntoBytes;
 
 use super::table::Table;
 use crate::format::Entry;
+use crate::os::Access;
 
 pub(super) struct Dataset<'a> {
     pub dim: usize,
@@ -23,8 +24,8 @@ impl Dataset<'_> {
     }
 
     #[inline]
-    pub fn row(&self, row: u32) -> &[f32] {
-        &self.values[row as usize * self.dim..][..self.dim]
+    pub fn row(&self, row: u32, access: Access) -> &[f32] {
+        &self.values.read(access)[row as usize * self.dim..][..self.dim]
     }
 
     pub fn heap_bytes(&self) -> usize {

@@ -8,6 +8,7 @@ use super::table::in_order;
 use crate::codes::{EdgeEncoder, Quantizer, Rotation, anchor_share};
 use crate::format::edges::{Geometry, HANDLE_SHIFTS, MAX_ROWS, RecordHead};
 use crate::format::{Kind, NONE};
+use crate::os::Access;
 use crate::view::View;
 use crate::write::Writer;
 use crate::{Error, Result, kernels};
@@ -43,7 +44,7 @@ pub(super) fn write_edge_codes(
         rotated.extend(&all)
     })?;
     let rotated = rotated.finish()?;
-    let rotated: &[f32] = &rotated;
+    let rotated = rotated.read(Access::Scattered);
     let point_of = |node: u32| &rotated[node as usize * rotated_width..][..rotated_width];
 
     // The smallest unit that lets the handles fit in 32 bits.

@@ -12,6 +12,7 @@ use crate::format::edges::{BLOCK_EDGES, Geometry};
 use crate::graph::{
     DEGREES, Points, Polisher, Role, WorkModel, choose_degree, disjoint_sample, links_to_stranded,
 };
+use crate::os::Access;
 use crate::space::Space;
 use crate::{Codes, Monitor, Result};
 
@@ -53,7 +54,7 @@ impl FinalGraph {
     pub fn new<'a>(
         points: Points<'a>,
         roles: &'a [Role],
-        rough: impl Fn(u32) -> &'a [u32] + Copy + Sync,
+        rough: impl Fn(u32, Access) -> &'a [u32] + Copy + Sync,
         id_of: impl Fn(u32) -> u32 + Sync,
         settings: &Settings,
         survey: &Survey,
@@ -96,7 +97,7 @@ impl FinalGraph {
             false => Some(choose_degree(
                 points,
                 roles,
-                |node| rough(node),
+                |node| rough(node, Access::Scattered),
                 starts,
                 &probes,
                 model,
@@ -111,22 +112,26 @@ impl FinalGraph {
             |nodes, run| {
                 let mut polisher = Polisher::new(points, roles);
                 for node in nodes {
-                    run.push(
-                        polisher
-                            .polish(node, rough(node), degree.unwrap_or(usize::MAX))
-                            .iter()
-                            .copied(),
-                    );
+                    let (list, limit) =
+                        (rough(node, Access::InOrder), degree.unwrap_or(usize::MAX));
+                    run.push(polisher.polish(node, list, limit).iter().copied());
                 }
                 Ok(())
             },
         )?;
 
-        let mut seeds = disjoint_sample(early.into_iter(), wanted_seeds, |node| lists.list(node));
+        let mut seeds = disjoint_sample(early.into_iter(), wanted_seeds, |node| {
+            lists.list(node, Access::Scattered)
+        });
         if seeds.is_empty() {
             seeds.extend((0..count as u32).find(|&node| roles[node as usize] != Role::Copy));
         }
-        let gained = links_to_stranded(roles, &seeds, |node| lists.list(node), job.monitor)?;
+        let gained = links_to_stranded(
+            roles,
+            &seeds,
+            |node| lists.list(node, Access::InOrder),
+            job.monitor,
+        )?;
         Ok(FinalGraph { lists, gained, seeds, probes, degree: degree.unwrap_or(0) as u32 })
     }
 
@@ -153,6 +158,6 @@ impl FinalGraph {
     /// A node's list, in two pieces.
     #[inline]
     pub fn list(&self, node: u32) -> [&[u32]; 2] {
-        [self.lists.list(node), self.gained.get(&node).map_or(&[], Vec::as_slice)]
+        [self.lists.list(node, Access::InOrder), self.gained.get(&node).map_or(&[], Vec::as_slice)]
     }
 }

@@ -6,11 +6,13 @@ use super::dataset::Dataset;
 use super::job::Job;
 use super::table::{Spool, Table};
 use crate::format::MAGIC;
+use crate::gather::gather_rows;
 use crate::source::{Batch, RowStream};
 use crate::space::check_rows;
 use crate::{Error, Index, MAX_DIM, MAX_ROWS, Metric, Result};
 
 const STAGE: &str = "reading";
+const BATCH_ROWS: usize = 4096;
 
 pub(super) enum Source<'a> {
     Rows(&'a [f32], usize),
@@ -134,7 +136,7 @@ pub(super) fn ingest<'a>(
             Source::Rows(values, _) => {
                 check_rows(values, dim)?;
                 values
-                    .chunks(4096 * dim)
+                    .chunks(BATCH_ROWS * dim)
                     .try_for_each(|rows| all.add_new(rows, dim, &[] as &[String]))?;
             }
             Source::Stream(stream, _) => {
@@ -196,9 +198,7 @@ impl Collector<'_, '_> {
     fn add(&mut self, values: &[f32], ids: &[u32]) -> Result<()> {
         self.values.as_mut().map_or(Ok(()), |all| all.extend(values))?;
         self.ids.extend(ids)?;
-        if ids.len() == 1 && !self.ids.len().is_multiple_of(4096) {
-            return Ok(());
-        }
+
         let total = if self.ids.len() <= self.expected { self.expected } else { 0 };
         self.job.monitor.progress(STAGE, self.ids.len(), total)
     }
@@ -227,22 +227,38 @@ impl Collector<'_, '_> {
 
     /// With `removed` the rows keep their ids; without, they are added as new.
     fn add_index(&mut self, index: &Index, removed: Option<&[u64]>) -> Result<()> {
-        let view = index.view();
-        for rank in 0..view.count {
-            let node = view.node_at_rank(rank)?;
-            let (id, key) = (
-                view.ids[node as usize],
-                index.has_keys().then(|| view.key_at_rank(rank)).transpose()?,
-            );
-            match removed {
-                None => self.add_new(view.row(node), view.space.dim, key.as_slice())?,
-                Some(removed) if removed.binary_search(&id.into()).is_ok() => {}
-                Some(_) => {
-                    key.map_or(Ok(()), |key| self.add_key(key))?;
-                    self.add(view.row(node), &[id])?;
+        let (view, job) = (index.sequential_view(), self.job);
+        let id_of = |node: u32| view.ids[node as usize];
+        let stays =
+            |node: u32| removed.is_none_or(|ids| ids.binary_search(&id_of(node).into()).is_err());
+        let nodes = (0..view.count).map(|rank| view.node_at_rank(rank));
+        let mut nodes = nodes.collect::<Result<Vec<u32>, _>>()?;
+        nodes.retain(|&node| stays(node));
+        let mut ranks = (0..view.count).filter(|&rank| view.node_at_rank(rank).is_ok_and(stays));
+        let allowance = if size_of_val(view.vectors) > job.allowance { job.allowance } else { 0 };
+        let dim = view.space.dim;
+        gather_rows(
+            &nodes,
+            dim,
+            |node| view.row(node),
+            allowance,
+            job.monitor,
+            |nodes, values| {
+                for (nodes, values) in nodes.chunks(BATCH_ROWS).zip(values.chunks(BATCH_ROWS * dim))
+                {
+                    let keyed = ranks.by_ref().take(if index.has_keys() { nodes.len() } else { 0 });
+                    let keys =
+                        keyed.map(|rank| view.key_at_rank(rank)).collect::<Result<Vec<_>, _>>()?;
+                    if removed.is_none() {
+                        self.add_new(values, dim, &keys)?;
+                    } else {
+                        keys.iter().try_for_each(|key| self.add_key(key))?;
+                        self.add(values, &Vec::from_iter(nodes.iter().copied().map(id_of)))?;
+                    }
                 }
-            }
-        }
+                Ok(())
+            },
+        )?;
         if removed.is_some() {
             self.next_id = index.layout.header.next_id;
         }

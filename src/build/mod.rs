@@ -14,6 +14,7 @@ mod output;
 mod partition;
 #[cfg(feature = "formats")]
 mod pipe;
+mod prepared;
 mod retune;
 mod rough;
 mod settings;

@@ -13,7 +13,9 @@ use super::job::Job;
 use super::settings::Settings;
 use super::survey::Survey;
 use crate::format::{Header, Kind, QuantizerHead, Recipe};
-use crate::tune::Target;
+use crate::gather::gather_rows;
+use crate::os::Access;
+use crate::tune::{Target, Workload};
 use crate::write::Writer;
 use crate::{Codes, Monitor, Result, Rung};
 
@@ -50,22 +52,14 @@ pub(super) fn write_rows(
         Header::new(space.metric, space.dim, count, dataset.next_id, space.max_norm),
     )?;
     writer.stream(Kind::Vectors, |writer| {
-        // Rows that are on disk are fetched many at a time and in their own order.
-        let piece = if dataset.values.is_mapped() { job.allowance } else { 0 }
-            .clamp(4 << 20, 1 << 30)
-            / (4 * space.dim + 24);
-        let mut values = Vec::new();
-        for (at, rows) in rows.chunks(piece).enumerate() {
-            job.monitor.progress("writing", at * piece, count)?;
-            values.resize(rows.len() * space.dim, 0.0);
-            let mut places: Vec<_> = rows.iter().zip(values.chunks_exact_mut(space.dim)).collect();
-            places.par_sort_unstable_by_key(|&(&row, _)| row);
-            places
-                .into_par_iter()
-                .for_each(|(&row, place)| place.copy_from_slice(dataset.row(row)));
-            writer.write(values.as_slice())?;
-        }
-        Ok(())
+        let allowance = if dataset.values.is_mapped() { job.allowance } else { 0 };
+        let (row, mut done) = (|row| dataset.row(row, Access::InOrder), 0);
+        job.monitor.progress("writing", 0, count)?;
+        gather_rows(rows, space.dim, row, allowance, job.monitor, |rows, values| {
+            done += rows.len();
+            job.monitor.progress("writing", done, count)?;
+            writer.write(values)
+        })
     })?;
     let mut table: Vec<u32> = rows.par_iter().map(|&row| dataset.ids[row as usize]).collect();
     writer.section(Kind::Ids, table.as_slice())?;
@@ -100,7 +94,7 @@ pub(super) fn finish(
 ) -> Result<Report> {
     if !settings.is_paper() {
         let preview = writer.preview()?;
-        let view = preview.view();
+        let view = preview.view(Access::InOrder);
         graph.favour_long_rows(survey.space, view.count, |node| view.row(node), job.monitor)?;
     }
     let nodes = 0..writer.layout.header.count as u32;
@@ -139,7 +133,7 @@ fn write_codes(
     job: Job,
 ) -> Result<()> {
     let preview = writer.preview()?;
-    let view = preview.view();
+    let view = preview.view(Access::InOrder);
     let handle_shift = match survey.codes(settings.wanted_codes(), view.count) {
         Codes::None => return Ok(()),
         Codes::Node => {
@@ -175,10 +169,11 @@ pub(super) fn tune_and_commit(
     monitor: &Monitor,
 ) -> Result<Report> {
     let preview = writer.preview()?;
-    let view = preview.view();
+    let (view, in_order) = (preview.view(Access::Scattered), preview.view(Access::InOrder));
     let (tuning, tuning_time) = writer.while_syncing(|| {
         let start = Instant::now();
-        Ok((target.tune(&view, queries, seed, monitor)?, start.elapsed()))
+        let workload = Workload::new(&view, &in_order, queries, seed, monitor)?;
+        Ok((target.tune(workload, seed)?, start.elapsed()))
     })?;
     let (rows, dim, codes) = (view.count as u64, view.space.dim, view.codes);
     drop(preview);

@@ -9,6 +9,7 @@ use super::survey::Survey;
 use super::table::Table;
 use crate::Result;
 use crate::graph::{Construction, Draw, Links, Points, Role, Roles, locality_order};
+use crate::os::{Access, huge_vec};
 
 pub(super) struct RoughGraph {
     /// The row of each node.
@@ -31,8 +32,8 @@ impl RoughGraph {
     ) -> Result<Self> {
         job.monitor.progress("arranging", 0, 1)?;
         let (kind, draw) = (survey.point_kind(), settings.draw(dataset.len()));
-        let mut points =
-            survey.point_table(members.len(), |at| dataset.row(members[at]), job.in_memory())?;
+        let row = |at: usize| dataset.row(members[at], Access::InOrder);
+        let mut points = survey.point_table(members.len(), row, job.in_memory())?;
         let mut rows =
             locality_order(&Points::new(kind, &points), settings.recipe.seed, job.monitor)?;
         if let Table::Owned(bytes, start) = &mut points {
@@ -42,7 +43,7 @@ impl RoughGraph {
         let roles = Roles::assign(&Points::new(kind, &points), draw, |node| {
             dataset.ids[rows[node as usize] as usize]
         });
-        let mut lists = crate::os::huge_vec(rows.len());
+        let mut lists = huge_vec(rows.len());
         lists.resize(rows.len(), Links::default());
         Ok(RoughGraph { lists, rows, points, roles, draw })
     }

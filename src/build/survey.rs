@@ -9,6 +9,7 @@ use super::table::{Table, in_order};
 use crate::codes::Quantizer;
 use crate::format::edges;
 use crate::graph::PointKind;
+use crate::os::Access;
 use crate::search::{Scan, ScanQuery};
 use crate::space::{Space, precise_norm};
 use crate::{Codes, Metric, Monitor, Result, kernels};
@@ -155,8 +156,12 @@ impl Survey {
     fn fidelity(&self, dataset: &Dataset, seed: u64, monitor: &Monitor) -> Result<f64> {
         let mut rng = fastrand::Rng::with_seed(seed);
         let rows = (0..TEST_QUERIES).map(|_| rng.u32(..dataset.len() as u32));
-        let queries: Vec<_> =
-            rows.map(|row| ScanQuery { masked: row, ..ScanQuery::new(dataset.row(row)) }).collect();
+        let queries: Vec<_> = rows
+            .map(|row| ScanQuery {
+                masked: row,
+                ..ScanQuery::new(dataset.row(row, Access::Scattered))
+            })
+            .collect();
         let scan = Scan {
             space: self.space,
             vectors: &dataset.values,
@@ -174,7 +179,7 @@ impl Survey {
             // Farthest first, so that equal codes count against the test.
             pool.reverse();
             pool.sort_by_cached_key(|hit| {
-                self.rescaled_point(dataset.row(hit.node), &mut point);
+                self.rescaled_point(dataset.row(hit.node, Access::Scattered), &mut point);
                 Quantizer::round(&point, &mut code);
                 (kernels::best().l2_to_code)(&rescaled, &code).to_bits()
             });

@@ -10,7 +10,7 @@ use zerocopy::{FromBytes, Immutable, IntoBytes};
 
 use super::work_dir::WorkDir;
 use crate::format::cast;
-use crate::os::{Mapping, huge_vec};
+use crate::os::{Access, DoubleMapping, huge_vec};
 use crate::{Error, Result};
 
 pub(super) trait Plain: FromBytes + IntoBytes + Immutable + Copy + Send + Sync {}
@@ -21,7 +21,7 @@ pub(super) enum Table<'a, T> {
     /// The values start at this position, which puts them on a cache line.
     Owned(Vec<T>, usize),
     /// A temporary file goes when the table does.
-    Mapped(Mapping, Option<TempPath>),
+    Mapped(DoubleMapping, Option<TempPath>),
 }
 
 impl<T: Plain> std::ops::Deref for Table<'_, T> {
@@ -29,18 +29,23 @@ impl<T: Plain> std::ops::Deref for Table<'_, T> {
 
     #[inline]
     fn deref(&self) -> &[T] {
-        match self {
-            Table::Borrowed(values) => values,
-            Table::Owned(values, start) => &values[*start..],
-            Table::Mapped(mapping, _) => cast(mapping.bytes()),
-        }
+        self.read(Access::InOrder)
     }
 }
 
 impl<T: Plain> Table<'_, T> {
+    #[inline]
+    pub fn read(&self, access: Access) -> &[T] {
+        match self {
+            Table::Borrowed(values) => values,
+            Table::Owned(values, start) => &values[*start..],
+            Table::Mapped(mapping, _) => cast(mapping.bytes(access)),
+        }
+    }
+
     pub fn open(path: &Path) -> Result<Self> {
         let mapping =
-            File::open(path).and_then(|file| Mapping::new(&file)).map_err(Error::io(path))?;
+            File::open(path).and_then(|file| DoubleMapping::new(&file)).map_err(Error::io(path))?;
         Ok(Table::Mapped(mapping, None))
     }
 
@@ -117,7 +122,7 @@ impl<'w, T: Plain> Spool<'w, T> {
         let failed = Error::io(self.work.path());
         let (file, path) =
             file.into_inner().map_err(|failure| failed(failure.into_error()))?.into_parts();
-        let mapping = Mapping::new(&file).map_err(failed)?;
+        let mapping = DoubleMapping::new(&file).map_err(failed)?;
         Ok(Table::Mapped(mapping, Some(path)))
     }
 }

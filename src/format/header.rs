@@ -72,7 +72,11 @@ impl Header {
         let parsed = Header::read_from_prefix(bytes).ok().map(|(header, _)| header);
         let Some(header) = parsed else {
             let is_prefix = !bytes.is_empty() && bytes.iter().zip(MAGIC).all(|(&a, b)| a == b);
-            let cut = Error::Truncated { expected: FRONT_BYTES as u64, found: bytes.len() as u64 };
+            let cut = Error::Truncated {
+                path: None,
+                expected: FRONT_BYTES as u64,
+                found: bytes.len() as u64,
+            };
             return Err(if is_prefix { cut } else { not_an_index(bytes) });
         };
         // If the checksum holds once these two are put right, they were hit: the file is neither
@@ -84,7 +88,7 @@ impl Header {
             (true, VERSION, true) => header.check().map(|()| header),
             (true, VERSION | 0, false) => fault("the checksum does not match".into()),
             (true, version, false) => {
-                Err(Error::TooNew { version, supported: VERSION, section: None })
+                Err(Error::TooNew { path: None, version, supported: VERSION, section: None })
             }
             (true, version, true) => fault(format!(
                 "it names format version {version}, which is invalid or too new, \
@@ -118,7 +122,7 @@ impl Header {
 }
 
 fn not_an_index(bytes: &[u8]) -> Error {
-    Error::NotAnIndex(String::from(if bytes.is_empty() {
+    let reason = if bytes.is_empty() {
         "the file is empty"
     } else if bytes.starts_with(b"\x93NUMPY") {
         "this is a .npy file; absbuild makes an index from it"
@@ -126,5 +130,6 @@ fn not_an_index(bytes: &[u8]) -> Error {
         "this is a Git LFS pointer; `git lfs pull` fetches the file"
     } else {
         "the file does not start with the .abs magic number"
-    }))
+    };
+    Error::NotAnIndex { path: None, reason: reason.into() }
 }

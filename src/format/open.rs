@@ -26,7 +26,7 @@ impl Layout {
     fn check_length(&self, found: u64) -> Result<()> {
         let expected = self.header.file_bytes;
         if found < expected {
-            return Err(Error::Truncated { expected, found });
+            return Err(Error::Truncated { path: None, expected, found });
         }
         let extra = format!("the file has {found} bytes, not {expected}");
         if found > expected { Err(Fault::new("header", extra).into()) } else { Ok(()) }
@@ -35,7 +35,11 @@ impl Layout {
     /// Reads the header and the section table alone, so it works on a file that is cut short.
     pub fn parse_front(bytes: &[u8]) -> Result<Layout> {
         let header = Header::parse(bytes)?;
-        let cut = || Error::Truncated { expected: header.file_bytes, found: bytes.len() as u64 };
+        let cut = || Error::Truncated {
+            path: None,
+            expected: header.file_bytes,
+            found: bytes.len() as u64,
+        };
         let table = bytes.get(HEADER_BYTES..FRONT_BYTES).ok_or_else(cut)?;
         let fault = |reason: String| Error::from(Fault::new("section table", reason));
         if crc32fast::hash(table) != header.table_crc {
@@ -54,7 +58,12 @@ impl Layout {
             let entry: Entry = zerocopy::transmute!(*entry);
             if entry.kind().is_none() && entry.is_required() {
                 let section = Some(entry.code);
-                return Err(Error::TooNew { version: header.version, supported: VERSION, section });
+                return Err(Error::TooNew {
+                    path: None,
+                    version: header.version,
+                    supported: VERSION,
+                    section,
+                });
             }
             let room = header.file_bytes.checked_sub(entry.offset);
             let rules = [

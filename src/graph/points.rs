@@ -3,8 +3,8 @@
 use zerocopy::IntoBytes;
 
 use crate::codes::Quantizer;
-use crate::format::cast;
-use crate::format::code_stride;
+
+use crate::format::{cast, code_stride};
 use crate::kernels::{self, Kernels};
 
 #[derive(Clone, Copy)]

@@ -6,7 +6,7 @@ use zerocopy::FromBytes;
 
 use super::Index;
 use crate::format::{Entry, Kind, Recipe, RungRecord};
-use crate::{Codes, Fault, Goal, Metric, Result, TunedOn};
+use crate::{Codes, Goal, Metric, Result, TunedOn};
 
 /// A description of an index, from its header and small sections.
 #[derive(Clone, Debug)]
@@ -92,8 +92,16 @@ pub struct Rung {
 pub struct Degrees {
     /// The mean.
     pub mean: f64,
-    /// The minimum, the three quartiles and the maximum.
-    pub quartiles: [u64; 5],
+    /// The least.
+    pub min: u64,
+    /// The first quartile.
+    pub q1: u64,
+    /// The median.
+    pub median: u64,
+    /// The third quartile.
+    pub q3: u64,
+    /// The greatest.
+    pub max: u64,
     /// Each degree that occurs, ascending, with its number of rows.
     pub histogram: Vec<(u64, u64)>,
 }
@@ -155,9 +163,7 @@ impl Index {
         let view = self.sequential_view();
         let mut counts = BTreeMap::new();
         for node in 0..view.count as u32 {
-            let list = view.unchecked_list(node);
-            let list =
-                list.ok_or_else(|| Fault::new(Kind::Offsets, "a list is out of bounds").at(node))?;
+            let list = self.blamed(view.unchecked_list(node))?;
             *counts.entry(list.len() as u64).or_insert(0) += 1;
         }
         let histogram: Vec<(u64, u64)> = counts.into_iter().collect();
@@ -170,6 +176,7 @@ impl Index {
             reached.map_or(0, |&(degree, _)| degree)
         };
         let mean = self.layout.header.edges as f64 / self.len().max(1) as f64;
-        Ok(Degrees { mean, quartiles: [0, 1, 2, 3, 4].map(at_quarter), histogram })
+        let [min, q1, median, q3, max] = [0, 1, 2, 3, 4].map(at_quarter);
+        Ok(Degrees { mean, min, q1, median, q3, max, histogram })
     }
 }

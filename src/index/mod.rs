@@ -49,7 +49,7 @@ impl Index {
     }
 
     pub(crate) fn new(storage: Storage) -> Result<Index> {
-        let layout = Layout::parse(storage.bytes())?;
+        let layout = Layout::parse(storage.bytes()).map_err(|error| storage.blame(error))?;
         let tuning = Tuning::from_bytes(&storage.bytes()[layout.range(Kind::Tuning)]);
         Ok(Index { storage, layout, tuning })
     }
@@ -62,6 +62,12 @@ impl Index {
     /// A view for reading whole sections in order.
     pub(crate) fn sequential_view(&self) -> View<'_> {
         View::new(self.storage.sequential_bytes(), &self.layout)
+    }
+
+    /// Names the file if the outcome is damage.
+    #[inline]
+    pub(crate) fn blamed<T>(&self, outcome: Result<T, impl Into<Error>>) -> Result<T> {
+        outcome.map_err(|error| self.storage.blame(error))
     }
 
     /// The number of rows.
@@ -97,32 +103,33 @@ impl Index {
     /// The ids of all rows, ascending.
     pub fn ids(&self) -> Result<Vec<u64>> {
         let view = self.sequential_view();
-        Ok((0..view.count).map(|rank| view.id_at_rank(rank)).collect::<Result<_, _>>()?)
+        self.blamed((0..view.count).map(|rank| view.id_at_rank(rank)).collect::<Result<_, _>>())
     }
 
     /// A row's values, exactly as they were given.
     pub fn vector(&self, id: u64) -> Result<&[f32]> {
         let view = self.view();
-        Ok(view.row(view.node_of(id)?.ok_or(Error::UnknownId(id))?))
+        Ok(view.row(self.blamed(view.node_of(id))?.ok_or(Error::UnknownId(id))?))
     }
 
     /// The ids that a row links to in the graph.
     pub fn links(&self, id: u64) -> Result<Vec<u64>> {
         let view = self.view();
-        let list = view.list(view.node_of(id)?.ok_or(Error::UnknownId(id))?)?;
+        let node = self.blamed(view.node_of(id))?.ok_or(Error::UnknownId(id))?;
+        let list = self.blamed(view.list(node))?;
         Ok(list.iter().map(|&node| view.ids[node as usize].into()).collect())
     }
 
     /// A row's key, or `None` if the index has no keys.
     pub fn key(&self, id: u64) -> Result<Option<&str>> {
         let view = self.view();
-        let rank = view.rank_of(id)?.ok_or(Error::UnknownId(id))?;
-        Ok(self.has_keys().then(|| view.key_at_rank(rank)).transpose()?)
+        let rank = self.blamed(view.rank_of(id))?.ok_or(Error::UnknownId(id))?;
+        self.blamed(self.has_keys().then(|| view.key_at_rank(rank)).transpose())
     }
 
     /// The ids of the rows that have this key, ascending. Keys may repeat.
     pub fn ids_of(&self, key: &str) -> Result<Vec<u64>> {
-        Ok(self.view().ids_of(key)?)
+        self.blamed(self.view().ids_of(key))
     }
 
     /// The lowest id that has this key.
@@ -132,7 +139,7 @@ impl Index {
 
     /// A filter that allows these ids. Those that no row has are ignored.
     pub fn allow(&self, ids: impl IntoIterator<Item = u64>) -> Result<Filter<'static>> {
-        Ok(Filter::from_ids(&self.view(), self.identity(), ids.into_iter())?)
+        self.blamed(Filter::from_ids(&self.view(), self.identity(), ids.into_iter()))
     }
 
     /// A filter that allows the ids for which `predicate` is true. It is called as searches go,

@@ -66,8 +66,8 @@ impl Index {
         Ok(answers)
     }
 
-    /// How searches with these options are served. One query may still end in an exact scan, if
-    /// its walk finds too few rows.
+    /// How a single search with these options is served. It may still end in an exact scan, if its
+    /// walk finds too few rows, and a filtered batch may be scanned where one query is walked.
     pub fn method(&self, options: &SearchOptions) -> Result<Method> {
         Ok(Route::new(self, options, 1)?.method())
     }
@@ -92,7 +92,8 @@ impl Index {
         let mut buffers = BUFFERS.try_with(Cell::take).ok().flatten().unwrap_or_default();
         let ((walker, point), mut visits) = (&mut *buffers, 0);
         let query = route.view.space.query(query, point);
-        let done = self.storage.watch(|fetch| route.walk(walker, &query, fetch, &mut visits))?;
+        let walked = self.storage.watch(|fetch| route.walk(walker, &query, fetch, &mut visits));
+        let done = self.blamed(walked)?;
         answer.set_neighbours(if done { &walker.hits } else { &[] });
         (answer.visits, answer.elapsed) = (visits as u64, start.elapsed());
         // Fails only while the thread is ending, when the buffers are of no more use.
@@ -125,7 +126,7 @@ impl Index {
             filter,
             monitor: None,
         };
-        let found = scan.nearest(&queries, route.k, parallel)?;
+        let found = self.blamed(scan.nearest(&queries, route.k, parallel))?;
         let share = start.elapsed().div_f64(pending.len() as f64);
         for ((_, answer), hits) in pending.into_iter().zip(found) {
             answer.set_neighbours(&hits);

@@ -14,7 +14,8 @@ use crate::{Codes, Fault, Result};
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 #[non_exhaustive]
 pub enum Method {
-    /// By a setting that was measured for this recall or more, at this k or the next larger one.
+    /// By a setting that was measured for this recall or more, at this k or the next larger one; or
+    /// by the one that a Pareto goal chose, if no recall is asked for.
     Measured,
     /// By scaling the setting of the largest measured k. The recall was not measured at this k.
     Extrapolated,
@@ -26,9 +27,8 @@ pub enum Method {
     Fallback,
 }
 
-named_choices!(
+named!(
     Method,
-    "method",
     Measured = "measured",
     Extrapolated = "extrapolated",
     Manual = "manual",

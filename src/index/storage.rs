@@ -34,7 +34,10 @@ impl Storage {
         let kind = path.metadata().map_err(&failed)?.file_type();
         if !kind.is_file() {
             let what = if kind.is_dir() { "a folder" } else { "not an ordinary file" };
-            return Err(Error::NotAnIndex(format!("{path:?} is {what}")));
+            return Err(Error::NotAnIndex {
+                path: Some(path.to_owned()),
+                reason: format!("it is {what}"),
+            });
         }
         let file = File::open(path).map_err(&failed)?;
         let mapping = Mapping::new(&file).map_err(&failed)?;
@@ -85,7 +88,9 @@ impl Storage {
                 file.read_exact_at(buffer, offset as u64).map_err(|error| {
                     let expected = mapping.bytes().len() as u64;
                     match file.metadata().map(|now| now.len()) {
-                        Ok(found) if found < expected => Error::Truncated { expected, found },
+                        Ok(found) if found < expected => {
+                            Error::Truncated { path: None, expected, found }
+                        }
                         _ => Error::io(path)(error),
                     }
                 })
@@ -95,6 +100,21 @@ impl Storage {
                 io::Read::read_exact(&mut rest, buffer).map_err(Error::io(Path::new("")))
             }
         }
+    }
+
+    /// Names this file in an error about its content.
+    #[cold]
+    pub fn blame(&self, error: impl Into<Error>) -> Error {
+        let mut error = error.into();
+        if let Storage::File(mapped) = self
+            && let Error::NotAnIndex { path, .. }
+            | Error::Truncated { path, .. }
+            | Error::TooNew { path, .. }
+            | Error::Damaged { path, .. } = &mut error
+        {
+            *path = Some(mapped.path.clone());
+        }
+        error
     }
 
     pub fn expect_queries(&self, queries: usize) {

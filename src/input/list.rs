@@ -12,9 +12,12 @@ use crate::{Place, Result};
 
 /// A selection of rows.
 #[derive(Clone, Debug, PartialEq, Eq)]
+#[non_exhaustive]
 pub enum List {
-    /// The integers of a `.npy` file, or the positions where a boolean one is true.
+    /// The integers of a `.npy` file.
     Ids(Vec<u64>),
+    /// The booleans of a `.npy` file, one for each id.
+    Mask(Vec<bool>),
     /// The lines of a text file, which may be ids or keys. They are not trimmed, and empty lines
     /// are left out.
     Lines(Vec<String>),
@@ -24,7 +27,7 @@ pub enum List {
 pub fn read_list(path: impl AsRef<Path>) -> Result<List> {
     let file = open(path.as_ref())?;
     if file.head.starts_with(npy::MAGIC) {
-        return read_ids(file).map(List::Ids);
+        return read_array(file);
     }
     let filled = lines(file)?.filter(|line| !line.as_ref().is_ok_and(String::is_empty));
     filled.collect::<Result<_>>().map(List::Lines)
@@ -64,7 +67,7 @@ fn lines(file: InputFile) -> Result<impl Iterator<Item = Result<String>>> {
     Ok(std::iter::from_fn(move || lines.next().transpose()).map(|line| Ok(line?.text)))
 }
 
-fn read_ids(mut file: InputFile) -> Result<Vec<u64>> {
+fn read_array(mut file: InputFile) -> Result<List> {
     let npy::Header { element, axes, .. } = npy::Header::read(&mut file)?;
     let request = &file.request;
     let count = axes.iter().fold(1u64, |count, &axis| count.saturating_mul(axis));
@@ -75,7 +78,7 @@ fn read_ids(mut file: InputFile) -> Result<Vec<u64>> {
     if axes.iter().filter(|&&axis| axis > 1).count() > 1 {
         return Err(request.error(format!("expected a flat list, found the shape {axes:?}")));
     }
-    let (mut ids, mut bytes, mut position) = (Vec::new(), Vec::new(), 0);
+    let (mut ids, mut mask, mut bytes, mut position) = (Vec::new(), Vec::new(), Vec::new(), 0);
     while position < count {
         let wanted = (count - position).min(1 << 16) * element.size as u64;
         read_up_to(&mut file.bytes, wanted, &mut bytes, request)?;
@@ -84,9 +87,7 @@ fn read_ids(mut file: InputFile) -> Result<Vec<u64>> {
         }
         for bytes in bytes.chunks_exact(element.size) {
             match element.decode(bytes) {
-                Number::Whole(flag) if element.kind == Kind::Bool => {
-                    ids.extend((flag == 1).then_some(position))
-                }
+                Number::Whole(flag) if element.kind == Kind::Bool => mask.push(flag == 1),
                 Number::Whole(id @ 0..) => ids.push(id as u64),
                 other => {
                     let reason = format!("expected an id, found {}", other.real());
@@ -96,5 +97,5 @@ fn read_ids(mut file: InputFile) -> Result<Vec<u64>> {
             position += 1;
         }
     }
-    Ok(ids)
+    Ok(if element.kind == Kind::Bool { List::Mask(mask) } else { List::Ids(ids) })
 }

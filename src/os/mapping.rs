@@ -6,7 +6,7 @@ use std::io;
 use memmap2::Mmap;
 
 #[derive(Clone, Copy)]
-pub(crate) enum Advice {
+pub(super) enum Advice {
     Normal,
     /// No reading ahead.
     Random,
@@ -28,8 +28,38 @@ impl Mapping {
         &self.0
     }
 
-    pub fn advise(&self, advice: Advice) {
+    pub(super) fn advise(&self, advice: Advice) {
         advise(&self.0, advice);
+    }
+}
+
+/// How a large table is about to be read.
+#[derive(Clone, Copy)]
+pub(crate) enum Access {
+    InOrder,
+    Scattered,
+}
+
+/// A file mapped once for each kind of access, since advice belongs to a mapping. Where the file
+/// does not fit in memory, read-ahead speeds up a pass and makes scattered reads thrash.
+pub(crate) struct DoubleMapping {
+    in_order: Mapping,
+    scattered: Mapping,
+}
+
+impl DoubleMapping {
+    pub fn new(file: &File) -> io::Result<DoubleMapping> {
+        let (in_order, scattered) = (Mapping::new(file)?, Mapping::new(file)?);
+        scattered.advise(Advice::Random);
+        Ok(DoubleMapping { in_order, scattered })
+    }
+
+    #[inline]
+    pub fn bytes(&self, access: Access) -> &[u8] {
+        match access {
+            Access::InOrder => self.in_order.bytes(),
+            Access::Scattered => self.scattered.bytes(),
+        }
     }
 }
 

@@ -7,7 +7,7 @@ mod pager;
 mod resources;
 pub(crate) mod threads;
 
-pub(crate) use mapping::{Advice, Mapping, huge_vec};
+pub(crate) use mapping::{Access, DoubleMapping, Mapping, huge_vec};
 pub use pager::Paging;
 pub(crate) use pager::{Fetch, Pager};
 pub(crate) use resources::{available_memory, free_disk, release_freed_memory};

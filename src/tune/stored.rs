@@ -4,8 +4,8 @@ use zerocopy::{FromBytes, FromZeros, IntoBytes};
 
 use super::Goal;
 use crate::beam::Setting;
-use crate::format::cast;
-use crate::format::{RungRecord, TuningHead};
+
+use crate::format::{RungRecord, TuningHead, cast};
 
 /// The queries that a file's settings were measured on. Its recall holds for queries like them.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
@@ -21,9 +21,8 @@ pub enum TunedOn {
     IndexedRows,
 }
 
-named_choices!(
+named!(
     TunedOn,
-    "kind of queries",
     Nothing = "nothing",
     HeldOutRows = "held-out-rows",
     UserQueries = "user-queries",

@@ -6,8 +6,8 @@ use super::ladder::{ALWAYS_SOUGHT, Ladder, RECALLS};
 use super::{Fitness, Goal, TunedOn, Tuning, Workload, confidence, optimize};
 use crate::format::{RungRecord, TuningHead};
 use crate::names::position;
-use crate::view::View;
-use crate::{Error, Monitor, Result};
+
+use crate::{Error, Result};
 
 /// Every ladder has these, and the user's k.
 const KS: [usize; 4] = [1, 10, 32, 100];
@@ -69,14 +69,8 @@ impl Target {
         if rows < MIN_ROWS { 0 } else { (confidence::queries_needed(recall)).min(rows / 8) }
     }
 
-    pub fn tune(
-        &self,
-        view: &View,
-        user_queries: Option<&[f32]>,
-        seed: u64,
-        monitor: &Monitor,
-    ) -> Result<Tuning> {
-        let mut workload = Workload::new(view, user_queries, seed, monitor)?;
+    pub fn tune(&self, mut workload: Workload, seed: u64) -> Result<Tuning> {
+        let Workload { view, monitor, .. } = workload;
         let mut head = TuningHead::new_zeroed();
         head.goal = 1 + position(&Goal::BY_NUMBER, self.goal);
         (head.default_k, head.default_recall) = (self.k as u32, self.recall);
@@ -99,14 +93,12 @@ impl Target {
         recalls.dedup();
 
         let stage = "tuning";
-
         monitor.progress(stage, 0, 2 * ks.len())?;
         // One more than the largest k shows whether that k ends on a tie.
         workload.find_truth((ks[ks.len() - 1] + 1).min(workload.max_k()))?;
         let mut rungs = Vec::new();
         for (done, &k) in ks.iter().enumerate() {
             monitor.progress(stage, ks.len() + done, 2 * ks.len())?;
-
             if published {
                 for &recall in &recalls {
                     let rung =

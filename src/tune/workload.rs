@@ -16,6 +16,8 @@ pub(crate) const INDEXED_QUERIES: usize = 64;
 
 pub(crate) struct Workload<'a> {
     pub view: &'a View<'a>,
+    /// The same file, mapped for reading in order.
+    in_order: &'a View<'a>,
     pub monitor: &'a Monitor,
     pub kind: TunedOn,
     /// In random order, so that any run of them is a fair sample.
@@ -27,6 +29,7 @@ impl<'a> Workload<'a> {
     /// The user's queries if there are any, else the file's probes, else indexed rows.
     pub fn new(
         view: &'a View<'a>,
+        in_order: &'a View<'a>,
         user: Option<&'a [f32]>,
         seed: u64,
         monitor: &'a Monitor,
@@ -51,7 +54,7 @@ impl<'a> Workload<'a> {
         if kind == TunedOn::UserQueries {
             queries.truncate(MAX_USER_QUERIES);
         }
-        Ok(Workload { view, monitor, kind, queries, truth: Vec::new() })
+        Ok(Workload { view, in_order, monitor, kind, queries, truth: Vec::new() })
     }
 
     /// The most results that a query can have.
@@ -69,7 +72,7 @@ impl<'a> Workload<'a> {
         })?;
         let bounded =
             self.queries.iter().zip(bounds).map(|(&query, within)| ScanQuery { within, ..query });
-        let View { space, vectors, ids, .. } = *self.view;
+        let View { space, vectors, ids, .. } = *self.in_order;
         let scan =
             Scan { space, vectors, ids: Some(ids), filter: None, monitor: Some(self.monitor) };
         self.truth = scan.nearest(&bounded.collect::<Vec<_>>(), k, true)?;

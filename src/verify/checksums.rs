@@ -84,7 +84,8 @@ pub(super) fn describe(damage: &[Range<usize>], storage: &Storage, layout: &Layo
                 let within = start - entry.range().start..end - entry.range().start;
                 let rows =
                     entry.kind().and_then(|kind| rows_in(kind, within, storage, layout, damage));
-                faults.push(Fault { rows, ..Fault::new(entry.name(), reason.clone()) });
+                faults
+                    .push(Fault { stored_rows: rows, ..Fault::new(entry.name(), reason.clone()) });
             }
         }
         if faults.len() == before {

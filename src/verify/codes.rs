@@ -2,19 +2,18 @@
 
 use super::structure::{Checker, require};
 use crate::codes::{EdgeEncoder, Quantizer};
-use crate::format::cast;
+
 use crate::format::edges::{self, BLOCK_EDGES, RecordHead};
-use crate::format::{Kind, Layout, NONE};
+use crate::format::{Kind, NONE, cast};
 use crate::space::first_not_finite;
 use crate::view::View;
-use crate::{Codes, Fault, Result};
+use crate::{Codes, Fault, Index, Result};
 
-/// Edge estimates only steer the search and cost as much to check as to make, so they are made
-/// again for one record in this many, and for every record of a small file.
-const ENCODED_AGAIN: usize = 128;
-const SMALL_FILE_ROWS: usize = 4096;
+/// Edge estimates only steer the search and cost as much to check as to make, with scattered reads, so they
+/// are made again for at most this many records, evenly spread.
+const ENCODED_AGAIN: usize = 4096;
 
-pub(super) fn check(checker: &mut Checker, view: &View, _: &Layout) -> Result<()> {
+pub(super) fn check(checker: &mut Checker, view: &View, index: &Index) -> Result<()> {
     let Quantizer { origins, lossless, .. } = view.quantizer;
     let are_valid = first_not_finite(origins).is_none()
         && (!lossless || origins.iter().all(|&origin| origin == 0.0));
@@ -22,7 +21,8 @@ pub(super) fn check(checker: &mut Checker, view: &View, _: &Layout) -> Result<()
     let is_rotation = first_not_finite(view.rotation.centre).is_none()
         && view.rotation.signs.iter().all(|sign| sign.abs() == 1.0);
     checker.require(is_rotation, Kind::Rotation, "the centre or a sign is invalid");
-    let buffers = || Buffers::new(view);
+    let scattered = index.view();
+    let buffers = || Buffers::new(&scattered);
     match view.codes {
         Codes::None => Ok(()),
         Codes::Node => checker.each_row(buffers, |buffers, node| {
@@ -36,7 +36,7 @@ pub(super) fn check(checker: &mut Checker, view: &View, _: &Layout) -> Result<()
                 return Ok(());
             };
             checker.faults.extend(buffers().check_record(view, &handles, NONE, true).err());
-            let step = if view.count <= SMALL_FILE_ROWS { 1 } else { ENCODED_AGAIN };
+            let step = view.count.div_ceil(ENCODED_AGAIN);
             checker.each_row(buffers, |buffers, node| {
                 buffers
                     .check_record(view, &handles, node, (node as usize).is_multiple_of(step))
@@ -46,14 +46,17 @@ pub(super) fn check(checker: &mut Checker, view: &View, _: &Layout) -> Result<()
     }
 }
 
-struct Buffers {
+struct Buffers<'a> {
+    /// For the rows of a record's neighbours.
+    scattered: &'a View<'a>,
     point: Vec<f32>,
     code: Vec<u8>,
 }
 
-impl Buffers {
-    fn new(view: &View) -> Buffers {
-        Buffers { point: vec![0.0; view.space.width], code: vec![0; view.space.width] }
+impl<'a> Buffers<'a> {
+    fn new(scattered: &'a View<'a>) -> Self {
+        let width = scattered.space.width;
+        Buffers { scattered, point: vec![0.0; width], code: vec![0; width] }
     }
 
     fn load_point(&mut self, view: &View, node: u32) {
@@ -82,7 +85,8 @@ impl Buffers {
             .map_err(|fault| fault.at(node))
     }
 
-    fn rotated(&mut self, view: &View, node: u32) -> Vec<f32> {
+    fn rotated(&mut self, node: u32) -> Vec<f32> {
+        let view = self.scattered;
         let mut rotated = vec![0.0; view.rotation.rotated_width()];
         if node != NONE {
             self.load_point(view, node);
@@ -148,8 +152,8 @@ impl Buffers {
             return Ok(());
         }
         let (from, mut fresh) =
-            (self.rotated(view, node), vec![0; view.geometry.record_bytes(list.len())]);
-        let targets: Vec<Vec<f32>> = list.iter().map(|&other| self.rotated(view, other)).collect();
+            (self.rotated(node), vec![0; view.geometry.record_bytes(list.len())]);
+        let targets: Vec<Vec<f32>> = list.iter().map(|&other| self.rotated(other)).collect();
         let targets = list
             .iter()
             .zip(&targets)

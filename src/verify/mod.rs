@@ -51,7 +51,10 @@ impl Index {
     /// Reads the whole file, and returns `Ok` only if it is sound. Damage gives
     /// [`Error::Damaged`](crate::Error::Damaged) with the first fault.
     pub fn verify(&self, options: &VerifyOptions) -> Result<()> {
-        self.faults(options)?.into_iter().next().map_or(Ok(()), |fault| Err(fault.into()))
+        self.faults(options)?
+            .into_iter()
+            .next()
+            .map_or(Ok(()), |fault| Err(self.storage.blame(fault)))
     }
 
     /// As [`verify`](Self::verify), but lists the faults: the first 100, and none for a sound file.
@@ -60,11 +63,12 @@ impl Index {
             let damage = checksums::find_damage(&self.storage, &self.layout, &options.monitor)?;
             let mut faults = checksums::describe(&damage, &self.storage, &self.layout);
             if faults.is_empty() && !options.checksums_only {
-                faults = structure::check(&self.sequential_view(), &self.layout, &options.monitor)?;
+                faults = structure::check(self, &options.monitor)?;
             }
             faults.truncate(MAX_FAULTS);
             Ok(faults)
         })
+        .map_err(|error| self.storage.blame(error))
     }
 }
 

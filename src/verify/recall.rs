@@ -17,32 +17,38 @@ pub struct RecallCheck {
     /// The number of results.
     pub k: usize,
     /// The recall that the file promises.
-    pub target: f64,
-    /// The mean recall of the queries.
     pub recall: f64,
-    /// False if that is further below the target than chance explains.
+    /// The mean recall of the queries.
+    pub measured: f64,
+    /// False if that is further below the promise than chance explains.
     pub passed: bool,
 }
 
 impl Index {
     /// Measures the recall of a search with default options, on up to 5,000 of these queries
-    /// (`dim` values each), or else on the rows that the graph was built without.
+    /// (`dim` values each), or else on the rows that the graph was built without. Unless it was given
+    /// queries, the file was tuned on those rows, so only your own queries are a new test.
     pub fn check_recall(
         &self,
         queries: Option<(&[f32], usize)>,
         options: &VerifyOptions,
     ) -> Result<RecallCheck> {
         queries.map(|(values, dim)| check_queries(values, dim, self.dim())).transpose()?;
-        let (view, head) = (self.sequential_view(), self.tuning.head);
+        let (view, in_order, head) = (self.view(), self.sequential_view(), self.tuning.head);
         let target = if head.chosen.bsize > 0 { head.chosen.recall } else { head.default_recall };
         threads::run(options.threads, || {
             // Not the seed of the tuning, so that a sample of indexed rows is a new one.
             let seed = !self.recipe().map_or(0, |recipe| recipe.seed);
-            let mut workload =
-                Workload::new(&view, queries.map(|(values, _)| values), seed, &options.monitor)?;
+            let mut workload = Workload::new(
+                &view,
+                &in_order,
+                queries.map(|(values, _)| values),
+                seed,
+                &options.monitor,
+            )?;
             let (k, count) =
                 ((head.default_k as usize).min(workload.max_k()), workload.queries.len());
-            let recall = match self.tuning.serve(k, None).filter(|_| k > 0 && count > 0) {
+            let measured = match self.tuning.serve(k, None).filter(|_| k > 0 && count > 0) {
                 Some(served) => {
                     options.monitor.progress("measuring recall", 0, 1)?;
                     workload.find_truth(k)?;
@@ -51,15 +57,16 @@ impl Index {
                 // Such a search is the exact scan that it would be compared with.
                 None => 1.0,
             };
-            let passed = could_reach(target, recall, count);
+            let passed = could_reach(target, measured, count);
             Ok(RecallCheck {
                 measured_on: workload.kind,
                 queries: count as u64,
                 k,
-                target,
-                recall,
+                recall: target,
+                measured,
                 passed,
             })
         })
+        .map_err(|error| self.storage.blame(error))
     }
 }

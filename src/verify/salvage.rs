@@ -4,8 +4,8 @@ use std::ops::Range;
 use std::path::Path;
 
 use super::checksums::{describe, find_damage};
-use crate::format::cast;
-use crate::format::{Kind, Layout};
+
+use crate::format::{Kind, Layout, cast};
 use crate::index::Storage;
 use crate::os::threads;
 use crate::write::export_rows;
@@ -26,7 +26,7 @@ impl Salvage {
     /// Opens the file and checks all its checksums.
     pub fn open(path: impl AsRef<Path>) -> Result<Salvage> {
         let storage = Storage::map(path.as_ref(), Paging::Plain)?;
-        let layout = Layout::parse_front(storage.bytes())?;
+        let layout = Layout::parse_front(storage.bytes()).map_err(|error| storage.blame(error))?;
         let (found, expected) = (storage.bytes().len(), layout.header.file_bytes as usize);
         let damage = match found < expected {
             true => std::iter::once(found..expected).collect(),

@@ -5,11 +5,11 @@ use std::ops::Range;
 use rayon::prelude::*;
 
 use super::{MAX_FAULTS, codes};
-use crate::format::{Kind, Layout};
+use crate::format::Kind;
 use crate::graph::Reach;
 use crate::space::{first_not_finite, precise_norm};
 use crate::view::View;
-use crate::{Fault, Metric, Monitor, Result};
+use crate::{Fault, Index, Metric, Monitor, Result};
 
 const TASK_ROWS: usize = 4096;
 
@@ -59,16 +59,17 @@ pub(super) fn require(holds: bool, kind: Kind, reason: &str) -> Result<(), Fault
 fn add(faults: &mut Vec<Fault>, new: Fault) {
     let last =
         faults.last_mut().filter(|last| last.section == new.section && last.reason == new.reason);
-    match (last.map(|last| &mut last.rows), &new.rows) {
+    match (last.map(|last| &mut last.stored_rows), &new.stored_rows) {
         (Some(Some(Range { end, .. })), Some(rows)) if *end == rows.start => *end = rows.end,
         (Some(None), None) => {}
         _ => faults.extend((faults.len() < MAX_FAULTS).then_some(new)),
     }
 }
 
-pub(super) fn check(view: &View, layout: &Layout, monitor: &Monitor) -> Result<Vec<Fault>> {
+pub(super) fn check(index: &Index, monitor: &Monitor) -> Result<Vec<Fault>> {
+    let view = index.sequential_view();
     let mut checker = Checker { count: view.count, monitor, faults: Vec::new() };
-    type Step = fn(&mut Checker, &View, &Layout) -> Result<()>;
+    type Step = fn(&mut Checker, &View, &Index) -> Result<()>;
     // The later steps follow numbers that the first three have checked.
     let steps: [(Step, bool); 6] = [
         (vectors, false),
@@ -81,13 +82,13 @@ pub(super) fn check(view: &View, layout: &Layout, monitor: &Monitor) -> Result<V
     for (done, (step, needs_sound)) in steps.into_iter().enumerate() {
         monitor.progress("checking structure", done, steps.len())?;
         if !needs_sound || checker.faults.is_empty() {
-            step(&mut checker, view, layout)?;
+            step(&mut checker, &view, index)?;
         }
     }
     Ok(checker.faults)
 }
 
-fn vectors(checker: &mut Checker, view: &View, _: &Layout) -> Result<()> {
+fn vectors(checker: &mut Checker, view: &View, _: &Index) -> Result<()> {
     let longest = view.space.max_norm * (1.0 + 1e-9);
     checker.rows(|node| {
         let row = view.row(node);
@@ -99,10 +100,10 @@ fn vectors(checker: &mut Checker, view: &View, _: &Layout) -> Result<()> {
     })
 }
 
-fn lists(checker: &mut Checker, view: &View, layout: &Layout) -> Result<()> {
+fn lists(checker: &mut Checker, view: &View, index: &Index) -> Result<()> {
     let ends = (view.offsets[0], view.offsets[view.count]);
     checker.require(
-        ends == (0, layout.header.edges),
+        ends == (0, index.layout.header.edges),
         Kind::Offsets,
         "they do not run from 0 to the number of edges",
     );
@@ -110,9 +111,9 @@ fn lists(checker: &mut Checker, view: &View, layout: &Layout) -> Result<()> {
     checker.rows(|node| view.list(node).map(drop))
 }
 
-fn ids(checker: &mut Checker, view: &View, layout: &Layout) -> Result<()> {
+fn ids(checker: &mut Checker, view: &View, index: &Index) -> Result<()> {
     checker.rows(|node| {
-        let is_given = u64::from(view.ids[node as usize]) < layout.header.next_id;
+        let is_given = u64::from(view.ids[node as usize]) < index.layout.header.next_id;
         require(is_given, Kind::Ids, "an id was never given out").map_err(|fault| fault.at(node))
     })?;
     // Strictly rising ids also prove that the order names every node once.
@@ -125,13 +126,13 @@ fn ids(checker: &mut Checker, view: &View, layout: &Layout) -> Result<()> {
     })
 }
 
-fn keys(checker: &mut Checker, view: &View, layout: &Layout) -> Result<()> {
+fn keys(checker: &mut Checker, view: &View, index: &Index) -> Result<()> {
     if !view.has(Kind::KeyOrder) {
         return Ok(());
     }
     let offsets = view.section::<u64>(Kind::KeyOffsets);
     let spans_text =
-        (offsets[0], offsets[view.count]) == (0, layout.range(Kind::KeyText).len() as u64);
+        (offsets[0], offsets[view.count]) == (0, index.layout.range(Kind::KeyText).len() as u64);
     checker.require(spans_text, Kind::KeyOffsets, "they do not run from 0 to the end of the text");
     checker.rows(|at| {
         let entry = |at: u32| view.sorted_key(at as usize).map(|(rank, key)| (key, rank));
@@ -140,7 +141,7 @@ fn keys(checker: &mut Checker, view: &View, layout: &Layout) -> Result<()> {
     })
 }
 
-fn reach(checker: &mut Checker, view: &View, _: &Layout) -> Result<()> {
+fn reach(checker: &mut Checker, view: &View, _: &Index) -> Result<()> {
     let mut reach = Reach::new(view.count);
     reach.flood(
         view.seeds,

@@ -7,7 +7,7 @@ use zerocopy::{Immutable, IntoBytes};
 use super::AtomicFile;
 use crate::format::checksums::{block_count, block_range};
 use crate::format::{Entry, FRONT_BYTES, Header, Kind, Layout};
-use crate::os::{Advice, Mapping};
+use crate::os::{Access, DoubleMapping};
 use crate::view::View;
 use crate::{Error, Result};
 
@@ -26,13 +26,13 @@ pub(crate) struct Writer {
 
 /// The sections written so far, mapped.
 pub(crate) struct Preview {
-    mapping: Mapping,
+    mapping: DoubleMapping,
     layout: Layout,
 }
 
 impl Preview {
-    pub fn view(&self) -> View<'_> {
-        View::new(self.mapping.bytes(), &self.layout)
+    pub fn view(&self, access: Access) -> View<'_> {
+        View::new(self.mapping.bytes(access), &self.layout)
     }
 }
 
@@ -114,8 +114,9 @@ impl Writer {
     /// Maps what has been written. Drop the preview before `finish`, which fills in the front.
     pub fn preview(&mut self) -> Result<Preview> {
         self.flush()?;
-        let mapping = Mapping::new(self.file.file()).map_err(Error::io(self.file.target()))?;
-        mapping.advise(Advice::Normal);
+        let mapping =
+            DoubleMapping::new(self.file.file()).map_err(Error::io(self.file.target()))?;
+
         Ok(Preview { mapping, layout: self.layout.clone() })
     }
 

@@ -12,7 +12,7 @@ impl Findings {
         match outcome {
             Ok(value) => return Some(value),
             Err(Error::UnknownId(_) | Error::UnknownKey(_)) => {}
-            Err(error @ Error::Damaged(_)) => self.0.push(error),
+            Err(error @ Error::Damaged { .. }) => self.0.push(error),
             Err(error) => panic!("damage was reported as {error:?}"),
         }
         None

@@ -100,7 +100,7 @@ fn verify(index: &Index) -> Result<()> {
 #[track_caller]
 fn fault_of<T: std::fmt::Debug>(outcome: Result<T>) -> Fault {
     match outcome {
-        Err(Error::Damaged(fault)) => fault,
+        Err(Error::Damaged { fault, .. }) => fault,
         other => panic!("expected damage, found {other:?}"),
     }
 }

@@ -171,7 +171,10 @@ fn missing_foreign_and_truncated_files_are_told_apart() {
     ];
     for (path, words) in foreign {
         let error = Index::open(path).unwrap_err();
-        assert!(matches!(&error, Error::NotAnIndex(why) if why.contains(words)), "{error}");
+        assert!(
+            matches!(&error, Error::NotAnIndex { reason, .. } if reason.contains(words)),
+            "{error}"
+        );
     }
     let cut = Index::open(save(&folder, "cut.abs", &frozen(TINY)[..5000]));
     assert!(matches!(cut, Err(Error::Truncated { found: 5000, .. })), "{cut:?}");

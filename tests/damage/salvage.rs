@@ -24,7 +24,7 @@ fn only_the_rows_of_a_bad_block_are_lost() {
     let lost = (draft::BLOCK_BYTES - draft::FRONT_BYTES).div_ceil(4 * salvage.dim());
     assert!(salvage.is_checked());
     assert_eq!(rows + lost, salvage.rows() as usize);
-    assert_eq!(salvage.faults()[0].rows, Some(0..lost as u64));
+    assert_eq!(salvage.faults()[0].stored_rows, Some(0..lost as u64));
 }
 
 #[test]

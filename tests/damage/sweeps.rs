@@ -95,7 +95,7 @@ fn flip_under_fresh_checksums(name: &str) {
         if !damage.is_empty() || case < 2 * sound.parts.len() {
             match verify(&index) {
                 Ok(()) => assert!(damage.is_empty(), "case {case}: verification missed {damage:?}"),
-                Err(Error::Damaged(_)) => found += 1,
+                Err(Error::Damaged { .. }) => found += 1,
                 Err(error) => panic!("case {case}: {error}"),
             }
         }

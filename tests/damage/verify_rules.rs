@@ -127,7 +127,7 @@ fn a_bad_block_is_reported_with_its_section_and_rows() {
         let index = Index::from_bytes(flipped(&file, section_of(&file, kind).start + at, 0));
         let faults = index.unwrap().faults(&VerifyOptions::new()).unwrap();
         let fault = faults.iter().find(|fault| fault.section == name).unwrap();
-        assert!(fault.rows.as_ref().is_some_and(|rows| rows.contains(&row)), "{fault}");
+        assert!(fault.stored_rows.as_ref().is_some_and(|rows| rows.contains(&row)), "{fault}");
     }
 }
 

@@ -5,9 +5,9 @@ use absindex::input::{List, read_list};
 use crate::*;
 
 #[test]
-fn npy_gives_ids_and_a_mask_gives_positions() {
+fn npy_gives_ids_or_a_mask() {
     assert_eq!(read_list(fixture("list.npy")).unwrap(), List::Ids(vec![7, (1 << 63) + 1]));
-    assert_eq!(read_list(fixture("mask.npy")).unwrap(), List::Ids(vec![1, 3]));
+    assert_eq!(read_list(fixture("mask.npy")).unwrap(), List::Mask(vec![false, true, false, true]));
     assert_refused(read_list(fixture("one_vector.npy")), "row 0: expected an id, found -128");
     assert_refused(read_list(fixture("numpy_f32.npy")), "found floats");
     assert_refused(read_list(fixture("ids.npy")), "shape [2, 2]");

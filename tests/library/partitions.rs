@@ -117,5 +117,5 @@ fn an_update_beyond_memory_keeps_the_ids() {
 fn too_little_memory_is_refused_at_once() {
     let folder = tempfile::tempdir().unwrap();
     let refusal = embeddings(10, 10).builder().memory(1 << 20).build(folder.path().join("x.abs"));
-    assert!(matches!(refusal, Err(Error::Limit { what: "bytes of memory", .. })));
+    assert!(matches!(refusal, Err(Error::NotEnoughMemory { budget: 1_048_576, .. })));
 }

@@ -49,7 +49,7 @@ fn a_rung_is_what_its_queries_get() {
         (recall - f64::from(rung.measured)).abs() < 0.004 && (0.95..0.975).contains(&recall),
         "{recall} {rung:?}"
     );
-    assert!(check.passed && (check.recall - recall).abs() < 1e-3);
+    assert!(check.passed && (check.measured - recall).abs() < 1e-3);
     // Rows of the index are easy queries, so settings for them fail real ones, and the check says so.
     Tuner::new().k(1).tune_queries(&base.values, 32).tune(&built.index, &built.path).unwrap();
     let flattered = Index::open(&built.path).unwrap();

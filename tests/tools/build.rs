@@ -1,6 +1,9 @@
 //! absbuild and abstune.
 
-use crate::{Folder, fields};
+use std::os::unix::process::ExitStatusExt;
+use std::process::Stdio;
+
+use crate::{Folder, WORDS, fields};
 
 const SAMPLE: &str = "fixtures/glove-sample.txt";
 
@@ -72,6 +75,55 @@ fn the_cluster_steps_give_the_bytes_of_a_local_build() {
     folder.run(&format!("absbuild --merge plan -o steps.abs; {build} -o local.abs"));
     assert!(folder.read("steps.abs") == folder.read("local.abs"));
     assert_eq!(folder.names(), ["local.abs", "steps.abs"]);
+}
+
+/// Starts a partitioned build of `x.abs`, and kills it outright once it has built a partition.
+fn kill_halfway(folder: &Folder, build: &str) {
+    let mut shell = folder.shell(&format!("exec {build} -o x.abs"));
+    let mut child = shell.stderr(Stdio::null()).spawn().unwrap();
+    while !folder.path("x.abs.parts/absindex-step-graph-0").exists() {
+        assert!(child.try_wait().unwrap().is_none(), "the build ended first");
+        std::thread::sleep(std::time::Duration::from_micros(200));
+    }
+    child.kill().unwrap();
+    assert_eq!(child.wait().unwrap().signal(), Some(libc::SIGKILL));
+}
+
+#[test]
+fn a_killed_build_resumes_to_the_same_bytes() {
+    let (folder, build) = (Folder::new(), format!("absbuild {SAMPLE} --memory 49M"));
+    kill_halfway(&folder, &build);
+    folder.run(&format!("{build} -o x.abs")).says("going on with the earlier plan");
+    folder.run(&format!("{build} -o straight.abs"));
+    assert!(folder.read("x.abs") == folder.read("straight.abs"));
+    assert!(!folder.path("x.abs.parts").exists());
+}
+
+#[test]
+fn a_whole_build_removes_the_partitions_of_an_earlier_attempt() {
+    let folder = Folder::new();
+    kill_halfway(&folder, &format!("absbuild {SAMPLE} --memory 49M"));
+    folder.run(&format!("absbuild {SAMPLE} --limit 100 -o x.abs"));
+    assert!(!folder.path("x.abs.parts").exists());
+}
+
+#[test]
+fn the_damaged_one_among_several_indexes_is_named() {
+    let (folder, mut bytes) = (Folder::with_words(), WORDS.clone());
+    folder.write("cut.abs", &bytes[..5000]);
+    bytes[200_000] ^= 1;
+    folder.write("flip.abs", bytes);
+    folder.exits(1, "absbuild words.abs cut.abs -o x.abs").says("\"cut.abs\": the index is trunc");
+    folder.exits(1, "absbuild words.abs flip.abs -o x.abs").says("\"flip.abs\": the index is dam");
+}
+
+#[test]
+fn a_mask_needs_an_entry_for_each_id() {
+    // The mask is false, true, false, true.
+    let update = "absbuild line.abs --remove fixtures/inputs/mask.npy -o x.abs";
+    let left = format!("{update} >&2; abssearch x.abs --id 0");
+    assert_eq!(Folder::with_line(&["a", "b", "c", "d"]).run(&left).column(2), ["0", "2"]);
+    Folder::with_line(&["a", "b", "c", "d", "e"]).exits(1, update).says("5 ids ever given, not 4");
 }
 
 #[test]

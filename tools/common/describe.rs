@@ -57,10 +57,10 @@ pub fn caveat(method: Method, tuned_on: TunedOn) -> Option<&'static str> {
 }
 
 pub fn recall_check(check: &RecallCheck) -> String {
-    let RecallCheck { recall, k, target, queries, measured_on, .. } = check;
+    let RecallCheck { recall, k, measured, queries, measured_on, .. } = check;
     let verdict = if check.passed { "consistent with" } else { "BELOW" };
     format!(
-        "recall {recall:.3} at k = {k} is {verdict} the target {target} ({queries} queries: {measured_on})"
+        "recall {measured:.3} at k = {k} is {verdict} the target {recall} ({queries} queries: {measured_on})"
     )
 }
 
@@ -117,7 +117,7 @@ fn sections(sections: &[Section]) -> String {
 }
 
 fn degrees(degrees: &Degrees) -> String {
-    let ([min, q1, median, q3, max], mean) = (degrees.quartiles, degrees.mean);
+    let Degrees { mean, min, q1, median, q3, max, .. } = *degrees;
     let mut text =
         format!("degree    mean {mean:.1}, min {min}, quartiles {q1} {median} {q3}, max {max}");
     let width = (max - min + 1).div_ceil(HISTOGRAM_LINES);

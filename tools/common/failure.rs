@@ -21,18 +21,6 @@ pub enum Failure {
 }
 
 impl Failure {
-    /// For `map_err`: names the index in errors that do not.
-    pub fn in_index(path: &Path) -> impl Fn(Error) -> Failure + '_ {
-        move |error| match error {
-            Error::NotAnIndex(_) if !path.is_file() => error.into(),
-            Error::NotAnIndex(_)
-            | Error::Truncated { .. }
-            | Error::TooNew { .. }
-            | Error::Damaged(_) => Failure::Data(format!("{path:?}: {error}")),
-            _ => error.into(),
-        }
-    }
-
     pub fn of_stdout(error: io::Error) -> Failure {
         match error.kind() {
             io::ErrorKind::BrokenPipe => Failure::ClosedPipe,

@@ -1,11 +1,13 @@
 //! Groups of flags that several tools take.
 
 use std::path::{Path, PathBuf};
+use std::time::Duration;
 
-use absindex::Goal;
 use absindex::input::{Format, ReadOptions, Vectors, read_vectors};
+use absindex::{Goal, Report};
 
-use super::Outcome;
+use super::console::Console;
+use super::{Outcome, describe, json};
 
 /// Applies each option that was given to a builder: `set!(builder, k = args.k)`.
 macro_rules! set {
@@ -16,6 +18,32 @@ macro_rules! set {
     };
 }
 pub(crate) use set;
+
+// Of the tools that write an index.
+#[derive(clap::Args)]
+pub struct JobFlags {
+    /// The number of threads [default: all cores]
+    #[arg(long, value_name = "N")]
+    pub threads: Option<usize>,
+    /// Print the summary as JSON
+    #[arg(long)]
+    pub json: bool,
+}
+
+impl JobFlags {
+    pub fn print_report(
+        &self,
+        console: &Console,
+        target: &Path,
+        report: &Report,
+        elapsed: Duration,
+    ) -> Outcome {
+        match self.json {
+            true => console.print_json(&json::report(report, elapsed)),
+            false => console.print(&describe::report(target, report, elapsed)),
+        }
+    }
+}
 
 #[derive(clap::Args)]
 #[command(next_help_heading = "Reading files (worked out from the file unless given)")]

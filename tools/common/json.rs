@@ -28,7 +28,8 @@ fn section(section: &Section) -> Value {
 }
 
 pub fn fault(fault: &Fault) -> Value {
-    let rows = fault.rows.as_ref().map(|rows| json!({ "start": rows.start, "end": rows.end }));
+    let rows =
+        fault.stored_rows.as_ref().map(|rows| json!({ "start": rows.start, "end": rows.end }));
     json!({ "section": fault.section, "stored_rows": rows, "reason": fault.reason })
 }
 
@@ -49,15 +50,15 @@ pub fn recall_check(check: &RecallCheck) -> Value {
         "measured_on": check.measured_on.to_string(),
         "queries": check.queries,
         "k": check.k,
-        "recall": check.target,
-        "measured": check.recall,
+        "recall": check.recall,
+        "measured": check.measured,
         "passed": check.passed,
     })
 }
 
 pub fn index(index: &Index) -> Result<Value> {
     let (info, degrees) = (index.info(), index.degrees()?);
-    let [min, q1, median, q3, max] = degrees.quartiles;
+
     Ok(json!({
         "version": info.version,
         "identity": format!("{:016x}", index.identity()),
@@ -73,7 +74,8 @@ pub fn index(index: &Index) -> Result<Value> {
         "seeds": info.seeds,
         "sections": Value::from_iter(info.sections.iter().map(section)),
         "degrees": {
-            "mean": degrees.mean, "min": min, "q1": q1, "median": median, "q3": q3, "max": max,
+            "mean": degrees.mean, "min": degrees.min, "q1": degrees.q1, "median": degrees.median,
+            "q3": degrees.q3, "max": degrees.max,
             "histogram": degrees.histogram,
         },
         "goal": info.goal.to_string(),

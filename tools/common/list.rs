@@ -29,6 +29,8 @@ pub fn read(path: &Path, list_of: Option<ListOf>, index: &Index) -> Outcome<Rows
         List::Ids(ids) if list_of != Some(ListOf::Keys) => return Ok(Rows::Ids(ids)),
         List::Ids(numbers) => numbers.iter().map(u64::to_string).collect(),
         List::Lines(lines) => lines,
+        List::Mask(mask) => return masked(path, &mask, index),
+        _ => return Err(Failure::Data(format!("{path:?} is not a list of ids or keys"))),
     };
     if list_of.map_or_else(|| infer(path, &lines, index), Ok)? == ListOf::Keys {
         return Ok(Rows::Keys(lines));
@@ -40,6 +42,17 @@ pub fn read(path: &Path, list_of: Option<ListOf>, index: &Index) -> Outcome<Rows
         .map(|line| as_id(line).ok_or_else(|| not_an_id(line)))
         .collect::<Outcome<_>>()
         .map(Rows::Ids)
+}
+
+/// A mask of another length was made for other rows, or for the rows that remain after removals.
+fn masked(path: &Path, mask: &[bool], index: &Index) -> Outcome<Rows> {
+    let (found, ids) = (mask.len() as u64, index.info().next_id);
+    if found != ids {
+        return Err(Failure::Data(format!(
+            "{path:?}: a mask needs an entry for each of the {ids} ids ever given, not {found}"
+        )));
+    }
+    Ok(Rows::Ids((0..).zip(mask).filter_map(|(id, &is_set)| is_set.then_some(id)).collect()))
 }
 
 fn infer(path: &Path, lines: &[String], index: &Index) -> Outcome<ListOf> {

@@ -12,7 +12,7 @@ use crate::build::job::Job;
 use crate::build::output::{Report, finish, write_rows};
 use crate::format::NONE;
 use crate::graph::{Points, Role};
-use crate::os::release_freed_memory;
+use crate::os::{Access, release_freed_memory};
 
 /// The nodes of the index: the residents of each partition in turn, in its own order.
 #[derive(Default)]
@@ -42,14 +42,14 @@ pub(super) fn merge(manifest: &Manifest, target: &Path, job: Job) -> Result<Repo
     drop(bundles);
 
     let preview = writer.preview()?;
-    let view = preview.view();
+    let view = preview.view(Access::InOrder);
     let graph = writer.while_syncing(|| {
         let points = survey.point_table(view.count, |node| view.row(node as u32), job)?;
-        let points = Points::new(survey.point_kind(), &points);
+        let points = Points::new(survey.point_kind(), points.read(Access::Scattered));
         FinalGraph::new(
             points,
             &roles,
-            |node| rough.list(node),
+            |node, access| rough.list(node, access),
             |node| view.ids[node as usize],
             settings,
             survey,

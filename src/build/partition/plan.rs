@@ -6,12 +6,12 @@ use super::manifest::{Manifest, Split};
 use super::merge::merge;
 use super::part::Part;
 use super::split::{partitions_needed, split};
-use crate::build::budget::{self, Budget, DiskNeeds, check_disk, in_words};
+use crate::build::budget::{self, Budget, DiskNeeds, check_disk};
 use crate::build::dataset::Dataset;
 use crate::build::job::Job;
-use crate::build::settings::Settings;
-use crate::build::survey::Survey;
+use crate::build::prepared::Prepared;
 use crate::build::work_dir::WorkDir;
+use crate::names::in_words;
 use crate::os::{release_freed_memory, threads};
 use crate::{Error, Monitor, Report, Result, Tuner};
 
@@ -98,13 +98,13 @@ impl Plan {
     /// Makes the plan, or takes up the one in the folder if it is for the same build.
     pub(in crate::build) fn make(
         work: WorkDir,
-        dataset: Dataset,
-        settings: Settings,
-        survey: Survey,
+        prepared: Prepared,
         options: &Tuner,
         budget: Budget,
         target: Option<&Path>,
     ) -> Result<Plan> {
+        let Prepared { dataset, settings, survey, queries, old } = prepared;
+        drop(old);
         let (rows, monitor) = (dataset.len(), options.monitor.clone());
         let capacity = budget.partition_rows(rows, Budget::node_bytes(rows, &settings, &survey))?;
         let partitions = partitions_needed(rows, capacity);
@@ -124,13 +124,8 @@ impl Plan {
             capacity: capacity as u64,
             memory: budget.bytes as u64,
         };
-        let mut manifest = Manifest::new(
-            &dataset,
-            settings,
-            survey,
-            options.queries.map_or(&[], |(values, _)| values),
-            sizes,
-        );
+        let mut manifest =
+            Manifest::new(&dataset, settings, survey, queries.unwrap_or_default(), sizes);
 
         work.claim()?;
         // Free memory is never quite the same twice, so a budget that is nearly enough will do.

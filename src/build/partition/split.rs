@@ -10,6 +10,7 @@ use rayon::prelude::*;
 use crate::build::dataset::Dataset;
 use crate::build::survey::Survey;
 use crate::build::table::in_order;
+use crate::os::Access;
 use crate::{Monitor, Result, kernels};
 
 const STAGE: &str = "splitting";
@@ -151,7 +152,7 @@ pub(super) fn split(
     let mut rng = fastrand::Rng::with_seed(seed);
     let mut sample = vec![0.0; (SAMPLE_BYTES / 4 / width).min(1000 * count).max(2 * count) * width];
     for point in sample.chunks_exact_mut(width) {
-        survey.rescaled_point(dataset.row(rng.u32(..rows as u32)), point);
+        survey.rescaled_point(dataset.row(rng.u32(..rows as u32), Access::Scattered), point);
     }
     let (centres, border) = Centres::fit(&sample, width, count, monitor)?;
     drop(sample);
@@ -159,7 +160,7 @@ pub(super) fn split(
     let measure = |rows: Range<usize>| {
         let (mut distances, mut point) = (Vec::with_capacity(rows.len() * count), vec![0.0; width]);
         for row in rows {
-            survey.rescaled_point(dataset.row(row as u32), &mut point);
+            survey.rescaled_point(dataset.row(row as u32, Access::InOrder), &mut point);
             distances.extend(centres.distances(&point));
         }
         Ok(distances)

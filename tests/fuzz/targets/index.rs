@@ -68,11 +68,11 @@ libfuzzer_sys::fuzz_target!(|script: &[u8]| {
     if depth % 4 == 0 {
         match index.verify(&VerifyOptions::new()) {
             Ok(()) => assert!(damage.is_empty(), "verification missed {damage:?}"),
-            Err(error) => assert!(matches!(error, Error::Damaged(_)), "{error}"),
+            Err(error) => assert!(matches!(error, Error::Damaged { .. }), "{error}"),
         }
     }
     if depth % 32 == 1 {
         let outcome = index.check_recall(None, &VerifyOptions::new());
-        assert!(matches!(outcome, Ok(_) | Err(Error::Damaged(_))), "{outcome:?}");
+        assert!(matches!(outcome, Ok(_) | Err(Error::Damaged { .. })), "{outcome:?}");
     }
 });

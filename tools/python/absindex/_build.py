@@ -11,7 +11,6 @@ from numpy.typing import ArrayLike
 
 from . import _cluster, _native
 from ._arrays import Inputs, Path, Rows, as_inputs, as_keys, as_queries, as_selection
-from ._errors import IndexFileError
 from ._progress import Listener, Progress
 
 Goal: TypeAlias = Literal["min-recall", "pareto-recall", "pareto-radius"]
@@ -103,12 +102,8 @@ def build(
 def _next_id(sources: Iterable[object]) -> int:
     """Of the index that a build updates."""
     for source in sources:
-        if isinstance(source, str) and source != "-":
-            try:
-                return _native.Index(source, "plain").header()[4]
-            except IndexFileError as error:
-                if not str(error).startswith("not an index"):
-                    raise
+        if isinstance(source, str) and source != "-" and (found := _native.next_id(source)) is not None:
+            return found
     raise ValueError("rows can be removed only from an index, and none is among the inputs")
 
 

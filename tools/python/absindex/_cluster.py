@@ -56,8 +56,6 @@ def _check_target(inputs: Sequence[Floats | str], target: str) -> None:
     """The merge would find a missing folder late, and does not know the inputs."""
     os.stat(os.path.dirname(target) or ".")
     files = [path for path in inputs if isinstance(path, str) and os.path.isfile(path)]
-    if os.path.exists(target) and any(os.path.samefile(path, target) for path in files):
-        try:
-            _native.Index(target, "plain")
-        except ValueError as error:
-            raise ValueError(f"{target!r} is an input, and would be lost") from error
+    is_input = os.path.exists(target) and any(os.path.samefile(path, target) for path in files)
+    if is_input and _native.next_id(target) is None:
+        raise ValueError(f"{target!r} is an input, and would be lost")

@@ -22,14 +22,12 @@ pub fn exception(error: Error) -> PyErr {
             None => std::io::Error::new(source.kind(), message).into(),
         },
         Error::UnknownId(_) | Error::UnknownKey(_) => PyKeyError::new_err(message),
-        Error::Limit { what, .. } if what.contains("memory") => PyMemoryError::new_err(message),
-        Error::Limit { what, .. } if what.contains("disk") => {
-            PyOSError::new_err((NO_SPACE_ERRNO, message))
-        }
-        Error::NotAnIndex(_)
+        Error::NotEnoughMemory { .. } => PyMemoryError::new_err(message),
+        Error::NotEnoughDisk { .. } => PyOSError::new_err((NO_SPACE_ERRNO, message)),
+        Error::NotAnIndex { .. }
         | Error::Truncated { .. }
         | Error::TooNew { .. }
-        | Error::Damaged(_) => IndexFileError::new_err(message),
+        | Error::Damaged { .. } => IndexFileError::new_err(message),
         Error::Cancelled => std::io::Error::new(ErrorKind::Interrupted, message).into(),
         _ => PyValueError::new_err(message),
     }

@@ -33,6 +33,15 @@ impl Filter {
     }
 }
 
+/// The id that the next row added to this file would get, or `None` if it is not an index.
+#[pyfunction]
+pub fn next_id(path: PathBuf) -> PyResult<Option<u64>> {
+    match absindex::Index::open(path) {
+        Err(absindex::Error::NotAnIndex { .. }) => Ok(None),
+        opened => opened.map(|index| Some(index.info().next_id)).map_err(exception),
+    }
+}
+
 impl Index {
     /// Runs a call of the library without the GIL.
     fn detached<'a, T: Send>(

@@ -16,7 +16,7 @@ mod _native {
     #[pymodule_export]
     use crate::build::{Plan, build, plan, tune};
     #[pymodule_export]
-    use crate::index::{Filter, Index};
+    use crate::index::{Filter, Index, next_id};
     #[pymodule_export]
     use crate::tools::run_tool;
 

@@ -74,7 +74,7 @@ def test_bad_files_are_told_apart(index):
         ({"keys": ["a"]}, ValueError, "only 1 keys"),
         ({"keys": [None]}, TypeError, "a key must be"),
         ({"memory": "lots"}, ValueError, "512M"),
-        ({"memory": 1000}, MemoryError, "bytes of memory"),
+        ({"memory": 1000}, MemoryError, "at least 49 MiB of memory"),
         ({"seed": -1}, ValueError, "seed is out of range"),
         ({"read_options": {"colum": "x"}}, TypeError, "unknown option 'colum'"),
     ],

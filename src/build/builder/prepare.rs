@@ -1,0 +1,167 @@
+//! Turns a builder's inputs and options into rows, settings and a survey.
+
+use std::path::Path;
+
+use super::{Builder, GivenKeys, Input};
+use crate::build::budget::{Budget, check_disk};
+use crate::build::ingest::{Keys, Source, check_id_count, common_dim, ingest};
+use crate::build::job::Job;
+use crate::build::prepared::Prepared;
+use crate::build::settings::Settings;
+use crate::build::survey::Survey;
+use crate::build::work_dir::WorkDir;
+use crate::format::Recipe;
+use crate::{Codes, Error, Index, Paging, Result};
+
+impl<'a> Builder<'a> {
+    pub(super) fn prepare(
+        &self,
+        work: &WorkDir,
+        budget: Budget,
+        target: Option<&Path>,
+    ) -> Result<Prepared<'a>> {
+        let monitor = &self.tuner.monitor;
+        let mut sources =
+            self.inputs.iter().map(|input| self.open(input)).collect::<Result<Vec<_>>>()?;
+        if let Some(first_index) =
+            sources.iter().position(|source| matches!(source, Source::Index(..)))
+        {
+            sources[..=first_index].rotate_right(1);
+        }
+        let dim = common_dim(&sources)?;
+        let old = if let Source::Index(old, _) = &sources[0] { Some(&**old) } else { None };
+        let settings = self.settings(&sources, old, dim)?;
+
+        let expected = sources.iter().filter_map(Source::rows).fold(0, u64::saturating_add);
+        check_id_count(
+            expected.saturating_add(old.map_or(0, |old| old.layout.header.next_id - old.len())),
+        )?;
+        budget.check(expected as usize, 0)?;
+        let least_disk = expected * (4 * dim as u64 + 16);
+        target.map_or(Ok(()), |target| check_disk(target, least_disk))?;
+        for source in &sources {
+            if let Source::Index(index, _) = source {
+                crate::verify::require_sound(index, monitor)?;
+            }
+        }
+        let removed = self.removed(old)?;
+        let job = Job { work, monitor, allowance: budget.allowance(expected as usize) };
+        let dataset = ingest(&mut sources, &removed, self.given_keys()?, job)
+            .map_err(|error| self.blame_keys_file(error))?;
+        let survey = Survey::new(&dataset, settings.metric, settings.recipe.seed, monitor)?;
+
+        let is_reusable = |old: &Index| {
+            let made_alike = |recipe: Recipe| {
+                Recipe { codes: settings.recipe.codes, ..recipe } == settings.recipe
+            };
+            old.metric() == settings.metric && old.recipe().is_some_and(made_alike)
+        };
+        let old = match sources.swap_remove(0) {
+            Source::Index(old, _) if is_reusable(&old) => Some(old),
+            _ => None,
+        };
+        let queries = self.tuner.queries.map(|(values, _)| values);
+        Ok(Prepared { dataset, settings, survey, queries, old })
+    }
+
+    fn open(&self, input: &Input<'a>) -> Result<Source<'a>> {
+        match input {
+            Input::Rows(values, dim) => Ok(Source::Rows(values, *dim)),
+            #[cfg(feature = "formats")]
+            Input::File(path) if !crate::build::ingest::is_index(path) => Ok(Source::Stream(
+                crate::build::pipe::open_rows(path, &self.read_options, &self.tuner.monitor)?,
+                path.clone(),
+            )),
+            Input::File(path) => {
+                Ok(Source::Index(Box::new(Index::open_with(path, Paging::Random)?), path.clone()))
+            }
+        }
+    }
+
+    fn given_keys(&self) -> Result<Option<Keys<'_>>> {
+        Ok(match &self.keys {
+            None => None,
+            Some(GivenKeys::List(keys)) => Some(Box::new(keys.iter().cloned().map(Ok))),
+            #[cfg(feature = "formats")]
+            Some(GivenKeys::File(path)) => {
+                Some(crate::build::pipe::open_keys(path, &self.tuner.monitor)?)
+            }
+        })
+    }
+
+    /// Too few or too many keys in a file are bad data, where in a list they are a bad argument.
+    fn blame_keys_file(&self, error: Error) -> Error {
+        match (error, &self.keys) {
+            #[cfg(feature = "formats")]
+            (Error::InvalidArgument(reason), Some(GivenKeys::File(path))) => {
+                Error::Input { path: path.clone(), place: None, reason }
+            }
+            (error, _) => error,
+        }
+    }
+
+    fn settings(&self, sources: &[Source], old: Option<&Index>, dim: usize) -> Result<Settings> {
+        let metric =
+            self.metric.or_else(|| sources.iter().find_map(Source::metric)).unwrap_or_default();
+        for (source, named) in sources.iter().filter_map(|source| Some((source, source.metric()?)))
+        {
+            if self.metric.is_none() && named != metric {
+                return Err(source.refusal(format!("its metric is {named}, but another input's is {metric}; choose one with --metric")));
+            }
+        }
+        let paper = self
+            .paper
+            .unwrap_or(old.and_then(Index::recipe).is_some_and(|recipe| recipe.paper == 1));
+        let (codes, log_base) = match paper {
+            true => (Codes::None, Settings::PUBLISHED_LOG_BASE),
+            false => (Codes::Edge, Settings::DEFAULT_LOG_BASE),
+        };
+        let usual = Recipe {
+            seed: 0,
+            log_base,
+            paper: paper.into(),
+            codes: codes.number(),
+            degree: 0,
+            reserved: 0,
+        };
+        let base = old
+            .and_then(Index::recipe)
+            .filter(|recipe| recipe.paper == usual.paper)
+            .unwrap_or(usual);
+        let recipe = Recipe {
+            seed: self.seed.unwrap_or(base.seed),
+            log_base: self.log_base.unwrap_or(base.log_base),
+            codes: self.codes.map_or(base.codes, Codes::number),
+            ..base
+        };
+        if !recipe.is_valid() {
+            return Err(Error::invalid(format!(
+                "the log base must be between 1.01 and 16, not {}",
+                recipe.log_base
+            )));
+        }
+        Ok(Settings { metric, target: self.tuner.target(old, dim)?, recipe })
+    }
+
+    /// The ids to remove, sorted.
+    fn removed(&self, old: Option<&Index>) -> Result<Vec<u64>> {
+        let mut ids = self.removed_ids.clone();
+        let Some(old) = old else {
+            let is_empty = ids.is_empty() && self.removed_keys.is_empty();
+            return if is_empty {
+                Ok(ids)
+            } else {
+                Err(Error::invalid(
+                    "rows can be removed only from an index, and none is among the inputs",
+                ))
+            };
+        };
+        ids.iter().try_for_each(|&id| old.vector(id).map(drop))?;
+        for key in &self.removed_keys {
+            old.id_of(key)?;
+            ids.extend(old.ids_of(key)?);
+        }
+        ids.sort_unstable();
+        Ok(ids)
+    }
+}
