@@ -17,7 +17,6 @@ use crate::{Fault, Monitor, Result, kernels};
 const PUBLISHED_BLOCK: usize = 1024;
 /// Otherwise a block is this many times smaller than the graph.
 const BLOCK_SHARE: usize = 12;
-const MAX_BLOCK: usize = 1 << 18;
 /// Nodes that one task inserts. They are near each other, so they share what they load.
 const TASK_NODES: usize = 64;
 /// Outside the paper's preset, the links that a new node makes. It bounds the graph's memory.
@@ -49,7 +48,7 @@ impl Rules {
         match self.paper {
             true if nodes < PUBLISHED_BLOCK => 1,
             true => PUBLISHED_BLOCK,
-            false => (nodes / BLOCK_SHARE).clamp(1, MAX_BLOCK),
+            false => (nodes / BLOCK_SHARE).max(1),
         }
     }
 
@@ -83,6 +82,7 @@ pub(crate) struct Construction<'a> {
 struct GrowingLists<'a> {
     graph: &'a Construction<'a>,
     query: &'a [u8],
+    starts: &'a [u32],
 }
 
 impl Scorer for GrowingLists<'_> {
@@ -99,7 +99,7 @@ impl Scorer for GrowingLists<'_> {
 
 impl Lists for GrowingLists<'_> {
     fn seeds(&self) -> &[u32] {
-        &self.graph.seeds
+        self.starts
     }
 
     #[inline(always)]
@@ -182,10 +182,11 @@ impl<'a> Construction<'a> {
         &self,
         bench: &mut Workbench,
         node: u32,
+        starts: &[u32],
         k: usize,
         setting: Setting,
     ) -> Result<(), Fault> {
-        let lists = GrowingLists { graph: self, query: self.points.get(node) };
+        let lists = GrowingLists { graph: self, query: self.points.get(node), starts };
         bench.beam.reset(k, 0, 0.0);
         bench.beam.search(&mut ScoredWalk { lists, work: &mut bench.work }, setting, |_, _| true)
     }
@@ -199,8 +200,14 @@ impl<'a> Construction<'a> {
         setting: Setting,
     ) -> Result<Vec<NewLink>> {
         let (mut links, limit) = (Vec::new(), self.rules.new_links(self.lists.len()));
+        let mut starts = self.seeds.clone();
         for &node in nodes {
-            self.search(bench, node, k, setting)?;
+            self.search(bench, node, &starts, k, setting)?;
+            if !self.rules.paper {
+                // The next node is near this one, so starting from here too spares it the way in.
+                starts.truncate(self.seeds.len());
+                starts.extend(bench.beam.results.items().iter().map(|item| item.node()));
+            }
             bench.reduction.clear();
             bench.reduction.consider(bench.beam.results.items());
             bench.reduction.reduce(&self.points, self.roles, 1.0, limit);

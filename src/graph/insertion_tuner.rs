@@ -24,7 +24,7 @@ impl Construction<'_> {
             monitor.check()?;
             let outcomes = queries.par_iter().zip(&limits).map(|(&query, &limit)| {
                 self.with_bench(|bench| {
-                    self.search(bench, query, k, setting)?;
+                    self.search(bench, query, &self.seeds, k, setting)?;
                     let hits = bench
                         .beam
                         .results
