@@ -5,7 +5,7 @@ budget     sift with --memory 192M under ulimit -d of 256 MiB
 10m        sift-10m with --memory 2G
 oversized  that file with a quarter of its size free; fills the machine's memory, so run nothing else
 cold       open and first answer from a cold cache, against the peers that are already built
-100m       100,000,000 short rows with --memory 8G; takes hours, and deletes its files afterwards
+100m       100,000,000 short rows with --memory 8G; takes about an hour, and deletes its files afterwards
 verify     absverify against cat and against the build
 """
 
@@ -26,12 +26,14 @@ from recipes.huge import BLOCK, huge
 from tables import at_least, at_most, number, table
 
 REQUEST = ("-k", 10, "--recall", 0.95)
-BUILD_HEAD = ["Build s", "Peak MiB, with mapped pages", "File MiB", "Recall", "Visits"]
+HUGE_FLAGS = "--log-base 4 --codes node"
+BUILD_HEAD = ["Build s", "CPU s", "Peak MiB, with mapped pages", "File MiB", "Recall", "Visits"]
 
 
 def build_cells(build: Record, run: Record) -> list[str]:
     sizes = [number(build[key] / MIB) for key in ("peak_bytes", "bytes")]
-    return [f"{build['wall_s']:,.1f}", *sizes, at_least(run["recall"], 0.95, ".4f"), number(run["visits"])]
+    times = [number(build[key]) for key in ("wall_s", "cpu_s")]
+    return [*times, *sizes, at_least(run["recall"], 0.95, ".4f"), number(run["visits"])]
 
 
 def require_disk(bench: Bench, needed: int) -> None:
@@ -132,7 +134,7 @@ def hundred_million(bench: Bench) -> str:
         log(f"making {rows:,} rows")
         data, index = huge(folder, bench.data("sift-10m"), rows, dim, 1000), folder / "index.abs"
         build = bench.build(index, data.path("base"), "--metric", data.metric, *flags)
-        log(f"built: {build}")  # so that a later failure does not lose hours
+        log(f"built: {build}")  # so that a later failure does not lose the figures
         verified = bench.run(bench.tool("absverify"), index)[1]["wall_s"]
         truth, _ = bench.search(index, data.path("query"), "-k", 10, "--exact")
         spot_check(data, truth)
@@ -171,7 +173,7 @@ if __name__ == "__main__":
     options.add_argument("--oversized-queries", type=int, default=300)
     options.add_argument("--rows", type=int, default=100_000_000, help="of the part 100m")
     options.add_argument("--dim", type=int, default=8, help="of the part 100m")
-    options.add_argument("--build-flags", default="--codes none", help="of the part 100m, as --build-flags='...'")
+    options.add_argument("--build-flags", default=HUGE_FLAGS, help="of the part 100m, as --build-flags='...'")
     parts = {
         "budget": budget,
         "10m": ten_million,
