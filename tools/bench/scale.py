@@ -5,7 +5,7 @@ budget     sift with --memory 192M under ulimit -d of 256 MiB
 10m        sift-10m with --memory 2G
 oversized  that file with a quarter of its size free; fills the machine's memory, so run nothing else
 cold       open and first answer from a cold cache, against the peers that are already built
-100m       100,000,000 short rows with --memory 8G; takes about an hour, and deletes its files afterwards
+100m       100,000,000 short rows with --memory 8G; takes half an hour or more, and deletes its files afterwards
 verify     absverify against cat and against the build
 """
 
@@ -19,7 +19,7 @@ import build_peers
 import machine
 import startup
 from bench import Bench, ToolError, log, parser, run_parts
-from dataset import Dataset, distances
+from dataset import Dataset, distances, recall
 from machine import MIB, Record
 from peers import PEERS
 from recipes.huge import BLOCK, huge
@@ -112,16 +112,34 @@ def cold(bench: Bench) -> str:
     return table("Cold open and first answer", ["Set", "Index", "ms", "MiB read", "Time / ours (goal ≥ 10)"], rows)
 
 
-def spot_check(data: Dataset, truth: np.ndarray, count: int = 3) -> None:
-    """Compare the distances of the first true neighbours with those of a numpy scan."""
-    base, k = data.array("base"), truth.shape[1]
-    for query, ids in zip(data.array("query")[:count], truth, strict=False):
-        best = np.full(k, np.inf)
-        for start in range(0, len(base), BLOCK):
-            far = distances(base[start : start + BLOCK], query, data.metric)
-            best = np.sort(np.concatenate([best, far[far < best[-1]]]))[:k]
-        if not np.allclose(best, distances(base[ids], query, data.metric), rtol=1e-3):
-            raise ToolError("abssearch --exact disagrees with numpy")
+def true_neighbours(bench: Bench, index: Path, data: Dataset, queries: Path) -> np.ndarray:
+    """From abssearch --exact, as numpy would take hours. A numpy scan checks the first query."""
+    truth, _ = bench.search(index, queries, "-k", 10, "--exact")
+    base, query, best = data.array("base"), np.load(queries)[0], np.full(10, np.inf)
+    for start in range(0, len(base), BLOCK):
+        far = distances(base[start : start + BLOCK], query, data.metric)
+        best = np.sort(np.concatenate([best, far[far < best[-1]]]))[:10]
+    if not np.allclose(best, distances(base[truth[0]], query, data.metric), rtol=1e-3):
+        raise ToolError("abssearch --exact disagrees with numpy")
+    return truth
+
+
+def unlike_queries(bench: Bench, index: Path, data: Dataset) -> str:
+    """Recall on half of query-other, before and after the index is tuned in place on the other half."""
+    tune, test = data.path("tune"), data.path("test")
+    for path, half in zip((tune, test), np.array_split(data.array("query-other"), 2), strict=True):
+        np.save(path, half)
+    truth = true_neighbours(bench, index, data, test)
+
+    def cells(goal: float) -> list[str]:
+        found, run = bench.search(index, test, *REQUEST)
+        got = recall(data.array("base"), np.load(test), truth, found, data.metric)
+        return [at_least(got, goal, ".4f"), number(run["visits"])]
+
+    rows = [["its own rows", *cells(0)]]
+    bench.run(bench.tool("abstune"), index, "--tune-queries", tune)
+    rows.append([f"{len(np.load(tune))} other such queries", *cells(0.95)])
+    return table("The same file, asked for 0.95 on queries with no near copy", ["Tuned on", "Recall", "Visits"], rows)
 
 
 def hundred_million(bench: Bench) -> str:
@@ -136,18 +154,17 @@ def hundred_million(bench: Bench) -> str:
         build = bench.build(index, data.path("base"), "--metric", data.metric, *flags)
         log(f"built: {build}")  # so that a later failure does not lose the figures
         verified = bench.run(bench.tool("absverify"), index)[1]["wall_s"]
-        truth, _ = bench.search(index, data.path("query"), "-k", 10, "--exact")
-        spot_check(data, truth)
-        np.save(data.path("truth"), truth)
+        np.save(data.path("truth"), true_neighbours(bench, index, data, data.path("query")))
         run = bench.score(index, data, *REQUEST)
         opens = [
             startup.ours(bench, file, of.path("query"))["warm"]["open_ms"]
             for file, of in ((index, data), (sift_index, sift))
         ]
+        unlike = unlike_queries(bench, index, data)
     row = [*build_cells(build, run), f"{verified:.1f}", f"{opens[0]:.3f}", at_most(opens[0] / opens[1], 2)]
     note = f"Jittered copies of a random projection of sift-10m, in float32, built with `{' '.join(flags)}`."
     head = [*BUILD_HEAD, "Verify s", "Warm open ms", "Open / sift's (goal ≤ 2)"]
-    return table(f"{rows:,} x {dim}", head, [row], note)
+    return table(f"{rows:,} x {dim}", head, [row], note) + "\n" + unlike
 
 
 def verify(bench: Bench) -> str:

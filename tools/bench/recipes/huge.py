@@ -11,7 +11,11 @@ JITTER = 0.05  # of a coordinate's standard deviation
 
 
 def huge(out: Path, source: Dataset, rows: int, dim: int, queries: int) -> Dataset:
-    """Stream base.npy and query.npy as float32. The truth is left to the caller."""
+    """Stream base.npy and two kinds of queries as float32. The truth is left to the caller.
+
+    query.npy is drawn as the rows are: further copies, with new jitter. query-other.npy comes from the
+    source's own queries, so unlike a row, none of them has a near copy in the set.
+    """
     rng, base = np.random.default_rng(1), source.array("base")
     projection = np.linalg.qr(rng.standard_normal((base.shape[1], dim)))[0].astype(np.float32)
     spread = JITTER * (base[:: max(1, len(base) // 10_000)] @ projection).std(0)
@@ -27,6 +31,7 @@ def huge(out: Path, source: Dataset, rows: int, dim: int, queries: int) -> Datas
             block = base[written % len(base) :][: min(BLOCK, rows - written)]
             stream.write(project(block).tobytes())
             written += len(block)
-    np.save(out / "query.npy", project(source.array("query")[:queries]))
+    np.save(out / "query-other.npy", project(source.array("query")[:queries]))
+    np.save(out / "query.npy", project(base[rng.choice(min(rows, len(base)), queries)]))
     (out / "metric.txt").write_text("l2\n")
     return Dataset(out)
