@@ -5,7 +5,7 @@ budget     sift with --memory 192M under ulimit -d of 256 MiB
 10m        sift-10m with --memory 2G
 oversized  that file with a quarter of its size free; fills the machine's memory, so run nothing else
 cold       open and first answer from a cold cache, against the peers that are already built
-100m       100,000,000 short rows with --memory 8G; takes half an hour or more, and deletes its files afterwards
+100m       100,000,000 short rows with --memory 8G; takes 20 minutes on two cores, and deletes its files afterwards
 verify     absverify against cat and against the build
 """
 
