@@ -110,7 +110,7 @@ def goals(results: Record) -> str:
     note = (
         f"Geometric mean of the first row over {len(leads)} sets (goal ≥ 1.3): {mean}. Speeds are of one thread, "
         "timed in turn with the peer named. The build ratio is hnswlib's CPU seconds divided by its threads, "
-        "without saving, over our wall seconds, with tuning and writing. † One of the two builds shared its cores."
+        "without saving, over our wall seconds, with tuning and writing."
     )
     for name, result in results.items():
         if absent := [LABELS[peer] for peer in PEERS if peer not in result["builds"]]:
@@ -183,8 +183,8 @@ def render(results: Record) -> str:
             "Builds on two threads",
             ["Set", "Index", "Wall s", "CPU s", "Peak MiB", "File MiB", "Speed reloaded / fresh"],
             by_set(builds),
-            "† Other processes took the cores: the wall time says little, and shared caches may have raised the CPU "
-            "time. `--rebuild` measures it again. Peak memory includes the input. Peers are timed without saving.",
+            "Peers are timed without saving. Peak memory is the resident size, with the input. Ours also has the "
+            "new file's mapped pages, and counts its vectors twice, as they are mapped twice.",
         ),
         table(
             "Open and first answer, ms",
@@ -193,4 +193,9 @@ def render(results: Record) -> str:
         ),
         table("Runs", ["Set", "Rows", "Queries", "Date", "Seconds without builds", "Machine"], by_set(about)),
     ]
+    if any("†" in section for section in sections):
+        sections.append(
+            "† Other processes took a build's cores: the wall time says little, and shared caches may have raised "
+            "the CPU time. `--rebuild` measures it again.\n"
+        )
     return "\n".join(["# Benchmark results\n", *sections])
