@@ -112,15 +112,22 @@ def cold(bench: Bench) -> str:
     return table("Cold open and first answer", ["Set", "Index", "ms", "MiB read", "Time / ours (goal ≥ 10)"], rows)
 
 
+def spot_check(data: Dataset, queries: np.ndarray, truth: np.ndarray, count: int = 3) -> None:
+    """Compare the distances of the first true neighbours with those of a numpy scan."""
+    base, k = data.array("base"), truth.shape[1]
+    for query, ids in zip(queries[:count], truth, strict=False):
+        best = np.full(k, np.inf)
+        for start in range(0, len(base), BLOCK):
+            far = distances(base[start : start + BLOCK], query, data.metric)
+            best = np.sort(np.concatenate([best, far[far < best[-1]]]))[:k]
+        if not np.allclose(best, distances(base[ids], query, data.metric), rtol=1e-3):
+            raise ToolError("abssearch --exact disagrees with numpy")
+
+
 def true_neighbours(bench: Bench, index: Path, data: Dataset, queries: Path) -> np.ndarray:
-    """From abssearch --exact, as numpy would take hours. A numpy scan checks the first query."""
+    """From abssearch --exact, as numpy would take hours."""
     truth, _ = bench.search(index, queries, "-k", 10, "--exact")
-    base, query, best = data.array("base"), np.load(queries)[0], np.full(10, np.inf)
-    for start in range(0, len(base), BLOCK):
-        far = distances(base[start : start + BLOCK], query, data.metric)
-        best = np.sort(np.concatenate([best, far[far < best[-1]]]))[:10]
-    if not np.allclose(best, distances(base[truth[0]], query, data.metric), rtol=1e-3):
-        raise ToolError("abssearch --exact disagrees with numpy")
+    spot_check(data, np.load(queries), truth)
     return truth
 
 
