@@ -11,6 +11,8 @@ use crate::{Error, Metric, Result};
 
 /// Sums of squares in this range lost nothing that matters to overflow or underflow in float32.
 const SAFE_SQUARES: std::ops::Range<f32> = 1e-25..1e35;
+/// Rounding leaves two rows of one direction with a chord below this, at any dimension.
+const ROUNDED_CHORD: f32 = 1e-6;
 
 #[derive(Clone, Copy)]
 pub(crate) struct Space {
@@ -112,6 +114,12 @@ impl Query<'_> {
 
     /// 2 - 2 cos, from the difference of unit vectors, which stays precise for near rows.
     fn chord(&self, row: &[f32]) -> f32 {
+        let chord = self.rounded_chord(row);
+        if chord < ROUNDED_CHORD && is_multiple(self.raw, row) { 0.0 } else { chord }
+    }
+
+    #[inline(always)]
+    fn rounded_chord(&self, row: &[f32]) -> f32 {
         if self.norm == 0.0 {
             return 2.0;
         }
@@ -131,6 +139,14 @@ impl Query<'_> {
             _ => precise_sum(self.raw, row, |a, b| a * b),
         }
     }
+}
+
+/// Whether `a` is exactly a multiple of `b`. Products of float32 values are exact in float64.
+#[cold]
+fn is_multiple(a: &[f32], b: &[f32]) -> bool {
+    let mut pairs = a.iter().zip(b).map(|(&x, &y)| (f64::from(x), f64::from(y)));
+    let pivot = pairs.clone().find(|&(_, y)| y != 0.0);
+    pivot.is_some_and(|(p, q)| pairs.all(|(x, y)| x * q == y * p))
 }
 
 /// In float64, in a fixed order, so that codes come out the same on every CPU.

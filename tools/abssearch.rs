@@ -15,7 +15,6 @@ use clap::ArgGroup;
 use crate::common::console::{Console, say, warn};
 use crate::common::failure::protect_inputs;
 use crate::common::flags::{ReadFlags, read_queries, set};
-use crate::common::id_table::IdTable;
 use crate::common::list::{self, ListOf};
 use crate::common::pass::{Pass, batch_size};
 use crate::common::truth::Truth;
@@ -112,25 +111,36 @@ pub fn run(args: Args, console: &Console) -> Outcome {
     let k = args.k.unwrap_or(info.k).min(info.rows as usize);
     let fixed_k = args.radius.is_none().then_some(k);
     let truth = args.truth.as_ref().map(|path| Truth::read(path, count, k, args.reading.limit));
-    let (truth, mut table) = (truth.transpose()?, id_table(&args, fixed_k)?);
-    let mut rows = (!args.json && table.is_none()).then(|| BufWriter::new(io::stdout().lock()));
+    let mut truth = truth.transpose()?;
+    let prints_rows = !args.json && args.output.is_none();
+    let mut rows = prints_rows.then(|| BufWriter::new(io::stdout().lock()));
     let (batch, mut recalls) = (batch_size(fixed_k), 0.0);
-    let mut fastest = Pass::run(&index, &values, &options, batch, |number, query, answer| {
-        table.iter_mut().for_each(|table| table.push(answer));
-        recalls += truth.as_ref().map_or(Ok(0.0), |it| it.recall(&index, number, query, answer))?;
-        rows.iter_mut().try_for_each(|rows| print_rows(rows, &index, number, answer))
-    })?;
-    rows.iter_mut().try_for_each(Write::flush).map_err(Failure::of_stdout)?;
-    for _ in 1..args.repeat.map_or(1, NonZeroUsize::get) {
-        fastest = fastest.or_faster(Pass::run(&index, &values, &options, batch, |_, _, _| Ok(()))?);
-    }
-    if let Some(table) = table {
-        // Holds a signal back until the temporary file is gone.
-        signals::cancel_on_signal(Default::default());
-        table.save()?;
-        signals::end_if_signalled();
-    }
+    let mut search = |save: &mut dyn FnMut(&Answer)| -> Outcome<Pass> {
+        let first = Pass::run(&index, &values, &options, batch, |number, query, answer| {
+            save(answer);
+            recalls +=
+                truth.as_mut().map_or(Ok(0.0), |it| it.recall(&index, number, query, answer))?;
+            rows.iter_mut().try_for_each(|rows| print_rows(rows, &index, number, answer))
+        })?;
+        rows.iter_mut().try_for_each(Write::flush).map_err(Failure::of_stdout)?;
+        (1..args.repeat.map_or(1, NonZeroUsize::get)).try_fold(first, |fastest, _| {
+            Ok(fastest.or_faster(Pass::run(&index, &values, &options, batch, |_, _, _| Ok(()))?))
+        })
+    };
+    let fastest = match &args.output {
+        None => search(&mut |_| ())?,
+        Some(path) => {
+            let inputs = [&args.queries, &args.allow, &args.truth].into_iter().flatten();
+            protect_inputs(path, inputs.chain([&args.index]))?;
+            // From the end of the search, a signal is held back until the temporary file is gone.
+            Answer::export_ids(path, fixed_k.unwrap_or(0), |save| {
+                search(save).inspect(|_| signals::cancel_on_signal(Default::default()))
+            })?
+        }
+    };
+    signals::end_if_signalled();
 
+    truth.iter().for_each(|truth| truth.warn_if_refuted(count));
     let recall = truth.map(|_| recalls / count as f64);
     if args.json {
         return console.print_json(&fastest.to_json(method, open_time, recall));
@@ -170,13 +180,6 @@ fn queries(args: &Args, index: &Index) -> Outcome<Vec<f32>> {
     }
     let ids = args.key.iter().map(|key| index.id_of(key)).chain(args.id.iter().copied().map(Ok));
     Ok(ids.map(|id| index.vector(id?)).collect::<Result<Vec<_>, _>>()?.concat())
-}
-
-fn id_table(args: &Args, k: Option<usize>) -> Outcome<Option<IdTable>> {
-    let Some(path) = &args.output else { return Ok(None) };
-    let inputs = [&args.queries, &args.allow, &args.truth].into_iter().flatten();
-    protect_inputs(path, inputs.chain([&args.index]))?;
-    IdTable::new(path, k.unwrap_or(0)).map(Some)
 }
 
 fn print_rows(out: &mut impl Write, index: &Index, query: usize, answer: &Answer) -> Outcome {

@@ -1,13 +1,12 @@
 //! The memory and disk that a build needs.
 
-use std::os::unix::fs::MetadataExt;
 use std::path::Path;
 
 use super::settings::Settings;
 use super::survey::Survey;
 use crate::format::{code_stride, edges};
 use crate::graph::Links;
-use crate::os::{available_memory, free_disk};
+use crate::os::{available_memory, files, free_disk};
 use crate::space::Space;
 use crate::{Codes, Error, Result};
 
@@ -102,8 +101,7 @@ fn existing_folder(path: &Path) -> &Path {
 }
 
 pub(super) fn is_same_disk(a: &Path, b: &Path) -> bool {
-    let device = |path| existing_folder(path).metadata().map(|found| found.dev()).ok();
-    device(a) == device(b)
+    files::is_same_device(existing_folder(a), existing_folder(b))
 }
 
 pub(super) fn check_disk(path: &Path, needed: u64) -> Result<()> {

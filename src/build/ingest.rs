@@ -5,11 +5,11 @@ use std::path::{Path, PathBuf};
 use super::dataset::Dataset;
 use super::job::Job;
 use super::table::{Spool, Table};
-use crate::format::MAGIC;
+use crate::format::{Entry, MAGIC};
 use crate::gather::gather_rows;
 use crate::source::{Batch, RowStream};
 use crate::space::check_rows;
-use crate::{Error, Index, MAX_DIM, MAX_ROWS, Metric, Result};
+use crate::{Error, Index, MAX_DIM, MAX_ROWS, Metric, Monitor, Result};
 
 const STAGE: &str = "reading";
 const BATCH_ROWS: usize = 4096;
@@ -145,18 +145,10 @@ pub(super) fn ingest<'a>(
                     all.add_new(&batch.values, dim, &batch.keys)?;
                 }
             }
-            Source::Index(index, _) if at == 0 => {
-                all.add_index(index, Some(removed))?;
-                let copyable = index
-                    .layout
-                    .entries()
-                    .iter()
-                    .filter(|entry| entry.kind().is_none() && entry.is_safe_to_copy());
-                foreign.extend(copyable.map(|entry| {
-                    (*entry, index.storage.sequential_bytes()[entry.range()].to_vec())
-                }));
+            Source::Index(index, path) => {
+                all.add_index(index, (at == 0).then_some(removed))?;
+                foreign.extend(foreign_sections(index, path, at == 0, job.monitor));
             }
-            Source::Index(index, _) => all.add_index(index, None)?,
         }
         if ![0, all.ids.len() + 1].contains(&all.key_offsets.len()) {
             return Err(source.refusal("some inputs have keys and others do not; give keys for all added rows (--keys) to an index that has keys, and none to one that has not".into()));
@@ -184,6 +176,27 @@ pub(super) fn ingest<'a>(
         key_text,
         foreign,
     })
+}
+
+/// The sections of unknown kinds that the new file may keep. It warns of the others.
+fn foreign_sections(
+    index: &Index,
+    path: &Path,
+    is_updated: bool,
+    monitor: &Monitor,
+) -> Vec<(Entry, Vec<u8>)> {
+    let unknown = index.layout.entries().iter().filter(|entry| entry.kind().is_none());
+    let (kept, dropped): (Vec<&Entry>, Vec<_>) =
+        unknown.partition(|entry| is_updated && entry.is_safe_to_copy());
+    if !dropped.is_empty() {
+        let kinds = Vec::from_iter(dropped.iter().map(|entry| entry.code.to_string())).join(", ");
+        monitor.warn(&format!(
+            "{path:?} has optional sections that this release does not know (kind {kinds}), and \
+             the new index will lack them; to keep them, use the program that wrote them"
+        ));
+    }
+    let bytes = index.storage.sequential_bytes();
+    kept.into_iter().map(|entry| (*entry, bytes[entry.range()].to_vec())).collect()
 }
 
 impl Collector<'_, '_> {

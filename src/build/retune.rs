@@ -6,7 +6,7 @@ use super::output::{Report, tune_and_commit};
 use crate::format::Kind;
 use crate::os::threads;
 use crate::tune::Target;
-use crate::write::Writer;
+use crate::write::{Turn, Writer};
 use crate::{Goal, Index, Monitor, Result, TunedOn};
 
 /// Retunes an index without rebuilding its graph. What is not set stays as the file has it.
@@ -86,9 +86,20 @@ impl<'a> Tuner<'a> {
     }
 
     /// Verifies `index`, and writes it with a new tuning to `target`, atomically. That may be the
-    /// path that it was opened from.
+    /// path that it was opened from. If another job has replaced that file since, the new file is
+    /// tuned, so that the job's changes stay.
     pub fn tune(&self, index: &Index, target: impl AsRef<Path>) -> Result<Report> {
-        let (path, monitor) = (target.as_ref(), &self.monitor);
+        let turn = Turn::take(target.as_ref(), &self.monitor)?;
+        let (path, monitor) = (turn.path(), &self.monitor);
+        let is_in_place = index.storage.path().is_some_and(|opened| turn.covers(opened));
+        let current = (is_in_place && path.exists()).then(|| Index::open(path)).transpose()?;
+        let newer = current.filter(|current| current.identity() != index.identity());
+        if newer.is_some() {
+            monitor.warn(&format!(
+                "{path:?} has changed since it was opened, and is tuned as it is now"
+            ));
+        }
+        let index = newer.as_ref().unwrap_or(index);
         let target = self.target(Some(index), index.dim())?;
         let mut writer = Writer::create(path, index.layout.header)?;
         super::budget::check_disk(path, index.layout.header.file_bytes)?;

@@ -1,22 +1,24 @@
 //! The folder for a build's temporary files and partitions. It is made only when needed.
 
-use std::fs::{self, File, TryLockError};
+use std::fs;
 use std::io;
-use std::os::unix::fs::PermissionsExt;
 use std::path::{Path, PathBuf};
 use std::sync::OnceLock;
 
 use tempfile::NamedTempFile;
 
+use crate::os::files;
+use crate::os::lock::LockFile;
 use crate::{Error, Result};
 
 /// Only files with these prefixes are ever removed, in case the folder holds others.
 const KEPT_PREFIX: &str = "absindex-step-";
 const TEMPORARY_PREFIX: &str = "absindex-spool-";
+const LOCK_NAME: &str = "absindex-lock";
 
 pub(super) struct WorkDir {
     path: PathBuf,
-    lock: OnceLock<File>,
+    lock: OnceLock<LockFile>,
 }
 
 impl WorkDir {
@@ -43,20 +45,26 @@ impl WorkDir {
         }
         let failed = Error::io(&self.path);
         fs::create_dir_all(&self.path).map_err(&failed)?;
-        let folder = File::open(&self.path).map_err(&failed)?;
         // Some network file systems have no locks; there the user has to keep builds apart.
-        if let Err(TryLockError::WouldBlock) = folder.try_lock() {
-            return Err(failed(io::Error::other("another build is using this folder")));
-        }
-        self.lock.get_or_init(|| folder);
+        let lock = LockFile::try_take(&self.path.join(LOCK_NAME)).map_err(&failed)?;
+        let lock =
+            lock.ok_or_else(|| failed(io::Error::other("another build is using this folder")))?;
+        self.lock.get_or_init(|| lock);
         self.remove_starting_with(TEMPORARY_PREFIX)
+    }
+
+    /// Sweeps up after a build that was killed here, even if this one will not need the folder.
+    pub fn sweep(&self) {
+        if self.path.join(LOCK_NAME).exists() {
+            // It fails if that build is still running.
+            let _ = WorkDir::new(self.path.clone()).claim();
+        }
     }
 
     pub fn temporary(&self) -> Result<NamedTempFile> {
         self.claim()?;
-        let mut options = tempfile::Builder::new();
-        options.prefix(TEMPORARY_PREFIX).permissions(fs::Permissions::from_mode(0o666));
-        options.tempfile_in(&self.path).map_err(Error::io(&self.path))
+        let mut options = files::temporary_options(false);
+        options.prefix(TEMPORARY_PREFIX).tempfile_in(&self.path).map_err(Error::io(&self.path))
     }
 
     /// Removes the plan and everything that belongs to it.
@@ -85,7 +93,7 @@ impl WorkDir {
 impl Drop for WorkDir {
     fn drop(&mut self) {
         // Fails, as it should, unless the folder is empty.
-        if self.lock.get().is_some() {
+        if self.lock.take().map(drop).is_some() {
             let _ = fs::remove_dir(&self.path);
         }
     }

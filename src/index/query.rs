@@ -7,10 +7,15 @@ use rayon::prelude::*;
 
 use super::route::Route;
 use super::{Answer, Index, Method, SearchOptions};
-use crate::Result;
-use crate::os::threads;
+use crate::os::{in_default_float_mode, threads};
 use crate::search::{Scan, ScanQuery, Walker};
 use crate::space::check_queries;
+use crate::{Metric, Result};
+
+/// True neighbours come from other programs, whose rounding may reorder rows that are this close,
+/// as a share of their distance. Cosines are rounded near 1, however small the distance.
+const TRUTH_SLACK: f32 = 1e-3;
+const COSINE_SLACK: f32 = 1e-6;
 
 /// A walker, and room for the query's point.
 type Buffers = (Walker, Vec<f32>);
@@ -35,12 +40,14 @@ impl Index {
         options: &SearchOptions,
         answer: &mut Answer,
     ) -> Result<()> {
-        check_queries(query, query.len(), self.dim())?;
-        let route = Route::new(self, options, 1)?;
-        if !self.walk(&route, query, answer)? {
-            self.scan(&route, vec![(query, answer)], false)?;
-        }
-        Ok(())
+        in_default_float_mode(|| {
+            check_queries(query, query.len(), self.dim())?;
+            let route = Route::new(self, options, 1)?;
+            if !self.walk(&route, query, answer)? {
+                self.scan(&route, vec![(query, answer)], false)?;
+            }
+            Ok(())
+        })
     }
 
     /// Answers many queries in parallel. `queries` holds them one after another, `dim` values each.
@@ -51,13 +58,14 @@ impl Index {
         options: &SearchOptions,
     ) -> Result<Vec<Answer>> {
         let count = check_queries(queries, dim, self.dim())?;
-        let route = Route::new(self, options, count)?;
+        let route = in_default_float_mode(|| Route::new(self, options, count))?;
         let mut answers = vec![Answer::default(); count];
         self.storage.expect_queries(count);
-        threads::run(options.threads, || {
+        threads::run_brief(options.threads, || {
             let pairs = queries.par_chunks_exact(dim).zip(&mut answers).with_max_len(16);
             let unanswered = pairs.filter_map(|(query, answer)| {
-                self.walk(&route, query, answer)
+                // The threads of a caller's pool may each be in a mode of their own.
+                in_default_float_mode(|| self.walk(&route, query, answer))
                     .map(|done| (!done).then_some((query, answer)))
                     .transpose()
             });
@@ -69,21 +77,41 @@ impl Index {
     /// How a single search with these options is served. It may still end in an exact scan, if its
     /// walk finds too few rows, and a filtered batch may be scanned where one query is walked.
     pub fn method(&self, options: &SearchOptions) -> Result<Method> {
-        Ok(Route::new(self, options, 1)?.method())
+        in_default_float_mode(|| Ok(Route::new(self, options, 1)?.method()))
     }
 
     /// The share of the true neighbours that an answer holds, given their ids. Any row that is no
     /// farther than the farthest of them counts, so ties do not matter.
     pub fn recall_of(&self, query: &[f32], answer: &Answer, truth: &[u64]) -> Result<f64> {
+        in_default_float_mode(|| {
+            let limit = self.farthest(query, truth)?;
+            let hits = answer.neighbours.iter().filter(|found| found.distance <= limit).count();
+            Ok(if hits >= truth.len() { 1.0 } else { hits as f64 / truth.len() as f64 })
+        })
+    }
+
+    /// Whether an answer shows that `truth` is not the query's nearest rows: it has a row that they
+    /// lack, clearly nearer than the farthest of them. [`recall_of`](Self::recall_of) is then too high.
+    pub fn refutes_truth(&self, query: &[f32], answer: &Answer, truth: &[u64]) -> Result<bool> {
+        in_default_float_mode(|| {
+            let limit = self.farthest(query, truth)?;
+            let Some(nearest) = answer.neighbours.first() else { return Ok(false) };
+            let least_slack = if self.metric() == Metric::Cosine { COSINE_SLACK } else { 0.0 };
+            let slack = (TRUTH_SLACK * limit.abs().max(nearest.distance.abs())).max(least_slack);
+            let mut listed = truth.to_vec();
+            listed.sort_unstable();
+            let mut nearer = answer.neighbours.iter().filter(|it| it.distance < limit - slack);
+            Ok(truth.is_empty() || nearer.any(|found| listed.binary_search(&found.id).is_err()))
+        })
+    }
+
+    /// The distance of the farthest of these rows.
+    fn farthest(&self, query: &[f32], ids: &[u64]) -> Result<f32> {
         check_queries(query, query.len(), self.dim())?;
         let mut point = Vec::new();
         let query = self.view().space.query(query, &mut point);
-        let mut limit = f32::NEG_INFINITY;
-        for &id in truth {
-            limit = limit.max(query.distance(self.vector(id)?));
-        }
-        let hits = answer.neighbours.iter().filter(|neighbour| neighbour.distance <= limit).count();
-        Ok(if hits >= truth.len() { 1.0 } else { hits as f64 / truth.len() as f64 })
+        let farther = |limit: f32, &id| Ok(limit.max(query.distance(self.vector(id)?)));
+        ids.iter().try_fold(f32::NEG_INFINITY, farther)
     }
 
     /// False if the query needs an exact scan.

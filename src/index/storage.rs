@@ -2,17 +2,18 @@
 
 use std::fs::File;
 use std::io;
-use std::os::unix::fs::FileExt;
 use std::path::{Path, PathBuf};
 use std::sync::OnceLock;
 
 use zerocopy::IntoBytes;
 
-use crate::os::{Fetch, Mapping, Pager};
+use crate::os::{Fetch, Mapping, Pager, files};
 use crate::{Error, Paging, Result};
 
 pub(crate) struct MappedFile {
     path: PathBuf,
+    /// Still right after the process changes its folder.
+    absolute_path: PathBuf,
     file: File,
     mapping: Mapping,
     pager: Pager,
@@ -44,6 +45,7 @@ impl Storage {
         let pager = Pager::new(&mapping, paging);
         Ok(Storage::File(MappedFile {
             path: path.to_owned(),
+            absolute_path: std::path::absolute(path).unwrap_or_else(|_| path.to_owned()),
             file,
             mapping,
             pager,
@@ -60,6 +62,11 @@ impl Storage {
         let mut words = vec![0u64; bytes.len().div_ceil(8)];
         words.as_mut_bytes()[..bytes.len()].copy_from_slice(bytes);
         Storage::Aligned(words, bytes.len())
+    }
+
+    /// Where the file was opened. Another may be there by now.
+    pub fn path(&self) -> Option<&Path> {
+        if let Storage::File(mapped) = self { Some(&mapped.absolute_path) } else { None }
     }
 
     #[inline]
@@ -85,7 +92,7 @@ impl Storage {
     pub fn read_at(&self, buffer: &mut [u8], offset: usize) -> Result<()> {
         match self {
             Storage::File(MappedFile { path, file, mapping, .. }) => {
-                file.read_exact_at(buffer, offset as u64).map_err(|error| {
+                files::read_at(file, buffer, offset as u64).map_err(|error| {
                     let expected = mapping.bytes().len() as u64;
                     match file.metadata().map(|now| now.len()) {
                         Ok(found) if found < expected => {

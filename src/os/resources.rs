@@ -5,24 +5,16 @@ use std::mem::MaybeUninit;
 use std::os::fd::AsRawFd;
 use std::path::Path;
 
+use super::cgroup;
+
 /// Assumed where the system does not say.
 const FALLBACK_MEMORY: u64 = 4 << 30;
 
 /// The number that follows a label in a file of the kernel's.
-fn number_after(path: impl AsRef<Path>, label: &str) -> Option<u64> {
+pub(super) fn number_after(path: impl AsRef<Path>, label: &str) -> Option<u64> {
     let text = fs::read_to_string(path).ok()?;
     let rest = text.lines().find_map(|line| line.strip_prefix(label))?;
     rest.split_whitespace().next()?.parse().ok()
-}
-
-/// The tightest memory limit of this process's control groups.
-fn group_limit() -> Option<u64> {
-    let groups = fs::read_to_string("/proc/self/cgroup").unwrap_or_default();
-    let group = groups.lines().find_map(|line| line.strip_prefix("0::/")).unwrap_or("");
-    let root = Path::new("/sys/fs/cgroup");
-    let files = Path::new(group).ancestors().map(|group| root.join(group).join("memory.max"));
-    let files = files.chain([root.join("memory/memory.limit_in_bytes")]);
-    files.filter_map(|file| number_after(file, "")).min()
 }
 
 /// Bytes that could be allocated or cached. With `for_heap`, `ulimit -d` counts too.
@@ -30,7 +22,7 @@ pub(crate) fn available_memory(for_heap: bool) -> u64 {
     let free =
         number_after("/proc/meminfo", "MemAvailable:").map_or(FALLBACK_MEMORY, |kib| kib << 10);
     let heap = for_heap.then(|| number_after("/proc/self/limits", "Max data size")).flatten();
-    [group_limit(), heap].into_iter().flatten().fold(free, u64::min)
+    [cgroup::memory_limit(Path::new("/")), heap].into_iter().flatten().fold(free, u64::min)
 }
 
 /// Bytes that an ordinary user may still write in this folder.

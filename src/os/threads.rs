@@ -1,45 +1,101 @@
-//! Thread pools that survive `fork`.
+//! Thread pools. Each call has one to itself, so none waits for another, and they survive `fork`.
 
-use std::sync::{Arc, Mutex};
+use std::cell::Cell;
+use std::sync::{Arc, Mutex, MutexGuard};
 
 use rayon::{ThreadPool, ThreadPoolBuilder};
 
+use super::float_mode;
 use crate::{Error, Result};
 
 const MAX_THREADS: usize = 1024;
+/// Beyond this many calls at once, more threads for each would only crowd the cores.
+const CROWD: usize = 4;
+/// Idle pools are kept while they have no more threads than this many of the largest.
+const SPARE_POOLS: usize = 2 * CROWD;
+const LEAST_SPARE_THREADS: usize = 64;
 
-/// The last pool, with its process and requested size. Rayon's global pool would hang in a child
-/// of `fork`, which has none of its threads.
-static LAST: Mutex<Option<(u32, usize, Arc<ThreadPool>)>> = Mutex::new(None);
+/// Rayon's global pool would hang in a child of `fork`, which has none of its threads.
+static SHELF: Mutex<Option<Shelf>> = Mutex::new(None);
 
-/// Runs `job` with rayon using this many threads. 0 means the caller's pool, or else all cores.
-pub(crate) fn run<T: Send>(threads: usize, job: impl FnOnce() -> Result<T> + Send) -> Result<T> {
-    if threads == 0 && rayon::current_thread_index().is_some() {
-        return job();
-    }
-    pool(threads)?.install(job)
+thread_local! {
+    /// In a pool of ours, the size that it was asked to have.
+    static OWN_POOL: Cell<Option<usize>> = const { Cell::new(None) };
 }
 
-fn pool(threads: usize) -> Result<Arc<ThreadPool>> {
+struct Shelf {
+    process: u32,
+    /// Each with its requested size, the last used last.
+    idle: Vec<(usize, ThreadPool)>,
+    /// Every running call holds a clone.
+    calls: Arc<()>,
+}
+
+/// Runs `job` with rayon using this many threads, in the default floating-point mode. 0 means the
+/// caller's pool, or else all cores.
+pub(crate) fn run<T: Send>(threads: usize, job: impl FnOnce() -> Result<T> + Send) -> Result<T> {
     if threads > MAX_THREADS {
         return Err(Error::invalid(format!("{threads} threads are more than {MAX_THREADS}")));
     }
-    let process = std::process::id();
-    // Never waits: the lock may have been held when the process forked.
-    let mut last = LAST.try_lock().ok();
-    if let Some(Some((owner, size, pool))) = last.as_deref()
-        && (*owner, *size) == (process, threads)
-    {
-        return Ok(pool.clone());
+    let size = match threads {
+        0 if is_in_pool() && float_mode::is_default() => return job(),
+        // The caller's threads are not ours to change, so as many others stand in.
+        0 if is_in_pool() => rayon::current_num_threads(),
+        _ if OWN_POOL.get() == Some(threads) => return job(),
+        _ => threads,
+    };
+    let (_call, idle) = with_shelf(|shelf| (shelf.calls.clone(), shelf.take(size))).unzip();
+    let pool = idle.flatten().map_or_else(|| start(size), Ok)?;
+    let outcome = pool.install(job);
+    with_shelf(|shelf| shelf.put_back(size, pool));
+    outcome
+}
+
+/// As `run`, for a short job that a server may start from hundreds of threads at once.
+pub(crate) fn run_brief<T: Send>(
+    threads: usize,
+    job: impl FnOnce() -> Result<T> + Send,
+) -> Result<T> {
+    let is_crowded = || with_shelf(|shelf| Arc::strong_count(&shelf.calls) > CROWD) == Some(true);
+    run(if threads == 0 && !is_in_pool() && is_crowded() { 1 } else { threads }, job)
+}
+
+pub(crate) fn is_in_pool() -> bool {
+    rayon::current_thread_index().is_some()
+}
+
+fn start(size: usize) -> Result<ThreadPool> {
+    let pool = ThreadPoolBuilder::new().num_threads(size).start_handler(move |_| {
+        float_mode::set_default();
+        OWN_POOL.set(Some(size));
+    });
+    pool.build().map_err(|error| Error::invalid(format!("cannot start threads: {error}")))
+}
+
+/// Gives up after a while: the lock may have been held when the process forked.
+fn lock_shelf() -> Option<MutexGuard<'static, Option<Shelf>>> {
+    (0..100).find_map(|_| SHELF.try_lock().inspect_err(|_| std::thread::yield_now()).ok())
+}
+
+fn with_shelf<T>(call: impl FnOnce(&mut Shelf) -> T) -> Option<T> {
+    let (process, mut shelf) = (std::process::id(), lock_shelf()?);
+    // Dropping a parent's pools would take locks that nobody here will release.
+    std::mem::forget(shelf.take_if(|shelf| shelf.process != process));
+    Some(call(shelf.get_or_insert_with(|| Shelf { process, idle: vec![], calls: Arc::default() })))
+}
+
+impl Shelf {
+    fn take(&mut self, size: usize) -> Option<ThreadPool> {
+        let at = self.idle.iter().rposition(|(asked, _)| *asked == size)?;
+        Some(self.idle.remove(at).1)
     }
-    let pool = ThreadPoolBuilder::new().num_threads(threads).build();
-    let pool =
-        Arc::new(pool.map_err(|error| Error::invalid(format!("cannot start threads: {error}")))?);
-    if let Some(old) = last.as_mut().and_then(|last| last.replace((process, threads, pool.clone())))
-        && old.0 != process
-    {
-        // Dropping a parent's pool would take locks that nobody here will release.
-        std::mem::forget(old);
+
+    fn put_back(&mut self, size: usize, pool: ThreadPool) {
+        self.idle.push((size, pool));
+        let sizes = self.idle.iter().map(|(_, pool)| pool.current_num_threads());
+        let most = (SPARE_POOLS * sizes.clone().max().unwrap_or(0)).max(LEAST_SPARE_THREADS);
+        if sizes.sum::<usize>() > most {
+            self.idle.remove(0);
+        }
     }
-    Ok(pool)
 }

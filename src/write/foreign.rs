@@ -4,7 +4,7 @@ use std::path::Path;
 
 use zerocopy::IntoBytes;
 
-use super::AtomicFile;
+use super::{AtomicFile, check_npy_name};
 use crate::gather::gather_rows;
 use crate::os::{available_memory, threads};
 use crate::{Monitor, Result};
@@ -26,6 +26,7 @@ pub(crate) fn export_rows<'a>(
     ids: Option<&Path>,
     monitor: &Monitor,
 ) -> Result<u64> {
+    ids.into_iter().chain([vectors]).try_for_each(check_npy_name)?;
     let mut order: Vec<(u32, u32)> =
         (0..nodes).filter_map(|node| Some((row(node)?.0, node as u32))).collect();
     order.sort_unstable();

@@ -2,10 +2,14 @@
 
 mod atomic;
 mod foreign;
+mod names;
 #[cfg(test)]
 mod tests;
+mod turn;
 mod writer;
 
 pub(crate) use atomic::AtomicFile;
 pub(crate) use foreign::{export_rows, npy_header, write_file};
+pub(crate) use names::{check_npy_name, warn_of_tsv_name};
+pub(crate) use turn::{Turn, full_name};
 pub(crate) use writer::Writer;

@@ -68,3 +68,13 @@ fn a_failed_export_keeps_the_old_file() {
     fail_each_step(|target| index.export_vectors(target, None, &monitor));
     fail_each_step(|target| index.export_graph(target, &monitor));
 }
+
+#[test]
+fn a_temporary_file_in_use_is_not_swept_up() {
+    let folder = tempfile::tempdir().unwrap();
+    let target = folder.path().join("target");
+    let first = super::AtomicFile::create(&target).unwrap();
+    super::AtomicFile::create(&target).unwrap().commit().unwrap();
+    first.write_at(b"first", 0).and_then(|()| first.commit()).unwrap();
+    assert_eq!(fs::read(&target).unwrap(), b"first");
+}

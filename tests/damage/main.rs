@@ -1,5 +1,6 @@
 //! Damaged, cut and hand-edited index files, and writes that are interrupted.
 
+mod concurrent;
 mod crafted;
 mod draft;
 mod exercise;

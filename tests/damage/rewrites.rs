@@ -1,6 +1,6 @@
 //! Whatever writes a file from an index must not give bad data a fresh checksum.
 
-use absindex::{Builder, Tuner};
+use absindex::{Builder, Event, Tuner};
 
 use crate::*;
 
@@ -52,6 +52,28 @@ fn retuning_keeps_unknown_sections_and_an_update_those_safe_to_copy() {
     assert_eq!(unknown_parts(&path), both);
     Builder::new().add_file(source).remove_ids([0]).build(&path).unwrap();
     assert_eq!(unknown_parts(&path), both[1..]);
+}
+
+#[test]
+fn an_update_names_the_unknown_sections_that_it_drops() {
+    let part = |kind, flags| Part { kind, flags, hole: 0, content: vec![7; 8] };
+    let extended = edited(TINY, |draft| drop(draft.parts.splice(..0, [part(98, 0), part(99, 4)])));
+    let folder = folder();
+    let (extended, plain) = (save(&folder, "a", &extended), save(&folder, "b", &frozen(TINY)));
+    let warnings = |inputs: &[&PathBuf]| {
+        let (send, heard) = std::sync::mpsc::channel();
+        let monitor = Monitor::new(move |event| {
+            if let Event::Warning(text) = event {
+                send.send(text.to_owned()).unwrap();
+            }
+        });
+        let builder = inputs.iter().fold(Builder::new(), Builder::add_file);
+        builder.monitor(monitor).build(folder.path().join("c")).unwrap();
+        String::from_iter(heard.try_iter())
+    };
+    assert!(warnings(&[&extended]).contains("does not know (kind 98)"));
+    assert!(warnings(&[&plain, &extended]).contains("does not know (kind 98, 99)"));
+    assert!(!warnings(&[&plain]).contains("does not know"));
 }
 
 #[test]

@@ -4,12 +4,15 @@ mod build;
 mod docs;
 mod dump;
 mod process;
+mod replacing;
 mod search;
+mod turns;
 mod verify;
 
 use std::fs;
+use std::io::Write;
 use std::path::{Path, PathBuf};
-use std::process::{Command, Stdio};
+use std::process::{Child, Command, Stdio};
 use std::sync::LazyLock;
 
 use absindex::{Builder, Metric};
@@ -87,6 +90,21 @@ impl Folder {
         command.env("PATH", format!("{}:{}", tools.display(), std::env::var("PATH").unwrap()));
         command.stdin(Stdio::null());
         command
+    }
+
+    /// Starts a command with pipes for its input and its messages, and no signal ignored.
+    fn start(&self, command: &str) -> Child {
+        let mut shell = self.shell(&format!("exec env --default-signal {command}"));
+        shell.stdin(Stdio::piped()).stdout(Stdio::null()).stderr(Stdio::piped()).spawn().unwrap()
+    }
+
+    /// Starts a build that reads its input, and leaves it waiting for the end of that.
+    fn start_reading(&self, command: &str, rows: &[u8]) -> Child {
+        let mut child = self.start(command);
+        // More than a pipe holds, so the tool has begun to read when this returns.
+        assert!(rows.len() > 1 << 17);
+        child.stdin.as_mut().unwrap().write_all(rows).unwrap();
+        child
     }
 
     #[track_caller]

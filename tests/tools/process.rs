@@ -1,8 +1,8 @@
 //! What all tools do as processes: usage errors, pipes, limits and signals.
 
-use std::io::{BufRead, BufReader, Write};
+use std::io::{BufRead, BufReader};
 use std::os::unix::process::ExitStatusExt;
-use std::process::{Child, Stdio};
+use std::process::Child;
 use std::time::{Duration, Instant};
 
 use crate::{Folder, WORDS};
@@ -60,11 +60,6 @@ fn a_file_size_limit_is_an_error() {
     assert!(folder.read("words.abs") == *WORDS);
 }
 
-fn start(folder: &Folder, command: &str) -> Child {
-    let mut shell = folder.shell(&format!("exec {command}"));
-    shell.stdin(Stdio::piped()).stderr(Stdio::piped()).spawn().unwrap()
-}
-
 /// Sends a signal, and expects a prompt end that leaves nothing behind.
 fn stop(folder: &Folder, mut child: Child, signal: i32) {
     // `wait` would close standard input, and so end the wait for it.
@@ -80,13 +75,15 @@ fn stop(folder: &Folder, mut child: Child, signal: i32) {
 
 #[test]
 fn signals_cancel_a_build() {
-    for signal in [libc::SIGINT, libc::SIGTERM] {
+    for signal in [libc::SIGINT, libc::SIGTERM, libc::SIGHUP] {
         let folder = Folder::new();
-        let mut child = start(&folder, "absbuild fixtures/glove-sample.txt -o x.abs");
+        let mut child = folder.start("absbuild fixtures/glove-sample.txt -o x.abs");
         // The first note comes once the input is read, and the temporary file after that.
         let mut notes = BufReader::new(child.stderr.take().unwrap());
         notes.read_line(&mut String::new()).unwrap();
-        while folder.names().is_empty() && child.try_wait().unwrap().is_none() {
+        while !folder.names().iter().any(|name| name.ends_with(".tmp"))
+            && child.try_wait().unwrap().is_none()
+        {
             std::thread::sleep(Duration::from_millis(1));
         }
         stop(&folder, child, signal);
@@ -96,9 +93,38 @@ fn signals_cancel_a_build() {
 #[test]
 fn a_signal_ends_the_wait_for_standard_input() {
     let folder = Folder::new();
-    let mut child = start(&folder, "absbuild - -o x.abs --memory 50M");
-    // Far more than a pipe holds, so the tool is reading, and enough for it to spill to disk.
+    // Enough for it to spill to disk.
     let rows = folder.read("fixtures/glove-sample.txt").repeat(5);
-    child.stdin.as_mut().unwrap().write_all(&rows).unwrap();
-    stop(&folder, child, libc::SIGTERM);
+    stop(&folder, folder.start_reading("absbuild - -o x.abs --memory 50M", &rows), libc::SIGTERM);
+}
+
+#[test]
+fn an_ignored_signal_stays_ignored() {
+    let folder = Folder::new();
+    let rows = folder.read("fixtures/glove-sample.txt");
+    let command = "nohup env --ignore-signal=INT absbuild - -o x.abs --codes none";
+    let mut child = folder.start_reading(command, &rows);
+    folder.run(&format!("kill -HUP {0}; kill -INT {0}", child.id()));
+    assert!(child.wait().unwrap().success());
+    assert_eq!(folder.json("absdump x.abs")["rows"], 3000);
+}
+
+#[test]
+fn the_next_run_sweeps_up_after_a_killed_one() {
+    let folder = Folder::new();
+    let rows = folder.read("fixtures/glove-sample.txt").repeat(5);
+    let kill_when = |mut child: Child, pattern: &str| {
+        while folder.run(&format!("find . -name '{pattern}' -size +0")).stdout.is_empty() {
+            assert!(child.try_wait().unwrap().is_none(), "it ended without {pattern}");
+        }
+        child.kill().and_then(|()| child.wait()).unwrap();
+    };
+    let spilling = "absbuild - -o x.abs --memory 50M --work-dir work";
+    kill_when(folder.start_reading(spilling, &rows), "absindex-spool-*");
+    kill_when(folder.start("absbuild fixtures/glove-sample.txt -o x.abs --threads 1"), "*.tmp");
+    assert_eq!(folder.names().len(), 3, "a temporary file, a lock and the work folder");
+
+    folder.write(".x.abs.backup.tmp", "the user's own");
+    folder.run("absbuild fixtures/glove-sample.txt --limit 5 -o x.abs --work-dir work");
+    assert_eq!(folder.names(), [".x.abs.backup.tmp", "x.abs"]);
 }

@@ -92,3 +92,60 @@ fn bad_queries_are_refused_before_any_output() {
         assert_eq!(printed.stdout, "");
     }
 }
+
+#[test]
+fn a_truth_that_does_not_fit_is_pointed_out() {
+    let folder = Folder::with_words();
+    let queries = "fixtures/glove-sample.txt --limit 50";
+    folder.run(&format!(
+        "absbuild fixtures/glove-sample.txt --limit 500 --metric cosine -o fewer.abs
+         absbuild words.abs --metric l2 --codes none -o l2.abs
+         for name in words fewer l2; do abssearch $name.abs {queries} --exact -o $name.npy; done
+         abssearch words.abs <(tail -50 fixtures/glove-sample.txt) -o others.npy"
+    ));
+    let score =
+        |truth| folder.run(&format!("abssearch words.abs {queries} --truth {truth} --json"));
+    assert_eq!(score("words.npy").stderr, "");
+    score("fewer.npy").says("does not fit");
+    score("l2.npy").says("does not fit");
+    score("others.npy").says("for 50 of 50 queries");
+}
+
+#[test]
+fn a_truth_may_break_ties_its_own_way() {
+    let folder = Folder::with_line(&["a", "b", "c", "d"]);
+    folder.run("echo [1.0001] | abssearch line.abs - -k 2 -o truth.npy");
+    let printed = folder.run("echo [0.9999] | abssearch line.abs - -k 2 --truth truth.npy");
+    assert_eq!(printed.column(2), ["1", "0"]);
+    assert_eq!(printed.stderr, "recall 1.0000 at k = 2\n");
+}
+
+#[test]
+fn a_stored_row_is_at_cosine_distance_0() {
+    let folder = Folder::with_words();
+    let ids = Vec::from_iter((0..200).map(|id| id.to_string()));
+    for how in ["--exact", "--bsize 64 --delta 1.2"] {
+        let search = "abssearch words.abs fixtures/glove-sample.txt --limit 200 --radius 0";
+        let printed = folder.run(&format!("{search} {how}"));
+        assert_eq!(printed.column(2), ids);
+        assert_eq!(printed.column(3), ["0.0"; 200]);
+    }
+}
+
+#[test]
+fn only_multiples_of_a_row_are_at_cosine_distance_0() {
+    let folder = Folder::new();
+    folder.write("rows.jsonl", "[0,1,3,7]\n[0,11,33,77]\n[0,1,3,7.001]\n[0,-1,-3,-7]\n[0,0,0,0]\n");
+    folder.run("absbuild rows.jsonl --metric cosine -o x.abs");
+    assert_eq!(folder.run("echo [0,3,9,21] | abssearch x.abs - --radius 0").column(2), ["0", "1"]);
+}
+
+#[test]
+fn a_mask_of_integers_is_pointed_out() {
+    let folder = Folder::with_line(&["a", "b", "c", "d"]);
+    folder.write("mask.txt", "0\n0\n1\n1\n");
+    let printed = folder.run("abssearch line.abs --id 0 --allow mask.txt");
+    assert_eq!(printed.column(2), ["0", "1"]);
+    printed.says("only 0s and 1s");
+    folder.run("absbuild line.abs --remove mask.txt -o less.abs").says("only 0s and 1s");
+}

@@ -25,6 +25,16 @@ fn as_id(line: &str) -> Option<u64> {
 
 /// Reads a list of rows of `index`.
 pub fn read(path: &Path, list_of: Option<ListOf>, index: &Index) -> Outcome<Rows> {
+    let rows = read_rows(path, list_of, index)?;
+    if matches!(&rows, Rows::Ids(ids) if ids.len() > 2 && ids.iter().all(|&id| id <= 1)) {
+        warn(&format!(
+            "{path:?} holds only 0s and 1s, which are read as ids; a mask must be a .npy of booleans"
+        ));
+    }
+    Ok(rows)
+}
+
+fn read_rows(path: &Path, list_of: Option<ListOf>, index: &Index) -> Outcome<Rows> {
     let lines = match read_list(path)? {
         List::Ids(ids) if list_of != Some(ListOf::Keys) => return Ok(Rows::Ids(ids)),
         List::Ids(numbers) => numbers.iter().map(u64::to_string).collect(),

@@ -8,7 +8,6 @@ pub mod describe;
 pub mod escape;
 pub mod failure;
 pub mod flags;
-pub mod id_table;
 pub mod json;
 pub mod list;
 pub mod pass;

@@ -1,9 +1,9 @@
-//! Turns Ctrl-C and SIGTERM into a cancellation, so that a job removes its temporary files.
+//! Turns Ctrl-C, SIGTERM and SIGHUP into a cancellation, so that a job removes its temporary files.
 
 use std::sync::{Arc, OnceLock};
 
 use absindex::Monitor;
-use signal_hook::consts::{SIGINT, SIGTERM, SIGXFSZ};
+use signal_hook::consts::{SIGHUP, SIGINT, SIGTERM, SIGXFSZ};
 use signal_hook::iterator::Signals;
 use signal_hook::low_level::emulate_default_handler;
 
@@ -31,12 +31,23 @@ pub fn explain_unreadable_pages() {
     unsafe { libc::signal(libc::SIGBUS, explain as *const () as libc::sighandler_t) };
 }
 
+/// `nohup` and a shell's background jobs start with a signal ignored, and mean it to stay so.
+#[allow(unsafe_code)]
+fn is_ignored(signal: libc::c_int) -> bool {
+    // SAFETY: zeros are a valid `sigaction`, and without a new action the call only fills it in.
+    unsafe {
+        let mut action: libc::sigaction = std::mem::zeroed();
+        libc::sigaction(signal, std::ptr::null(), &mut action) == 0
+            && action.sa_sigaction == libc::SIG_IGN
+    }
+}
+
 /// From now on a signal cancels `monitor`. Until now it has ended the process at once.
 pub fn cancel_on_signal(monitor: Monitor) {
     // The handlers are installed by the thread that serves them, in case it cannot start.
     let (installed, wait) = std::sync::mpsc::channel::<()>();
     let _ = std::thread::Builder::new().spawn(move || {
-        let signals = Signals::new([SIGINT, SIGTERM]);
+        let signals = Signals::new([SIGHUP, SIGINT, SIGTERM].iter().filter(|&&it| !is_ignored(it)));
         drop(installed);
         if let Some(signal) = signals.ok().and_then(|mut signals| signals.forever().next()) {
             RECEIVED.get_or_init(|| signal);

@@ -5,6 +5,7 @@ use std::path::{Path, PathBuf};
 use absindex::input::{self, ReadOptions};
 use absindex::{Answer, Error, Index};
 
+use super::console::warn;
 use super::flags::set;
 use super::{Failure, Outcome};
 
@@ -12,6 +13,8 @@ pub struct Truth {
     path: PathBuf,
     table: input::Truth,
     k: usize,
+    /// The queries for which the search found nearer rows.
+    refuted: usize,
 }
 
 impl Truth {
@@ -27,11 +30,11 @@ impl Truth {
                 table.k
             )));
         }
-        Ok(Truth { path: path.to_owned(), table, k })
+        Ok(Truth { path: path.to_owned(), table, k, refuted: 0 })
     }
 
     pub fn recall(
-        &self,
+        &mut self,
         index: &Index,
         row: usize,
         query: &[f32],
@@ -39,9 +42,22 @@ impl Truth {
     ) -> Outcome<f64> {
         let padded = &self.table.ids[row * self.table.k..][..self.k];
         let ids: Vec<u64> = padded.iter().filter_map(|&id| id.try_into().ok()).collect();
-        index.recall_of(query, answer, &ids).map_err(|error| match error {
+        let recall = index.recall_of(query, answer, &ids).map_err(|error| match error {
             Error::UnknownId(_) => Failure::Data(format!("{:?}: row {row}: {error}", self.path)),
             _ => error.into(),
-        })
+        })?;
+        self.refuted += usize::from(index.refutes_truth(query, answer, &ids)?);
+        Ok(recall)
+    }
+
+    pub fn warn_if_refuted(&self, queries: usize) {
+        if self.refuted > 0 {
+            warn(&format!(
+                "{:?} does not fit: for {} of {queries} queries the search found nearer rows than \
+                 it lists, so the recall is too high; was it made for other rows, queries or \
+                 another metric?",
+                self.path, self.refuted
+            ));
+        }
     }
 }

@@ -1,15 +1,15 @@
 //! Runs a build, whole or in partitions.
 
-use std::os::unix::fs::MetadataExt;
 use std::path::Path;
 
 use super::{Builder, Input};
 use crate::build::budget::Budget;
 use crate::build::ingest::is_index;
+use crate::build::partition::Origins;
 use crate::build::whole::build_whole;
 use crate::build::work_dir::WorkDir;
-use crate::os::threads;
-use crate::write::AtomicFile;
+use crate::os::{files, threads};
+use crate::write::{AtomicFile, Turn};
 use crate::{Error, Plan, Report, Result};
 
 impl Builder<'_> {
@@ -18,15 +18,18 @@ impl Builder<'_> {
     ///
     /// If a partitioned build stops, its finished partitions stay in the work folder, and the same
     /// build goes on from them.
+    ///
+    /// It first waits for any other build or retuning of `target`, so that updates add up. On a
+    /// thread of a rayon pool, where that wait might never end, it fails instead.
     pub fn build(&self, target: impl AsRef<Path>) -> Result<Report> {
-        let (target, monitor) = (target.as_ref(), &self.tuner.monitor);
-        self.check_target(target)?;
-        let work = WorkDir::new(self.work_dir.clone().unwrap_or_else(|| WorkDir::beside(target)));
-        let budget = Budget::new(self.memory);
+        let (turn, work) = self.claim_target(target.as_ref())?;
+        let (target, monitor) = (turn.path(), &self.tuner.monitor);
+        let (budget, origins) = (Budget::new(self.memory), self.origins());
         threads::run(self.tuner.threads, || {
             let prepared = self.prepare(&work, budget, Some(target))?;
             if prepared.whole_bytes() > budget.bytes {
-                return Plan::make(work, prepared, &self.tuner, budget, Some(target))?.run(target);
+                let plan = Plan::make(work, prepared, &origins, &self.tuner, budget, Some(target))?;
+                return plan.run(target);
             }
             let report = build_whole(target, prepared, budget, &work, monitor)?;
             // The partitions of an attempt with less memory are of no more use. A folder that the
@@ -41,20 +44,44 @@ impl Builder<'_> {
     /// Only reads the inputs and splits them into partitions, each within the memory budget.
     /// Everything that the later steps need is left in `folder`.
     pub fn plan(&self, folder: impl AsRef<Path>) -> Result<Plan> {
-        let (work, budget) = (WorkDir::new(folder.as_ref().to_owned()), Budget::new(self.memory));
+        self.make_plan(WorkDir::new(folder.as_ref().to_owned()), None).map(Plan::released)
+    }
+
+    /// As [`plan`](Self::plan), in the [work folder](Self::work_dir), for a program that stays to
+    /// merge the plan into `target`. Other jobs on `target` wait until it is merged or dropped.
+    pub fn plan_for(&self, target: impl AsRef<Path>) -> Result<Plan> {
+        let (turn, work) = self.claim_target(target.as_ref())?;
+        Ok(self.make_plan(work, Some(turn.path()))?.holding(turn))
+    }
+
+    fn make_plan(&self, work: WorkDir, target: Option<&Path>) -> Result<Plan> {
+        let (budget, origins) = (Budget::new(self.memory), self.origins());
         threads::run(self.tuner.threads, || {
-            let prepared = self.prepare(&work, budget, None)?;
-            Plan::make(work, prepared, &self.tuner, budget, None).map(Plan::released)
+            let prepared = self.prepare(&work, budget, target)?;
+            Plan::make(work, prepared, &origins, &self.tuner, budget, target)
         })
     }
 
+    fn files(&self) -> impl Iterator<Item = &Path> {
+        self.inputs.iter().filter_map(|input| match input {
+            Input::File(path) => Some(path.as_path()),
+            _ => None,
+        })
+    }
+
+    fn origins(&self) -> Origins {
+        Origins::among(self.files().filter(|path| is_index(path)))
+    }
+
     /// Fails now rather than after the build, and never replaces a file of vectors with its index.
-    fn check_target(&self, target: &Path) -> Result<()> {
-        let place = |path: &Path| path.metadata().map(|found| (found.dev(), found.ino())).ok();
-        let is_lost = |input: &Input| matches!(input, Input::File(path) if place(path).is_some() && place(path) == place(target) && !is_index(path));
-        if self.inputs.iter().any(is_lost) {
+    fn claim_target(&self, target: &Path) -> Result<(Turn, WorkDir)> {
+        if self.files().any(|path| files::is_same_file(path, target) && !is_index(path)) {
             return Err(Error::invalid(format!("{target:?} is an input, and would be lost")));
         }
-        AtomicFile::create(target).map(drop)
+        let turn = Turn::take(target, &self.tuner.monitor)?;
+        AtomicFile::create(turn.path())?;
+        let work = WorkDir::new(self.work_dir.clone().unwrap_or_else(|| WorkDir::beside(target)));
+        work.sweep();
+        Ok((turn, work))
     }
 }

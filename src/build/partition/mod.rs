@@ -4,8 +4,10 @@
 mod bundle;
 mod manifest;
 mod merge;
+mod origins;
 mod part;
 mod plan;
 mod split;
 
+pub(super) use origins::Origins;
 pub use plan::Plan;

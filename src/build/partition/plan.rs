@@ -4,6 +4,7 @@ use std::path::Path;
 
 use super::manifest::{Manifest, Split};
 use super::merge::merge;
+use super::origins::Origins;
 use super::part::Part;
 use super::split::{partitions_needed, split};
 use crate::build::budget::{self, Budget, DiskNeeds, check_disk};
@@ -13,6 +14,7 @@ use crate::build::prepared::Prepared;
 use crate::build::work_dir::WorkDir;
 use crate::names::in_words;
 use crate::os::{release_freed_memory, threads};
+use crate::write::Turn;
 use crate::{Error, Monitor, Report, Result, Tuner};
 
 const MAX_PARTITIONS: usize = 4096;
@@ -26,13 +28,16 @@ pub struct Plan {
     manifest: Manifest,
     threads: usize,
     monitor: Monitor,
+    /// Held from before the inputs were read, if the target was known then.
+    turn: Option<Turn>,
 }
 
 impl Plan {
     /// Opens the plan in a folder.
     pub fn open(folder: impl AsRef<Path>) -> Result<Plan> {
         let work = WorkDir::new(folder.as_ref().to_owned());
-        Ok(Plan { manifest: Manifest::load(&work)?, work, threads: 0, monitor: Monitor::default() })
+        let manifest = Manifest::load(&work)?;
+        Ok(Plan { manifest, work, threads: 0, monitor: Monitor::default(), turn: None })
     }
 
     /// The number of threads. 0, the default, is the current rayon pool or all cores.
@@ -45,6 +50,11 @@ impl Plan {
     #[must_use]
     pub fn monitor(self, monitor: Monitor) -> Plan {
         Plan { monitor, ..self }
+    }
+
+    /// The folder that other processes [`open`](Self::open).
+    pub fn folder(&self) -> &Path {
+        self.work.path()
     }
 
     /// The number of partitions. They are numbered from 0.
@@ -73,10 +83,14 @@ impl Plan {
     }
 
     /// Merges the built partitions into an index at `target`, atomically, and removes the plan.
-    pub fn merge(self, target: impl AsRef<Path>) -> Result<Report> {
-        let target = target.as_ref();
+    ///
+    /// It refuses to replace an index that was among the inputs and has changed since the plan.
+    pub fn merge(mut self, target: impl AsRef<Path>) -> Result<Report> {
+        let held = self.turn.take().filter(|turn| turn.covers(target.as_ref()));
+        let turn = held.map_or_else(|| Turn::take(target.as_ref(), &self.monitor), Ok)?;
         self.work.claim()?;
-        let report = threads::run(self.threads, || merge(&self.manifest, target, self.job()))?;
+        Origins::check(&self.work, &turn)?;
+        let report = threads::run(self.threads, || merge(&self.manifest, turn.path(), self.job()))?;
         self.discard().map(|()| report)
     }
 
@@ -99,6 +113,7 @@ impl Plan {
     pub(in crate::build) fn make(
         work: WorkDir,
         prepared: Prepared,
+        origins: &Origins,
         options: &Tuner,
         budget: Budget,
         target: Option<&Path>,
@@ -143,14 +158,15 @@ impl Plan {
             in_words(scratch + file),
             if resumed { "; going on with the earlier plan" } else { "" }
         ));
-        let plan = Plan { work, manifest, threads: options.threads, monitor };
+        let plan = Plan { work, manifest, threads: options.threads, monitor, turn: None };
         if !resumed {
             plan.work.clear()?;
         }
         let is_one_disk =
             target.is_none_or(|target| budget::is_same_disk(target, plan.work.path()));
         let room = check_disk(plan.work.path(), scratch + if is_one_disk { file } else { 0 })
-            .and_then(|()| target.map_or(Ok(()), |target| check_disk(target, file)));
+            .and_then(|()| target.map_or(Ok(()), |target| check_disk(target, file)))
+            .and_then(|()| origins.save(&plan.work));
         // The rows go first in any case, or their temporary file would keep the folder.
         let rows = Some(dataset).filter(|_| !resumed);
         match room.and_then(|()| rows.map_or(Ok(()), |dataset| plan.save(dataset))) {
@@ -179,6 +195,11 @@ impl Plan {
     /// Lets other processes claim the folder.
     pub(in crate::build) fn released(self) -> Plan {
         Plan { work: WorkDir::new(self.work.path().to_owned()), ..self }
+    }
+
+    /// Keeps other jobs off the target until the plan is merged or dropped.
+    pub(in crate::build) fn holding(self, turn: Turn) -> Plan {
+        Plan { turn: Some(turn), ..self }
     }
 
     /// Runs every step that is left.
