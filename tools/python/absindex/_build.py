@@ -3,14 +3,14 @@
 import json
 import os
 import time
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from concurrent.futures import Executor
 from typing import Any, Literal, TypeAlias
 
 from numpy.typing import ArrayLike
 
 from . import _cluster, _native
-from ._arrays import Inputs, Path, Rows, as_inputs, as_keys, as_queries, as_selection
+from ._arrays import Inputs, Path, Rows, as_inputs, as_keys, as_queries, as_selection, listed
 from ._progress import Listener, Progress
 
 Goal: TypeAlias = Literal["min-recall", "pareto-recall", "pareto-radius"]
@@ -42,10 +42,12 @@ def build(
     """Build an index, put it at `path` atomically, and return what `absbuild --json` prints.
 
     Rows get ids in order, from 0. If an index is among the inputs, the first such is updated: its rows
-    keep their ids, and its options stand unless they are given here.
+    keep their ids, and its options stand unless they are given here. It waits for any other job that
+    is writing `path`.
 
     Args:
-        inputs: An array of shape (rows, dimensions), a path that absbuild reads, or a list of these.
+        inputs: An array of shape (rows, dimensions), a sparse matrix, a pandas or Polars frame, an Arrow
+            table, a path that absbuild reads, or a list of these.
             A lone contiguous float32 array is not copied, and must not change during the call.
         path: Where to put the index.
         metric: The distance. By default it is the one that an input names, or "l2".
@@ -62,13 +64,14 @@ def build(
         memory: The budget, in bytes or as "4G"; three quarters of what is free by default.
         work_dir: The folder for temporary files and partitions; `path` plus ".parts" by default.
         read_options: absbuild's reading flags, such as {"key_column": "id", "header": False}.
+            "column", "key_column" and "no_keys" apply to frames and tables too.
         threads: The number of threads; all cores by default.
         executor: Builds the partitions. Its workers must see `work_dir`.
         progress: Whether to show progress, by default in a terminal or a notebook; or a function
             of (stage, done, total), where a total of 0 is unknown.
     """
-    sources, target, queries = as_inputs(inputs), os.fsdecode(path), as_queries(tune_queries)
-    folder = None if work_dir is None else os.fsdecode(work_dir)
+    sources, own_keys = as_inputs(inputs, read_options or {}, keys is None)
+    target, queries = os.fsdecode(path), as_queries(tune_queries)
     options: dict[str, object] = {
         "metric": metric,
         "recall": recall,
@@ -79,7 +82,7 @@ def build(
         "paper": paper,
         "seed": seed,
         "memory": None if memory is None else str(memory),
-        "work_dir": folder,
+        "work_dir": None if work_dir is None else os.fsdecode(work_dir),
         "read_options": None if read_options is None else dict(read_options),
         "threads": threads,
     }
@@ -87,6 +90,8 @@ def build(
         options["keys_file"] = keys
     elif keys is not None:
         options["keys"] = as_keys(keys)
+    elif any(found is not None for found in own_keys):
+        options["keys"] = _joined_keys(sources, own_keys)
     if remove is not None:
         removed_ids, removed_keys = as_selection(remove, _next_id(sources))
         options |= {"remove_ids": removed_ids.ravel().tolist(), "remove_keys": removed_keys}
@@ -95,15 +100,27 @@ def build(
         if executor is None:
             report = _native.build(sources, target, queries, options, listener)
         else:
-            report = _cluster.build(executor, sources, target, queries, options, folder, threads or 0, listener)
+            report = _cluster.build(executor, sources, target, queries, options, threads or 0, listener)
     return {**json.loads(report), "seconds": time.monotonic() - start}
 
 
-def _next_id(sources: Iterable[object]) -> int:
+def _joined_keys(sources: Sequence[object], own_keys: Sequence[list[str] | None]) -> list[str]:
+    """The library takes one list for all added rows, so only the index that is updated may be without."""
+    others = [source for source, keys in zip(sources, own_keys, strict=True) if keys is None]
+    if len(others) > 1 or (others and _find_next_id(others) is None):
+        raise ValueError("a frame with keys cannot be mixed with arrays or files; pass keys= for all added rows")
+    return [key for keys in own_keys for key in keys or ()]
+
+
+def _find_next_id(sources: Iterable[object]) -> int | None:
     """Of the index that a build updates."""
-    for source in sources:
-        if isinstance(source, str) and source != "-" and (found := _native.next_id(source)) is not None:
-            return found
+    found = (_native.next_id(source) for source in sources if isinstance(source, str) and source != "-")
+    return next((next_id for next_id in found if next_id is not None), None)
+
+
+def _next_id(sources: Iterable[object]) -> int:
+    if (found := _find_next_id(sources)) is not None:
+        return found
     raise ValueError("rows can be removed only from an index, and none is among the inputs")
 
 
@@ -112,7 +129,7 @@ def append(path: Path, inputs: Inputs, **options: Any) -> Report:
 
     The new ids follow the highest ever given. If the index has keys, the new rows need them too.
     """
-    return build([_existing_index(path), *as_inputs(inputs)], path, **options)
+    return build([_existing_index(path), *listed(inputs)], path, **options)
 
 
 def remove(path: Path, rows: Rows, **options: Any) -> Report:

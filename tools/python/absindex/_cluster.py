@@ -5,12 +5,28 @@ import uuid
 from collections.abc import Mapping, Sequence
 from concurrent.futures import FIRST_EXCEPTION, Executor, Future, wait
 from contextlib import suppress
+from importlib import import_module
 
 from . import _native
 from ._arrays import Floats
 from ._progress import Listener
 
 POLL_SECONDS = 0.2
+# Dask pauses a worker at 80% of its limit, and Python and Dask need some of that.
+DASK_MEMORY_SHARE = 0.5
+LEAST_MEMORY = 64 << 20
+
+_held: set[_native.HeldPlan] = set()
+
+
+def _release_inherited() -> None:
+    """A forked worker that outlives a killed build would otherwise keep its locks."""
+    while _held:
+        _held.pop().release()
+
+
+if hasattr(os, "register_at_fork"):
+    os.register_at_fork(after_in_child=_release_inherited)
 
 
 def build_partition(folder: str, partition: int, threads: int, _build_token: str) -> None:
@@ -24,14 +40,23 @@ def build(
     target: str,
     queries: Floats | None,
     options: Mapping[str, object],
-    work_dir: str | None,
     threads: int,
     listener: Listener,
 ) -> str:
-    _check_target(inputs, target)
-    folder = os.path.abspath(work_dir or f"{target}.parts")
-    count = _native.plan(inputs, folder, queries, options, listener)
-    plan, token = _native.Plan(folder, threads), uuid.uuid4().hex
+    if options["memory"] is None and type(executor).__module__.startswith("distributed."):
+        options = {**options, "memory": _dask_budget(executor)}
+    plan = _native.plan(inputs, target, queries, options, listener)
+    try:
+        _held.add(plan)
+        _build_partitions(executor, plan, threads, listener)
+        return plan.merge(listener)
+    finally:
+        plan.release()
+        _held.discard(plan)
+
+
+def _build_partitions(executor: Executor, plan: _native.HeldPlan, threads: int, listener: Listener) -> None:
+    folder, count, token = os.path.abspath(plan.folder), plan.partitions, uuid.uuid4().hex
     waiting: set[Future[None]] = set()
     try:
         for partition in plan.pending():
@@ -49,13 +74,17 @@ def build(
             if len(plan.pending()) == count:
                 plan.discard()
         raise
-    return plan.merge(target, listener)
 
 
-def _check_target(inputs: Sequence[Floats | str], target: str) -> None:
-    """The merge would find a missing folder late, and does not know the inputs."""
-    os.stat(os.path.dirname(target) or ".")
-    files = [path for path in inputs if isinstance(path, str) and os.path.isfile(path)]
-    is_input = os.path.exists(target) and any(os.path.samefile(path, target) for path in files)
-    if is_input and _native.next_id(target) is None:
-        raise ValueError(f"{target!r} is an input, and would be lost")
+def _dask_budget(executor: Executor) -> str | None:
+    """What suits both a task on a worker with a memory limit, and the plan and the merge here."""
+    limit = executor.submit(_dask_task_limit, uuid.uuid4().hex).result()
+    if not limit:
+        return None
+    here = import_module("distributed.system").MEMORY_LIMIT
+    return str(max(LEAST_MEMORY, int(DASK_MEMORY_SHARE * min(limit, here))))
+
+
+def _dask_task_limit(_build_token: str) -> int:
+    worker = import_module("distributed").get_worker()
+    return int((worker.memory_manager.memory_limit or 0) // worker.state.nthreads)

@@ -2,7 +2,7 @@
 
 import json
 import os
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any, Literal, TypeAlias
 
 import numpy as np
@@ -12,7 +12,7 @@ from . import _native
 from ._arrays import Floats, Path, Rows, as_ids, as_queries, as_selection, as_vectors
 from ._errors import IndexFileError
 from ._native import Filter
-from ._progress import Listener, Progress
+from ._progress import Listener, Progress, warn_caller
 
 Ids: TypeAlias = NDArray[np.int64]
 Paging: TypeAlias = Literal["auto", "random", "preload", "plain"]
@@ -55,7 +55,7 @@ class Index:
         k: int | None = None,
         *,
         recall: float | None = None,
-        allow: Filter | Rows | None = None,
+        allow: Filter | Sequence[Filter] | Rows | None = None,
         exact: bool = False,
         threads: int | None = None,
     ) -> tuple[Ids, Floats]:
@@ -66,11 +66,12 @@ class Index:
                 arrays of shape (queries, min(k, len(self))), padded with -1 and infinity.
             k: The number of results; the file's by default.
             recall: The mean recall to reach; the file's by default.
-            allow: The only rows to return: a `Filter`, or whatever `Index.allow` takes.
+            allow: The only rows to return: a `Filter` or whatever `Index.allow` takes, for all
+                queries; or a list with a `Filter` for each.
             exact: Scan every row.
             threads: The number of threads for a matrix; all cores by default.
         """
-        request = (k, recall, exact, None, None if allow is None else self.allow(allow), threads)
+        request = (k, recall, exact, None, None if allow is None else self._filters(allow), threads)
         found: tuple[Ids, Floats] | None = self._native.search(queries, request)
         return found or self._native.search(as_vectors(queries), request)
 
@@ -81,7 +82,7 @@ class Index:
         *,
         k: int | None = None,
         recall: float | None = None,
-        allow: Filter | Rows | None = None,
+        allow: Filter | Sequence[Filter] | Rows | None = None,
         exact: bool = False,
         threads: int | None = None,
     ) -> tuple[Ids, Floats] | tuple[list[Ids], list[Floats]]:
@@ -90,9 +91,25 @@ class Index:
         One vector gives two arrays, and a matrix two lists with an array for each query. The other
         options are those of `search`.
         """
-        request = (k, recall, exact, float(radius), None if allow is None else self.allow(allow), threads)
+        request = (k, recall, exact, float(radius), None if allow is None else self._filters(allow), threads)
         ids, distances = self._native.search(as_vectors(queries), request)
         return ids, distances
+
+    def _filters(self, allow: Any) -> Filter | list[Filter]:
+        if isinstance(allow, Filter):
+            return allow
+        # Only the first item is looked at, as there may be millions.
+        first: Any = allow[0] if isinstance(allow, list | tuple) and allow else None
+        if isinstance(first, Filter):
+            if not all(isinstance(item, Filter) for item in allow):
+                raise TypeError("allow: give a Filter for every query or for none")
+            return list(allow)
+        if (np.ndim(first) > 0 or getattr(allow, "ndim", 1) > 1) and len(allow) > 1:
+            warn_caller(
+                "allow has several rows, which are merged into one filter for all queries; "
+                "to give each query its own, pass [index.allow(rows) for rows in allow]"
+            )
+        return self.allow(allow)
 
     def allow(self, rows: Filter | Rows) -> Filter:
         """Make a filter once, for many searches.
@@ -113,7 +130,7 @@ class Index:
 
     def vectors(self, rows: Rows) -> Floats:
         """Return a copy of the vector of an id or a key, or of each of several."""
-        ids, keys = as_selection(rows, self._next_id)
+        ids, keys = as_selection(rows, self._next_id, is_set=False)
         if keys:
             ids = np.array(self.id_of(rows) if isinstance(rows, str) else list(map(self.id_of, keys)), np.int64)
         return self._native.vectors(ids.ravel().view(np.uint64)).reshape(*ids.shape, self.dim)

@@ -19,7 +19,7 @@ def _in_notebook() -> bool:
     )
 
 
-def _warn_caller(text: str) -> None:
+def warn_caller(text: str) -> None:
     """Blames the first line outside this package."""
     frame, level = sys._getframe(), 1
     while frame.f_back and os.path.dirname(frame.f_code.co_filename) == os.path.dirname(__file__):
@@ -53,7 +53,7 @@ class Listener:
 
     def warning(self, text: str) -> None:
         self._draw("")
-        _warn_caller(text)
+        warn_caller(text)
 
     def progress(self, stage: str, done: int, total: int) -> None:
         if self._callback:

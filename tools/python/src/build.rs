@@ -1,4 +1,4 @@
-//! Building, the steps of a partitioned build, and retuning. Reports are returned as JSON.
+//! Building and retuning. Reports are returned as JSON.
 
 use std::path::PathBuf;
 use std::time::Instant;
@@ -11,7 +11,6 @@ use pyo3::types::PyDict;
 
 use crate::common::flags::set;
 use crate::common::{json, size};
-use crate::errors::exception;
 use crate::job;
 use crate::options::{Options, rows};
 
@@ -21,9 +20,9 @@ pub enum Input<'py> {
     File(PathBuf),
 }
 
-type Queries<'py> = Option<PyReadonlyArray2<'py, f32>>;
+pub type Queries<'py> = Option<PyReadonlyArray2<'py, f32>>;
 
-fn builder<'a>(
+pub fn builder<'a>(
     inputs: &'a [Input],
     queries: &'a Queries,
     options: &Bound<PyDict>,
@@ -63,7 +62,7 @@ fn builder<'a>(
     options.finish().map(|()| builder)
 }
 
-fn report(
+pub fn report(
     listener: &Bound<PyAny>,
     job: impl FnOnce(Monitor) -> absindex::Result<Report> + Send,
 ) -> PyResult<String> {
@@ -81,18 +80,6 @@ pub fn build(
 ) -> PyResult<String> {
     let builder = builder(&inputs, &queries, options)?;
     report(listener, |monitor| builder.monitor(monitor).build(target))
-}
-
-#[pyfunction]
-pub fn plan(
-    inputs: Vec<Input>,
-    folder: PathBuf,
-    queries: Queries,
-    options: &Bound<PyDict>,
-    listener: &Bound<PyAny>,
-) -> PyResult<usize> {
-    let builder = builder(&inputs, &queries, options)?;
-    job::run(listener, |monitor| Ok(builder.monitor(monitor).plan(folder)?.partitions()))
 }
 
 #[pyfunction]
@@ -116,43 +103,4 @@ pub fn tune(
         tuner = tuner.tune_queries(values, dim);
     }
     report(listener, |monitor| tuner.monitor(monitor).tune(&absindex::Index::open(path)?, target))
-}
-
-/// The plan in a folder. Each step opens it afresh, as it would on another machine.
-#[pyclass(frozen, module = "absindex._native")]
-pub struct Plan {
-    folder: PathBuf,
-    threads: usize,
-}
-
-impl Plan {
-    fn open(&self, monitor: Monitor) -> absindex::Result<absindex::Plan> {
-        Ok(absindex::Plan::open(&self.folder)?.threads(self.threads).monitor(monitor))
-    }
-}
-
-#[pymethods]
-impl Plan {
-    #[new]
-    fn new(folder: PathBuf, threads: usize) -> Plan {
-        Plan { folder, threads }
-    }
-
-    /// The partitions that are still to be built.
-    fn pending(&self, py: Python) -> PyResult<Vec<usize>> {
-        let plan = py.detach(|| self.open(Monitor::default())).map_err(exception)?;
-        Ok(py.detach(|| (0..plan.partitions()).filter(|&it| !plan.is_built(it)).collect()))
-    }
-
-    fn build_partition(&self, partition: usize, listener: &Bound<PyAny>) -> PyResult<()> {
-        job::run(listener, |monitor| self.open(monitor)?.build_partition(partition))
-    }
-
-    fn merge(&self, target: PathBuf, listener: &Bound<PyAny>) -> PyResult<String> {
-        report(listener, |monitor| self.open(monitor)?.merge(target))
-    }
-
-    fn discard(&self, py: Python) -> PyResult<()> {
-        py.detach(|| self.open(Monitor::default())?.discard()).map_err(exception)
-    }
 }

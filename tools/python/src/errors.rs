@@ -6,12 +6,14 @@ use absindex::Error;
 use pyo3::PyErr;
 use pyo3::exceptions::{PyKeyError, PyMemoryError, PyOSError, PyValueError};
 
+use crate::wording::for_python;
+
 pyo3::import_exception!(absindex._errors, IndexFileError);
 
 const NO_SPACE_ERRNO: i32 = 28;
 
 pub fn exception(error: Error) -> PyErr {
-    let message = error.to_string();
+    let message = for_python(&error.to_string());
     match error {
         Error::Io { path, source, .. } => match source.raw_os_error() {
             // Python picks the subclass by the number, and prints the number itself.

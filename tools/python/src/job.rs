@@ -8,6 +8,7 @@ use absindex::{Event, Monitor};
 use pyo3::prelude::*;
 
 use crate::errors::exception;
+use crate::wording::for_python;
 
 const POLL_INTERVAL: Duration = Duration::from_millis(50);
 
@@ -33,7 +34,7 @@ impl News {
 
     fn tell(self, listener: &Bound<PyAny>) -> PyResult<()> {
         for (method, text) in self.messages {
-            listener.call_method1(method, (text,))?;
+            listener.call_method1(method, (for_python(&text),))?;
         }
         self.progress.map_or(Ok(()), |it| listener.call_method1("progress", it).map(drop))
     }

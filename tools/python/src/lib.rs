@@ -1,12 +1,14 @@
 //! The native half of the Python package. The Python half shapes the arguments and holds the docs.
 
 mod build;
+mod cluster;
 mod errors;
 mod index;
 mod job;
 mod options;
 mod search;
 mod tools;
+mod wording;
 
 #[path = "../../common/mod.rs"]
 mod common;
@@ -14,7 +16,9 @@ mod common;
 #[pyo3::pymodule]
 mod _native {
     #[pymodule_export]
-    use crate::build::{Plan, build, plan, tune};
+    use crate::build::{build, tune};
+    #[pymodule_export]
+    use crate::cluster::{HeldPlan, Plan, plan};
     #[pymodule_export]
     use crate::index::{Filter, Index, next_id};
     #[pymodule_export]

@@ -13,20 +13,21 @@ use crate::common::flags::set;
 use crate::errors::exception;
 use crate::index::{Filter, Index};
 use crate::options::convert;
+use crate::wording::for_python;
 
 /// Ctrl-C is noticed after this many queries.
 const WALKS_AT_ONCE: usize = 8192;
 const SCANS_AT_ONCE: usize = 256;
 
+#[derive(FromPyObject)]
+pub enum Filters<'py> {
+    Shared(Bound<'py, Filter>),
+    OneForEach(Vec<Bound<'py, Filter>>),
+}
+
 /// k, recall, exact, radius, filter and threads.
-pub type Request<'py> = (
-    Bound<'py, PyAny>,
-    Option<f64>,
-    bool,
-    Option<f32>,
-    Option<Bound<'py, Filter>>,
-    Bound<'py, PyAny>,
-);
+pub type Request<'py> =
+    (Bound<'py, PyAny>, Option<f64>, bool, Option<f32>, Option<Filters<'py>>, Bound<'py, PyAny>);
 
 /// The ids and the distances.
 pub type Found<'py> = (Bound<'py, PyAny>, Bound<'py, PyAny>);
@@ -34,7 +35,7 @@ pub type Found<'py> = (Bound<'py, PyAny>, Bound<'py, PyAny>);
 pub fn search<'py>(
     index: &Index,
     queries: &Bound<'py, PyAny>,
-    (k, recall, exact, radius, filter, threads): Request<'py>,
+    (k, recall, exact, radius, filters, threads): Request<'py>,
 ) -> PyResult<Option<Found<'py>>> {
     let py = queries.py();
     let is_ready = |array: &&Bound<PyArrayDyn<f32>>| {
@@ -47,6 +48,16 @@ pub fn search<'py>(
     if exact && recall.is_some() {
         return Err(PyValueError::new_err("give recall or exact, not both"));
     }
+    let count = if let &[count, _] = array.shape() { count } else { 1 };
+    let (first, own) = match &filters {
+        None => (None, &[][..]),
+        Some(Filters::Shared(filter)) => (Some(filter), &[][..]),
+        Some(Filters::OneForEach(own)) if own.len() == count => (own.first(), &own[..]),
+        Some(Filters::OneForEach(own)) => {
+            let reason = format!("allow has {} filters for {count} queries", own.len());
+            return Err(PyValueError::new_err(reason));
+        }
+    };
     let k: Option<usize> = convert("k", &k)?;
     let mut options = if exact { SearchOptions::new().exact() } else { SearchOptions::new() };
     set!(
@@ -54,19 +65,20 @@ pub fn search<'py>(
         k = k,
         recall = recall,
         radius = radius,
-        filter = filter.as_ref().map(|filter| &filter.get().0),
+        filter = first.map(|filter| &filter.get().0),
         threads = convert::<Option<usize>>("threads", &threads)?,
     );
     let method = index.inner.method(&options).map_err(exception)?;
     if let Some(text) = caveat(method, index.tuned_on) {
-        PyErr::warn(py, &py.get_type::<PyUserWarning>(), &CString::new(text)?, 2)?;
+        PyErr::warn(py, &py.get_type::<PyUserWarning>(), &CString::new(for_python(text))?, 2)?;
     }
 
-    let &[count, dim] = array.shape() else {
+    let &[_, dim] = array.shape() else {
         let answer = py.detach(|| index.inner.search(values, &options)).map_err(exception)?;
         return Ok(Some(arrays(py, &answer)));
     };
-    let batch = Batch { index: &index.inner, values, count, dim, options, method };
+    let filters = own.iter().map(|filter| &filter.get().0).collect();
+    let batch = Batch { index: &index.inner, values, count, dim, options, filters, method };
     let width = k.unwrap_or(index.default_k).min(index.inner.len() as usize);
     if radius.is_some() { batch.into_lists(py) } else { batch.into_tables(py, width) }.map(Some)
 }
@@ -83,6 +95,8 @@ struct Batch<'a> {
     count: usize,
     dim: usize,
     options: SearchOptions<'a>,
+    /// One for each query, or none if they share the one in the options.
+    filters: Vec<&'a absindex::Filter<'static>>,
     method: Method,
 }
 
@@ -90,17 +104,27 @@ impl Batch<'_> {
     fn for_each(&self, py: Python, mut take: impl FnMut(&Answer) -> PyResult<()>) -> PyResult<()> {
         let is_scan = matches!(self.method, Method::Exact | Method::Fallback);
         let at_once = if is_scan { SCANS_AT_ONCE } else { WALKS_AT_ONCE };
+        let mut first = 0;
         // Even without queries the library is asked once, to check the dimension.
-        for first in (0..self.count.max(1)).step_by(at_once) {
-            let piece = &self.values[first * self.dim..self.count.min(first + at_once) * self.dim];
-            let answers = py.detach(|| self.index.search_batch(piece, self.dim, &self.options));
+        loop {
+            let (mut end, mut options) = (self.count.min(first + at_once), self.options);
+            if let Some(&filter) = self.filters.get(first) {
+                let sharing = self.filters[first..end].iter();
+                end = first + sharing.take_while(|&&other| std::ptr::eq(other, filter)).count();
+                options = options.filter(filter);
+            }
+            let piece = &self.values[first * self.dim..end * self.dim];
+            let answers = py.detach(|| self.index.search_batch(piece, self.dim, &options));
             answers
                 .map_err(|error| exception(shift_row(error, first)))?
                 .iter()
                 .try_for_each(&mut take)?;
             py.check_signals()?;
+            if end == self.count {
+                return Ok(());
+            }
+            first = end;
         }
-        Ok(())
     }
 
     /// A row for each query, padded with -1 and infinity.

@@ -15,10 +15,16 @@ mod absverify;
 
 use std::ffi::OsString;
 
+use clap::{Command, CommandFactory};
 use pyo3::exceptions::PyValueError;
 use pyo3::prelude::*;
 
 use crate::common::launch;
+
+/// The tools whose flags a message of the library may name.
+pub fn commands() -> [Command; 3] {
+    [absbuild::Args::command(), abstune::Args::command(), abssearch::Args::command()]
+}
 
 /// Runs a tool as if it were the process, and returns its exit code.
 #[pyfunction]

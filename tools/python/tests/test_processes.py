@@ -4,6 +4,8 @@ import multiprocessing
 import os
 import pickle
 import signal
+import subprocess
+import sys
 import threading
 import time
 from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
@@ -64,3 +66,38 @@ def test_ctrl_c_stops_a_long_call_promptly(job, index):
         signal.signal(signal.SIGINT, previous)
     assert time.monotonic() - start < 8
     assert os.listdir() == []
+
+
+@pytest.mark.parametrize("in_steps", [False, True])
+def test_appends_at_once_all_count(in_steps, rows):
+    absindex.build(rows[:10], "x.abs")
+    with ThreadPoolExecutor(4) as callers, ThreadPoolExecutor(1) as workers:
+        executor = workers if in_steps else None
+        list(callers.map(lambda more: absindex.append("x.abs", more, executor=executor), np.split(rows[10:50], 4)))
+    index = absindex.open("x.abs")
+    assert sorted(index.vectors(index.ids()).tolist()) == sorted(rows[:50].tolist())
+    assert os.listdir() == ["x.abs"]
+
+
+KILLED_AFTER_FORKING = """
+import os, signal, sys, absindex
+class Forking:
+    def submit(self, *call):
+        if os.fork():
+            os.kill(os.getpid(), signal.SIGKILL)
+        sys.stdin.read()
+        os._exit(0)
+absindex.build([[1.0]], "x.abs", executor=Forking())
+"""
+
+
+def test_a_forked_worker_does_not_keep_the_lock_of_a_killed_build():
+    start = time.monotonic()
+
+    def end_a_deadlock(*_):
+        assert time.monotonic() - start < 120
+
+    with subprocess.Popen([sys.executable, "-c", KILLED_AFTER_FORKING], stdin=subprocess.PIPE) as killed:
+        assert killed.wait() == -signal.SIGKILL
+        absindex.build([[2.0]], "x.abs", progress=end_a_deadlock)
+    assert os.listdir() == ["x.abs"]
