@@ -7,12 +7,12 @@ mod common;
 use std::path::{Path, PathBuf};
 use std::time::Instant;
 
-use absindex::input::{ReadOptions, Vectors};
+use absindex::input::{ReadOptions, Vectors, read_tuning_queries};
 use absindex::{Builder, Codes, Index, Metric, Plan};
 
 use crate::common::console::Console;
 use crate::common::failure::protect_inputs;
-use crate::common::flags::{JobFlags, ReadFlags, TuneFlags, read_queries, set};
+use crate::common::flags::{JobFlags, ReadFlags, TuneFlags, set};
 use crate::common::list::{self, ListOf, Rows};
 use crate::common::{Failure, Outcome, size};
 
@@ -136,12 +136,13 @@ pub fn run(args: Args, console: &Console) -> Outcome {
 
 /// The reading flags describe the inputs, and so suit the queries only in a file of the same kind.
 fn tuning_queries(args: &Args) -> Outcome<Option<Vectors>> {
-    let path = args.tuning.tune_queries.as_deref();
-    let is_alike = |input: &PathBuf| path.is_some_and(|path| path.extension() == input.extension());
-    match args.build.inputs.iter().any(is_alike) {
-        true => read_queries(path, &args.reading.options_without_limit()),
-        false => read_queries(path, &ReadOptions::new()),
-    }
+    let Some(path) = &args.tuning.tune_queries else { return Ok(None) };
+    let options = match args.build.inputs.iter().any(|input| input.extension() == path.extension())
+    {
+        true => args.reading.options_without_limit(),
+        false => ReadOptions::new(),
+    };
+    Ok(Some(read_tuning_queries(path, &options)?))
 }
 
 fn builder<'a>(args: &Args, queries: Option<&'a Vectors>) -> Outcome<Builder<'a>> {

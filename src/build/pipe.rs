@@ -7,7 +7,7 @@ use std::sync::mpsc::{Receiver, RecvTimeoutError, SyncSender, sync_channel};
 use std::time::Duration;
 
 use super::ingest::Keys;
-use crate::input::{self, ReadOptions, Role};
+use crate::input::{self, Audience, ReadOptions};
 use crate::source::{Batch, RowStream};
 use crate::{Error, Metric, Monitor, Result};
 
@@ -21,13 +21,13 @@ fn is_pipe(path: &Path) -> bool {
 pub(super) fn open_rows(
     path: &Path,
     options: &ReadOptions,
-    monitor: &Monitor,
+    audience: Audience,
 ) -> Result<Box<dyn RowStream>> {
     if !is_pipe(path) {
-        return input::open(path, options, Role::Base);
+        return input::open_base(path, options, audience);
     }
-    let options = options.clone();
-    let open = move |path: PathBuf| input::open(&path, &options, Role::Base);
+    let (options, monitor) = (options.clone(), &audience.monitor.clone());
+    let open = move |path: PathBuf| input::open_base(&path, &options, audience);
     let mut stream = Relay::start(path, 0, monitor, move |path, out| {
         let _ = out.send(open(path));
     })

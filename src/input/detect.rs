@@ -2,7 +2,7 @@
 
 use super::file::InputFile;
 use super::reader::{Reader, Request};
-use super::{Format, binary, text};
+use super::{Format, binary, indexes, text};
 use crate::Result;
 
 /// Beginnings of files that people pass by mistake, and what to tell them.
@@ -12,11 +12,10 @@ const NOT_VECTORS: &[(&[u8], &str)] = &[
     (b"/annex/objects/", "a git-annex pointer, not the data; fetch it with `git annex get`"),
     (b"<!DOCTYPE html", "a web page, not the data; download the raw file"),
     (b"<!doctype html", "a web page, not the data; download the raw file"),
-    (b"PK\x03\x04", "a zip archive (.zip, .npz, .pt, .xlsx); unzip it, or save it as .npy or CSV"),
     (b"\x28\xb5\x2f\xfd", "compressed with zstd; decompress it, or pipe it in as -"),
     (b"\xfd7zXZ\0", "compressed with xz; decompress it, or pipe it in as -"),
     (b"BZh91AY&SY", "compressed with bzip2; decompress it, or pipe it in as -"),
-    (b"ARROW1\0", "an Arrow or Feather file; save it as Parquet"),
+    (b"FEA1\0", "a Feather file of version 1; save it as version 2"),
     (b"\x80\x04\x95", "a Python pickle; save the array with numpy.save"),
     (b"\x80\x05\x95", "a Python pickle; save the array with numpy.save"),
     (b"\xba\x16\x4f\x2f", "a fastText model; use the .vec file that goes with it"),
@@ -43,11 +42,22 @@ pub(super) fn open(request: Request) -> Result<Box<dyn Reader>> {
         Format::Safetensors => binary::safetensors::open(file),
         Format::Word2vec => binary::word2vec::open(file),
         Format::Words | Format::Csv | Format::Jsonl => text::open(file, Some(format)),
+        Format::Faiss => indexes::faiss::open(file),
+        Format::Hnswlib => indexes::hnswlib::open(file),
         #[cfg(feature = "hdf5")]
         Format::Hdf5 => super::hdf5::open(file),
         #[cfg(feature = "parquet")]
         Format::Parquet => super::parquet::open(file),
-        #[cfg(not(all(feature = "hdf5", feature = "parquet")))]
+        #[cfg(feature = "npz")]
+        Format::Npz => super::npz::open(file),
+        #[cfg(feature = "arrow")]
+        Format::Arrow => super::arrow::open(file),
+        #[cfg(not(all(
+            feature = "arrow",
+            feature = "hdf5",
+            feature = "npz",
+            feature = "parquet"
+        )))]
         _ => Err(file.request.error(format!(
             "this build cannot read {format} files; build absindex with `--features {format}`"
         ))),
@@ -68,6 +78,10 @@ pub(super) fn refuse_known_strangers(file: &InputFile) -> Result<()> {
         None if is_tar && file.head[..257].contains(&0) => {
             Err(file.request.error("this is a tar archive; unpack it"))
         }
+        None if indexes::is_usearch(file) => Err(file.request.error(
+            "this is a USearch index; save index.get(index.keys) with numpy.save, and pass the keys \
+             with --keys",
+        )),
         None => Ok(()),
     }
 }
@@ -79,9 +93,16 @@ fn by_signature(file: &InputFile) -> Option<Format> {
         Some(Format::Npy)
     } else if has(0, b"PAR1\x15") || has(0, b"PAR1") && !text::is_text(head) {
         Some(Format::Parquet)
-    } else if [0, 512, 1024, 2048].iter().any(|&at| has(at, b"\x89HDF\r\n\x1a\n")) {
-        // A block of the user's own may come first, as in MATLAB's files.
+    } else if is_hdf5(file) {
         Some(Format::Hdf5)
+    } else if has(0, b"PK\x03\x04") && binary::bin_element_size(head, file.len).is_none() {
+        Some(Format::Npz)
+    } else if has(0, b"ARROW1\0") || is_arrow_stream(head) {
+        Some(Format::Arrow)
+    } else if indexes::faiss::has_signature(head) {
+        Some(Format::Faiss)
+    } else if indexes::hnswlib::has_signature(head) {
+        Some(Format::Hnswlib)
     } else if has(4, b"\0\0\0\0{") {
         // As .fvecs, that is a zero and then a float whose low byte is the brace.
         let is_json = head[9..].iter().take(8).all(|byte| *byte >= b' ' || *byte == b'\n');
@@ -90,4 +111,16 @@ fn by_signature(file: &InputFile) -> Option<Format> {
     } else {
         binary::word2vec::is_binary(head).then_some(Format::Word2vec)
     }
+}
+
+/// A block of the user's own may come first, as in MATLAB's files. Its size is a power of two.
+fn is_hdf5(file: &InputFile) -> bool {
+    let mut starts = std::iter::once(0).chain((9..u64::BITS).map(|power| 1 << power));
+    starts.any(|start| file.has_at(start, b"\x89HDF\r\n\x1a\n"))
+}
+
+/// A mark and the length of the schema, which is padded to 8 bytes.
+fn is_arrow_stream(head: &[u8]) -> bool {
+    let is_length = |length: u64| length > 0 && length < 1 << 31 && length.is_multiple_of(8);
+    head.starts_with(&[0xff; 4]) && binary::word_at(head, 4).is_some_and(is_length)
 }

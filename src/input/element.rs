@@ -92,3 +92,22 @@ impl Number {
         }
     }
 }
+
+/// Whether bytes that nothing describes look like a vector of little-endian float32. Other types,
+/// and random bytes, give absurd exponents when they are read as that.
+pub(super) fn could_be_float32(bytes: &[u8]) -> bool {
+    let (words, []) = bytes.as_chunks::<4>() else { return false };
+    let values = || words.iter().map(|&word| f32::from_le_bytes(word).abs());
+    let filled = values().filter(|&value| value != 0.0).count();
+    let tiny = values().filter(|&value| value != 0.0 && value < 1e-9).count();
+    // Float64 that holds float32 values has next to nothing in its lower half.
+    let is_widened = |pair: &[[u8; 4]]| u32::from_le_bytes(pair[0]) << 3 == 0;
+    let is_float64 = words.len() >= 8
+        && words.len() % 2 == 0
+        && words.chunks(2).all(is_widened)
+        && words.chunks(2).filter(|pair| pair[1] != [0; 4]).count() * 4 > words.len();
+    !words.is_empty()
+        && values().all(|value| value < 1e9)
+        && tiny * 2 < filled.max(1)
+        && !is_float64
+}

@@ -1,11 +1,10 @@
 //! The bytes of a file, a pipe or standard input, with gzip undone and the beginning in view.
 
 use std::fs::File;
-use std::io::{self, BufRead, BufReader, Cursor, Read};
+use std::io::{self, BufRead, BufReader, Cursor, Read, Seek, SeekFrom};
 use std::path::Path;
 
-use flate2::read::MultiGzDecoder;
-
+use super::gzip::{self, Gzip};
 use super::reader::Request;
 use crate::{Error, Result};
 
@@ -21,28 +20,32 @@ pub(super) struct InputFile {
     /// The length after decompression, if it is known.
     pub len: Option<u64>,
     pub bytes: Bytes,
-    /// False for pipes and gzip.
+    /// False for pipes, gzip and the members of an archive.
     seekable: bool,
 }
 
 impl InputFile {
     pub fn open(request: Request) -> Result<InputFile> {
         let path = &request.path;
-        let (source, mut disk_len): (Box<dyn Read + Send>, _) = if path == Path::new("-") {
+        let (source, disk_len): (Box<dyn Read + Send>, _) = if path == Path::new("-") {
             (Box::new(io::stdin()), None)
         } else {
             let file = File::open(path).map_err(Error::io(path))?;
             let metadata = file.metadata().map_err(Error::io(path))?;
             (Box::new(file), metadata.is_file().then_some(metadata.len()))
         };
-        let (mut head, mut bytes) = peek(source).map_err(|error| request.io_error(error))?;
-        if head.starts_with(b"\x1f\x8b\x08") && !is_bin_header(&head, disk_len) {
-            (head, bytes) =
-                peek(MultiGzDecoder::new(bytes)).map_err(|error| request.io_error(error))?;
-            disk_len = None;
+        let file = InputFile::of_stream(request, source)?;
+        if file.head.starts_with(gzip::MAGIC) && !is_bin_header(&file.head, disk_len) {
+            return InputFile::of_stream(file.request, Gzip::new(file.bytes));
         }
-        let len = disk_len.or(Some(head.len() as u64).filter(|&len| len < HEAD_BYTES));
-        Ok(InputFile { request, head, len, bytes, seekable: disk_len.is_some() })
+        Ok(InputFile { len: disk_len.or(file.len), seekable: disk_len.is_some(), ..file })
+    }
+
+    /// Bytes that can be read only once, from front to back.
+    pub fn of_stream(request: Request, source: impl Read + Send + 'static) -> Result<InputFile> {
+        let (head, bytes) = peek(source).map_err(|error| request.io_error(error))?;
+        let len = Some(head.len() as u64).filter(|&len| len < HEAD_BYTES);
+        Ok(InputFile { request, head, len, bytes, seekable: false })
     }
 
     /// The file itself, for `what` cannot be read from front to back.
@@ -53,6 +56,29 @@ impl InputFile {
             return Err(self.request.error(reason));
         }
         File::open(&self.request.path).map_err(Error::io(&self.request.path))
+    }
+
+    /// Whether `mark` is at this offset. Beyond the head, only a plain file can tell.
+    pub fn has_at(&self, offset: u64, mark: &[u8]) -> bool {
+        let end = offset.saturating_add(mark.len() as u64);
+        if end <= self.head.len() as u64 {
+            return self.head[offset as usize..].starts_with(mark);
+        }
+        let mut found = vec![0; mark.len()];
+        let read = |mut file: File| {
+            file.seek(SeekFrom::Start(offset)).and_then(|_| file.read_exact(&mut found)).is_ok()
+        };
+        self.len.is_some_and(|len| end <= len)
+            && self.seekable("it").is_ok_and(read)
+            && found == mark
+    }
+
+    /// Passes over bytes that are not wanted, since gzip checks its sum only at the end.
+    pub fn skip_rest(&mut self) -> Result<()> {
+        if !self.seekable {
+            io::copy(&mut self.bytes, &mut io::sink()).map_err(|e| self.request.io_error(e))?;
+        }
+        Ok(())
     }
 
     /// The next `count` bytes of a header. Memory grows only with the bytes that are really there.
@@ -86,10 +112,12 @@ pub(super) fn peek(mut source: impl Read + Send + 'static) -> io::Result<(Vec<u8
     Ok((head, Box::new(BufReader::with_capacity(1 << 16, whole))))
 }
 
-/// The extension in lower case, looking past `.gz`.
+/// The extension in lower case, looking past `.gz` and the `.crop_nb_N` of big-ann's subsets.
 pub(super) fn extension(path: &Path) -> String {
     let name = path.file_name().unwrap_or_default().to_string_lossy().to_lowercase();
     let name = name.strip_suffix(".gz").unwrap_or(&name);
+    let uncropped = name.trim_end_matches(|c: char| c.is_ascii_digit()).strip_suffix(".crop_nb_");
+    let name = uncropped.unwrap_or(name);
     name.rsplit_once('.').map_or("", |(_, extension)| extension).to_owned()
 }
 

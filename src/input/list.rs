@@ -68,7 +68,7 @@ fn lines(file: InputFile) -> Result<impl Iterator<Item = Result<String>>> {
 }
 
 fn read_array(mut file: InputFile) -> Result<List> {
-    let npy::Header { element, axes, .. } = npy::Header::read(&mut file)?;
+    let (npy::Description { axes, .. }, element) = npy::Description::read_numeric(&mut file)?;
     let request = &file.request;
     let count = axes.iter().fold(1u64, |count, &axis| count.saturating_mul(axis));
     // numpy.array([]) is float64.
@@ -97,5 +97,6 @@ fn read_array(mut file: InputFile) -> Result<List> {
             position += 1;
         }
     }
+    file.skip_rest()?;
     Ok(if element.kind == Kind::Bool { List::Mask(mask) } else { List::Ids(ids) })
 }

@@ -14,16 +14,26 @@
 //! # Ok::<(), absindex::Error>(())
 //! ```
 
+mod arrays;
+#[cfg(feature = "arrow")]
+mod arrow;
 mod binary;
+#[cfg(any(feature = "arrow", feature = "parquet"))]
+mod cells;
+mod choice;
 mod columns;
 mod detect;
 mod element;
 mod file;
-#[cfg(any(feature = "hdf5", feature = "parquet"))]
+#[cfg(any(feature = "arrow", feature = "hdf5", feature = "npz", feature = "parquet"))]
 mod guard;
+mod gzip;
 #[cfg(feature = "hdf5")]
 mod hdf5;
+mod indexes;
 mod list;
+#[cfg(feature = "npz")]
+mod npz;
 mod options;
 #[cfg(feature = "parquet")]
 mod parquet;
@@ -37,6 +47,7 @@ mod text;
 
 use std::path::Path;
 
+pub(crate) use choice::Audience;
 pub(crate) use list::key_lines;
 pub use list::{List, read_list};
 pub use options::{Format, ReadOptions};
@@ -47,11 +58,26 @@ use stream::Stream;
 
 /// What the rows are for, which picks the dataset of an ann-benchmarks file.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(crate) enum Role {
+enum Role {
     Base,
     Queries,
+    /// Queries to tune on, which should not be the ones that are measured.
+    Tuning,
     /// Ids in place of vectors; for [`read_truth`] alone.
     Truth,
+}
+
+impl Role {
+    /// What ann-benchmarks and VIBE call the array, best first.
+    #[cfg(any(feature = "hdf5", feature = "npz"))]
+    fn array_names(self) -> &'static [&'static str] {
+        match self {
+            Role::Base => &["train"],
+            Role::Queries => &["test"],
+            Role::Tuning => &["learn", "test"],
+            Role::Truth => &["neighbors"],
+        }
+    }
 }
 
 /// Vectors held in memory.
@@ -76,14 +102,28 @@ pub struct Truth {
     pub ids: Vec<i64>,
 }
 
-/// Opens a stream of vectors.
-pub(crate) fn open(path: &Path, options: &ReadOptions, role: Role) -> Result<Box<dyn RowStream>> {
-    Ok(Box::new(Stream::open(path, options, role)?))
+/// Opens the rows to index, and tells `audience` what is taken from the file.
+pub(crate) fn open_base(
+    path: &Path,
+    options: &ReadOptions,
+    audience: Audience,
+) -> Result<Box<dyn RowStream>> {
+    Ok(Box::new(Stream::open(path, options, Role::Base, audience)?))
 }
 
 /// Reads queries into memory. Of an ann-benchmarks file, that is the dataset `test`.
 pub fn read_vectors(path: impl AsRef<Path>, options: &ReadOptions) -> Result<Vectors> {
-    let mut stream = open(path.as_ref(), options, Role::Queries)?;
+    read_all(path.as_ref(), options, Role::Queries)
+}
+
+/// As [`read_vectors`], but of a benchmark file that has the dataset `learn`, reads that. Tuning
+/// on `test` would flatter the recall that is later measured on it.
+pub fn read_tuning_queries(path: impl AsRef<Path>, options: &ReadOptions) -> Result<Vectors> {
+    read_all(path.as_ref(), options, Role::Tuning)
+}
+
+fn read_all(path: &Path, options: &ReadOptions, role: Role) -> Result<Vectors> {
+    let mut stream = Stream::open(path, options, role, Audience::default())?;
     let mut vectors = Vectors { dim: stream.dim(), values: Vec::new(), keys: Vec::new() };
     let mut batch = Batch::default();
     while stream.next_batch(&mut batch)? {
@@ -95,7 +135,7 @@ pub fn read_vectors(path: impl AsRef<Path>, options: &ReadOptions) -> Result<Vec
 
 /// Reads one row of ids for each query. Of an ann-benchmarks file, that is the dataset `neighbors`.
 pub fn read_truth(path: impl AsRef<Path>, options: &ReadOptions) -> Result<Truth> {
-    let mut stream = Stream::open(path.as_ref(), options, Role::Truth)?;
+    let mut stream = Stream::open(path.as_ref(), options, Role::Truth, Audience::default())?;
     let mut truth = Truth { k: stream.dim(), ids: Vec::new() };
     while let Some(sink) = stream.fill()? {
         truth.ids.append(&mut sink.ids);

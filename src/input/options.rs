@@ -32,8 +32,17 @@ pub enum Format {
     Words,
     /// A table of text with any delimiter, TSV too.
     Csv,
-    /// JSON Lines, or one JSON array of rows.
+    /// JSON Lines, or one JSON array of rows. Also the responses of embedding services, and
+    /// LlamaIndex's vector store.
     Jsonl,
+    /// An array of a NumPy archive. Needs the cargo feature `npz`.
+    Npz,
+    /// Columns of an Arrow IPC file or stream, or of a Feather file. Needs the cargo feature `arrow`.
+    Arrow,
+    /// The vectors of a flat, HNSW-flat or IVF-flat index of FAISS.
+    Faiss,
+    /// The vectors of an index of hnswlib.
+    Hnswlib,
 }
 
 named_choices!(
@@ -53,7 +62,11 @@ named_choices!(
     Word2vec = "word2vec",
     Words = "words",
     Csv = "csv",
-    Jsonl = "jsonl"
+    Jsonl = "jsonl",
+    Npz = "npz",
+    Arrow = "arrow",
+    Faiss = "faiss",
+    Hnswlib = "hnswlib"
 );
 
 /// How to read a file. What is not set is worked out from the file.

@@ -2,6 +2,7 @@
 
 use std::path::PathBuf;
 
+use super::choice::Choice;
 use super::options::Keys;
 use super::sink::Sink;
 use super::{ReadOptions, Role};
@@ -27,6 +28,10 @@ pub(super) struct Shape {
 
 pub(super) trait Reader: Send {
     fn shape(&self) -> Shape;
+
+    fn choice(&self) -> Choice {
+        Choice::default()
+    }
 
     /// Adds between one and `sink.room()` rows, or returns false at the end of the file.
     fn read(&mut self, sink: &mut Sink) -> Result<bool>;

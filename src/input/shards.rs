@@ -1,17 +1,24 @@
 //! The files of a folder, in the order that their rows are numbered.
 
 use std::fs;
+use std::io::{BufReader, Read};
 use std::path::{Path, PathBuf};
 
+use serde_json::Value;
+
 use super::file::extension;
-use super::reader::Request;
+use super::reader::{Request, quote_all};
 use crate::{Error, Result};
 
 /// Deeper than any partitioned table, and an end to loops of links.
 const MAX_DEPTH: usize = 8;
+const MAX_LISTING_BYTES: u64 = 16 << 20;
 
-/// The shards in the requested folder; at least one.
+/// The shards in the requested folder.
 pub(super) fn list(request: &Request) -> Result<Vec<PathBuf>> {
+    if let Some(shards) = saved_dataset(request)? {
+        return Ok(shards);
+    }
     let mut shards = Vec::new();
     collect(request, &request.path, 0, &mut shards)?;
     shards.sort_by_cached_key(|path| (natural_key(&path.to_string_lossy()), path.clone()));
@@ -24,6 +31,26 @@ pub(super) fn list(request: &Request) -> Result<Vec<PathBuf>> {
         ))),
         None => Ok(shards),
     }
+}
+
+/// The files that Hugging Face's `save_to_disk` lists, in a folder where it may also keep caches.
+fn saved_dataset(request: &Request) -> Result<Option<Vec<PathBuf>>> {
+    let listed = |file: &str, field: &str| -> Option<Vec<Value>> {
+        let text = fs::File::open(request.path.join(file)).ok()?.take(MAX_LISTING_BYTES);
+        let mut listing: Value = serde_json::from_reader(BufReader::new(text)).ok()?;
+        serde_json::from_value(listing.get_mut(field)?.take()).ok()
+    };
+    if let Some(splits) = listed("dataset_dict.json", "splits") {
+        let splits = quote_all(splits.iter().filter_map(Value::as_str));
+        let reason = format!("the folder holds the splits {splits}; name the folder of one");
+        return Err(request.error(reason));
+    }
+    let path = |file: &Value| {
+        let name = file["filename"].as_str().and_then(|name| Path::new(name).file_name());
+        let damaged = || request.error("its state.json lists a file without a name");
+        Ok(request.path.join(name.ok_or_else(damaged)?))
+    };
+    listed("state.json", "_data_files").map(|files| files.iter().map(path).collect()).transpose()
 }
 
 fn collect(

@@ -2,7 +2,7 @@
 
 use super::Role;
 use super::element::{Element, Number};
-use super::reader::Request;
+use super::reader::{Reader, Request};
 use crate::{Error, Place, Result};
 
 const BATCH_VALUES: usize = 1 << 19;
@@ -36,6 +36,12 @@ impl Sink {
         self.ids.clear();
         self.keys.clear();
         (self.first_row, self.key_bytes) = (first_row, 0);
+    }
+
+    /// Reads until the batch is full or the file ends.
+    pub fn fill_from(&mut self, reader: &mut dyn Reader) -> Result<()> {
+        while self.room() > 0 && reader.read(self)? {}
+        Ok(())
     }
 
     fn len(&self) -> usize {

@@ -6,7 +6,7 @@ use std::path::{Path, PathBuf};
 
 use super::reader::{Reader, Request, Shape};
 use super::sink::Sink;
-use super::{ReadOptions, Role, detect, shards};
+use super::{Audience, ReadOptions, Role, detect, shards};
 use crate::source::{Batch, RowStream};
 use crate::{Metric, Result};
 
@@ -19,11 +19,19 @@ pub(super) struct Stream {
     later_shards: VecDeque<PathBuf>,
     /// Of all the shards together.
     shape: Shape,
+    /// Until the keys of the first batch have been checked.
+    audience: Option<Audience>,
 }
 
 impl Stream {
-    pub fn open(path: &Path, options: &ReadOptions, role: Role) -> Result<Stream> {
-        let mut request = Request { path: path.to_owned(), options: options.clone(), role };
+    pub fn open(
+        path: &Path,
+        options: &ReadOptions,
+        role: Role,
+        audience: Audience,
+    ) -> Result<Stream> {
+        let whole = Request { path: path.to_owned(), options: options.clone(), role };
+        let mut request = whole.clone();
         let (mut later_shards, mut total) = (VecDeque::new(), None);
         if path != Path::new("-") && path.is_dir() {
             (later_shards, total) = survey(&request)?;
@@ -37,14 +45,19 @@ impl Stream {
         }
         shape.rows = shape.rows.map(|rows| rows.min(options.limit.unwrap_or(rows)));
         let sink = Sink::new(request.clone(), shape.dim);
-        Ok(Stream { request, reader, sink, rows_read: 0, later_shards, shape })
+        audience.tell(&whole, shape, &reader.choice());
+        let audience = (role == Role::Base).then_some(audience);
+        Ok(Stream { request, reader, sink, rows_read: 0, later_shards, shape, audience })
     }
 
     /// The next batch, which has at least one row.
     pub fn fill(&mut self) -> Result<Option<&mut Sink>> {
         loop {
             self.sink.restart(self.rows_read);
-            while self.sink.room() > 0 && self.reader.read(&mut self.sink)? {}
+            self.sink.fill_from(&mut *self.reader)?;
+            if let Some(audience) = self.audience.take() {
+                audience.check_keys(&self.request, &self.reader.choice(), &self.sink.keys);
+            }
             if self.sink.row() > self.rows_read {
                 self.rows_read = self.sink.row();
                 return Ok(Some(&mut self.sink));

@@ -3,14 +3,14 @@
 use std::fs;
 use std::path::Path;
 
-use super::{ReadOptions, Role, key_lines, open};
+use super::{Audience, ReadOptions, key_lines, open_base};
 use crate::source::Batch;
 
 #[cfg(feature = "hdf5")]
 #[test]
 fn the_base_of_a_benchmark_is_train_with_its_metric() {
     let path = Path::new("fixtures/inputs/benchmark.hdf5");
-    let stream = open(path, &ReadOptions::new(), Role::Base).unwrap();
+    let stream = open_base(path, &ReadOptions::new(), Audience::default()).unwrap();
     assert_eq!((stream.rows(), stream.dim()), (Some(5), 4));
     assert_eq!(stream.metric(), Some(crate::Metric::Cosine));
 }
@@ -23,7 +23,8 @@ fn batches_are_bounded_and_in_order() {
     let header = [12_000u32, 100].into_iter().flat_map(u32::to_le_bytes);
     fs::write(&path, Vec::from_iter(header.chain(values.iter().flat_map(|v| v.to_le_bytes()))))
         .unwrap();
-    let mut stream = open(&path, &ReadOptions::new().limit(11_000), Role::Base).unwrap();
+    let mut stream =
+        open_base(&path, &ReadOptions::new().limit(11_000), Audience::default()).unwrap();
     assert_eq!(stream.rows(), Some(11_000));
     let (mut batch, mut read) = (Batch::default(), Vec::new());
     while stream.next_batch(&mut batch).unwrap() {
@@ -37,7 +38,7 @@ fn batches_are_bounded_and_in_order() {
 fn a_base_with_two_text_columns_asks_for_its_key() {
     let file = tempfile::NamedTempFile::new().unwrap();
     fs::write(&file, "title,url,x,y\na,b,0.5,1.5\n").unwrap();
-    let error = open(file.path(), &ReadOptions::new(), Role::Base).err().unwrap();
+    let error = open_base(file.path(), &ReadOptions::new(), Audience::default()).err().unwrap();
     assert!(error.to_string().contains(r#""title", "url" could each be the key"#), "{error}");
 }
 

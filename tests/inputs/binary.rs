@@ -35,6 +35,19 @@ fn the_sign_of_bytes_needs_a_name_or_a_flag() {
 }
 
 #[test]
+fn the_names_of_big_ann_subsets_give_the_type() {
+    let bytes = [words(&[1, 2], &[]), vec![1, 255]].concat();
+    assert_eq!(read("base.1B.u8bin.crop_nb_1", &bytes, auto()).unwrap().values, [1.0, 255.0]);
+    assert_eq!(read("base.i8bin.bak", &bytes, auto()).unwrap().values, [1.0, -1.0]);
+    // The length of a partial download gives no type at all.
+    let start = [words(&[1000, 2], &[]), vec![1, 255]].concat();
+    assert_eq!(
+        read("base.i8bin.crop_nb_1000", start, auto().limit(1)).unwrap().values,
+        [1.0, -1.0]
+    );
+}
+
+#[test]
 fn a_partial_download_reports_both_sizes_and_obeys_a_limit() {
     let bytes = words(&[1_000_000_000, 2], &VALUES[..5]);
     assert_refused(read("v.fbin", &bytes, auto()), "need 8000000008 bytes, and it has 28");

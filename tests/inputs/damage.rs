@@ -16,7 +16,9 @@ fn a_cut_binary_file_is_never_read_as_whole() {
 #[test]
 fn changed_bytes_never_panic() {
     let mut random = fastrand::Rng::with_seed(1);
-    let mut paths: Vec<_> = fs::read_dir(fixture("")).unwrap().map(|e| e.unwrap().path()).collect();
+    let folders = ["", "containers", "hdf5", "indexes"].map(|name| fs::read_dir(fixture(name)));
+    let entries = folders.into_iter().flat_map(|folder| folder.unwrap());
+    let mut paths: Vec<_> = entries.map(|e| e.unwrap().path()).filter(|p| p.is_file()).collect();
     paths.sort();
     for path in paths {
         let original = fs::read(&path).unwrap();

@@ -36,7 +36,6 @@ fn arrays_that_are_not_vectors_are_refused_by_name() {
         ("bad_complex.npy", "complex numbers"),
         ("bad_3d.npy", "3-D, of shape [5, 2, 2]"),
         ("bad_huge.npy", "bad_huge.npy\": row 1, column 1"),
-        ("bad_archive.npz", "zip archive"),
     ] {
         assert_refused(read_vectors(fixture(name), &auto()), cause);
     }

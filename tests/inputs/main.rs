@@ -2,9 +2,17 @@
 #![cfg(feature = "formats")]
 
 mod binary;
+mod builds;
+#[cfg(all(feature = "arrow", feature = "npz", feature = "parquet"))]
+mod containers;
 mod damage;
+mod gzip;
+#[cfg(feature = "hdf5")]
+mod hdf5;
+mod indexes;
 mod libraries;
 mod lists;
+mod services;
 mod sources;
 mod text;
 
@@ -14,10 +22,14 @@ use std::path::{Path, PathBuf};
 
 use absindex::Result;
 use absindex::input::{ReadOptions, Vectors, read_vectors};
+use builds::build;
 
 /// As in `fixtures/inputs/make.py`.
 const KEYS: [&str; 5] = ["king", "café", "new york", "1990", "king"];
 const IDS: [i64; 4] = [3, (1 << 24) + 1, (1 << 53) + 1, -1];
+
+/// Two rows, for the files that tests write.
+const VALUES: [f32; 6] = [0.5, -1.25, 2.5, 3.5, 4.75, -0.125];
 
 fn fixture_values() -> Vec<f32> {
     (0..20).map(|at| ((at * 7 % 20) as f32 - 9.5) / 8.0).collect()
@@ -47,6 +59,20 @@ fn read(name: &str, bytes: impl AsRef<[u8]>, options: ReadOptions) -> Result<Vec
 fn assert_refused(result: Result<impl Debug>, cause: &str) {
     let message = result.expect_err(cause).to_string();
     assert!(message.contains(cause), "expected {cause:?} in: {message}");
+}
+
+#[track_caller]
+fn assert_reads(text: impl AsRef<[u8]>, options: ReadOptions, keys: &[&str]) {
+    let shown = text.as_ref().escape_ascii().to_string();
+    let vectors = read("v", text, options).expect(&shown);
+    assert_eq!((vectors.dim, &vectors.values[..]), (3, &VALUES[..]), "{shown}");
+    assert_eq!(vectors.keys, keys, "{shown}");
+}
+
+fn gzip(bytes: &[u8]) -> Vec<u8> {
+    let mut encoder = flate2::write::GzEncoder::new(Vec::new(), flate2::Compression::fast());
+    std::io::Write::write_all(&mut encoder, bytes).unwrap();
+    encoder.finish().unwrap()
 }
 
 /// Little-endian words: `counts`, then `values`.

@@ -4,16 +4,6 @@ use absindex::input::Format;
 
 use crate::*;
 
-const VALUES: [f32; 6] = [0.5, -1.25, 2.5, 3.5, 4.75, -0.125];
-
-#[track_caller]
-fn assert_reads(text: impl AsRef<[u8]>, options: ReadOptions, keys: &[&str]) {
-    let shown = text.as_ref().escape_ascii().to_string();
-    let vectors = read("v", text, options).expect(&shown);
-    assert_eq!((vectors.dim, &vectors.values[..]), (3, &VALUES[..]), "{shown}");
-    assert_eq!(vectors.keys, keys, "{shown}");
-}
-
 #[test]
 fn rows_without_keys() {
     for text in [
@@ -111,5 +101,68 @@ fn a_bad_row_is_never_skipped() {
         ("{\"v\": [1, 2]}\n{\"w\": [3, 4]}\n", "line 2: the field \"v\" is missing"),
     ] {
         assert_refused(read("v", text, auto()), cause);
+    }
+}
+
+#[test]
+fn a_label_that_is_joined_to_a_number_loses_no_dimension() {
+    for (text, keys) in [
+        ("0;0.5|-1.25|2.5\n1;3.5|4.75|-0.125\n", ["0", "1"]),
+        ("a:0.5,-1.25,2.5\nb:3.5,4.75,-0.125\n", ["a", "b"]),
+        ("a: 0.5, -1.25, 2.5\na: 3.5, 4.75, -0.125\n", ["a", "a"]),
+        ("x:y=0.5 -1.25 2.5\nz=3.5 4.75 -0.125\n", ["x:y", "z"]),
+        ("new york 0.5,-1.25,2.5\nb 3.5,4.75,-0.125\n", ["new york", "b"]),
+        ("a:0,5;-1,25;2,5\nb:3,5;4,75;-0,125\n", ["a", "b"]),
+        ("0.5,-1.25,2.5:a\n3.5,4.75,-0.125:b\n", ["a", "b"]),
+        ("id:x,y,z\na:0.5,-1.25,2.5\nb:3.5,4.75,-0.125\n", ["a", "b"]),
+        ("id,text,v\n7,\"x, y\",0.5|-1.25|2.5\n9,z,3.5|4.75|-0.125\n", ["7", "9"]),
+    ] {
+        assert_reads(text, auto(), &keys);
+        assert_reads(text, auto().no_keys(), &[]);
+    }
+    assert_reads("0.5,-1.25,2.5;\n3.5,4.75,-0.125;\n", auto(), &[]);
+    for text in ["a\t9,2,3\nb\t4,7,6\n", "a:9,2,3\nb:4,7,6\n", "17;9|2|3\n5;4|7|6\n"] {
+        assert_eq!(
+            read("v", text, auto()).unwrap().values,
+            [9.0, 2.0, 3.0, 4.0, 7.0, 6.0],
+            "{text}"
+        );
+    }
+    assert_refused(read("v", "a:0.5,1.5\nb:2.5,3.5\nc,4.5\n", auto()), "line 3: expected 3 cells");
+}
+
+#[test]
+fn a_key_that_ends_in_a_number_stays_whole() {
+    for [a, b] in [
+        ["doc:1", "doc:2"],
+        ["a:1", "b:2"],
+        ["Smith, 1990", "Jones, 2001"],
+        ["12:30:05.5", "12:31:17.5"],
+        ["Ubuntu 22.04", "Debian 12.5"],
+    ] {
+        assert_reads(format!("{a}|0.5|-1.25|2.5\n{b}|3.5|4.75|-0.125\n"), auto(), &[a, b]);
+    }
+    let named = "model,x,y,z\nv 1.5,0.5,-1.25,2.5\nv 2.5,3.5,4.75,-0.125\n";
+    assert_reads(named, auto(), &["v 1.5", "v 2.5"]);
+}
+
+#[test]
+fn the_first_token_may_be_a_space() {
+    for counts in ["2 3\n", ""] {
+        assert_reads(format!("{counts}  0.5 -1.25 2.5\nb 3.5 4.75 -0.125\n"), auto(), &[" ", "b"]);
+    }
+    let vectors = read("v", "  0 -1\na 0.5 1.5\nb 2.5 3.5\n", auto()).unwrap();
+    assert_eq!(vectors.keys, [" ", "a", "b"]);
+    let binary =
+        [b"2 3\n  ".into(), words(&[], &VALUES[..3]), b"\nb ".into(), words(&[], &VALUES[3..])];
+    assert_reads(binary.concat(), auto(), &[" ", "b"]);
+}
+
+#[test]
+fn a_boolean_among_numbered_columns_is_not_dropped() {
+    for text in
+        ["d0,d1,d2\n0.5,1.5,True\n2.5,3.5,False\n", r#"{"d0": 0.5, "d1": 1.5, "d2": true} {}"#]
+    {
+        assert_refused(read("v", text, auto()), "expected a number, found");
     }
 }

@@ -1,5 +1,6 @@
 //! Turns a builder's inputs and options into rows, settings and a survey.
 
+use std::cell::Cell;
 use std::path::Path;
 
 use super::{Builder, GivenKeys, Input};
@@ -46,8 +47,11 @@ impl<'a> Builder<'a> {
         }
         let removed = self.removed(old)?;
         let job = Job { work, monitor, allowance: budget.allowance(expected as usize) };
-        let dataset = ingest(&mut sources, &removed, self.given_keys()?, job)
-            .map_err(|error| self.blame_keys_file(error))?;
+        let key_count = Cell::new(0);
+        let count = |_: &Result<String>| key_count.set(key_count.get() + 1);
+        let keys = self.given_keys()?.map(|keys| Box::new(keys.inspect(count)) as Keys);
+        let dataset = ingest(&mut sources, &removed, keys, job)
+            .map_err(|error| self.blame_keys_file(error, key_count.get()))?;
         let survey = Survey::new(&dataset, settings.metric, settings.recipe.seed, monitor)?;
 
         let is_reusable = |old: &Index| {
@@ -68,10 +72,15 @@ impl<'a> Builder<'a> {
         match input {
             Input::Rows(values, dim) => Ok(Source::Rows(values, *dim)),
             #[cfg(feature = "formats")]
-            Input::File(path) if !crate::build::ingest::is_index(path) => Ok(Source::Stream(
-                crate::build::pipe::open_rows(path, &self.read_options, &self.tuner.monitor)?,
-                path.clone(),
-            )),
+            Input::File(path) if !crate::build::ingest::is_index(path) => {
+                let audience = crate::input::Audience {
+                    monitor: self.tuner.monitor.clone(),
+                    has_keys: self.keys.is_some(),
+                    has_metric: self.metric.is_some(),
+                };
+                let rows = crate::build::pipe::open_rows(path, &self.read_options, audience)?;
+                Ok(Source::Stream(rows, path.clone()))
+            }
             Input::File(path) => {
                 Ok(Source::Index(Box::new(Index::open_with(path, Paging::Random)?), path.clone()))
             }
@@ -90,10 +99,14 @@ impl<'a> Builder<'a> {
     }
 
     /// Too few or too many keys in a file are bad data, where in a list they are a bad argument.
-    fn blame_keys_file(&self, error: Error) -> Error {
+    #[cfg_attr(not(feature = "formats"), allow(unused_variables))]
+    fn blame_keys_file(&self, error: Error, key_count: u64) -> Error {
         match (error, &self.keys) {
             #[cfg(feature = "formats")]
-            (Error::InvalidArgument(reason), Some(GivenKeys::File(path))) => {
+            (Error::InvalidArgument(mut reason), Some(GivenKeys::File(path))) => {
+                if reason.ends_with(&format!(" for {} added rows", key_count.wrapping_sub(1))) {
+                    reason += "; if the first line is a header, remove it";
+                }
                 Error::Input { path: path.clone(), place: None, reason }
             }
             (error, _) => error,
@@ -109,6 +122,12 @@ impl<'a> Builder<'a> {
                 return Err(source.refusal(format!("its metric is {named}, but another input's is {metric}; choose one with --metric")));
             }
         }
+        let origin = match self.metric {
+            Some(_) => "as given",
+            None if sources.iter().any(|source| source.metric().is_some()) => "as the input says",
+            None => "the default",
+        };
+        self.tuner.monitor.note(&format!("metric: {metric}, {origin}"));
         let paper = self
             .paper
             .unwrap_or(old.and_then(Index::recipe).is_some_and(|recipe| recipe.paper == 1));

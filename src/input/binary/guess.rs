@@ -22,7 +22,7 @@ pub(in crate::input) fn guess_format(file: &InputFile) -> Result<Format> {
         }
         (Some(named @ (Fbin | Ibin | U8bin | I8bin)), None, _)
         | (Some(named @ (Fbin | Ibin | U8bin | I8bin)), _, Some(_)) => named,
-        (Some(named @ (Npy | Hdf5 | Parquet | Safetensors)), None, None) => named,
+        (Some(named @ (Npy | Npz | Hdf5 | Parquet | Arrow | Safetensors)), None, None) => named,
         (_, Some(_), Some(_)) => {
             let reason = "the file fits both the .fvecs and the .fbin layout; pass --format";
             return Err(request.error(reason));
@@ -90,8 +90,9 @@ fn holds_floats(file: &InputFile, start: usize) -> Option<bool> {
 /// Nothing in the file says whether bytes have a sign, but DiskANN's names do.
 fn byte_format(file: &InputFile) -> Result<Format> {
     let name = file.request.path.file_name().unwrap_or_default().to_string_lossy().to_lowercase();
-    match name.split(|c: char| !c.is_alphanumeric()).find(|word| ["uint8", "int8"].contains(word)) {
-        Some("uint8") => Ok(Format::U8bin),
+    let is_type = |word: &&str| ["uint8", "u8bin", "int8", "i8bin"].contains(word);
+    match name.split(|c: char| !c.is_alphanumeric()).find(is_type) {
+        Some("uint8" | "u8bin") => Ok(Format::U8bin),
         Some(_) => Ok(Format::I8bin),
         None => Err(file.request.error(
             "the file holds one byte a value, but does not say whether they are signed; pass \
@@ -101,12 +102,23 @@ fn byte_format(file: &InputFile) -> Result<Format> {
 }
 
 fn unknown_reason(file: &InputFile) -> String {
-    let advice = "name its format with --format";
+    // Four letters are some program's signature sooner than half a billion rows.
+    let has_signature = file.head.iter().take(4).all(u8::is_ascii_alphanumeric);
     match (word_at(&file.head, 0), word_at(&file.head, 4), file.len) {
-        (Some(rows), Some(dim), Some(len)) if (1..=MAX_DIM as u64).contains(&dim) => format!(
-            "the header may mean {rows} rows of {dim} values, but {len} bytes fit neither float32 \
-             nor bytes; if the file is cut short, {advice} and pass --limit"
-        ),
-        _ => format!("this is binary data of no known layout; {advice}, or save it as .npy"),
+        (Some(rows), Some(dim), Some(len))
+            if (1..=MAX_DIM as u64).contains(&dim)
+                && len < 8 + rows * dim * 4
+                && !has_signature =>
+        {
+            format!(
+                "the header may mean {rows} rows of {dim} values, but {len} bytes fit neither \
+                 float32 nor bytes; if this is the start of an .fbin, .u8bin or .i8bin file, say \
+                 which with --format and pass --limit"
+            )
+        }
+        (_, _, None) if !has_signature => "this is binary data whose layout a pipe or gzip does \
+            not show; if it is an .fbin, .u8bin or .i8bin file, say which with --format"
+            .into(),
+        _ => "this is binary data of no known layout; save the vectors as .npy".into(),
     }
 }

@@ -1,13 +1,13 @@
 //! A block of numbers after a header, stored by rows or by columns.
 
 use std::fs::File;
-use std::io::{BufRead, Read, Seek, SeekFrom};
+use std::io::{BufRead, Read, Seek, SeekFrom, Write};
 
-use crate::Result;
 use crate::input::element::Element;
-use crate::input::file::{Bytes, InputFile, read_up_to};
+use crate::input::file::{InputFile, read_up_to};
 use crate::input::reader::{Reader, Request, Shape};
 use crate::input::sink::Sink;
+use crate::{Error, Result};
 
 pub(super) struct Matrix {
     pub element: Element,
@@ -21,22 +21,44 @@ pub(super) struct Matrix {
 
 impl Matrix {
     /// Reads a file that has been read up to `offset`.
-    pub fn by_rows(self, file: InputFile) -> Result<Box<dyn Reader>> {
+    pub fn by_rows(self, mut file: InputFile) -> Result<Box<dyn Reader>> {
         if let Some(len) = file.len {
             self.check_len(&file.request, len)?;
         }
-        let InputFile { request, bytes, .. } = file;
-        Ok(Box::new(ByRows { matrix: self, request, bytes, buffer: Vec::new() }))
+        file.head = Vec::new();
+        Ok(Box::new(ByRows { matrix: self, file, buffer: Vec::new() }))
     }
 
-    pub fn by_columns(self, file: InputFile) -> Result<Box<dyn Reader>> {
-        let seekable = file.seekable("an array in Fortran order")?;
-        let (request, len) = (file.request, file.len.unwrap_or(0));
+    /// Reads a file that has been read up to `offset`. A stream is first copied to a temporary file.
+    pub fn by_columns(self, mut file: InputFile) -> Result<Box<dyn Reader>> {
+        let (seekable, len) = match file.seekable("an array") {
+            Ok(seekable) => (seekable, file.len.unwrap_or(0)),
+            Err(_) => self.copy(&mut file)?,
+        };
+        let request = file.request;
         if u128::from(len) < self.end() {
             return Err(request.cut_short(0, &self.sizes(len)));
         }
         self.check_len(&request, len)?;
         Ok(Box::new(ByColumns { matrix: self, request, file: seekable }))
+    }
+
+    /// A file with the numbers at their offset, and its length.
+    fn copy(&self, file: &mut InputFile) -> Result<(File, u64)> {
+        let folder = std::env::temp_dir();
+        let mut copy = tempfile::tempfile_in(&folder).map_err(Error::io(&folder))?;
+        copy.seek(SeekFrom::Start(self.offset)).map_err(Error::io(&folder))?;
+        let (mut len, mut block) = (self.offset, Vec::new());
+        // Reading on to the end checks a sum, or shows that the file is too long.
+        while u128::from(len) <= self.end() {
+            read_up_to(&mut file.bytes, 1 << 20, &mut block, &file.request)?;
+            if block.is_empty() {
+                break;
+            }
+            copy.write_all(&block).map_err(Error::io(&folder))?;
+            len += block.len() as u64;
+        }
+        Ok((copy, len))
     }
 
     fn row_bytes(&self) -> u64 {
@@ -78,8 +100,7 @@ impl Matrix {
 
 struct ByRows {
     matrix: Matrix,
-    request: Request,
-    bytes: Bytes,
+    file: InputFile,
     buffer: Vec<u8>,
 }
 
@@ -89,15 +110,16 @@ impl Reader for ByRows {
     }
 
     fn read(&mut self, sink: &mut Sink) -> Result<bool> {
-        let ByRows { matrix, request, bytes, buffer } = self;
+        let ByRows { matrix, file, buffer } = self;
+        let InputFile { request, bytes, .. } = file;
         let wanted = sink.room_within(matrix.rows) as u64 * matrix.row_bytes();
         if wanted == 0 {
-            // A pipe's length is known only now, and gzip checks its sum at the end.
+            // A pipe's length is known only now.
             let more = !bytes.fill_buf().map_err(|error| request.io_error(error))?.is_empty();
             if more && matrix.ends_file {
                 return Err(request.error(matrix.too_long("more")));
             }
-            return Ok(false);
+            return file.skip_rest().map(|()| false);
         }
         read_up_to(bytes, wanted, buffer, request)?;
         if (buffer.len() as u64) < wanted {

@@ -24,7 +24,7 @@ fn element_of(format: Format) -> Element {
 }
 
 /// The little-endian u32 at a byte offset, if the bytes reach that far.
-fn word_at(bytes: &[u8], offset: u64) -> Option<u64> {
+pub(super) fn word_at(bytes: &[u8], offset: u64) -> Option<u64> {
     let word = bytes.get(usize::try_from(offset).ok()?..)?.first_chunk()?;
     Some(u32::from_le_bytes(*word).into())
 }

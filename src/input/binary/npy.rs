@@ -11,26 +11,37 @@ use crate::input::reader::{Reader, quote};
 pub(in crate::input) const MAGIC: &[u8] = b"\x93NUMPY";
 const MAX_HEADER_BYTES: u64 = 1 << 20;
 
-pub(in crate::input) struct Header {
-    pub element: Element,
+/// What the header says of an array of any type.
+pub(in crate::input) struct Description {
     pub axes: Vec<u64>,
+    /// The header from its type on.
+    descr: String,
     fortran_order: bool,
     len: u64,
 }
 
 pub(in crate::input) fn open(mut file: InputFile) -> Result<Box<dyn Reader>> {
-    let header = Header::read(&mut file)?;
-    let (rows, dim) = file.request.check_axes(&header.axes)?;
-    let matrix = Matrix { element: header.element, rows, dim, offset: header.len, ends_file: true };
-    if header.fortran_order && rows > 1 && dim > 1 {
+    let (array, element) = Description::read_numeric(&mut file)?;
+    let (rows, dim) = file.request.check_axes(&array.axes)?;
+    let matrix = Matrix { element, rows, dim, offset: array.len, ends_file: true };
+    if array.fortran_order && rows > 1 && dim > 1 {
         matrix.by_columns(file)
     } else {
         matrix.by_rows(file)
     }
 }
 
-impl Header {
-    pub fn read(file: &mut InputFile) -> Result<Header> {
+impl Description {
+    pub fn read_numeric(file: &mut InputFile) -> Result<(Description, Element)> {
+        let array = Description::read(file)?;
+        let element = array.element().map_err(|what| {
+            file.request
+                .error(format!("the array holds {what}; save a plain array of real numbers"))
+        })?;
+        Ok((array, element))
+    }
+
+    pub fn read(file: &mut InputFile) -> Result<Description> {
         let request = file.request.clone();
         let start = file.read_header(8)?;
         let width = match start.strip_prefix(MAGIC) {
@@ -45,17 +56,24 @@ impl Header {
         }
         let dict = String::from_utf8_lossy(&file.read_header(dict_len)?).replace('"', "'");
         let damaged = || request.error(format!("the .npy header is damaged: {}", quote(&dict)));
-        let descr = value_of(&dict, "descr").ok_or_else(damaged)?;
-        let element = parse_element(descr).map_err(|what| {
-            request.error(format!("the array holds {what}; save a plain array of real numbers"))
-        })?;
+        let descr = value_of(&dict, "descr").ok_or_else(damaged)?.to_owned();
         let fortran_order = match value_of(&dict, "fortran_order") {
             Some(value) if value.starts_with("True") => true,
             Some(value) if value.starts_with("False") => false,
             _ => return Err(damaged()),
         };
         let axes = value_of(&dict, "shape").and_then(parse_axes).ok_or_else(damaged)?;
-        Ok(Header { element, axes, fortran_order, len: 8 + width + dict_len })
+        Ok(Description { axes, descr, fortran_order, len: 8 + width + dict_len })
+    }
+
+    /// Such as `<f4`. Structured records have none.
+    pub fn code(&self) -> Option<&str> {
+        Some(self.descr.strip_prefix('\'')?.split_once('\'')?.0)
+    }
+
+    /// The error says what the array holds instead.
+    pub fn element(&self) -> Result<Element, String> {
+        parse_element(self.code().ok_or("structured records")?)
     }
 }
 
@@ -72,11 +90,7 @@ fn parse_axes(value: &str) -> Option<Vec<u64>> {
     axes.map(|axis| axis.trim_end_matches('L').parse().ok()).collect()
 }
 
-/// The error says what the array holds instead.
-fn parse_element(value: &str) -> Result<Element, String> {
-    let Some((descr, _)) = value.strip_prefix('\'').and_then(|rest| rest.split_once('\'')) else {
-        return Err("structured records".into());
-    };
+fn parse_element(descr: &str) -> Result<Element, String> {
     let unknown = || format!("the unsupported type {}", quote(descr));
     let code = descr.trim_start_matches(['<', '>', '|', '=']);
     let (letter, size) = code.split_at_checked(1).ok_or_else(unknown)?;

@@ -9,7 +9,8 @@ use serde_json::{Map, Value};
 
 use super::matrix::Matrix;
 use crate::Result;
-use crate::input::columns::select_array;
+use crate::input::arrays::select_array;
+use crate::input::choice::Choice;
 use crate::input::element::{Element, Kind};
 use crate::input::file::InputFile;
 use crate::input::reader::{Reader, quote};
@@ -31,7 +32,7 @@ pub(in crate::input) fn open(mut file: InputFile) -> Result<Box<dyn Reader>> {
         .map(|(name, info)| Some((name.clone(), integers(&info["shape"])?)))
         .collect();
     let arrays = arrays.ok_or_else(|| damaged("a tensor has no shape"))?;
-    let (name, axes) = &arrays[select_array(&request, &arrays)?];
+    let (name, axes) = &arrays[select_array(&request, None, &arrays)?];
     let (rows, dim) = request.check_axes(axes)?;
     let dtype = tensors[name]["dtype"].as_str().unwrap_or_default();
     let element = parse_element(dtype).ok_or_else(|| {
@@ -56,7 +57,8 @@ pub(in crate::input) fn open(mut file: InputFile) -> Result<Box<dyn Reader>> {
         Err(_) => io::copy(&mut file.bytes.by_ref().take(start), &mut io::sink()),
     };
     skipped.map_err(|error| request.io_error(error))?;
-    Matrix { element, rows, dim, offset, ends_file: false }.by_rows(file)
+    let reader = Matrix { element, rows, dim, offset, ends_file: false }.by_rows(file)?;
+    Ok(Choice::of_array(name).attach(reader))
 }
 
 fn integers(value: &Value) -> Option<Vec<u64>> {

@@ -2,6 +2,7 @@
 
 use std::io::{BufRead, Read};
 
+use crate::input::choice::Choice;
 use crate::input::element::Element;
 use crate::input::file::{InputFile, read_up_to};
 use crate::input::reader::{Reader, Shape};
@@ -55,7 +56,8 @@ pub(in crate::input) fn open(mut file: InputFile) -> Result<Box<dyn Reader>> {
     }
     file.read_header(len as u64)?;
     let charset = Charset::of(&file.request)?;
-    Ok(Box::new(Word2vec { file, charset, rows, dim, buffer: Vec::new() }))
+    let reader = Word2vec { file, charset, rows, dim, buffer: Vec::new() };
+    Ok(Choice::of_tokens().attach(Box::new(reader)))
 }
 
 impl Reader for Word2vec {
@@ -77,7 +79,14 @@ impl Reader for Word2vec {
                     "the file goes on after the {rows} rows of its header"
                 )));
             }
-            return Ok(false);
+            return self.file.skip_rest().map(|()| false);
+        }
+        // A token that is itself a space would otherwise shift the values by one byte.
+        if matches!(token[..], [b' '] | [b'\n', b' '])
+            && bytes.fill_buf().map_err(|error| request.io_error(error))?.starts_with(b" ")
+        {
+            bytes.consume(1);
+            token.push(b' ');
         }
         let size = self.dim * 4;
         read_up_to(bytes, size as u64, &mut self.buffer, request)?;

@@ -1,22 +1,20 @@
 //! The values of one Parquet column, a few rows at a time.
 
+use byteorder::{BE, ByteOrder};
 use parquet::basic::{ConvertedType as Converted, LogicalType, Type as Physical};
 use parquet::column::reader::{ColumnReader, ColumnReaderImpl};
 use parquet::data_type::DataType;
 use parquet::errors::{ParquetError, Result};
 use parquet::schema::types::ColumnDescriptor;
 
+use crate::input::cells::Cells;
 use crate::input::columns::Content;
 use crate::input::element::Number;
 
-/// Some rows of a column.
-#[derive(Default)]
-pub(super) struct Cells {
-    /// The number of values in each row, up to the first row that is null or holds a null.
-    pub lengths: Vec<usize>,
-    pub numbers: Vec<Number>,
-    /// Filled in place of `numbers` for strings and UUIDs.
-    pub texts: Vec<Vec<u8>>,
+/// The number of digits after the point, for decimals that fit 128 bits.
+fn decimal_scale(column: &ColumnDescriptor) -> Option<u8> {
+    let is_decimal = column.converted_type() == Converted::DECIMAL && column.type_precision() <= 38;
+    column.type_scale().try_into().ok().filter(|_| is_decimal)
 }
 
 fn is_unsigned(column: &ColumnDescriptor) -> bool {
@@ -27,8 +25,10 @@ fn is_unsigned(column: &ColumnDescriptor) -> bool {
 pub(super) fn content(column: &ColumnDescriptor) -> Content {
     let logical = column.logical_type_ref();
     let scalar = match column.physical_type() {
+        _ if decimal_scale(column).is_some() => Content::RareNumber,
+        Physical::BOOLEAN => Content::RareNumber,
         Physical::FLOAT | Physical::DOUBLE => Content::Number,
-        // Dates and decimals are stored as integers too.
+        // Dates and times are stored as integers too.
         Physical::INT32 | Physical::INT64 => match (logical, column.converted_type()) {
             (Some(LogicalType::Integer { .. }), _) => Content::Number,
             (None, Converted::NONE | Converted::INT_8 | Converted::INT_16) => Content::Number,
@@ -39,14 +39,18 @@ pub(super) fn content(column: &ColumnDescriptor) -> Content {
         Physical::FIXED_LEN_BYTE_ARRAY => match (logical, column.type_length()) {
             (Some(LogicalType::Float16), 2) => Content::Number,
             (Some(LogicalType::Uuid), 16) => Content::Text,
+            (None, _) if column.converted_type() == Converted::NONE => Content::Bytes,
             _ => Content::Other,
         },
         Physical::BYTE_ARRAY if column.converted_type() == Converted::UTF8 => Content::Text,
+        Physical::BYTE_ARRAY if (logical, column.converted_type()) == (None, Converted::NONE) => {
+            Content::Bytes
+        }
         _ => Content::Other,
     };
     match (column.max_rep_level(), scalar) {
         (0, scalar) => scalar,
-        (1, Content::Number) => Content::List,
+        (1, scalar) => scalar.in_list(),
         _ => Content::Other,
     }
 }
@@ -68,45 +72,66 @@ pub(super) fn read(
     reader: &mut ColumnReader,
     column: &ColumnDescriptor,
     rows: usize,
+    are_keys: bool,
 ) -> Result<Cells> {
-    let unsigned = is_unsigned(column);
-    let mut cells = Cells::default();
-    let Cells { lengths, numbers, texts } = &mut cells;
-    let mut rows = Rows { column, count: rows, lengths };
+    let (unsigned, scale, content) = (is_unsigned(column), decimal_scale(column), content(column));
+    let (mut cells, mut lengths) = (Cells { are_keys, ..Cells::default() }, Vec::new());
+    let mut rows = Rows { column, count: rows, lengths: &mut lengths };
+    let push_integer = |cells: &mut Cells, signed: i64, bits: u64| {
+        cells.push_decimal(if unsigned { bits.into() } else { signed.into() }, scale.unwrap_or(0))
+    };
     match reader {
         ColumnReader::FloatColumnReader(reader) => {
-            numbers.extend(rows.read(reader)?.into_iter().map(|value| Number::Real(value.into())))
+            cells.numbers.extend(rows.read(reader)?.into_iter().map(|x| Number::Real(x.into())))
         }
         ColumnReader::DoubleColumnReader(reader) => {
-            numbers.extend(rows.read(reader)?.into_iter().map(Number::Real))
+            cells.numbers.extend(rows.read(reader)?.into_iter().map(Number::Real))
+        }
+        ColumnReader::BoolColumnReader(reader) => {
+            cells.numbers.extend(rows.read(reader)?.into_iter().map(|x| Number::Whole(x.into())))
         }
         ColumnReader::Int32ColumnReader(reader) => {
-            let whole = |n: i32| Number::Whole(if unsigned { (n as u32).into() } else { n.into() });
-            numbers.extend(rows.read(reader)?.into_iter().map(whole))
+            for n in rows.read(reader)? {
+                push_integer(&mut cells, n.into(), (n as u32).into());
+            }
         }
         ColumnReader::Int64ColumnReader(reader) => {
-            let whole = |n: i64| Number::Whole(if unsigned { (n as u64).into() } else { n.into() });
-            numbers.extend(rows.read(reader)?.into_iter().map(whole))
+            for n in rows.read(reader)? {
+                push_integer(&mut cells, n, n as u64);
+            }
         }
         ColumnReader::ByteArrayColumnReader(reader) => {
-            texts.extend(rows.read(reader)?.iter().map(|text| text.data().to_vec()))
+            for value in rows.read(reader)? {
+                match scale {
+                    Some(scale) => cells.push_decimal(unscaled(value.data())?, scale),
+                    None if content == Content::Text => cells.texts.push(value.data().to_vec()),
+                    None => cells.push_bytes(value.data()),
+                }
+            }
         }
         ColumnReader::FixedLenByteArrayColumnReader(reader) => {
+            let is_half = column.logical_type_ref() == Some(&LogicalType::Float16);
             for value in rows.read(reader)? {
-                match *value.data() {
-                    [a, b] => numbers.push(Number::Real(half::f16::from_le_bytes([a, b]).to_f64())),
-                    ref bytes => texts.push(uuid_text(bytes).into_bytes()),
+                match (scale, value.data()) {
+                    (Some(scale), bytes) => cells.push_decimal(unscaled(bytes)?, scale),
+                    (None, &[a, b]) if is_half => {
+                        cells.numbers.push(Number::Real(half::f16::from_le_bytes([a, b]).to_f64()))
+                    }
+                    (None, bytes) => cells.push_hex(bytes, content == Content::Text),
                 }
             }
         }
         _ => return Err(ParquetError::General("the column has an unsupported type".into())),
     }
-    Ok(cells)
+    Ok(Cells { lengths, ..cells })
 }
 
-fn uuid_text(bytes: &[u8]) -> String {
-    let dash = |at: usize| if matches!(at, 4 | 6 | 8 | 10) { "-" } else { "" };
-    bytes.iter().enumerate().map(|(at, byte)| format!("{}{byte:02x}", dash(at))).collect()
+/// A decimal's digits are a big-endian integer of as many bytes as they need.
+fn unscaled(bytes: &[u8]) -> Result<i128> {
+    match bytes.len() {
+        length @ 1..=16 => Ok(BE::read_int128(bytes, length)),
+        length => Err(ParquetError::General(format!("a decimal has {length} bytes"))),
+    }
 }
 
 struct Rows<'a> {

@@ -1,25 +1,21 @@
 //! JSON rows: bare arrays, or objects with a vector and perhaps a key.
 
-use std::collections::BTreeMap;
-
 use serde_json::value::RawValue;
 
 use super::encoding::TextFile;
+use super::json_fields::{content, key_text, notation, parse_object, unquoted};
 use super::json_values::{JsonValues, without_comments};
-use super::lines::Line;
-use super::number::{Decimal, is_bracketed_list, is_number, list_items};
-use super::table::push_list;
+use super::lines::{Line, MAX_RECORD_BYTES};
+use super::number::{Decimal, list_items};
+use super::responses::{self, MAX_RESPONSE_BYTES};
+use super::vector::Notation;
+use super::vector_store;
 use crate::Result;
-use crate::input::columns::{self, Column, Content};
+use crate::input::choice::Choice;
+use crate::input::columns::{self, Column};
 use crate::input::options::Keys;
 use crate::input::reader::{Reader, Shape, quote};
 use crate::input::sink::Sink;
-
-/// How deep in nested objects a field may lie.
-const MAX_DEPTH: usize = 4;
-
-/// Fields by name, with their values as written, so that large integers stay exact.
-type Object<'a> = BTreeMap<String, &'a RawValue>;
 
 struct Json {
     values: JsonValues,
@@ -56,22 +52,30 @@ pub(super) fn is_json(head: &[u8]) -> bool {
 }
 
 pub(super) fn open(text: TextFile) -> Result<Box<dyn Reader>> {
+    if vector_store::is_store(&text.file) {
+        return vector_store::open(JsonValues::new(text));
+    }
     let mut values = JsonValues::new(text);
-    let first = values.next()?.ok_or_else(|| values.request.error("the file holds no rows"))?;
+    let first = values.next(MAX_RESPONSE_BYTES)?;
+    let first = first.ok_or_else(|| values.request.error("the file holds no rows"))?;
+    let mut choice = Choice::default();
     let request = &values.request.clone();
     let (dim, fields) = if first.text.starts_with('[') {
         if request.options.column.is_some() || matches!(request.options.keys, Keys::Column(_)) {
             return Err(request.error("the rows are bare arrays, with no fields to choose from"));
         }
-        (list_items(&first.text).count(), None)
+        (list_items(&first.text).count() as u64, None)
     } else {
         let object = parse_object(&first.text).map_err(|why| values.error(first.number, why))?;
+        if responses::is_response(request, &object) {
+            return responses::open(values, first.number, &object);
+        }
         let mut found: Vec<_> = object.into_iter().collect();
         // The values are slices of one text, so their addresses give the order of the fields.
         found.sort_by_key(|(_, value)| value.get().as_ptr());
         let column = |(name, value): &(String, &RawValue)| Column {
             name: name.clone(),
-            content: content(value.get()),
+            content: content(request, name, value.get()),
         };
         let columns: Vec<Column> = found.iter().map(column).collect();
         let selection = columns::select(request, &columns, false);
@@ -79,7 +83,7 @@ pub(super) fn open(text: TextFile) -> Result<Box<dyn Reader>> {
         let is_transposed = columns.first().is_some_and(|column| column.name == "0.0");
         if (selection.is_err() || is_transposed)
             && request.options.column.is_none()
-            && values.next()?.is_none()
+            && values.next(MAX_RECORD_BYTES)?.is_none()
         {
             return Err(request.error(
                 "the file is one JSON object with no single vector; write a row on each line (in \
@@ -88,9 +92,13 @@ pub(super) fn open(text: TextFile) -> Result<Box<dyn Reader>> {
         }
         let selection = selection?;
         let dim = match selection.is_list {
-            true => list_items(unquoted(found[selection.values[0]].1.get())).count(),
-            false => selection.values.len(),
+            true => {
+                let vector = unquoted(found[selection.values[0]].1.get());
+                notation(&vector).dim(&vector).map_err(|why| values.error(first.number, why))?
+            }
+            false => selection.values.len() as u64,
         };
+        choice = selection.choice;
         let name = |at: usize| found[at].0.clone();
         let (is_list, key) = (selection.is_list, selection.key.map(name));
         (
@@ -98,52 +106,8 @@ pub(super) fn open(text: TextFile) -> Result<Box<dyn Reader>> {
             Some(Fields { values: selection.values.into_iter().map(name).collect(), is_list, key }),
         )
     };
-    let dim = request.check_dim(dim as u64)?;
-    Ok(Box::new(Json { values, first: Some(first), dim, fields }))
-}
-
-/// Nested objects are flattened: `{"a": {"b": 1}}` has the field `a.b`.
-fn parse_object(text: &str) -> Result<Object<'_>, String> {
-    let mut flat = Object::new();
-    let mut pending = vec![(String::new(), text, 0)];
-    while let Some((prefix, text, depth)) = pending.pop() {
-        let object: Object = serde_json::from_str(text).map_err(|error| {
-            format!("expected a JSON object: {} of this row", error.to_string().escape_debug())
-        })?;
-        for (name, value) in object {
-            if value.get().starts_with('{') && depth < MAX_DEPTH && name.len() < 256 {
-                pending.push((format!("{prefix}{name}."), value.get(), depth + 1));
-            } else {
-                flat.insert(format!("{prefix}{name}"), value);
-            }
-        }
-    }
-    Ok(flat)
-}
-
-/// Databases export numbers and whole vectors as strings.
-fn unquoted(value: &str) -> &str {
-    value.trim_matches('"')
-}
-
-fn content(value: &str) -> Content {
-    if is_bracketed_list(unquoted(value)) {
-        Content::List
-    } else if is_number(value) || value == "null" || is_number(unquoted(value)) {
-        Content::Number
-    } else if value.starts_with('"') {
-        Content::Text
-    } else {
-        Content::Other
-    }
-}
-
-fn key_text(value: &str) -> Result<String, String> {
-    match serde_json::from_str(value) {
-        Ok(text) => Ok(text),
-        Err(_) if is_number(value) => Ok(value.to_owned()),
-        Err(_) => Err(format!("expected a string or a number as the key, found {}", quote(value))),
-    }
+    let dim = request.check_dim(dim)?;
+    Ok(choice.attach(Box::new(Json { values, first: Some(first), dim, fields })))
 }
 
 impl Reader for Json {
@@ -153,11 +117,14 @@ impl Reader for Json {
     }
 
     fn read(&mut self, sink: &mut Sink) -> Result<bool> {
-        let next = self.first.take().map_or_else(|| self.values.next(), |first| Ok(Some(first)));
+        let next = self
+            .first
+            .take()
+            .map_or_else(|| self.values.next(MAX_RECORD_BYTES), |first| Ok(Some(first)));
         let Some(row) = next? else { return Ok(false) };
         let fault = |reason| self.values.error(row.number, reason);
         let Some(fields) = &self.fields else {
-            push_list(&row.text, self.dim, Decimal::Point, sink, fault)?;
+            Notation::List(Decimal::Point).push(&row.text, self.dim, sink, fault)?;
             return Ok(true);
         };
         let object = parse_object(&row.text).map_err(fault)?;
@@ -168,9 +135,9 @@ impl Reader for Json {
         for name in &fields.values {
             let value = unquoted(field(name)?);
             if fields.is_list {
-                push_list(value, self.dim, Decimal::Point, sink, fault)?;
+                notation(&value).push(&value, self.dim, sink, fault)?;
             } else {
-                sink.push(Decimal::Point.parse(value).map_err(fault)?)?;
+                sink.push(Decimal::Point.parse(&value).map_err(fault)?)?;
             }
         }
         if let Some(name) = &fields.key {

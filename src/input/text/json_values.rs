@@ -3,7 +3,7 @@
 use std::io::{BufRead, BufReader};
 
 use super::encoding::{Charset, TextFile};
-use super::lines::{Line, MAX_RECORD_BYTES};
+use super::lines::Line;
 use crate::input::file::Bytes;
 use crate::input::reader::Request;
 use crate::{Error, Place, Result};
@@ -34,16 +34,54 @@ impl JsonValues {
         self.request.error_at(Place::Line(line), reason)
     }
 
-    /// The text of the next array or object, with the line where it starts.
-    pub fn next(&mut self) -> Result<Option<Line>> {
-        let Some(opening) = self.skip_to_row()? else { return Ok(None) };
-        let (number, mut text) = (self.line, vec![opening]);
-        let (mut depth, mut in_string, mut escaped, mut in_constant) = (1, false, false, false);
-        while depth > 0 {
-            let Some(byte) = self.next_byte()?.filter(|_| text.len() < MAX_RECORD_BYTES) else {
-                let reason = "the row that starts here is cut short, unclosed or above 16 MiB";
-                return Err(self.error(number, reason));
+    /// The text of the next array or object, of at most `limit` bytes, and the line where it starts.
+    pub fn next(&mut self, limit: usize) -> Result<Option<Line>> {
+        self.skip_to_row()?.map(|opening| self.read_value(opening, limit)).transpose()
+    }
+
+    /// The array, object or string whose first byte, `opening`, has just been read.
+    pub fn read_value(&mut self, opening: u8, limit: usize) -> Result<Line> {
+        let (number, text) = (self.line, self.scan(opening, Some(limit))?);
+        let text = self.charset.decode(text).map_err(|reason| self.error(number, reason))?;
+        Ok(Line { number, text })
+    }
+
+    pub fn skip_rest_of_object(&mut self) -> Result<()> {
+        self.scan(b'{', None).map(drop)
+    }
+
+    /// The next byte after any blanks, which must be one of `marks`.
+    pub fn expect(&mut self, marks: &[u8]) -> Result<u8> {
+        while let Some(byte) = self.next_byte()? {
+            if marks.contains(&byte) {
+                return Ok(byte);
+            } else if !byte.is_ascii_whitespace() {
+                let (marks, found) = (marks.escape_ascii(), byte.escape_ascii());
+                let reason = format!("expected one of \"{marks}\", found \"{found}\"");
+                return Err(self.error(self.line, reason));
+            }
+        }
+        Err(self.error(self.line, "the file is cut short: its object is never closed"))
+    }
+
+    /// Reads to the end of what `opening` opened. Without a limit, the bytes are not kept.
+    fn scan(&mut self, opening: u8, limit: Option<usize>) -> Result<Vec<u8>> {
+        let (number, mut text, mut in_string) = (self.line, vec![opening], opening == b'"');
+        let (mut depth, mut escaped, mut in_constant) = (i64::from(!in_string), false, false);
+        while depth > 0 || in_string {
+            let Some(byte) = self.next_byte()? else {
+                return Err(self.error(number, "the row that starts here is cut short or unclosed"));
             };
+            match limit {
+                Some(limit) if text.len() >= limit => {
+                    let size = limit >> 20;
+                    let reason =
+                        format!("the row that starts here is unclosed or above {size} MiB");
+                    return Err(self.error(number, reason));
+                }
+                Some(_) => {}
+                None => text.clear(),
+            }
             // Python writes NaN and Infinity, which only quoted are JSON.
             if in_constant && !byte.is_ascii_alphabetic() {
                 text.push(b'"');
@@ -64,12 +102,11 @@ impl JsonValues {
             }
             text.push(byte);
         }
-        let text = self.charset.decode(text).map_err(|reason| self.error(number, reason))?;
-        Ok(Some(Line { number, text }))
+        Ok(text)
     }
 
     /// Returns the bracket that opens the next row.
-    fn skip_to_row(&mut self) -> Result<Option<u8>> {
+    pub fn skip_to_row(&mut self) -> Result<Option<u8>> {
         while let Some(byte) = self.next_byte()? {
             match byte {
                 b'[' if self.opens_outer_array && !self.in_outer_array => {

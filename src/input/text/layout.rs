@@ -4,6 +4,7 @@ use super::header::{has_header, is_title, restore_blank_corner};
 use super::most_common;
 use super::number::{Decimal, integer, is_list, is_missing, is_number_like, list_items};
 use super::records::Record;
+use super::vector::{Notation, is_base64, is_meant_as_vector};
 use crate::input::columns::{self, Column, Content, Selection};
 use crate::input::options::Keys;
 use crate::input::reader::{Request, quote};
@@ -20,10 +21,17 @@ pub(super) struct Layout {
     pub selection: Selection,
     pub dim: usize,
     pub decimal: Decimal,
+    /// If the vector is one cell.
+    pub notation: Option<Notation>,
 }
 
 impl Layout {
-    pub fn detect(request: &Request, mut records: Vec<Record>) -> Result<Layout> {
+    /// The columns `labels` are no dimensions, even if they hold numbers.
+    pub fn detect(
+        request: &Request,
+        mut records: Vec<Record>,
+        labels: impl Iterator<Item = usize>,
+    ) -> Result<Layout> {
         records.retain(|record| record.filled().next().is_some());
 
         let width = most_common(
@@ -63,25 +71,43 @@ impl Layout {
         let padding: Vec<usize> = (0..width).filter(is_padding).collect();
         for (at, column) in columns.iter_mut().enumerate() {
             // A column of nothing but missing values may be a dimension, and must not just vanish.
-            if column.content == Content::Other && padding.binary_search(&at).is_err() {
-                column.content = Content::Number;
+            if column.content == Content::Other {
+                let is_padding = padding.binary_search(&at).is_ok();
+                column.content = if is_padding { Content::Padding } else { Content::Number };
             }
         }
-        let selection = columns::select(request, &columns, true)?;
-        let (dim, decimal) = if selection.is_list {
-            let list = first_row.cell(selection.values[0]);
-            if !is_list(list) {
-                let reason = format!("expected a vector, found {}", quote(list));
-                return Err(request.error_at(Place::Line(first_row.line), reason));
+        for (at, column) in columns.iter_mut().enumerate() {
+            let cells = || rows.iter().map(|row| row.cell(at)).filter(|cell| !is_missing(cell));
+            match (column.content, cells().next()) {
+                (Content::Text, Some(cell)) if is_meant_as_vector(request, &column.name, cell) => {
+                    column.content = Content::RareList
+                }
+                (Content::Text, _)
+                    if column.stem().is_some() && header.is_some() && cells().all(is_boolean) =>
+                {
+                    column.content = Content::RareNumber
+                }
+                _ => {}
             }
+        }
+        for at in labels.filter(|at| *at < width && padding.binary_search(at).is_err()) {
+            columns[at].content = Content::Text;
+        }
+        let selection = columns::select(request, &columns, true)?;
+        let (dim, decimal, notation) = if selection.is_list {
+            let list = first_row.cell(selection.values[0]);
             let items = list_items(list).map(|item| (first_row.line, item));
-            (request.check_dim(list_items(list).count() as u64)?, Decimal::detect(request, items)?)
+            let decimal = Decimal::detect(request, items)?;
+            let is_listed = columns[selection.values[0]].content == Content::List && is_list(list);
+            let notation = if is_listed { Notation::List(decimal) } else { Notation::Base64 };
+            let fault = |reason| request.error_at(Place::Line(first_row.line), reason);
+            (request.check_dim(notation.dim(list).map_err(fault)?)?, decimal, Some(notation))
         } else {
             refuse_stray_integers(request, rows, &columns, &selection.values, header.is_some())?;
             let cells = rows
                 .iter()
                 .flat_map(|row| selection.values.iter().map(move |&at| (row.line, row.cell(at))));
-            (selection.values.len(), Decimal::detect(request, cells)?)
+            (selection.values.len(), Decimal::detect(request, cells)?, None)
         };
         let is_sure = request.options.header.is_none() || !first.has_values();
         let sure_header = header.filter(|_| is_sure).map(|header| header.cells.clone());
@@ -93,8 +119,13 @@ impl Layout {
             selection,
             dim,
             decimal,
+            notation,
         })
     }
+}
+
+fn is_boolean(cell: &str) -> bool {
+    cell.eq_ignore_ascii_case("true") || cell.eq_ignore_ascii_case("false")
 }
 
 /// What most cells of a column hold, so that one bad cell is reported and changes nothing else.
@@ -108,6 +139,8 @@ fn content(rows: &[Record], at: usize) -> Content {
         Content::Other
     } else if rows.iter().zip(0..).all(|(row, number)| integer(row.cell(at)) == Some(number)) {
         Content::RowNumber
+    } else if most(is_base64) {
+        Content::RareList
     } else if most(is_list) {
         Content::List
     } else if most(is_number_like) {

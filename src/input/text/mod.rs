@@ -1,14 +1,19 @@
 //! Text formats: tables, word vectors and JSON.
 
 mod encoding;
+mod glue;
 mod header;
 mod json;
+mod json_fields;
 mod json_values;
 mod layout;
 mod lines;
 mod number;
 mod records;
+mod responses;
 mod table;
+mod vector;
+mod vector_store;
 mod words;
 
 pub(super) use encoding::{Charset, decode, is_text};
@@ -21,6 +26,8 @@ use super::file::InputFile;
 use super::options::Keys;
 use super::reader::Reader;
 use crate::Result;
+use glue::Findings;
+use records::Splitter;
 
 /// Opens text in the given format, or in the one that its first lines show.
 pub(super) fn open(file: InputFile, format: Option<Format>) -> Result<Box<dyn Reader>> {
@@ -36,17 +43,32 @@ pub(super) fn open(file: InputFile, format: Option<Format>) -> Result<Box<dyn Re
     if format == Some(Format::Words) {
         return words::open(lines, &sample);
     }
-    let delimiter = records::choose_delimiter(&lines.request, &sample)?;
+    let mut delimiter = records::choose_delimiter(&lines.request, &sample)?;
+    let records = Splitter::split_all(delimiter, &sample);
+    // A first line that gives the dimension leaves no doubt about where the token ends.
+    let mut glue =
+        if words::has_counts(&sample) { Findings::default() } else { Findings::of(&records) };
+    if let ([only], Some(first), None) =
+        (&glue.glues[..], records.first(), lines.request.options.delimiter)
+        && delimiter == b'|'
+        && only.delimits_table(first)
+    {
+        (delimiter, glue) = (only.mark as u8, Findings::default());
+    }
     let options = &lines.request.options;
     let is_table = format.is_some()
+        || !glue.glues.is_empty()
         || options.header.is_some()
         || options.column.is_some()
         || matches!(options.keys, Keys::Column(_));
-    if !is_table && words::is_words(&sample, delimiter) {
-        words::open(lines, &sample)
+    let reader = if !is_table && words::is_words(&sample, delimiter) {
+        words::open(lines, &sample)?
     } else {
-        table::open(lines, &sample, delimiter)
-    }
+        table::open(lines, &sample, delimiter, &glue)?
+    };
+    let mut choice = reader.choice();
+    choice.warnings.append(&mut glue.warnings);
+    Ok(choice.attach(reader))
 }
 
 /// The value that occurs most; of several, the last to occur.

@@ -1,5 +1,6 @@
 //! Numbers, and lists of them, as people and programs write them.
 
+use super::vector::is_base64;
 use crate::input::element::Number;
 use crate::input::reader::{Request, quote};
 use crate::{Place, Result};
@@ -109,7 +110,7 @@ pub(super) fn is_number_like(cell: &str) -> bool {
 /// The items of a cell that holds a whole vector, as JSON, Python, numpy or PostgreSQL print it.
 pub(super) fn list_items(cell: &str) -> impl Iterator<Item = &str> {
     let inner = without_brackets(cell).unwrap_or(cell).trim();
-    let separator = [';', ','].into_iter().find(|&separator| inner.contains(separator));
+    let separator = [';', ',', '|'].into_iter().find(|&separator| inner.contains(separator));
     let items = inner.split(move |c: char| separator.map_or(c.is_whitespace(), |mark| c == mark));
     items.filter(move |item| separator.is_some() || !item.is_empty()).map(|item| {
         // numpy 2 prints the items of a list as np.float32(0.5).
@@ -133,6 +134,7 @@ pub(super) fn is_bracketed_list(cell: &str) -> bool {
 /// Without brackets it takes two fractions to tell a list from text or from `1,234.5`.
 pub(super) fn is_list(cell: &str) -> bool {
     is_bracketed_list(cell)
+        || is_base64(cell)
         || list_items(cell).all(is_number)
             && list_items(cell).filter(|item| item.contains('.')).nth(1).is_some()
 }

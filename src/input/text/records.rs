@@ -122,7 +122,9 @@ pub(super) fn choose_delimiter(request: &Request, sample: &[Line]) -> Result<u8>
         let in_record = |record: &Record| -> usize {
             // A whole line of numbers is a list without brackets under every wrong delimiter.
             let is_list = if record.filled().count() > 1 { is_list } else { is_bracketed_list };
-            record.filled().filter(|cell| is_number(cell) || is_list(cell)).map(digits).sum()
+            // Bars are a list's separator only where `glue` finds so: `Smith, 1990|0.5` has a key.
+            let is_value = |cell: &&str| is_number(cell) || !cell.contains('|') && is_list(cell);
+            record.filled().filter(is_value).map(digits).sum()
         };
         Splitter::split_all(delimiter, trial).iter().map(in_record).sum()
     };

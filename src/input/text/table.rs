@@ -1,28 +1,39 @@
 //! CSV, TSV and their kin: a column for each dimension, or one cell for the whole vector.
 
+use super::glue::{Findings, Glue};
 use super::layout::Layout;
 use super::lines::{Line, Lines, MAX_RECORD_BYTES};
-use super::number::{Decimal, is_missing, list_items};
 use super::records::{Record, Splitter};
+use crate::Result;
 use crate::input::element::Number;
 use crate::input::reader::{Reader, Shape, quote};
 use crate::input::sink::Sink;
-use crate::{Error, Result};
 
 const OPEN_QUOTE: &str = "a quote opens here and is never closed";
 
 struct Table {
     lines: Lines,
     splitter: Splitter,
+    glues: Vec<Glue>,
     layout: Layout,
     /// Of the first dimension, to recognize a spreadsheet's row of totals.
     sum: f64,
 }
 
-pub(super) fn open(mut lines: Lines, sample: &[Line], delimiter: u8) -> Result<Box<dyn Reader>> {
-    let layout = Layout::detect(&lines.request, Splitter::split_all(delimiter, sample))?;
+pub(super) fn open(
+    mut lines: Lines,
+    sample: &[Line],
+    delimiter: u8,
+    findings: &Findings,
+) -> Result<Box<dyn Reader>> {
+    let (mut records, glues) = (Splitter::split_all(delimiter, sample), findings.glues.clone());
+    for glue in &glues {
+        records.iter_mut().for_each(|record| glue.split(record));
+    }
+    let layout = Layout::detect(&lines.request, records, findings.labels())?;
     lines.skip_to(layout.first_line);
-    Ok(Box::new(Table { lines, splitter: Splitter::new(delimiter), layout, sum: 0.0 }))
+    let (choice, splitter) = (layout.selection.choice.clone(), Splitter::new(delimiter));
+    Ok(choice.attach(Box::new(Table { lines, splitter, glues, layout, sum: 0.0 })))
 }
 
 impl Table {
@@ -30,7 +41,8 @@ impl Table {
         while self.splitter.pending_bytes < MAX_RECORD_BYTES
             && let Some(line) = self.lines.next()?
         {
-            if let Some(record) = self.splitter.push(&line) {
+            if let Some(mut record) = self.splitter.push(&line) {
+                self.glues.iter().for_each(|glue| glue.split(&mut record));
                 return Ok(Some(record));
             }
         }
@@ -70,7 +82,7 @@ impl Reader for Table {
 
     fn read(&mut self, sink: &mut Sink) -> Result<bool> {
         let Some(row) = self.next_row()? else { return Ok(false) };
-        let Layout { width, ref padding, ref selection, dim, decimal, .. } = self.layout;
+        let Layout { width, ref padding, ref selection, dim, decimal, notation, .. } = self.layout;
         let fault = |reason| self.lines.error(row.line, reason);
         let mut unused = padding.iter().copied().chain(width..row.cells.len());
         let is_short = (row.cells.len()..width).any(|at| padding.binary_search(&at).is_err());
@@ -81,8 +93,8 @@ impl Reader for Table {
                 "expected {expected} cells as in other rows, found {found}, beginning with {start}"
             )));
         }
-        if selection.is_list {
-            push_list(row.cell(selection.values[0]), dim, decimal, sink, fault)?;
+        if let Some(notation) = notation {
+            notation.push(row.cell(selection.values[0]), dim, sink, fault)?;
         } else {
             for &at in &selection.values {
                 let number = decimal.parse(row.cell(at));
@@ -100,24 +112,4 @@ impl Reader for Table {
         }
         Ok(true)
     }
-}
-
-/// Adds a vector that is written as one list.
-pub(super) fn push_list(
-    list: &str,
-    dim: usize,
-    decimal: Decimal,
-    sink: &mut Sink,
-    fault: impl Fn(String) -> Error,
-) -> Result<()> {
-    if is_missing(list) {
-        return Err(fault(format!("the vector is missing: found {}", quote(list))));
-    }
-    let numbers: Result<Vec<_>, _> = list_items(list).map(|item| decimal.parse(item)).collect();
-    let numbers = numbers.map_err(&fault)?;
-    if numbers.len() != dim {
-        let found = numbers.len();
-        return Err(fault(format!("this vector has {found} values, but the first has {dim}")));
-    }
-    numbers.into_iter().try_for_each(|number| sink.push(number))
 }

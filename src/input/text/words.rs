@@ -5,6 +5,7 @@ use super::most_common;
 use super::number::{Decimal, integer, is_number, is_number_like};
 use crate::Result;
 use crate::input::Format;
+use crate::input::choice::Choice;
 use crate::input::reader::{Reader, Shape, quote};
 use crate::input::sink::Sink;
 
@@ -39,6 +40,11 @@ fn has_word(line: &Line) -> bool {
     fields(line).next().is_some_and(|token| !is_number_like(token))
 }
 
+/// Whether the token may be a space, which leaves nothing but numbers on the line.
+fn has_blank_token(line: &Line) -> bool {
+    line.text.starts_with(BLANKS) && fields(line).all(is_number)
+}
+
 /// The sample without blank lines and titles: the counts if it has them, and then the rows.
 fn split_sample(sample: &[Line]) -> (Option<(u64, u64)>, Vec<&Line>) {
     let usual = most_common(sample.iter().filter(|line| !line.is_blank()).map(value_count));
@@ -49,11 +55,13 @@ fn split_sample(sample: &[Line]) -> (Option<(u64, u64)>, Vec<&Line>) {
             && numbers.len() <= 2
             && numbers.iter().all(|number| integer(number).is_some())
             && Some(value_count(line)) < usual
+            && !has_blank_token(line)
     };
     let mut rows: Vec<_> = sample.iter().filter(|l| !l.is_blank()).skip_while(is_title).collect();
     let counts = rows.first().and_then(|line| parse_counts(&line.text)).filter(|&(count, dim)| {
         // Else it is a row of a table with two columns.
-        rows.get(1).map_or(count == 0 && dim > 2, |next| {
+        let next = rows[1..].iter().find(|line| !has_blank_token(line)).or(rows.get(1));
+        next.map_or(count == 0 && dim > 2, |next| {
             let width = fields(next).count() as u64;
             width > dim && width > 2 || has_word(next) && (width > 2 || dim == 1)
         })
@@ -62,9 +70,16 @@ fn split_sample(sample: &[Line]) -> (Option<(u64, u64)>, Vec<&Line>) {
     (counts, rows)
 }
 
+pub(super) fn has_counts(sample: &[Line]) -> bool {
+    sample.iter().any(|line| parse_counts(&line.text).is_some()) && split_sample(sample).0.is_some()
+}
+
 pub(super) fn is_words(sample: &[Line], delimiter: u8) -> bool {
     let (counts, rows) = split_sample(sample);
-    let words = rows.iter().filter(|line| has_word(line) && value_count(line) > 0).count();
+    let mut words = rows.iter().filter(|line| has_word(line) && value_count(line) > 0).count();
+    if let [first, second, ..] = rows[..] {
+        words += usize::from(has_blank_token(first) && has_word(second));
+    }
     // `word 0 1 2` may be the header of a table.
     let is_header = rows.first().is_some_and(|line| {
         let mut values = fields(line).skip(1).zip(0..);
@@ -81,7 +96,8 @@ pub(super) fn open(mut lines: Lines, sample: &[Line]) -> Result<Box<dyn Reader>>
     let cells = rows.iter().flat_map(|line| values(line).map(|field| (line.number, field)));
     let decimal = Decimal::detect(&lines.request, cells)?;
     lines.skip_to(rows.first().map_or(u64::MAX, |line| line.number));
-    Ok(Box::new(Words { lines, dim, promised_rows: counts.map(|(rows, _)| rows), decimal }))
+    let reader = Words { lines, dim, promised_rows: counts.map(|(rows, _)| rows), decimal };
+    Ok(Choice::of_tokens().attach(Box::new(reader)))
 }
 
 impl Words {

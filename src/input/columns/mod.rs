@@ -1,12 +1,15 @@
-//! Which columns hold the vector and which the key: one rule for CSV, JSON and Parquet.
+//! Which columns hold the vector and which the key: one rule for every kind of table.
+
+mod describe;
 
 use super::Role;
+use super::choice::Choice;
 use super::options::Keys;
 use super::reader::{Request, quote, quote_all};
 use crate::Result;
 
 /// Names that make a column the key, best first.
-const KEY_NAMES: &[&str] = &["key", "id", "_id", "word", "token", "name"];
+pub(super) const KEY_NAMES: &[&str] = &["key", "id", "_id", "word", "token", "name"];
 /// Names that pandas and R give to the labels of rows.
 const INDEX_NAMES: &[&str] = &["", "unnamed: 0", "index", "__index_level_0__"];
 /// Names of numbers that describe a row and are seldom part of its vector.
@@ -20,6 +23,15 @@ pub(super) enum Content {
     /// A whole vector in each cell.
     List,
     Text,
+    /// Booleans or decimals: a dimension or the key only where the name or a flag says so.
+    RareNumber,
+    /// Base64, or a list of rare numbers: the vector only if there is no other.
+    RareList,
+    /// The key only where the name or a flag says so.
+    #[cfg_attr(not(any(feature = "arrow", feature = "parquet")), allow(dead_code))]
+    Bytes,
+    /// No name and no value, as a delimiter at the end of each line makes.
+    Padding,
     Other,
 }
 
@@ -34,10 +46,23 @@ pub(super) struct Selection {
     pub values: Vec<usize>,
     pub is_list: bool,
     pub key: Option<usize>,
+    pub choice: Choice,
+}
+
+impl Content {
+    /// Of a column of lists whose items are this.
+    #[cfg(any(feature = "arrow", feature = "parquet"))]
+    pub fn in_list(self) -> Content {
+        match self {
+            Content::Number => Content::List,
+            Content::RareNumber => Content::RareList,
+            _ => Content::Other,
+        }
+    }
 }
 
 impl Column {
-    fn is_named(&self, names: &[&str]) -> bool {
+    pub fn is_named(&self, names: &[&str]) -> bool {
         names.iter().any(|name| name.eq_ignore_ascii_case(&self.name))
     }
 
@@ -45,12 +70,23 @@ impl Column {
         matches!(self.content, Content::Number | Content::RowNumber)
     }
 
-    fn can_be_key(&self) -> bool {
-        self.is_number() || self.content == Content::Text
+    pub fn can_be_key(&self) -> bool {
+        self.is_number()
+            || matches!(self.content, Content::Text | Content::RareNumber | Content::Bytes)
+    }
+
+    fn is_text(&self) -> bool {
+        self.content == Content::Text
+    }
+
+    /// `doc_id`, `uuid`, `chunkId`.
+    fn sounds_like_key(&self) -> bool {
+        let name = self.name.to_lowercase();
+        self.is_named(KEY_NAMES) || name.ends_with("id") || name.ends_with("key")
     }
 
     /// `dim_` for `dim_12`. A name like `1.0` or `1E+00` has none.
-    fn stem(&self) -> Option<&str> {
+    pub fn stem(&self) -> Option<&str> {
         let stem = self.name.trim_end_matches(|c: char| c.is_ascii_digit());
         let is_real = !stem.is_empty() && self.name.parse::<f64>().is_ok();
         (stem.len() < self.name.len() && !is_real).then_some(stem)
@@ -81,9 +117,11 @@ pub(super) fn select(request: &Request, columns: &[Column], any_names: bool) -> 
         // Writers that sort names put dim_10 before dim_2.
         values.sort_by_key(|&at| (columns[at].name.len(), &columns[at].name));
     }
-    let is_list = matches!(values[..], [only] if columns[only].content == Content::List);
+    let is_list = matches!(values[..], [only] if matches!(columns[only].content, Content::List | Content::RareList));
     request.check_dim(values.len() as u64)?;
-    Ok(Selection { values, is_list, key })
+    let mut selection = Selection { values, is_list, key, choice: Choice::default() };
+    selection.choice = describe::choice(request, columns, &selection);
+    Ok(selection)
 }
 
 fn position(columns: &[Column], name: &str) -> Option<usize> {
@@ -123,21 +161,30 @@ fn detect_values(
         (0..columns.len()).filter(|&at| Some(at) != key && test(&columns[at])).collect()
     };
     let names = |chosen: &[usize]| quote_all(chosen.iter().map(|&at| &columns[at].name));
-    match such(&|column| column.content == Content::List)[..] {
-        [] => {}
-        [only] => return Ok(vec![only]),
+    let only_list = |content: Content| match such(&|column| column.content == content)[..] {
+        [] => Ok(None),
+        [only] => Ok(Some(only)),
         ref lists => {
-            let names = names(lists);
-            return Err(request.error(format!("{names} all hold vectors; choose with --column")));
+            Err(request.error(format!("{} all hold vectors; choose with --column", names(lists))))
         }
+    };
+    if let Some(list) = only_list(Content::List)? {
+        return Ok(vec![list]);
     }
     let mut numbers = such(&|column| column.is_number() && !column.is_named(KEY_NAMES));
     // An index comes first or has a name. A header of nothing but blanks is no header.
     numbers
         .retain(|&at| !columns[at].is_named(INDEX_NAMES) || at > 0 && columns[at].name.is_empty());
-    let stem = numbers.get(numbers.len() / 2).and_then(|&middle| columns[middle].stem());
+    let rare = such(&|column| column.content == Content::RareNumber);
+    let middle = |among: &[usize]| among.get(among.len() / 2).and_then(|&at| columns[at].stem());
+    let stem = middle(if numbers.is_empty() { &rare } else { &numbers });
+    numbers.extend(rare.iter().filter(|&&at| stem.is_some() && columns[at].stem() == stem));
+    numbers.sort_unstable();
     let numbered = numbers.iter().filter(|&&at| stem.is_some() && columns[at].stem() == stem);
     let is_numbered = numbered.count() >= numbers.len().div_ceil(2).max(2);
+    if !is_numbered && let Some(list) = only_list(Content::RareList)? {
+        return Ok(vec![list]);
+    }
     let (inside, outside): (Vec<usize>, Vec<usize>) = numbers.iter().partition(|&&at| {
         if is_numbered { columns[at].stem() == stem } else { !columns[at].is_named(LABEL_NAMES) }
     });
@@ -151,7 +198,8 @@ fn detect_values(
         )));
     };
     let mut doubtful = outside;
-    doubtful.extend((first..last).filter(|&at| Some(at) != key && !columns[at].is_number()));
+    let is_gap = |at: usize| !columns[at].is_number() && inside.binary_search(&at).is_err();
+    doubtful.extend((first..last).filter(|&at| Some(at) != key && is_gap(at)));
     if !doubtful.is_empty() {
         let range = quote(&format!("{}:{}", columns[first].name, columns[last].name));
         return Err(request.error(format!(
@@ -172,8 +220,7 @@ fn detect_key(request: &Request, columns: &[Column], values: &[usize]) -> Result
         return Ok(Some(key));
     }
     let index = named(INDEX_NAMES).filter(|&at| columns[at].content != Content::RowNumber);
-    let texts: Vec<usize> =
-        free.iter().copied().filter(|&at| columns[at].content == Content::Text).collect();
+    let texts: Vec<usize> = free.iter().copied().filter(|&at| columns[at].is_text()).collect();
     match texts[..] {
         [] => Ok(index),
         [only] => Ok(Some(only)),
@@ -183,22 +230,5 @@ fn detect_key(request: &Request, columns: &[Column], values: &[usize]) -> Result
             "{} could each be the key; pass --key-column NAME or --no-keys",
             quote_all(texts.iter().map(|&at| &columns[at].name))
         ))),
-    }
-}
-
-/// Which array to read, given names and axes: the one asked for, else the only matrix.
-pub(super) fn select_array(request: &Request, arrays: &[(String, Vec<u64>)]) -> Result<usize> {
-    let names = quote_all(arrays.iter().map(|(name, _)| name));
-    if let Some(wanted) = &request.options.column {
-        let found = arrays.iter().position(|(name, _)| name == wanted.trim_start_matches('/'));
-        let reason = || format!("there is no array {}; the file has {names}", quote(wanted));
-        return found.ok_or_else(|| request.error(reason()));
-    }
-    let matrices: Vec<usize> = (0..arrays.len()).filter(|&at| arrays[at].1.len() == 2).collect();
-    match (&matrices[..], arrays) {
-        (&[only], _) => Ok(only),
-        (_, [_]) => Ok(0),
-        (_, []) => Err(request.error("the file holds no arrays")),
-        _ => Err(request.error(format!("the file holds {names}; choose one with --column"))),
     }
 }

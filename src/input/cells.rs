@@ -1,0 +1,147 @@
+//! Rows out of a file that stores typed columns, as Parquet and Arrow do.
+
+use super::columns::{Column, Content, Selection};
+use super::element::Number;
+use super::reader::{Reader, Request, Shape, quote};
+use super::sink::Sink;
+use crate::{Place, Result};
+
+/// Values are wider here than in a batch, so they are decoded in smaller steps.
+const STEP_VALUES: usize = 1 << 16;
+
+/// Some rows of a column.
+#[derive(Default)]
+pub(super) struct Cells {
+    /// Whether they are wanted as keys, for which decimals keep all their digits.
+    pub are_keys: bool,
+    /// The number of values in each row, up to the first row that is null or holds a null.
+    pub lengths: Vec<usize>,
+    pub numbers: Vec<Number>,
+    /// Filled in place of `numbers` for anything else.
+    pub texts: Vec<Vec<u8>>,
+}
+
+/// The selected columns of a file, the key last.
+pub(super) trait CellSource: Send {
+    /// Up to `most` rows of each column, and how many they are.
+    fn next_cells(&mut self, most: usize) -> Result<Option<(usize, Vec<Cells>)>>;
+
+    /// Goes back to the start, after one row has been read.
+    fn rewind(&mut self) -> Result<()>;
+}
+
+impl Cells {
+    /// Adds `unscaled` times ten to the power of minus `scale`.
+    pub fn push_decimal(&mut self, unscaled: i128, scale: u8) {
+        let (sign, scale) = (if unscaled < 0 { "-" } else { "" }, usize::from(scale));
+        if scale == 0 {
+            return self.numbers.push(Number::Whole(unscaled));
+        }
+        let digits = format!("{:01$}", unscaled.unsigned_abs(), scale + 1);
+        let (whole, fraction) = digits.split_at(digits.len() - scale);
+        let text = format!("{sign}{whole}.{fraction}");
+        match self.are_keys {
+            true => self.texts.push(text.into_bytes()),
+            false => self.numbers.push(Number::Real(text.parse().unwrap_or(f64::NAN))),
+        }
+    }
+
+    /// Adds bytes of no fixed length, which some writers use for text.
+    pub fn push_bytes(&mut self, bytes: &[u8]) {
+        match str::from_utf8(bytes) {
+            Ok(text) if !text.contains(char::is_control) => self.texts.push(bytes.to_vec()),
+            _ => self.push_hex(bytes, false),
+        }
+    }
+
+    pub fn push_hex(&mut self, bytes: &[u8], is_uuid: bool) {
+        let dash = |at: usize| if is_uuid && matches!(at, 4 | 6 | 8 | 10) { "-" } else { "" };
+        let digits = bytes.iter().enumerate().map(|(at, byte)| format!("{}{byte:02x}", dash(at)));
+        self.texts.push(digits.collect::<String>().into_bytes());
+    }
+}
+
+struct Rows {
+    request: Request,
+    source: Box<dyn CellSource>,
+    value_columns: usize,
+    shape: Shape,
+}
+
+pub(super) fn open(
+    request: Request,
+    columns: &[Column],
+    selection: Selection,
+    rows: Option<u64>,
+    source: Box<dyn CellSource>,
+) -> Result<Box<dyn Reader>> {
+    let is_number =
+        |column: &Column| matches!(column.content, Content::Number | Content::RareNumber);
+    let mut chosen = selection.values.iter().map(|&at| &columns[at]);
+    if let Some(odd) = chosen.find(|column| !selection.is_list && !is_number(column)) {
+        return Err(request.error(format!("the column {} does not hold numbers", quote(&odd.name))));
+    }
+    let value_columns = selection.values.len();
+    let shape = Shape { dim: value_columns, rows, keyed: selection.key.is_some(), metric: None };
+    let mut rows = Rows { request, source, value_columns, shape };
+    if selection.is_list {
+        // Only the first row tells how long the lists are.
+        rows.shape.dim = match rows.source.next_cells(1)? {
+            Some((_, cells)) => rows.request.check_dim(rows.length(&cells[0], 0, 0)? as u64)?,
+            None => 0,
+        };
+        rows.source.rewind()?;
+    }
+    Ok(selection.choice.attach(Box::new(rows)))
+}
+
+impl Rows {
+    /// How many values the row at `index` of `cells` has. `row` is its number in the file.
+    fn length(&self, cells: &Cells, index: usize, row: u64) -> Result<usize> {
+        let reason = "the vector is null or empty, or holds a null; drop or fill such rows";
+        let null = || self.request.error_at(Place::Row(row), reason);
+        cells.lengths.get(index).copied().ok_or_else(null)
+    }
+
+    fn key(&self, cells: &Cells, index: usize, row: u64) -> Result<String> {
+        let key = match (cells.texts.get(index), cells.numbers.get(index)) {
+            _ if index >= cells.lengths.len() => Err("null"),
+            (Some(text), _) => String::from_utf8(text.clone()).map_err(|_| "not UTF-8"),
+            (_, Some(Number::Whole(whole))) => Ok(whole.to_string()),
+            (_, number) => number.map(|number| number.real().to_string()).ok_or("null"),
+        };
+        key.map_err(|what| {
+            let reason = format!("the key is {what}; pass another --key-column, or --no-keys");
+            self.request.error_at(Place::Row(row), reason)
+        })
+    }
+}
+
+impl Reader for Rows {
+    fn shape(&self) -> Shape {
+        self.shape
+    }
+
+    fn read(&mut self, sink: &mut Sink) -> Result<bool> {
+        let dim = self.shape.dim;
+        let most = sink.room().min(STEP_VALUES.div_ceil(dim));
+        let Some((rows, cells)) = self.source.next_cells(most)? else { return Ok(false) };
+        let (values, key) = cells.split_at(self.value_columns);
+        let width = dim / values.len();
+        for (index, row) in (sink.row()..).take(rows).enumerate() {
+            for column in values {
+                let found = self.length(column, index, row)?;
+                if found != width {
+                    let reason = format!("this vector has {found} values, but the first has {dim}");
+                    return Err(self.request.error_at(Place::Row(row), reason));
+                }
+                let mut numbers = column.numbers.iter().skip(index * width).take(width);
+                numbers.try_for_each(|&number| sink.push(number))?;
+            }
+            if let [key] = key {
+                sink.push_key(self.key(key, index, row)?);
+            }
+        }
+        Ok(true)
+    }
+}

@@ -1,0 +1,134 @@
+//! What a reader took from a file, and how the user is told of it.
+
+use std::collections::HashSet;
+
+use super::reader::{Reader, Request, Shape, quote, quote_all};
+use super::sink::Sink;
+use super::{ReadOptions, detect};
+use crate::{Monitor, Result};
+
+/// How many rows show whether keys repeat.
+const SAMPLE_ROWS: usize = 1000;
+/// Each column that is tried as the key costs another reading of the sample.
+const MAX_TRIALS: usize = 8;
+
+/// The parts of a file that are read, in words for a message.
+#[derive(Clone, Default)]
+pub(super) struct Choice {
+    /// None if the file holds nothing else.
+    pub vectors: Option<String>,
+    pub key: Option<String>,
+    /// Names of columns or arrays.
+    pub left_out: Vec<String>,
+    /// If the key is a guess, the names of the other columns that could be it, best first.
+    pub other_keys: Option<Vec<String>>,
+    pub warnings: Vec<String>,
+    /// Why the file's metric is in doubt.
+    pub metric_warning: Option<String>,
+}
+
+/// Who hears of a choice, and what they have settled in other ways.
+#[derive(Clone, Default)]
+pub(crate) struct Audience {
+    pub monitor: Monitor,
+    pub has_keys: bool,
+    pub has_metric: bool,
+}
+
+struct Chosen(Box<dyn Reader>, Choice);
+
+impl Choice {
+    /// Makes this the choice that `reader` reports.
+    pub fn attach(self, reader: Box<dyn Reader>) -> Box<dyn Reader> {
+        Box::new(Chosen(reader, self))
+    }
+
+    /// Of one among the named arrays of a file.
+    pub fn of_array(name: &str) -> Choice {
+        Choice { vectors: Some(quote(name)), ..Choice::default() }
+    }
+
+    pub fn of_tokens() -> Choice {
+        Choice { key: Some("the tokens".into()), ..Choice::default() }
+    }
+}
+
+impl Reader for Chosen {
+    fn shape(&self) -> Shape {
+        self.0.shape()
+    }
+
+    fn choice(&self) -> Choice {
+        self.1.clone()
+    }
+
+    fn read(&mut self, sink: &mut Sink) -> Result<bool> {
+        self.0.read(sink)
+    }
+}
+
+impl Audience {
+    /// Says what is taken from the file or folder of `request`.
+    pub(super) fn tell(&self, request: &Request, shape: Shape, choice: &Choice) {
+        let mut note = format!("{:?}: {} dimensions", request.path, shape.dim);
+        if let Some(vectors) = &choice.vectors {
+            note += &format!(" from {vectors}");
+        }
+        note += &match &choice.key {
+            _ if self.has_keys => ", keys as given".into(),
+            Some(key) if shape.keyed => format!(", keys from {key}"),
+            _ => ", no keys".into(),
+        };
+        if !choice.left_out.is_empty() {
+            note += &format!("; left out: {}", quote_all(&choice.left_out));
+        }
+        self.monitor.note(&note);
+        let metric_warning = choice.metric_warning.iter().filter(|_| !self.has_metric);
+        for warning in choice.warnings.iter().chain(metric_warning) {
+            self.monitor.warn(&format!("{:?}: {warning}", request.path));
+        }
+    }
+
+    /// Warns if the column that was guessed to be the key hardly tells the first rows apart.
+    pub(super) fn check_keys(&self, request: &Request, choice: &Choice, keys: &[String]) {
+        let (Some(key), Some(others)) = (&choice.key, &choice.other_keys) else { return };
+        let keys = &keys[..keys.len().min(SAMPLE_ROWS)];
+        let (rows, distinct) = (keys.len(), count_distinct(keys));
+        if self.has_keys || rows == 0 || distinct * 2 > rows {
+            return;
+        }
+        // A pipe cannot be read again, so there the names must do.
+        let is_better = |name: &&String| {
+            !request.path.is_file()
+                || first_keys(request, name, rows).is_ok_and(|keys| count_distinct(&keys) == rows)
+        };
+        let advice = match others.iter().take(MAX_TRIALS).find(is_better) {
+            Some(name) => format!("did you mean --key-column {}?", as_argument(name)),
+            None => "name it with --key-column if that is meant, or pass --no-keys".into(),
+        };
+        self.monitor.warn(&format!(
+            "{:?}: the key is {key}, which repeats ({distinct} distinct in the first {rows} \
+             rows); {advice}",
+            request.path
+        ));
+    }
+}
+
+fn count_distinct(keys: &[String]) -> usize {
+    keys.iter().collect::<HashSet<_>>().len()
+}
+
+fn first_keys(request: &Request, column: &str, rows: usize) -> Result<Vec<String>> {
+    let options: ReadOptions = request.options.clone().key_column(column).limit(rows as u64);
+    let request = Request { options, ..request.clone() };
+    let mut reader = detect::open(request.clone())?;
+    let mut sink = Sink::new(request, reader.shape().dim.max(1));
+    sink.fill_from(&mut *reader)?;
+    Ok(sink.keys)
+}
+
+/// A name as it would be typed after a flag.
+fn as_argument(name: &str) -> String {
+    let is_plain = name.bytes().all(|byte| byte.is_ascii_alphanumeric() || b"_.".contains(&byte));
+    if is_plain && (1..60).contains(&name.len()) { name.to_owned() } else { quote(name) }
+}

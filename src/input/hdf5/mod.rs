@@ -1,0 +1,170 @@
+//! A dataset of an HDF5 file, with the names that ann-benchmarks uses as defaults.
+
+mod bits;
+mod catalog;
+mod links;
+mod storage;
+
+use hdf5_pure::{Dataset, Datatype, DatatypeByteOrder, File};
+
+use super::Role;
+use super::choice::Choice;
+use super::element::{Element, Kind};
+use super::file::InputFile;
+use super::guard::guarded;
+use super::reader::{Reader, Request, Shape, quote};
+use super::sink::Sink;
+use crate::{Metric, Place, Result};
+use bits::Bits;
+use catalog::Catalog;
+
+struct Hdf5 {
+    request: Request,
+    dataset: Dataset,
+    element: Element,
+    /// The stored values in a row.
+    width: usize,
+    is_one_vector: bool,
+    /// For Hamming distance.
+    bits: Option<Bits>,
+    shape: Shape,
+}
+
+pub(super) fn open(input: InputFile) -> Result<Box<dyn Reader>> {
+    let (plain, len) = (input.seekable("HDF5")?, input.len.unwrap_or(0));
+    let request = input.request;
+    let file = call(&request, || File::open_streaming(&request.path))?;
+    let catalog = call(&request, || Catalog::read(&file, &plain))?;
+    let array @ (name, axes) = &catalog.arrays[catalog.select(&request)?];
+    // ann-benchmarks joins the sets end to end, and lists their sizes.
+    if axes.len() == 1 && catalog.has(&format!("size_{name}")) {
+        return Err(request.error(format!(
+            "{} holds sets for Jaccard distance, and no vectors; these cannot be indexed",
+            quote(name)
+        )));
+    }
+    let (rows, width) = request.check_axes(axes)?;
+    let (dataset, element) = storage::open(&request, &file, array, len)?;
+    let attributes = call(&request, || file.root().attrs())?;
+    let distance =
+        attributes.get("distance").and_then(|value| value.as_str()).map(str::to_lowercase);
+    let metric = metric(&request, distance.as_deref(), name)?;
+
+    let mut choice = Choice::of_array(name);
+    let (mut dim, mut bits) = (width, None);
+    if distance.as_deref() == Some("hamming") && request.role != Role::Truth && !element.is_float()
+    {
+        // Queries must be read as the rows were, so `train` decides for both.
+        let is_train =
+            |(name, other): &&(String, Vec<u64>)| name == "train" && other.last() == axes.last();
+        let sample = catalog.arrays.iter().find(is_train).unwrap_or(array);
+        let (sample, stored) = storage::open(&request, &file, sample, len)?;
+        bits = Some(call(&request, || bits::detect(&attributes, &sample, stored))?);
+    }
+    if bits == Some(Bits::Packed) {
+        dim = request.check_dim((width * element.size * 8) as u64)?;
+        choice.vectors = Some(format!("the packed bits of {}", quote(name)));
+    }
+    if request.options.column.is_none() && !catalog.has(request.role.array_names()[0]) {
+        choice.warnings.extend(catalog.external_link().map(|link| {
+            format!("{} is read, and the external link {} is not", quote(name), quote(link))
+        }));
+    }
+    let shape = Shape { dim, rows: Some(rows), keyed: false, metric };
+    let is_one_vector = axes.len() == 1;
+    Ok(choice.attach(Box::new(Hdf5 {
+        request,
+        dataset,
+        element,
+        width,
+        is_one_vector,
+        bits,
+        shape,
+    })))
+}
+
+fn call<T>(request: &Request, call: impl FnOnce() -> Result<T, hdf5_pure::Error>) -> Result<T> {
+    guarded(request, "HDF5", call)
+}
+
+fn element_of(datatype: &Datatype) -> Option<Element> {
+    let (kind, size, order) = match datatype {
+        // h5py stores booleans as an enumeration.
+        Datatype::Enumeration { base_type, .. } => return element_of(base_type),
+        Datatype::FixedPoint { size, byte_order, layout }
+            if u64::from(layout.bit_precision) == u64::from(*size) * 8 =>
+        {
+            (if layout.signed { Kind::Signed } else { Kind::Unsigned }, size, byte_order)
+        }
+        Datatype::FloatingPoint { size, byte_order, layout } => {
+            match (size, layout.mantissa_size) {
+                (2, 10) | (4, 23) | (8, 52) => (Kind::Float, size, byte_order),
+                (2, 7) => (Kind::BrainFloat, size, byte_order),
+                _ => return None,
+            }
+        }
+        _ => return None,
+    };
+    match order {
+        DatatypeByteOrder::LittleEndian => Element::new(kind, *size as usize, false),
+        DatatypeByteOrder::BigEndian => Element::new(kind, *size as usize, true),
+        _ => None,
+    }
+}
+
+/// The metric that the attribute `distance` names, in a file whose vectors are in `dataset`.
+fn metric(request: &Request, distance: Option<&str>, dataset: &str) -> Result<Option<Metric>> {
+    match distance {
+        // On bits, Euclidean distance ranks as Hamming distance does.
+        Some("euclidean" | "l2" | "hamming") => Ok(Some(Metric::L2)),
+        Some("angular" | "cosine" | "normalized") => Ok(Some(Metric::Cosine)),
+        Some("ip" | "dot" | "inner_product" | "innerproduct") => Ok(Some(Metric::InnerProduct)),
+        Some(other) if request.role == Role::Base && request.options.column.is_none() => {
+            Err(request.error(format!(
+                "the file is meant for the distance {}, which is not supported; pass --column \
+                 {} to index its vectors under another",
+                quote(other),
+                quote(dataset)
+            )))
+        }
+        _ => Ok(None),
+    }
+}
+
+impl Reader for Hdf5 {
+    fn shape(&self) -> Shape {
+        self.shape
+    }
+
+    fn read(&mut self, sink: &mut Sink) -> Result<bool> {
+        let count = sink.room_within(self.shape.rows.unwrap_or(0));
+        if count == 0 {
+            return Ok(false);
+        }
+        let along_first_axis = if self.is_one_vector { self.width } else { count };
+        let bytes = call(&self.request, || {
+            self.dataset.read_raw_rows(sink.row(), along_first_axis as u64)
+        })?;
+        if bytes.len() != count * self.width * self.element.size {
+            return Err(self
+                .request
+                .cut_short(sink.row(), "the dataset has fewer rows than its shape"));
+        }
+        match self.bits {
+            Some(Bits::Packed) => {
+                sink.push_bytes(Element::U8, &bits::unpack(self.element, &bytes))?
+            }
+            Some(Bits::Plain) => {
+                let mut rows = bytes.chunks(self.width * self.element.size);
+                if let Some(odd) = rows.position(|row| !bits::are_plain(self.element, row)) {
+                    let reason = "the file is meant for Hamming distance, but this row holds \
+                                  other values than bits";
+                    return Err(self.request.error_at(Place::Row(sink.row() + odd as u64), reason));
+                }
+                sink.push_bytes(self.element, &bytes)?
+            }
+            None => sink.push_bytes(self.element, &bytes)?,
+        }
+        Ok(true)
+    }
+}

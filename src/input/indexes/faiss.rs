@@ -1,0 +1,178 @@
+//! What `faiss.write_index` saves, for the kinds of index that keep their vectors whole.
+//!
+//! An index is four letters for its kind, a header, and then its parts, which may be indexes
+//! themselves. An array is its length in 64 bits and then its items. The layout is that of FAISS's
+//! `impl/index_write.cpp`.
+
+use super::cursor::Cursor;
+use super::faiss_kinds::refusal;
+use super::rows::{Labels, Places, Rows};
+use crate::input::binary::word_at;
+use crate::input::choice::Choice;
+use crate::input::file::InputFile;
+use crate::input::reader::Reader;
+use crate::{Metric, Result};
+
+/// An id map around inverted lists, whose centroids are in a graph over a flat index, is 4 deep.
+const MAX_DEPTH: usize = 8;
+/// Two fields of every header that FAISS no longer uses hold this.
+const UNUSED_FIELD: u64 = 1 << 20;
+
+struct Header {
+    dim: usize,
+    rows: u64,
+    /// None for the distances that this library does not have.
+    metric: Option<Metric>,
+}
+
+pub(in crate::input) fn has_signature(head: &[u8]) -> bool {
+    let word = |at: u64| word_at(head, at);
+    match head {
+        // Binary indexes have the number of bits and of bytes instead.
+        [b'I', b'B', ..] => {
+            word(4).is_some_and(|bits| bits > 0 && Some(bits) == word(8).map(|n| n * 8))
+        }
+        [b'I' | b'N', ..] => [word(16), word(24)] == [Some(UNUSED_FIELD); 2],
+        _ => false,
+    }
+}
+
+pub(in crate::input) fn open(file: InputFile) -> Result<Box<dyn Reader>> {
+    let mut cursor = Cursor::new(&file, "FAISS")?;
+    let has_map = file.head.starts_with(b"IxMp") || file.head.starts_with(b"IxM2");
+    let outer = if has_map {
+        cursor.skip(1, 4)?;
+        Some(read_header(&mut cursor)?)
+    } else {
+        None
+    };
+    let (header, places) = read_index(&mut cursor, outer.as_ref(), 0)?;
+    let labels = match places {
+        _ if has_map => {
+            let start = expect_array(&mut cursor, header.rows, 8)?;
+            Labels::Mapped { table: Cursor::new(&file, "FAISS")?, start }
+        }
+        Places::Block { .. } => Labels::None,
+        Places::Scattered(_) => Labels::Signed,
+    };
+    cursor.expect_end()?;
+    let doubt = "the index is for a distance other than l2 and ip; choose one with --metric";
+    let choice = Choice {
+        vectors: Some("a FAISS index".into()),
+        key: Some("its ids".into()),
+        metric_warning: header.metric.is_none().then(|| doubt.into()),
+        ..Choice::default()
+    };
+    let Header { dim, metric, .. } = header;
+    Ok(choice.attach(Box::new(Rows { cursor, dim, metric, places, labels })))
+}
+
+fn read_header(cursor: &mut Cursor) -> Result<Header> {
+    let (dim, rows) = (cursor.u32()?, cursor.u64()?);
+    // The two unused fields, and whether it is trained.
+    cursor.skip(1, 8 + 8 + 1)?;
+    let metric = match cursor.u32()? {
+        0 => Some(Metric::InnerProduct),
+        1 => Some(Metric::L2),
+        // The others have a parameter.
+        _ => cursor.skip(1, 4).map(|_| None)?,
+    };
+    Ok(Header { dim: cursor.request.check_dim(dim.into())?, rows, metric })
+}
+
+/// `outer` is the index that this one stores the rows of.
+fn read_index(
+    cursor: &mut Cursor,
+    outer: Option<&Header>,
+    depth: usize,
+) -> Result<(Header, Places)> {
+    let kind = cursor.bytes::<4>()?;
+    if depth == MAX_DEPTH {
+        return Err(cursor.damaged("its indexes are nested without end"));
+    }
+    let read_places = match &kind {
+        b"IxF2" | b"IxFI" | b"IxFl" => read_flat,
+        b"IHNf" => read_graph,
+        b"IwFl" => read_inverted_file,
+        _ => return Err(cursor.request.error(refusal(kind))),
+    };
+    let header = read_header(cursor)?;
+    if outer.is_some_and(|outer| (outer.dim, outer.rows) != (header.dim, header.rows)) {
+        return Err(cursor.damaged("its parts differ in their rows or dimensions"));
+    }
+    let places = read_places(cursor, &header, depth + 1)?;
+    Ok((header, places))
+}
+
+fn skip_array(cursor: &mut Cursor, item_size: u64) -> Result<()> {
+    let count = cursor.u64()?;
+    cursor.skip(count, item_size).map(drop)
+}
+
+/// Passes over an array that must have `count` items, and returns where they start.
+fn expect_array(cursor: &mut Cursor, count: u64, item_size: u64) -> Result<u64> {
+    match cursor.u64()? {
+        found if found == count => cursor.skip(count, item_size),
+        found => Err(cursor.damaged(&format!("an array has {found} items, not {count}"))),
+    }
+}
+
+fn read_flat(cursor: &mut Cursor, header: &Header, _depth: usize) -> Result<Places> {
+    let start = expect_array(cursor, header.rows.saturating_mul(header.dim as u64), 4)?;
+    Ok(Places::Block { start, rows: header.rows })
+}
+
+fn read_graph(cursor: &mut Cursor, header: &Header, depth: usize) -> Result<Places> {
+    // The levels' odds and degrees, then the nodes' levels, offsets and neighbours.
+    [8, 4, 4, 8, 4].into_iter().try_for_each(|item_size| skip_array(cursor, item_size))?;
+    // The entry point, the top level and three settings.
+    cursor.skip(5, 4)?;
+    Ok(read_index(cursor, Some(header), depth)?.1)
+}
+
+fn read_inverted_file(cursor: &mut Cursor, header: &Header, depth: usize) -> Result<Places> {
+    // The number of lists and of probes, and then the centroids.
+    cursor.skip(2, 8)?;
+    read_index(cursor, None, depth)?;
+    // The map from ids to places: an array, and for its third kind also a table of pairs.
+    let [map_kind] = cursor.bytes()?;
+    skip_array(cursor, 8)?;
+    if map_kind == 2 {
+        skip_array(cursor, 16)?;
+    }
+    let row_bytes = header.dim as u64 * 4;
+    let sizes = read_list_sizes(cursor, row_bytes)?;
+    if sizes.iter().copied().fold(0, u64::saturating_add) != header.rows {
+        return Err(cursor.damaged(&format!("its lists do not add up to {} rows", header.rows)));
+    }
+    cursor.end_of(header.rows, row_bytes + 8)?;
+    let mut places = Vec::with_capacity(header.rows as usize);
+    for rows in sizes {
+        let start = cursor.skip(rows, row_bytes)?;
+        for row in 0..rows {
+            places.push((cursor.u64()?, start + row * row_bytes));
+        }
+    }
+    Ok(Places::by_label(places))
+}
+
+/// The number of rows in each list that has any.
+fn read_list_sizes(cursor: &mut Cursor, row_bytes: u64) -> Result<Vec<u64>> {
+    let kind = cursor.bytes::<4>()?;
+    if &kind != b"ilar" {
+        return Err(cursor.request.error(refusal(kind)));
+    }
+    let (_lists, code_bytes) = (cursor.u64()?, cursor.u64()?);
+    let step = match &cursor.bytes::<4>()? {
+        b"full" if code_bytes == row_bytes => 1,
+        // Each size comes after the number of its list.
+        b"sprs" if code_bytes == row_bytes => 2,
+        _ => return Err(cursor.damaged("its lists do not hold float32 rows")),
+    };
+    let (count, mut sizes) = (cursor.u64()?, Vec::new());
+    cursor.end_of(count, 8)?;
+    for at in 1..=count {
+        sizes.extend(Some(cursor.u64()?).filter(|&size| size > 0 && at % step == 0));
+    }
+    Ok(sizes)
+}

@@ -1,0 +1,89 @@
+//! Float32 rows at known places in an index file, with their labels.
+
+use super::cursor::Cursor;
+use crate::input::element::Element;
+use crate::input::reader::{Reader, Shape};
+use crate::input::sink::Sink;
+use crate::{Metric, Result};
+
+pub(super) enum Places {
+    /// One row after another. A row's label is its position.
+    Block { start: u64, rows: u64 },
+    /// The label and the offset of each row.
+    Scattered(Vec<(u64, u64)>),
+}
+
+pub(super) enum Labels {
+    None,
+    Signed,
+    Unsigned,
+    /// Each label is a position in this table of signed ids.
+    Mapped {
+        table: Cursor,
+        start: u64,
+    },
+}
+
+impl Places {
+    /// Rows come in the order of their labels, so that labels from 0 up are also the new ids.
+    pub fn by_label(mut places: Vec<(u64, u64)>) -> Places {
+        places.sort_unstable();
+        Places::Scattered(places)
+    }
+
+    pub fn len(&self) -> u64 {
+        match self {
+            Places::Block { rows, .. } => *rows,
+            Places::Scattered(places) => places.len() as u64,
+        }
+    }
+}
+
+pub(super) struct Rows {
+    pub cursor: Cursor,
+    pub dim: usize,
+    pub metric: Option<Metric>,
+    pub places: Places,
+    pub labels: Labels,
+}
+
+impl Rows {
+    fn key(&mut self, label: u64) -> Result<String> {
+        Ok(match &mut self.labels {
+            Labels::Signed => (label as i64).to_string(),
+            Labels::Mapped { table, .. } if label >= self.places.len() => {
+                return Err(table.damaged(&format!("its id map has no entry {label}")));
+            }
+            Labels::Mapped { table, start } => {
+                table.go_to(*start + label * 8)?;
+                (table.u64()? as i64).to_string()
+            }
+            Labels::None | Labels::Unsigned => label.to_string(),
+        })
+    }
+}
+
+impl Reader for Rows {
+    fn shape(&self) -> Shape {
+        let keyed = self.cursor.request.wants_keys() && !matches!(self.labels, Labels::None);
+        Shape { dim: self.dim, rows: Some(self.places.len()), keyed, metric: self.metric }
+    }
+
+    fn read(&mut self, sink: &mut Sink) -> Result<bool> {
+        let (first, count) = (sink.row(), sink.room_within(self.places.len()));
+        let mut bytes = vec![0; self.dim * 4];
+        for row in (first..).take(count) {
+            let (label, offset) = match &self.places {
+                Places::Block { start, .. } => (row, start + row * bytes.len() as u64),
+                Places::Scattered(places) => places[row as usize],
+            };
+            self.cursor.go_to(offset)?;
+            self.cursor.fill(&mut bytes)?;
+            sink.push_bytes(Element::F32, &bytes)?;
+            if self.shape().keyed {
+                sink.push_key(self.key(label)?);
+            }
+        }
+        Ok(count > 0)
+    }
+}

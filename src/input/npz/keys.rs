@@ -1,0 +1,113 @@
+//! An array of integers or strings, read in step with the vectors as their keys.
+
+use byteorder::{BE, ByteOrder, LE};
+
+use crate::input::binary::npy::Description;
+use crate::input::columns::Content;
+use crate::input::element::{Element, Kind, Number};
+use crate::input::file::{InputFile, read_up_to};
+use crate::input::reader::{Reader, Shape};
+use crate::input::sink::Sink;
+use crate::{Place, Result};
+
+/// Each entry has the room of the longest string.
+const MAX_ENTRY_BYTES: usize = 1 << 18;
+
+#[derive(Clone, Copy)]
+pub(super) enum KeyType {
+    Number(Element),
+    /// Both kinds of string are padded with zeros to `size` bytes.
+    Bytes {
+        size: usize,
+    },
+    Utf32 {
+        size: usize,
+        big_endian: bool,
+    },
+}
+
+impl KeyType {
+    pub fn of(array: &Description) -> Option<KeyType> {
+        if let Ok(element) = array.element() {
+            return (element.kind != Kind::Bool).then_some(KeyType::Number(element));
+        }
+        let code = array.code()?;
+        let (letter, length) = code.trim_start_matches(['<', '>', '|', '=']).split_at_checked(1)?;
+        let length: usize =
+            length.parse().ok().filter(|n| (1..=MAX_ENTRY_BYTES / 4).contains(n))?;
+        match letter {
+            "S" => Some(KeyType::Bytes { size: length }),
+            "U" => Some(KeyType::Utf32 { size: length * 4, big_endian: code.starts_with('>') }),
+            _ => None,
+        }
+    }
+
+    pub fn content(self) -> Content {
+        if let KeyType::Number(_) = self { Content::Number } else { Content::Text }
+    }
+
+    fn size(self) -> usize {
+        match self {
+            KeyType::Number(Element { size, .. })
+            | KeyType::Bytes { size }
+            | KeyType::Utf32 { size, .. } => size,
+        }
+    }
+
+    fn text(self, entry: &[u8]) -> Option<String> {
+        let padded: String = match self {
+            KeyType::Number(element) => match element.decode(entry) {
+                Number::Whole(whole) => whole.to_string(),
+                Number::Real(real) => real.to_string(),
+            },
+            KeyType::Bytes { .. } => str::from_utf8(entry).ok()?.to_owned(),
+            KeyType::Utf32 { big_endian, .. } => {
+                let read = if big_endian { BE::read_u32 } else { LE::read_u32 };
+                entry
+                    .chunks_exact(4)
+                    .map(|unit| char::from_u32(read(unit)))
+                    .collect::<Option<_>>()?
+            }
+        };
+        Some(padded.trim_end_matches('\0').to_owned())
+    }
+}
+
+pub(super) struct WithKeys {
+    vectors: Box<dyn Reader>,
+    keys: InputFile,
+    key_type: KeyType,
+    entry: Vec<u8>,
+}
+
+impl WithKeys {
+    pub fn new(vectors: Box<dyn Reader>, mut keys: InputFile, key_type: KeyType) -> Result<Self> {
+        Description::read(&mut keys)?;
+        keys.head = Vec::new();
+        Ok(WithKeys { vectors, keys, key_type, entry: Vec::new() })
+    }
+}
+
+impl Reader for WithKeys {
+    fn shape(&self) -> Shape {
+        Shape { keyed: true, ..self.vectors.shape() }
+    }
+
+    fn read(&mut self, sink: &mut Sink) -> Result<bool> {
+        let first = sink.row();
+        if !self.vectors.read(sink)? {
+            return self.keys.skip_rest().map(|()| false);
+        }
+        let (InputFile { request, bytes, .. }, size) = (&mut self.keys, self.key_type.size());
+        for row in first..sink.row() {
+            read_up_to(bytes, size as u64, &mut self.entry, request)?;
+            if self.entry.len() < size {
+                return Err(request.cut_short(row, "there are fewer keys than vectors"));
+            }
+            let reason = "the key is not valid text; pass another --key-column, or --no-keys";
+            let invalid = || request.error_at(Place::Row(row), reason);
+            sink.push_key(self.key_type.text(&self.entry).ok_or_else(invalid)?);
+        }
+        Ok(true)
+    }
+}

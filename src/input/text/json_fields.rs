@@ -1,0 +1,75 @@
+//! The fields of a JSON object, and what each holds.
+
+use std::borrow::Cow;
+use std::collections::BTreeMap;
+
+use serde_json::value::RawValue;
+
+use super::number::{Decimal, is_bracketed_list, is_number};
+use super::vector::{Notation, is_meant_as_vector};
+use crate::input::columns::Content;
+use crate::input::reader::{Request, quote};
+
+/// How deep in nested objects a field may lie.
+const MAX_DEPTH: usize = 4;
+
+/// Fields by name, with their values as written, so that large integers stay exact.
+pub(super) type Object<'a> = BTreeMap<String, &'a RawValue>;
+
+/// Nested objects are flattened: `{"a": {"b": 1}}` has the field `a.b`.
+pub(super) fn parse_object(text: &str) -> Result<Object<'_>, String> {
+    let mut flat = Object::new();
+    let mut pending = vec![(String::new(), text, 0)];
+    while let Some((prefix, text, depth)) = pending.pop() {
+        let object: Object = serde_json::from_str(text).map_err(|error| {
+            format!("expected a JSON object: {} of this row", error.to_string().escape_debug())
+        })?;
+        for (name, value) in object {
+            if value.get().starts_with('{') && depth < MAX_DEPTH && name.len() < 256 {
+                pending.push((format!("{prefix}{name}."), value.get(), depth + 1));
+            } else {
+                flat.insert(format!("{prefix}{name}"), value);
+            }
+        }
+    }
+    Ok(flat)
+}
+
+/// Databases export numbers and whole vectors as strings.
+pub(super) fn unquoted(value: &str) -> Cow<'_, str> {
+    // Some writers escape the slashes and pluses of base64.
+    let is_escaped = value.starts_with('"') && value.contains('\\');
+    let unescaped = is_escaped.then(|| serde_json::from_str(value).ok()).flatten();
+    unescaped.map_or(Cow::Borrowed(value.trim_matches('"')), Cow::Owned)
+}
+
+/// Of a vector without its quotes.
+pub(super) fn notation(vector: &str) -> Notation {
+    let is_list = vector.starts_with(['[', '{', '(']) || vector.contains([',', '.']);
+    if is_list { Notation::List(Decimal::Point) } else { Notation::Base64 }
+}
+
+pub(super) fn content(request: &Request, name: &str, value: &str) -> Content {
+    let text = unquoted(value);
+    if is_bracketed_list(&text) {
+        Content::List
+    } else if value == "null" || is_number(&text) {
+        Content::Number
+    } else if matches!(value, "true" | "false") {
+        Content::RareNumber
+    } else if value.starts_with('"') && is_meant_as_vector(request, name, &text) {
+        Content::RareList
+    } else if value.starts_with('"') {
+        Content::Text
+    } else {
+        Content::Other
+    }
+}
+
+pub(super) fn key_text(value: &str) -> Result<String, String> {
+    match serde_json::from_str(value) {
+        Ok(text) => Ok(text),
+        Err(_) if is_number(value) => Ok(value.to_owned()),
+        Err(_) => Err(format!("expected a string or a number as the key, found {}", quote(value))),
+    }
+}

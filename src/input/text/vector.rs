@@ -1,0 +1,103 @@
+//! A whole vector in one cell or field: a list of numbers, or float32 in base64.
+
+use base64::Engine;
+use base64::engine::general_purpose::STANDARD_NO_PAD;
+
+use super::number::{Decimal, is_missing, list_items};
+use crate::input::element::{Element, could_be_float32};
+use crate::input::reader::{Request, quote};
+use crate::input::sink::Sink;
+use crate::{Error, Result};
+
+/// Fewer values than this may be a hash or an id that happens to look like floats.
+const SURE_VALUES: usize = 8;
+const VECTOR_NAMES: &[&str] = &["embedding", "embeddings", "emb", "vector", "vectors", "vec"];
+
+#[derive(Clone, Copy)]
+pub(super) enum Notation {
+    List(Decimal),
+    Base64,
+}
+
+fn decode(cell: &str) -> Option<Vec<u8>> {
+    // Python prints bytes as b'...'.
+    let cell = cell.strip_prefix("b'").and_then(|rest| rest.strip_suffix('\'')).unwrap_or(cell);
+    // Some writers break the lines, and some use the alphabet for URLs.
+    let standard = cell.trim_end_matches('=').bytes().filter_map(|byte| match byte {
+        b'\n' => None,
+        b'-' => Some(b'+'),
+        b'_' => Some(b'/'),
+        byte => Some(byte),
+    });
+    STANDARD_NO_PAD.decode(standard.collect::<Vec<u8>>()).ok()
+}
+
+/// Whether a cell looks like float32 in base64. Of a short one, only many cells can be sure.
+pub(super) fn is_base64(cell: &str) -> bool {
+    let is_long = cell.len() * 3 >= SURE_VALUES * 16;
+    (is_long || cell.len() > 8 && cell.trim_end_matches('\'').ends_with('='))
+        && decode(cell).is_some_and(|bytes| could_be_float32(&bytes))
+}
+
+/// Whether this text, in a column of this name, was meant as the vector, be it readable or not.
+pub(super) fn is_meant_as_vector(request: &Request, name: &str, cell: &str) -> bool {
+    let last_word = name.rsplit(['_', '.', ' ']).next().unwrap_or(name);
+    let is_named = VECTOR_NAMES.iter().any(|known| known.eq_ignore_ascii_case(last_word))
+        || request.options.column.as_deref() == Some(name);
+    let has_numbers = cell.matches('.').count() > 1 && cell.contains(['(', '[', ',']);
+    match decode(cell) {
+        Some(bytes) if is_named => bytes.len() >= 8 && bytes.len() % 2 == 0,
+        Some(bytes) => bytes.len() >= SURE_VALUES * 4 && could_be_float32(&bytes),
+        None => is_named && has_numbers,
+    }
+}
+
+impl Notation {
+    /// The dimension of the first vector of a file. The error is the reason for a message.
+    pub fn dim(self, first: &str) -> Result<u64, String> {
+        match (self, decode(first)) {
+            (Notation::List(_), _) => Ok(list_items(first).count() as u64),
+            (Notation::Base64, Some(bytes)) if could_be_float32(&bytes) => {
+                Ok(bytes.len() as u64 / 4)
+            }
+            (Notation::Base64, Some(_)) => Err(format!(
+                "{} is base64, but does not look like little-endian float32; save the vectors as \
+                 that, or as lists of numbers",
+                quote(first)
+            )),
+            (Notation::Base64, None) => Err(format!("expected a vector, found {}", quote(first))),
+        }
+    }
+
+    pub fn push(
+        self,
+        cell: &str,
+        dim: usize,
+        sink: &mut Sink,
+        fault: impl Fn(String) -> Error,
+    ) -> Result<()> {
+        if is_missing(cell) {
+            return Err(fault(format!("the vector is missing: found {}", quote(cell))));
+        }
+        let check = |found: usize| match found == dim {
+            true => Ok(()),
+            false => Err(fault(format!("this vector has {found} values, but the first has {dim}"))),
+        };
+        match self {
+            Notation::List(decimal) => {
+                let numbers = list_items(cell).map(|item| decimal.parse(item));
+                let numbers = numbers.collect::<Result<Vec<_>, _>>().map_err(&fault)?;
+                check(numbers.len())?;
+                numbers.into_iter().try_for_each(|number| sink.push(number))
+            }
+            Notation::Base64 => {
+                let invalid =
+                    || fault(format!("expected float32 in base64, found {}", quote(cell)));
+                let bytes =
+                    decode(cell).filter(|bytes| bytes.len() % 4 == 0).ok_or_else(invalid)?;
+                check(bytes.len() / 4)?;
+                sink.push_bytes(Element::F32, &bytes)
+            }
+        }
+    }
+}

@@ -1,0 +1,93 @@
+//! LlamaIndex's simple vector store: one JSON object, whose `embedding_dict` maps ids to vectors.
+//!
+//! It can be gigabytes long, so it is read one member at a time.
+
+use super::json_fields::key_text;
+use super::json_values::{JsonValues, without_comments};
+use super::lines::{Line, MAX_RECORD_BYTES};
+use super::number::{Decimal, list_items};
+use super::vector::Notation;
+use crate::Result;
+use crate::input::choice::Choice;
+use crate::input::file::InputFile;
+use crate::input::options::Keys;
+use crate::input::reader::{Reader, Shape, quote};
+use crate::input::sink::Sink;
+
+const FIELD: &str = "embedding_dict";
+
+struct VectorStore {
+    values: JsonValues,
+    dim: usize,
+    /// The id and the vector that come next, and nothing once the file is read.
+    next: Option<(String, Line)>,
+}
+
+pub(super) fn is_store(file: &InputFile) -> bool {
+    let inside = without_comments(&file.head).strip_prefix(b"{").unwrap_or_default();
+    inside.trim_ascii_start().starts_with(quote(FIELD).as_bytes())
+        && file.request.options.column.as_ref().is_none_or(|name| name == FIELD)
+}
+
+pub(super) fn open(mut values: JsonValues) -> Result<Box<dyn Reader>> {
+    if let Keys::Column(_) = values.request.options.keys {
+        return Err(values.request.error("the keys of a vector store are its ids, and no field"));
+    }
+    values.skip_to_row()?;
+    values.expect(b"\"")?;
+    values.read_value(b'"', MAX_RECORD_BYTES)?;
+    values.expect(b":")?;
+    values.expect(b"{")?;
+    let opening = values.expect(b"\"}")?;
+    let mut store = VectorStore { values, dim: 0, next: None };
+    store.advance(opening)?;
+    if let Some((_, vector)) = &store.next {
+        store.dim = store.values.request.check_dim(list_items(&vector.text).count() as u64)?;
+    }
+    let choice = Choice { key: Some("the ids of its nodes".into()), ..Choice::of_array(FIELD) };
+    Ok(choice.attach(Box::new(store)))
+}
+
+impl VectorStore {
+    /// Reads the member whose name `mark` opens, or to the end of the file if it closes them all.
+    fn advance(&mut self, mark: u8) -> Result<()> {
+        let values = &mut self.values;
+        if mark == b'}' {
+            values.skip_rest_of_object()?;
+            return match values.skip_to_row()? {
+                Some(_) => Err(values.request.error("the file goes on after its vector store")),
+                None => Ok(()),
+            };
+        }
+        let name = values.read_value(mark, MAX_RECORD_BYTES)?;
+        let id = key_text(&name.text).map_err(|reason| values.error(name.number, reason))?;
+        values.expect(b":")?;
+        values.expect(b"[")?;
+        self.next = Some((id, values.read_value(b'[', MAX_RECORD_BYTES)?));
+        Ok(())
+    }
+}
+
+impl Reader for VectorStore {
+    fn shape(&self) -> Shape {
+        Shape { dim: self.dim, keyed: self.values.request.wants_keys(), ..Shape::default() }
+    }
+
+    fn read(&mut self, sink: &mut Sink) -> Result<bool> {
+        let Some((id, vector)) = self.next.take() else { return Ok(false) };
+        let fault = |reason| self.values.error(vector.number, format!("{}: {reason}", quote(&id)));
+        Notation::List(Decimal::Point).push(&vector.text, self.dim, sink, fault)?;
+        if self.values.request.wants_keys() {
+            sink.push_key(id);
+        }
+        // Under a row limit, what follows may be cut short.
+        if !self.values.request.stops_within(sink.row()) {
+            let mark = match self.values.expect(b",}")? {
+                b',' => self.values.expect(b"\"")?,
+                closing => closing,
+            };
+            self.advance(mark)?;
+        }
+        Ok(true)
+    }
+}
