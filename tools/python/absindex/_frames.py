@@ -22,13 +22,14 @@ class Frame:
     """Chooses columns by `read_options`: `column`, `key_column` and `no_keys`."""
 
     def __init__(self, frame: Any, options: Mapping[str, object]) -> None:
-        if hasattr(frame, "collect"):
+        # Asks the type, since pandas makes an attribute of each column.
+        if hasattr(type(frame), "collect"):
             raise TypeError("a lazy frame holds no rows yet; pass frame.collect()")
         named: Iterable[tuple[object, Any]]
-        if hasattr(frame, "column_names"):
+        if hasattr(type(frame), "column_names"):
             named = [(name, frame[name]) for name in frame.column_names]
         else:
-            named = frame.items() if hasattr(frame, "items") else zip(frame.columns, frame, strict=True)
+            named = frame.items() if hasattr(type(frame), "items") else zip(frame.columns, frame, strict=True)
         self.names: list[str] = []
         self._columns: list[NDArray[Any]] = []
         for name, column in named:

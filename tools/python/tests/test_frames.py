@@ -92,6 +92,7 @@ def test_each_librarys_own_types():
     ]:
         assert built(table) == (LISTS, NAMES)
     assert built(pd.DataFrame(ROWS, index=NAMES)) == (LISTS, None)
+    assert built(pd.DataFrame(ROWS, columns=["collect", "column_names", "items"])) == (LISTS, None)
     with pytest.raises(TypeError, match="collect"):
         built(pl.LazyFrame(WIDE))
 

@@ -1,6 +1,7 @@
 """Arguments that may not mean what they seem to, and the wording of messages."""
 
 import re
+import warnings
 from pathlib import Path
 
 import numpy as np
@@ -66,9 +67,9 @@ def test_errors_name_arguments_and_leave_the_users_text_alone(text, options, adv
     assert "--" not in str(caught.value).replace("--keys b.csv", "")
 
 
-@pytest.mark.filterwarnings("ignore:.*tuning queries")
 def test_warnings_name_arguments(rows):
-    absindex.build(rows[:600], "x.abs", tune_queries=rows[600:700])
+    with warnings.catch_warnings(action="ignore"):
+        absindex.build(rows[:600], "x.abs", tune_queries=rows[600:700])
     with pytest.warns(UserWarning, match="tune_queries=") as caught:
         absindex.tune("x.abs")
     assert not any("--" in str(warning.message) for warning in caught)
