@@ -74,6 +74,8 @@ fn packed_bits_are_unpacked_for_rows_and_queries_alike() {
         assert_eq!(read_vectors(path(name), &auto()).unwrap().values, all[32..], "{name}");
     }
     assert_refused(base("categories"), "row 1: the file is meant for Hamming distance");
+    let named = read_vectors(path("categories"), &auto().column("train"));
+    assert_eq!(named.unwrap().values, [0.0, 1.0, 1.0, 7.0]);
 }
 
 #[test]

@@ -33,6 +33,8 @@ fn openai_responses_are_read_in_the_order_of_index() {
         assert_reads(format!("[{}, {}]", openai(&[(0, a)]), openai(&[(0, b)])), auto(), &[]);
     }
     let [a, b] = LISTS;
+    let rewritten = openai(&[(1, b), (0, a)]).replace("x\": 1", "x\": \"1.0\"");
+    assert_reads(rewritten, auto(), &[]);
     assert_refused(read("v", openai(&[(0, a), (2, b)]), auto()), "the index 1 is missing");
     assert_refused(read("v", openai(&[(0, a), (0, b)]), auto()), "two items have the index 0");
     assert_refused(read("v", openai(&[(0, a), (1, "[1]")]), auto()), "index 1: this vector has 1");
@@ -82,6 +84,9 @@ fn a_llamaindex_store_is_read_with_its_ids() {
     for len in 0..store.len() {
         assert!(read("v", &store[..len], auto()).is_err(), "cut to {len} bytes");
     }
+    let reordered =
+        format!(r#"{{"metadata_dict": {{}}, "embedding_dict": {{"a": {a}, "b": {b}}}}}"#);
+    assert_reads(reordered, auto(), &["a", "b"]);
     assert_refused(read("v", store.repeat(2), auto()), "goes on after its vector store");
     assert_refused(read("v", r#"{"embedding_dict": {}}"#, auto()), "holds no rows");
 }

@@ -52,8 +52,7 @@ pub(super) fn open(input: InputFile) -> Result<Box<dyn Reader>> {
 
     let mut choice = Choice::of_array(name);
     let (mut dim, mut bits) = (width, None);
-    if distance.as_deref() == Some("hamming") && request.role != Role::Truth && !element.is_float()
-    {
+    if distance.as_deref() == Some("hamming") && request.role != Role::Truth {
         // Queries must be read as the rows were, so `train` decides for both.
         let is_train =
             |(name, other): &&(String, Vec<u64>)| name == "train" && other.last() == axes.last();
@@ -154,16 +153,17 @@ impl Reader for Hdf5 {
             Some(Bits::Packed) => {
                 sink.push_bytes(Element::U8, &bits::unpack(self.element, &bytes))?
             }
-            Some(Bits::Plain) => {
+            Some(Bits::Plain) if self.request.options.column.is_none() => {
                 let mut rows = bytes.chunks(self.width * self.element.size);
                 if let Some(odd) = rows.position(|row| !bits::are_plain(self.element, row)) {
                     let reason = "the file is meant for Hamming distance, but this row holds \
-                                  other values than bits";
+                                  other values than bits; name its dataset with --column to index it \
+                                  under another";
                     return Err(self.request.error_at(Place::Row(sink.row() + odd as u64), reason));
                 }
                 sink.push_bytes(self.element, &bytes)?
             }
-            None => sink.push_bytes(self.element, &bytes)?,
+            _ => sink.push_bytes(self.element, &bytes)?,
         }
         Ok(true)
     }

@@ -63,7 +63,8 @@ impl Findings {
         }
         let values = rows.iter().flat_map(|row| &row.cells[numbers.clone()]);
         let values: Vec<&str> = values.map(String::as_str).collect();
-        let top = records.iter().find(|record| record.cells.len() == width);
+        // Spreadsheets pad a title to the table's width with empty cells.
+        let top = records.iter().find(|top| top.cells.len() == width && !top.cell(last).is_empty());
         let header =
             top.filter(|top| !top.cells[numbers.clone()].iter().any(|cell| is_fraction(cell)));
         let after = Some(last + 1).filter(|&at| at < width);
@@ -110,7 +111,9 @@ impl Glue {
 
     /// A title or a comment is one cell, and stays so.
     pub fn split(self, record: &mut Record) {
-        if let Some((label, number)) = self.parts(record).filter(|_| record.cells.len() > 1) {
+        if let Some((label, number)) =
+            self.parts(record).filter(|_| record.filled().nth(1).is_some())
+        {
             let cells = if self.is_leading { [label, number] } else { [number, label] };
             let cells = cells.map(|cell| cell.trim_matches('"').to_owned());
             record.cells.splice(self.column..=self.column, cells);

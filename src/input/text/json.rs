@@ -7,7 +7,7 @@ use super::json_fields::{content, key_text, notation, parse_object, unquoted};
 use super::json_values::{JsonValues, without_comments};
 use super::lines::{Line, MAX_RECORD_BYTES};
 use super::number::{Decimal, list_items};
-use super::responses::{self, MAX_RESPONSE_BYTES};
+use super::responses;
 use super::vector::Notation;
 use super::vector_store;
 use crate::Result;
@@ -52,11 +52,12 @@ pub(super) fn is_json(head: &[u8]) -> bool {
 }
 
 pub(super) fn open(text: TextFile) -> Result<Box<dyn Reader>> {
-    if vector_store::is_store(&text.file) {
+    if vector_store::is_store(&text) {
         return vector_store::open(JsonValues::new(text));
     }
+    let limit = responses::first_value_limit(&text.file.head);
     let mut values = JsonValues::new(text);
-    let first = values.next(MAX_RESPONSE_BYTES)?;
+    let first = values.next(limit)?;
     let first = first.ok_or_else(|| values.request.error("the file holds no rows"))?;
     let mut choice = Choice::default();
     let request = &values.request.clone();

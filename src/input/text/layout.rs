@@ -61,6 +61,15 @@ impl Layout {
         }
 
         let name = |at: usize| match header {
+            // A spreadsheet may have formatted pandas' names 0, 1, 2 as it did the values.
+            Some(header)
+                if request.options.column.is_none()
+                    && header.cell(0).is_empty()
+                    && at > 0
+                    && header.cell(at).parse() == Ok(at as f64 - 1.0) =>
+            {
+                (at - 1).to_string()
+            }
             // numpy.savetxt writes its header as a comment.
             Some(header) => header.cell(at).trim_start_matches("# ").to_owned(),
             None => at.to_string(),
@@ -91,7 +100,10 @@ impl Layout {
             }
         }
         for at in labels.filter(|at| *at < width && padding.binary_search(at).is_err()) {
-            columns[at].content = Content::Text;
+            match columns[at].content {
+                Content::RowNumber if header.is_none() => columns[at].name = "index".into(),
+                _ => columns[at].content = Content::Text,
+            }
         }
         let selection = columns::select(request, &columns, true)?;
         let (dim, decimal, notation) = if selection.is_list {

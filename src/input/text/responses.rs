@@ -9,7 +9,7 @@ use serde_json::value::RawValue;
 
 use super::json_fields::{Object, key_text, notation, parse_object, unquoted};
 use super::json_values::JsonValues;
-use super::lines::Line;
+use super::lines::{Line, MAX_RECORD_BYTES};
 use super::number::is_bracketed_list;
 use crate::Result;
 use crate::input::choice::Choice;
@@ -19,7 +19,7 @@ use crate::input::reader::{Reader, Request, Shape, quote};
 use crate::input::sink::Sink;
 
 /// A response is held whole, to be put in order. OpenAI's largest is about 190 MiB with indents.
-pub(super) const MAX_RESPONSE_BYTES: usize = 256 << 20;
+const MAX_RESPONSE_BYTES: usize = 256 << 20;
 const LISTS: [&str; 3] = ["data", "response.body.data", "embeddings"];
 const VECTOR: &str = "embedding";
 const BATCH_KEY: &str = "custom_id";
@@ -38,6 +38,12 @@ struct Row {
     index: u64,
     vector: String,
     key: Option<String>,
+}
+
+/// How long the first value of a file that begins with `head` may be.
+pub(super) fn first_value_limit(head: &[u8]) -> usize {
+    let may_be_response = head.windows(VECTOR.len()).any(|word| word == VECTOR.as_bytes());
+    if may_be_response { MAX_RESPONSE_BYTES } else { MAX_RECORD_BYTES }
 }
 
 /// The name of the field that lists the vectors, and its items.
@@ -99,6 +105,12 @@ pub(super) fn open(values: JsonValues, line: u64, first: &Object) -> Result<Box<
     Ok(choice.attach(Box::new(reader)))
 }
 
+/// Other programs may have rewritten 7 as 7.0 or "7".
+fn whole(index: &RawValue) -> Option<u64> {
+    let index: f64 = unquoted(index.get()).parse().ok()?;
+    (index >= 0.0 && index.fract() == 0.0).then_some(index as u64)
+}
+
 /// Why a response has no vectors. To pass over it would lose rows without a word.
 fn failure(response: &Object) -> String {
     let text = |name: &str| key_text(response.get(name)?.get()).ok();
@@ -119,12 +131,13 @@ impl Responses {
         for (position, item) in (0..).zip(items) {
             let item = fields(item)?;
             let missing = |name: &str| format!("item {position} has no field {}", quote(name));
-            let index = item.get("index").map_or(Ok(position), |index| index.get().parse());
+            let index = item.get("index").map_or(Some(position), |index| whole(index));
             let key = self.key_field.as_ref().map(|name| {
                 key_text(item.get(name).or(response.get(name)).ok_or_else(|| missing(name))?.get())
             });
             rows.push(Row {
-                index: index.map_err(|_| format!("the index of item {position} is no position"))?,
+                index: index
+                    .ok_or_else(|| format!("the index of item {position} is no position"))?,
                 vector: item.get(VECTOR).ok_or_else(|| missing(VECTOR))?.get().to_owned(),
                 key: key.transpose()?,
             });

@@ -60,12 +60,12 @@ impl Notation {
             (Notation::Base64, Some(bytes)) if could_be_float32(&bytes) => {
                 Ok(bytes.len() as u64 / 4)
             }
-            (Notation::Base64, Some(_)) => Err(format!(
+            (Notation::Base64, Some(bytes)) if !bytes.is_empty() => Err(format!(
                 "{} is base64, but does not look like little-endian float32; save the vectors as \
                  that, or as lists of numbers",
                 quote(first)
             )),
-            (Notation::Base64, None) => Err(format!("expected a vector, found {}", quote(first))),
+            (Notation::Base64, _) => Err(format!("expected a vector, found {}", quote(first))),
         }
     }
 

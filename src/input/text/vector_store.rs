@@ -2,6 +2,9 @@
 //!
 //! It can be gigabytes long, so it is read one member at a time.
 
+use std::io::Cursor;
+
+use super::encoding::TextFile;
 use super::json_fields::key_text;
 use super::json_values::{JsonValues, without_comments};
 use super::lines::{Line, MAX_RECORD_BYTES};
@@ -23,21 +26,37 @@ struct VectorStore {
     next: Option<(String, Line)>,
 }
 
-pub(super) fn is_store(file: &InputFile) -> bool {
-    let inside = without_comments(&file.head).strip_prefix(b"{").unwrap_or_default();
-    inside.trim_ascii_start().starts_with(quote(FIELD).as_bytes())
-        && file.request.options.column.as_ref().is_none_or(|name| name == FIELD)
+pub(super) fn is_store(TextFile { file, charset }: &TextFile) -> bool {
+    let has_vectors = |head: InputFile| {
+        find_vectors(&mut JsonValues::new(TextFile { file: head, charset: *charset })).is_ok()
+    };
+    file.request.options.column.as_ref().is_none_or(|name| name == FIELD)
+        && without_comments(&file.head).starts_with(b"{")
+        && InputFile::of_stream(file.request.clone(), Cursor::new(file.head.clone()))
+            .is_ok_and(has_vectors)
+}
+
+/// Reads up to the first id. All the members of a store are objects.
+fn find_vectors(values: &mut JsonValues) -> Result<()> {
+    values.skip_to_row()?;
+    loop {
+        values.expect(b"\"")?;
+        let name = values.read_value(b'"', MAX_RECORD_BYTES)?;
+        values.expect(b":")?;
+        values.expect(b"{")?;
+        if name.text == quote(FIELD) {
+            return Ok(());
+        }
+        values.skip_rest_of_object()?;
+        values.expect(b",")?;
+    }
 }
 
 pub(super) fn open(mut values: JsonValues) -> Result<Box<dyn Reader>> {
     if let Keys::Column(_) = values.request.options.keys {
         return Err(values.request.error("the keys of a vector store are its ids, and no field"));
     }
-    values.skip_to_row()?;
-    values.expect(b"\"")?;
-    values.read_value(b'"', MAX_RECORD_BYTES)?;
-    values.expect(b":")?;
-    values.expect(b"{")?;
+    find_vectors(&mut values)?;
     let opening = values.expect(b"\"}")?;
     let mut store = VectorStore { values, dim: 0, next: None };
     store.advance(opening)?;
