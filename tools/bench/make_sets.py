@@ -11,6 +11,7 @@ from functools import partial
 from pathlib import Path
 
 from dataset import Dataset
+from recipes.chunks import chunks
 from recipes.fashion import fashion
 from recipes.glove import glove
 from recipes.minilm import minilm
@@ -21,6 +22,7 @@ RECIPES: dict[str, Callable[[Path, Path], None]] = {
     "fashion": fashion,
     "sift": sift,
     "minilm": minilm,
+    "chunks": chunks,
     "sift-10m": partial(sift, rows=10_000_000, queries=1000),
 }
 

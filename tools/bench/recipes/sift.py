@@ -51,18 +51,30 @@ def descriptors(job: tuple[Path, int]) -> np.ndarray:
     return np.empty((0, 128), np.uint8) if found is None else found.astype(np.uint8)
 
 
-def sift(out: Path, cache: Path, rows: int = 1_000_000, queries: int = 5000) -> None:
+def described(cache: Path, name: str, pictures: list[Path], view: int) -> np.ndarray:
+    """The descriptors of one view of some pictures. They are kept, since the larger sets share them."""
+    kept = cache / f"sift-{name}-{view}.npy"
+    if not kept.exists():
+        with Pool() as pool:
+            found = pool.map(descriptors, [(path, view) for path in pictures], 1)
+        np.save(cache / "sift-unfinished.npy", np.concatenate(found))
+        (cache / "sift-unfinished.npy").rename(kept)
+    return np.load(kept)
+
+
+def draw(cache: Path, rows: int, others: int) -> tuple[np.ndarray, np.ndarray]:
+    """Descriptors of nine pictures in ten, picture by picture, and others from the tenth."""
     pictures = photos(cache)
     other = pictures[::10]
     pictures = [path for path in pictures if path not in other]
     found: list[np.ndarray] = []
-    with Pool() as pool:
-        shifted = np.concatenate(pool.map(descriptors, [(path, 0) for path in other], 1))
-        view = 0
-        while sum(map(len, found)) < rows + queries:
-            found += pool.map(descriptors, [(path, view) for path in pictures], 1)
-            view += 1
-    every = np.concatenate(found)
-    every = every[hold_out(len(every), rows + queries)]
+    while sum(map(len, found)) < rows:
+        found.append(described(cache, "base", pictures, len(found)))
+    every, shifted = np.concatenate(found), described(cache, "other", other, 0)
+    return every[hold_out(len(every), rows)], shifted[hold_out(len(shifted), others)]
+
+
+def sift(out: Path, cache: Path, rows: int = 1_000_000, queries: int = 5000) -> None:
+    every, other = draw(cache, rows + queries, queries)
     held = hold_out(len(every), queries)
-    save(out, "l2", every[~held], query=every[held], query_other=shifted[hold_out(len(shifted), queries)])
+    save(out, "l2", every[~held], query=every[held], query_other=other)
