@@ -45,6 +45,7 @@ fn storage_is_read_or_named() {
         ("unlimited", "two unlimited dimensions"),
         ("virtual", "virtual storage"),
         ("external_storage", "external storage"),
+        ("attributes", "hundreds of attributes"),
         ("blosc", "id=32001"),
     ] {
         let message = base(name).unwrap_err().to_string();

@@ -5,7 +5,7 @@ mod catalog;
 mod links;
 mod storage;
 
-use hdf5_pure::{Dataset, Datatype, DatatypeByteOrder, File};
+use hdf5_pure::{Dataset, Datatype, DatatypeByteOrder, File, FormatError};
 
 use super::Role;
 use super::choice::Choice;
@@ -83,7 +83,16 @@ pub(super) fn open(input: InputFile) -> Result<Box<dyn Reader>> {
 }
 
 fn call<T>(request: &Request, call: impl FnOnce() -> Result<T, hdf5_pure::Error>) -> Result<T> {
-    guarded(request, "HDF5", call)
+    let outcome = guarded(request, "HDF5", || match call() {
+        Err(hdf5_pure::Error::Format(FormatError::NestingDepthExceeded)) => Ok(None),
+        outcome => outcome.map(Some),
+    });
+    outcome?.ok_or_else(|| {
+        request.error(
+            "an object's header is in more pieces than are supported, as hundreds of attributes \
+             cause; rewrite the file with h5repack",
+        )
+    })
 }
 
 fn element_of(datatype: &Datatype) -> Option<Element> {

@@ -50,7 +50,7 @@ pub(in crate::input) fn open(file: InputFile) -> Result<Box<dyn Reader>> {
     let labels = match places {
         _ if has_map => {
             let start = expect_array(&mut cursor, header.rows, 8)?;
-            Labels::Mapped { table: Cursor::new(&file, "FAISS")?, start }
+            Labels::Mapped { table: Box::new(Cursor::new(&file, "FAISS")?), start }
         }
         Places::Block { .. } => Labels::None,
         Places::Scattered(_) => Labels::Signed,

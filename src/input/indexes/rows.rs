@@ -19,7 +19,7 @@ pub(super) enum Labels {
     Unsigned,
     /// Each label is a position in this table of signed ids.
     Mapped {
-        table: Cursor,
+        table: Box<Cursor>,
         start: u64,
     },
 }
