@@ -68,8 +68,8 @@ def test_errors_name_arguments_and_leave_the_users_text_alone(text, options, adv
 
 
 def test_warnings_name_arguments(rows):
-    with warnings.catch_warnings(action="ignore"):
+    with warnings.catch_warnings(record=True, action="always") as caught:
         absindex.build(rows[:600], "x.abs", tune_queries=rows[600:700])
-    with pytest.warns(UserWarning, match="tune_queries=") as caught:
         absindex.tune("x.abs")
-    assert not any("--" in str(warning.message) for warning in caught)
+    said = " ".join(str(warning.message) for warning in caught)
+    assert "tune_queries=" in said and "--" not in said
