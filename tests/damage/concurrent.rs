@@ -4,7 +4,7 @@ use std::sync::atomic::{AtomicBool, Ordering};
 use std::sync::{Arc, Mutex, mpsc};
 use std::time::Duration;
 
-use absindex::{Builder, Event, Tuner};
+use absindex::{Builder, Event, Report, Tuner};
 
 use crate::*;
 
@@ -12,7 +12,7 @@ use crate::*;
 const PATIENCE: Duration = Duration::from_secs(60);
 
 /// Calls `meanwhile` while `job` stands still in its first report of progress.
-fn while_paused(job: impl FnOnce(Monitor) + Send, meanwhile: impl FnOnce()) {
+fn while_paused(job: impl FnOnce(Monitor) -> Result<Report> + Send, meanwhile: impl FnOnce()) {
     let ((pause, paused), (resume, resumed)) = (mpsc::channel(), mpsc::channel::<()>());
     let (resumed, gave_up) = (Mutex::new(resumed), Arc::new(AtomicBool::new(false)));
     let waited_in_vain = gave_up.clone();
@@ -24,7 +24,7 @@ fn while_paused(job: impl FnOnce(Monitor) + Send, meanwhile: impl FnOnce()) {
         }
     });
     std::thread::scope(|scope| {
-        scope.spawn(|| job(monitor));
+        scope.spawn(|| job(monitor).unwrap());
         paused.recv().unwrap();
         meanwhile();
         drop(resume);
@@ -38,7 +38,7 @@ fn a_batch_search_does_not_wait_for_a_build() {
     let (queries, dim) = (index.vector(0).unwrap().repeat(20), index.dim());
     let builder = Builder::new().add_rows(&queries, dim).threads(1);
     while_paused(
-        |monitor| drop(builder.monitor(monitor).build(folder.path().join("x")).unwrap()),
+        |monitor| builder.monitor(monitor).build(folder.path().join("x")),
         || drop(index.search_batch(&queries, dim, &SearchOptions::new().threads(1)).unwrap()),
     );
 }
@@ -66,7 +66,7 @@ fn a_rayon_thread_fails_rather_than_waits() {
     let update = Builder::new().add_file(&path);
     let pool = rayon::ThreadPoolBuilder::new().num_threads(1).build().unwrap();
     while_paused(
-        |monitor| drop(update.clone().monitor(monitor).build(&path).unwrap()),
+        |monitor| update.clone().monitor(monitor).build(&path),
         || {
             let refusal = pool.install(|| update.build(&path)).unwrap_err();
             assert!(refusal.to_string().contains("another job is writing it"), "{refusal}");
