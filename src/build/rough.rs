@@ -31,9 +31,21 @@ impl RoughGraph {
         job: Job,
     ) -> Result<Self> {
         job.monitor.progress("arranging", 0, 1)?;
-        let (kind, draw) = (survey.point_kind(), settings.draw(dataset.len()));
         let row = |at: usize| dataset.row(members[at], Access::InOrder);
-        let mut points = survey.point_table(members.len(), row, job.in_memory())?;
+        let points = survey.point_table(members.len(), row, job.in_memory())?;
+        RoughGraph::of_points(dataset, members, points, settings, survey, job)
+    }
+
+    /// As `arrange`, given the members' points in memory.
+    pub fn of_points(
+        dataset: &Dataset,
+        members: Vec<u32>,
+        mut points: Table<'static, u8>,
+        settings: &Settings,
+        survey: &Survey,
+        job: Job,
+    ) -> Result<Self> {
+        let (kind, draw) = (survey.point_kind(), settings.draw(dataset.len()));
         let mut rows =
             locality_order(&Points::new(kind, &points), settings.recipe.seed, job.monitor)?;
         if let Table::Owned(bytes, start) = &mut points {

@@ -156,20 +156,26 @@ impl Manifest {
         })
     }
 
+    /// A new mapping of the saved rows' values.
+    pub fn values(&self, work: &WorkDir) -> Result<Table<'static, f32>> {
+        let path = work.file(TABLES[0]);
+        let is_whole = |values: &Table<f32>| values.len() == self.rows() * self.survey.space.dim;
+        Some(Table::open(&path)?).filter(is_whole).ok_or_else(|| stale(&path))
+    }
+
     /// Maps the saved rows. Only `thorough` reads them all to check them.
     pub fn dataset(&self, work: &WorkDir, thorough: bool) -> Result<Dataset<'static>> {
         let [rows, ids, key_offsets, key_text] = TABLES.map(|name| work.file(name));
         let dataset = Dataset {
             dim: self.survey.space.dim,
-            values: Table::open(&rows)?,
+            values: self.values(work)?,
             ids: Table::open(&ids)?,
             next_id: self.facts.header.next_id,
             key_offsets: Table::open(&key_offsets)?,
             key_text: Table::open(&key_text)?,
             foreign: self.foreign.clone(),
         };
-        let is_whole =
-            dataset.len() == self.rows() && dataset.values.len() == self.rows() * dataset.dim;
+        let is_whole = dataset.len() == self.rows();
         if !is_whole || thorough && content_crc(&dataset, &self.queries) != self.facts.content_crc {
             return Err(stale(&rows));
         }

@@ -9,9 +9,13 @@ use super::manifest::Manifest;
 use super::split::Members;
 use crate::build::job::Job;
 use crate::build::rough::RoughGraph;
+use crate::build::table::Table;
 use crate::build::work_dir::WorkDir;
 use crate::graph::Role;
 use crate::{Error, Result};
+
+/// The most of the rows' file that a partition's build has mapped at once.
+const WINDOW_BYTES: usize = 16 << 20;
 
 #[derive(Clone, Copy)]
 pub(super) struct Part<'a> {
@@ -84,13 +88,29 @@ impl Part<'_> {
         self.open("graph")
     }
 
+    /// The points of these ascending rows. Mapped pages count as the memory of a process for
+    /// Dask's nanny and its like, so each window of the rows gets a mapping that is then dropped.
+    fn points(&self, rows: &[u32], job: Job) -> Result<Table<'static, u8>> {
+        job.monitor.progress("arranging", 0, 1)?;
+        let (survey, dim) = (&self.manifest.survey, self.manifest.survey.space.dim);
+        let mut points = job.in_memory().spool(rows.len() * survey.point_kind().stride());
+        let window = |row: &u32| *row as usize * size_of::<f32>() * dim / WINDOW_BYTES;
+        for rows in rows.chunk_by(|a, b| window(a) == window(b)) {
+            let values = self.manifest.values(self.work)?;
+            let row = |at: usize| &values[rows[at] as usize * dim..][..dim];
+            survey.store_points(rows.len(), row, job.monitor, |stored| points.extend(stored))?;
+        }
+        points.finish()
+    }
+
     pub fn build(&self, job: Job) -> Result<()> {
         let Manifest { settings, survey, split, .. } = self.manifest;
         let (dataset, members) = (self.manifest.dataset(self.work, false)?, self.open("members")?);
         let guests: &[u32] = members.array(2);
         let mut rows = [members.array(1), guests].concat();
         rows.sort_unstable();
-        let mut rough = RoughGraph::arrange(&dataset, rows, settings, survey, job)?;
+        let points = self.points(&rows, job)?;
+        let mut rough = RoughGraph::of_points(&dataset, rows, points, settings, survey, job)?;
         let stage = format!("linking partition {} of {}", self.number + 1, split.partitions);
         rough.grow(&dataset, settings, survey, &stage, job)?;
 

@@ -93,3 +93,20 @@ def test_an_input_is_not_replaced_by_its_index(many):
     np.save("rows.npy", many)
     with ThreadPoolExecutor(1) as pool, pytest.raises(ValueError, match="would be lost"):
         absindex.build("rows.npy", "rows.npy", executor=pool)
+
+
+@pytest.mark.filterwarnings("ignore:.*tuning queries")
+def test_workers_with_a_memory_limit_build_more_than_that():
+    limit, rng = 256 << 20, np.random.default_rng(4)
+    # Long rows, since their bytes count and their number takes the time.
+    rows = rng.standard_normal((2600, 8), np.float32) @ rng.standard_normal((8, 32768), np.float32)
+    assert rows.nbytes > limit
+    place = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0"}
+    cluster = LocalCluster(n_workers=1, threads_per_worker=1, memory_limit=limit, **place)
+    with cluster, Client(cluster) as client:
+        before = client.run(os.getpid)
+        report = absindex.build(
+            rows, "x.abs", codes="none", log_base=16, tune_queries=rows[:32], executor=client.get_executor()
+        )
+        assert client.run(os.getpid) == before
+    assert report["rows"] == len(rows)
