@@ -65,7 +65,7 @@ impl Space {
 #[derive(Clone, Copy)]
 pub(crate) struct Query<'a> {
     space: Space,
-    raw: &'a [f32],
+    pub raw: &'a [f32],
     pub point: &'a [f32],
     norm: f64,
     kernels: &'static Kernels,

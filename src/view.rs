@@ -5,6 +5,7 @@ use zerocopy::{FromBytes, Immutable};
 
 use crate::codes::{Quantizer, Rotation};
 use crate::format::edges::{Geometry, Record};
+use crate::format::fingerprints::Bucket;
 use crate::format::{Kind, Layout, QuantizerHead, cast, code_stride};
 use crate::space::Space;
 use crate::{Codes, Fault};
@@ -23,6 +24,7 @@ pub(crate) struct View<'a> {
     pub rotation: Rotation<'a>,
     pub geometry: Geometry,
     pub edge_codes: &'a [u8],
+    pub fingerprints: &'a [Bucket],
     /// The id of each node.
     pub ids: &'a [u32],
     bytes: &'a [u8],
@@ -61,6 +63,7 @@ impl<'a> View<'a> {
                 stored.map_or(0, |(head, _)| head.handle_shift),
             ),
             edge_codes: section(Kind::EdgeCodes),
+            fingerprints: cast(section(Kind::Fingerprints)),
             ids: cast(section(Kind::Ids)),
             bytes,
             layout,
@@ -111,6 +114,18 @@ impl<'a> View<'a> {
         record
             .filter(|record| (record.head.node as usize) < self.count)
             .ok_or_else(|| Fault::new(Kind::EdgeCodes, "an edge leads to no record"))
+    }
+
+    /// The handle of each node, ascending, if the file has edge codes. Its offsets must be sound.
+    pub fn handles(&self) -> Option<Vec<u32>> {
+        let place = || self.geometry.place(self.seeds.len(), self.offsets);
+        Some((self.codes == Codes::Edge).then(place)??.0)
+    }
+
+    /// A score in the units that a walk compares.
+    pub fn walked_score(&self, score: f32) -> f32 {
+        let step = self.quantizer.step;
+        if self.codes == Codes::None { score } else { score / step / step }
     }
 
     /// The nodes that were inserted last, to serve as tuning queries.

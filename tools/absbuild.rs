@@ -161,6 +161,7 @@ fn builder<'a>(args: &Args, queries: Option<&'a Vectors>) -> Outcome<Builder<'a>
         recall = tuning.recall,
         k = tuning.k,
         goal = tuning.goal,
+        keep_queries = tuning.keep_queries,
         threads = args.job.threads,
     );
     if let Some(queries) = queries {

@@ -49,6 +49,7 @@ pub fn run(args: Args, console: &Console) -> Outcome {
         recall = tuning.recall,
         k = tuning.k,
         goal = tuning.goal,
+        keep_queries = tuning.keep_queries,
         threads = args.job.threads
     );
     if let Some(queries) = &queries {

@@ -2,11 +2,13 @@
 //! all run this one loop, each over its own [`Graph`].
 
 mod queue;
+mod ramp;
 mod scored;
 mod visited;
 
 pub(crate) use crate::kernels::Item;
 pub(crate) use queue::{Queue, retain};
+pub(crate) use ramp::{Ramp, Rise};
 pub(crate) use scored::{Lists, ScoredWalk, ScoredWork, Scorer};
 pub(crate) use visited::{BitSet, HashSet, Visited};
 
@@ -18,6 +20,14 @@ pub(crate) struct Setting {
     pub max_visits: usize,
     /// Stop once the best of the beam is beyond Δ · max(R). The paper drains the beam instead.
     pub stops_early: bool,
+    pub ramp: Ramp,
+}
+
+impl Setting {
+    /// A search with one Δ for every query, which stops early.
+    pub fn fixed(bsize: usize, delta: f32, max_visits: usize) -> Setting {
+        Setting { bsize, delta, max_visits, stops_early: true, ramp: Ramp::FLAT }
+    }
 }
 
 /// Where neighbours and their scores come from.
@@ -48,12 +58,17 @@ pub(crate) struct Beam {
     pub visits: usize,
     /// Items that entered the frontier.
     pub pushes: usize,
+    /// If present, every item that has entered R, in turn.
+    pub log: Option<Vec<Item>>,
     k: usize,
     delta: f32,
+    ramp: Ramp,
     noise: f32,
     /// max(R), or infinity until R is full.
     radius: f32,
     limit: f32,
+    /// The most that the limit may yet become.
+    admitted: f32,
 }
 
 impl Beam {
@@ -62,24 +77,22 @@ impl Beam {
     pub fn reset(&mut self, k: usize, spare: usize, noise: f32) {
         self.results.reset(k + spare);
         (self.k, self.noise, self.visits, self.pushes) = (k, noise, 0, 0);
-        (self.radius, self.limit) = (f32::INFINITY, f32::MAX);
+        (self.radius, self.limit, self.admitted) = (f32::INFINITY, f32::MAX, f32::MAX);
     }
 
     pub fn radius(&self) -> f32 {
         self.radius
     }
 
-    /// Δ · max(R): the greatest score that a search with this Δ would still expand.
-    #[inline(always)]
-    pub fn limit_at(&self, delta: f32) -> f32 {
-        let limit = delta * self.radius;
-        if limit < f32::MAX { limit.max(self.noise) } else { f32::MAX }
+    /// Δ · max(R): the greatest score that is still expanded.
+    pub fn limit(&self) -> f32 {
+        self.limit
     }
 
     /// No greater score can enter the frontier now.
     #[inline(always)]
     pub fn cutoff(&self) -> f32 {
-        self.frontier.bound().min(self.limit)
+        self.frontier.bound().min(self.admitted)
     }
 
     /// No greater score can enter the frontier or the results now.
@@ -91,10 +104,18 @@ impl Beam {
     /// Offers items with their true scores to R.
     #[inline(always)]
     pub fn accept(&mut self, items: &[Item]) {
+        if let Some(log) = &mut self.log {
+            log.extend(items.iter().filter(|item| item.score() <= self.results.bound()));
+        }
         self.results.push(items);
         if let Some(last) = self.results.items().get(self.k - 1) {
             self.radius = last.score();
-            self.limit = self.limit_at(self.delta);
+            let nearest = self.results.items()[0].score();
+            let limit = |ramp: Ramp| match (self.delta + ramp.at(nearest)) * self.radius {
+                limit if limit < f32::MAX => limit.max(self.noise),
+                _ => f32::MAX,
+            };
+            (self.limit, self.admitted) = (limit(self.ramp), limit(self.ramp.without_falls()));
         }
     }
 
@@ -122,7 +143,7 @@ impl Beam {
         mut observe: impl FnMut(&Beam, f32) -> bool,
     ) -> Result<(), G::Error> {
         self.frontier.reset(setting.bsize);
-        self.delta = setting.delta;
+        (self.delta, self.ramp) = (setting.delta, setting.ramp);
         graph.seed(self)?;
         while self.visits < setting.max_visits
             && let Some(item) = graph.next(self)

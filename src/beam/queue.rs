@@ -1,6 +1,12 @@
 //! The paper's p-queue: a sorted array of bounded length with a floating start.
 
+use std::cmp::Reverse;
+use std::collections::BinaryHeap;
+
 use crate::kernels::{self, Item, LAST_KEY, QUEUE_MARGIN};
+
+/// An unbounded queue sorts about this many items, since an insertion costs as much as they are many.
+const SORTED_ITEMS: usize = 32;
 
 pub(crate) struct Queue {
     /// Zeros up to `start`, then the items. Grows with use, never with the capacity, which a
@@ -8,6 +14,8 @@ pub(crate) struct Queue {
     items: Vec<Item>,
     start: usize,
     capacity: usize,
+    /// The items of an unbounded queue that come after the sorted ones.
+    later: BinaryHeap<Reverse<Item>>,
     insert_sorted: fn(&mut [u64], &[u64]),
 }
 
@@ -18,13 +26,18 @@ impl Default for Queue {
             items: vec![Item(0); QUEUE_MARGIN],
             start: QUEUE_MARGIN,
             capacity: 1,
+            later: BinaryHeap::new(),
             insert_sorted,
         }
     }
 }
 
 impl Queue {
+    /// The capacity of a queue that drops nothing. Its `items` are only the first few.
+    pub const UNBOUNDED: usize = usize::MAX;
+
     pub fn reset(&mut self, capacity: usize) {
+        self.later.clear();
         self.items.truncate(QUEUE_MARGIN);
         (self.start, self.capacity) = (QUEUE_MARGIN, capacity.max(1));
     }
@@ -54,12 +67,39 @@ impl Queue {
     pub fn pop(&mut self) -> Option<Item> {
         let first = std::mem::replace(self.items.get_mut(self.start)?, Item(0));
         self.start += 1;
+        if self.start == self.items.len() && !self.later.is_empty() {
+            self.refill();
+        }
         Some(first)
     }
 
     /// Adds items, whose scores must not be NaN, and drops the greatest that do not fit.
     #[inline(always)]
     pub fn push(&mut self, new: &[Item]) {
+        if self.capacity == Queue::UNBOUNDED { self.push_unbounded(new) } else { self.insert(new) }
+    }
+
+    fn push_unbounded(&mut self, new: &[Item]) {
+        for &item in new {
+            match self.later.peek() {
+                Some(&Reverse(first_later)) if first_later <= item => {
+                    self.later.push(Reverse(item))
+                }
+                _ => self.insert(&[item]),
+            }
+        }
+        if self.items().len() > 2 * SORTED_ITEMS {
+            self.later.extend(self.items.drain(self.start + SORTED_ITEMS..).map(Reverse));
+        }
+    }
+
+    fn refill(&mut self) {
+        let ascending = std::iter::from_fn(|| self.later.pop().map(|Reverse(item)| item));
+        self.items.extend(ascending.take(SORTED_ITEMS));
+    }
+
+    #[inline(always)]
+    fn insert(&mut self, new: &[Item]) {
         let length = self.items.len() - self.start;
         self.items.resize(self.start + (length + new.len()).min(self.capacity), Item(LAST_KEY));
         let items = &mut self.items[self.start - QUEUE_MARGIN..];
@@ -102,6 +142,23 @@ mod tests {
                 }
                 assert_eq!(queue.items(), model);
             }
+        }
+    }
+
+    #[test]
+    fn an_unbounded_queue_gives_back_everything_in_order() {
+        let (mut rng, mut queue) = (fastrand::Rng::with_seed(2), Queue::default());
+        let mut model = std::collections::BTreeSet::new();
+        queue.reset(Queue::UNBOUNDED);
+        for node in 0..6000 {
+            if node < 3000 && rng.u8(..4) > 0 {
+                let item = Item::new(f32::from(rng.u8(..)), node);
+                model.insert(item);
+                queue.push(&[item]);
+            } else {
+                assert_eq!(queue.pop(), model.pop_first());
+            }
+            assert_eq!(queue.items().first(), model.first());
         }
     }
 }

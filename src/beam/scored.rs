@@ -2,7 +2,6 @@
 
 use super::{Beam, Graph, Item, Visited, retain};
 use crate::Fault;
-use crate::format::NONE;
 
 /// The distance from one query to any node.
 pub(crate) trait Scorer {
@@ -32,9 +31,14 @@ pub(crate) trait Lists: Scorer {
     /// A hint that this node's list may be wanted next.
     fn expect(&self, node: u32);
 
-    /// A node to treat as absent.
-    fn masked(&self) -> u32 {
-        NONE
+    /// Nodes to treat as absent.
+    fn hidden(&self) -> &[u32] {
+        &[]
+    }
+
+    /// Nodes that this query starts from besides the seeds. They are safe to score.
+    fn own_starts(&self) -> &[u32] {
+        &[]
     }
 }
 
@@ -93,10 +97,12 @@ impl<L: Lists, V: Visited> Graph for ScoredWalk<'_, L, V> {
 
     fn seed(&mut self, beam: &mut Beam) -> Result<(), Fault> {
         self.work.visited.clear();
-        if self.lists.masked() != NONE {
-            self.work.visited.insert(self.lists.masked());
+        for &node in self.lists.hidden() {
+            self.work.visited.insert(node);
         }
-        self.work.offer(&self.lists, self.lists.seeds(), f32::NAN, beam);
+        for starts in [self.lists.own_starts(), self.lists.seeds()] {
+            self.work.offer(&self.lists, starts, f32::NAN, beam);
+        }
         Ok(())
     }
 

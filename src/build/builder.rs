@@ -122,6 +122,11 @@ impl<'a> Builder<'a> {
         Self { tuner: self.tuner.tune_queries(queries, dim), ..self }
     }
 
+    /// Whether to store the tuning queries in the file: see [`Tuner::keep_queries`].
+    pub fn keep_queries(self, keep: bool) -> Self {
+        Self { tuner: self.tuner.keep_queries(keep), ..self }
+    }
+
     /// What the search walks on. Small or awkward data falls back to something simpler.
     pub fn codes(self, codes: Codes) -> Self {
         Self { codes: Some(codes), ..self }

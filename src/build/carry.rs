@@ -25,9 +25,12 @@ impl RoughGraph {
         monitor.progress("repairing", 0, 1)?;
         let old_list = |old_node: u32| old.unchecked_list(old_node).unwrap_or_default();
         let mut renumbered = self.renumber(old, dataset)?;
-        // The graph was built without its probes, so losing one leaves no gap. Mending there would
-        // make shortcuts just where the tuning queries go.
-        let probes: FxHashSet<u32> = old.probes()?.iter().copied().collect();
+        // Mending where a probe was or will be would make shortcuts just where the tuning queries
+        // go. The graph was built without the old ones, so losing those leaves no gap anyway.
+        let new_probes = (0..self.rows.len()).filter(|&node| self.roles.of[node] == Role::Probe);
+        let id_of = |node: usize| dataset.ids[self.rows[node] as usize].into();
+        let new_probes = new_probes.filter_map(|node| old.node_of(id_of(node)).ok().flatten());
+        let probes: FxHashSet<u32> = old.probes()?.iter().copied().chain(new_probes).collect();
         let is_gap = |renumbered: &[u32], other: u32| {
             renumbered[other as usize] == NONE && !probes.contains(&other)
         };

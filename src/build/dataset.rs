@@ -14,7 +14,7 @@ pub(super) struct Dataset<'a> {
     /// Where each row's key starts in the text, and where the last ends. Empty without keys.
     pub key_offsets: Table<'a, u64>,
     pub key_text: Table<'a, u8>,
-    /// Sections of an updated index that this release does not know, but may copy.
+    /// Sections that do not depend on the rows: kept queries, and unknown ones that may be copied.
     pub foreign: Vec<(Entry, Vec<u8>)>,
 }
 

@@ -10,7 +10,8 @@ use super::settings::Settings;
 use super::survey::Survey;
 use crate::format::edges::{BLOCK_EDGES, Geometry};
 use crate::graph::{
-    DEGREES, Points, Polisher, Role, WorkModel, choose_degree, disjoint_sample, links_to_stranded,
+    DEGREES, Parents, Points, Polisher, Role, WorkModel, adopt, choose_degree, disjoint_sample,
+    links_to_stranded, parents_of,
 };
 use crate::os::Access;
 use crate::space::Space;
@@ -18,8 +19,6 @@ use crate::{Codes, Monitor, Result};
 
 /// Edge codes estimate a seed for a few cycles, so they can afford more than log n of them.
 const EDGE_SEEDS: std::ops::RangeInclusive<usize> = 64..=1024;
-/// Copies serve as probes only if there are fewer other ones than this.
-const ENOUGH_PROBES: usize = 256;
 /// Candidates for each seed.
 const SEED_CHOICE: usize = 64;
 /// Waiting for memory once costs as much as reading this many bytes.
@@ -70,15 +69,8 @@ impl FinalGraph {
         let draw = settings.draw(count);
         let tickets =
             || (0..count as u32).into_par_iter().map(|node| (draw.ticket(id_of(node)), node));
-        let mut probes: Vec<u32> =
+        let probes: Vec<u32> =
             tickets().filter(|&(ticket, _)| draw.is_probe(ticket)).map(|(_, node)| node).collect();
-        // A copy finds its twins at once, which would flatter the settings for every other query.
-        let is_distinct = |&node: &u32| roles[node as usize] == Role::Probe;
-        if probes.iter().copied().filter(is_distinct).count()
-            >= ENOUGH_PROBES.min(probes.len().div_ceil(2))
-        {
-            probes.retain(is_distinct);
-        }
         // The nodes that were inserted first have the longest links.
         let plain = roles.iter().filter(|&&role| role == Role::Plain).count();
         let last_early = ((SEED_CHOICE * wanted_seeds) as f64 / plain.max(1) as f64
@@ -99,27 +91,38 @@ impl FinalGraph {
                 roles,
                 |node| rough(node, Access::Scattered),
                 starts,
-                &probes,
+                &Vec::from_iter(
+                    probes.iter().copied().filter(|&it| roles[it as usize] == Role::Probe),
+                ),
                 model,
                 job.monitor,
             )?),
         };
+        let parents = (0..count as u32).into_par_iter().map_init(Vec::new, |scores, node| {
+            parents_of(&points, roles, node, rough(node, Access::InOrder), scores)
+        });
+        let parents: Vec<Parents> = parents.collect();
         let lists = Csr::collect(
             count,
             degree.unwrap_or(DEGREES[DEGREES.len() - 1]),
             "polishing",
             job,
             |nodes, run| {
-                let mut polisher = Polisher::new(points, roles);
+                let (mut polisher, mut kept) = (Polisher::new(points, roles), Vec::new());
                 for node in nodes {
                     let (list, limit) =
                         (rough(node, Access::InOrder), degree.unwrap_or(usize::MAX));
-                    run.push(polisher.polish(node, list, limit).iter().copied());
+                    polisher.polish(node, list, limit).clone_into(&mut kept);
+                    if kept.len() < list.len() {
+                        adopt(&mut kept, list, |other| parents[other as usize].contains(&node));
+                    }
+                    run.push(kept.iter().copied());
                 }
                 Ok(())
             },
         )?;
 
+        drop(parents);
         let mut seeds = disjoint_sample(early.into_iter(), wanted_seeds, |node| {
             lists.list(node, Access::Scattered)
         });

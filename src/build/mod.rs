@@ -7,6 +7,7 @@ mod csr;
 mod dataset;
 mod edge_section;
 mod final_graph;
+mod fingerprint_section;
 mod ingest;
 mod job;
 mod long_rows;

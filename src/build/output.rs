@@ -9,6 +9,7 @@ use zerocopy::IntoBytes;
 use super::dataset::Dataset;
 use super::edge_section::write_edge_codes;
 use super::final_graph::FinalGraph;
+use super::fingerprint_section::write_fingerprints;
 use super::job::Job;
 use super::settings::Settings;
 use super::survey::Survey;
@@ -17,7 +18,7 @@ use crate::gather::gather_rows;
 use crate::os::Access;
 use crate::tune::{Target, Workload};
 use crate::write::Writer;
-use crate::{Codes, Monitor, Result, Rung};
+use crate::{Codes, Monitor, Result, Rung, TunedOn};
 
 /// What a build or a retuning made.
 #[derive(Clone, Debug)]
@@ -34,6 +35,10 @@ pub struct Report {
     /// The setting of a search with default options and its measured recall, unless such a
     /// search is an exact scan.
     pub default_rung: Option<Rung>,
+    /// The kind of queries that the recall was measured on.
+    pub tuned_on: TunedOn,
+    /// Whether it was also measured for queries from groups of rows that are not in the index.
+    pub covers_new_groups: bool,
     /// The time of the final tuning.
     pub tuning_time: Duration,
 }
@@ -168,17 +173,23 @@ pub(super) fn tune_and_commit(
     seed: u64,
     monitor: &Monitor,
 ) -> Result<Report> {
+    write_fingerprints(&mut writer, monitor)?;
     let preview = writer.preview()?;
     let (view, in_order) = (preview.view(Access::Scattered), preview.view(Access::InOrder));
     let (tuning, tuning_time) = writer.while_syncing(|| {
         let start = Instant::now();
-        let workload = Workload::new(&view, &in_order, queries, seed, monitor)?;
+        let kept = Some(view.section(Kind::KeptQueries)).filter(|kept| !kept.is_empty());
+        let workload = Workload::new(&view, &in_order, kept.or(queries), seed, monitor)?;
         Ok((target.tune(workload, seed)?, start.elapsed()))
     })?;
     let (rows, dim, codes) = (view.count as u64, view.space.dim, view.codes);
     drop(preview);
-    writer.section(Kind::Tuning, tuning.to_bytes().as_slice())?;
+    let (ladder, ramps) = tuning.to_bytes();
+    writer.section(Kind::Tuning, ladder.as_slice())?;
+    ramps.map_or(Ok(()), |ramps| writer.section(Kind::Ramps, ramps.as_slice()))?;
     monitor.progress("syncing", 0, 1)?;
     let default_rung = tuning.rung(target.k, None).map(Rung::of);
-    Ok(Report { rows, dim, bytes: writer.finish()?, codes, default_rung, tuning_time })
+    let (tuned_on, covers_new_groups) = (tuning.tuned_on(), tuning.group_sizes() > 0);
+    let bytes = writer.finish()?;
+    Ok(Report { rows, dim, bytes, codes, default_rung, tuned_on, covers_new_groups, tuning_time })
 }

@@ -5,9 +5,9 @@ use std::path::Path;
 use super::output::{Report, tune_and_commit};
 use crate::format::Kind;
 use crate::os::threads;
-use crate::tune::Target;
+use crate::tune::{MAX_USER_QUERIES, Target};
 use crate::write::{Turn, Writer};
-use crate::{Goal, Index, Monitor, Result, TunedOn};
+use crate::{Error, Goal, Index, Monitor, Result, TunedOn};
 
 /// Retunes an index without rebuilding its graph. What is not set stays as the file has it.
 #[derive(Clone, Debug, Default)]
@@ -17,6 +17,7 @@ pub struct Tuner<'a> {
     pub(super) k: Option<usize>,
     pub(super) recall: Option<f64>,
     pub(super) queries: Option<(&'a [f32], usize)>,
+    pub(super) keep_queries: Option<bool>,
     pub(super) threads: usize,
     pub(super) monitor: Monitor,
 }
@@ -45,6 +46,13 @@ impl<'a> Tuner<'a> {
     /// Tunes on these queries, `dim` values each, rather than on held-out rows.
     pub fn tune_queries(self, queries: &'a [f32], dim: usize) -> Self {
         Self { queries: Some((queries, dim)), ..self }
+    }
+
+    /// Whether to store the tuning queries in the file, where anyone who has it can read them. Later
+    /// updates and tunings then use them again. Unless this is set, a file keeps the queries that it
+    /// has until it is given others, and stores no new ones.
+    pub fn keep_queries(self, keep: bool) -> Self {
+        Self { keep_queries: Some(keep), ..self }
     }
 
     /// The number of threads. 0, the default, is the current rayon pool or all cores.
@@ -77,12 +85,34 @@ impl<'a> Tuner<'a> {
                 .map(|(values, found)| crate::space::check_queries(values, found, dim))
                 .transpose()?,
         )?;
-        if self.queries.is_none()
-            && old.is_some_and(|old| old.tuning.tuned_on() == TunedOn::UserQueries)
-        {
-            self.monitor.warn("the index was tuned on your queries, but none are given now (--tune-queries), so it will be tuned on its own rows");
+        let has_kept = old.is_some_and(|old| old.layout.has(Kind::KeptQueries));
+        let was_on_queries = old.is_some_and(|old| old.tuning.tuned_on() == TunedOn::UserQueries);
+        match (self.queries, self.keep_queries, has_kept) {
+            (None, Some(true), false) => {
+                return Err(Error::invalid("there are no queries to keep: --keep-queries needs --tune-queries"));
+            }
+            (Some(_), None, true) => self.monitor.warn("the queries that the index kept are dropped for the new ones, which are not kept without --keep-queries"),
+            (None, Some(false), _) | (None, _, false) if was_on_queries => self.monitor.warn("the index was tuned on your queries, but none are given now (--tune-queries) or kept in it (--keep-queries), so it will be tuned on its own rows"),
+            _ => {}
         }
         Ok(target)
+    }
+
+    /// The content of the new file's section of kept queries, if it is to have one.
+    pub(super) fn queries_to_keep(&self, old: Option<&Index>) -> Option<Vec<f32>> {
+        match (self.queries, self.keep_queries) {
+            (Some((values, dim)), Some(true)) => {
+                let count = values.len() / dim;
+                let kept = count.min(MAX_USER_QUERIES);
+                let query = |at: usize| &values[at * count / kept * dim..][..dim];
+                Some((0..kept).flat_map(query).copied().collect())
+            }
+            (None, None | Some(true)) => {
+                let kept = old?.view().section::<f32>(Kind::KeptQueries);
+                (!kept.is_empty()).then(|| kept.to_vec())
+            }
+            _ => None,
+        }
     }
 
     /// Verifies `index`, and writes it with a new tuning to `target`, atomically. That may be the
@@ -108,7 +138,7 @@ impl<'a> Tuner<'a> {
             let bytes = index.storage.sequential_bytes();
             for entry in index.layout.entries() {
                 match entry.kind() {
-                    Some(Kind::Tuning | Kind::Checksums) => {}
+                    Some(Kind::Tuning | Kind::Ramps | Kind::KeptQueries | Kind::Checksums) => {}
                     _ => writer.stream(*entry, |writer| {
                         (entry.range().step_by(16 << 20)).try_for_each(|start| {
                             monitor.progress("copying", start, bytes.len())?;
@@ -116,6 +146,9 @@ impl<'a> Tuner<'a> {
                         })
                     })?,
                 }
+            }
+            if let Some(queries) = self.queries_to_keep(Some(index)) {
+                writer.section(Kind::KeptQueries, queries.as_slice())?;
             }
             let seed = index.recipe().map_or(0, |recipe| recipe.seed);
             tune_and_commit(writer, target, self.queries.map(|(values, _)| values), seed, monitor)

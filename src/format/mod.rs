@@ -2,6 +2,7 @@
 
 pub(crate) mod checksums;
 pub(crate) mod edges;
+pub(crate) mod fingerprints;
 mod header;
 mod layout;
 mod open;
@@ -10,7 +11,9 @@ mod section;
 
 pub(crate) use header::{FRONT_BYTES, Header, MAGIC, VERSION};
 pub(crate) use layout::Layout;
-pub(crate) use records::{QuantizerHead, Recipe, RungRecord, TuningHead};
+pub(crate) use records::{
+    QuantizerHead, RISES, RampRecord, RampsHead, Recipe, RungRecord, TuningHead,
+};
 pub(crate) use section::{Entry, Kind};
 
 #[cfg(not(all(target_endian = "little", target_pointer_width = "64")))]

@@ -4,7 +4,8 @@ use zerocopy::FromBytes;
 
 use super::header::HEADER_BYTES;
 use super::{Entry, FRONT_BYTES, Header, Kind, Layout, QuantizerHead, Recipe, RungRecord};
-use super::{TuningHead, VERSION, checksums, code_stride, edges};
+use super::{RampRecord, RampsHead, TuningHead, VERSION};
+use super::{checksums, code_stride, edges, fingerprints};
 use crate::{Error, Fault, Metric, Result};
 
 const MAX_SMALL_BYTES: u64 = 1 << 20;
@@ -119,6 +120,11 @@ impl Layout {
         for kind in [Kind::Seeds, Kind::Probes] {
             self.expect_length(kind, (self.range(kind).len() / 4).min(count) * 4)?;
         }
+        let row_bytes = 4 * self.header.dim as usize;
+        let kept = self.range(Kind::KeptQueries).len();
+        self.expect_length(Kind::KeptQueries, (kept / row_bytes).max(1) * row_bytes)?;
+        let buckets = fingerprints::bucket_count(count);
+        self.expect_length(Kind::Fingerprints, buckets * size_of::<fingerprints::Bucket>())?;
         let has = |kind| self.has(kind);
         let keys_agree = [Kind::KeyText, Kind::KeyOrder].map(has) == [has(Kind::KeyOffsets); 2];
         let codes = usize::from(has(Kind::NodeCodes)) + usize::from(has(Kind::EdgeCodes));
@@ -144,6 +150,7 @@ impl Layout {
         let highest = seeds.iter().copied().max();
         require(Kind::Seeds, highest.map_or(count == 0, |seed| u64::from(seed) < count))?;
         require(Kind::Tuning, tuning_is_valid(section(Kind::Tuning)))?;
+        require(Kind::Ramps, ramps_are_valid(section(Kind::Ramps), section(Kind::Tuning)))?;
         let recipe = Recipe::read_from_bytes(section(Kind::Recipe));
         require(Kind::Recipe, recipe.is_ok_and(|recipe| recipe.is_valid()))?;
 
@@ -187,4 +194,13 @@ fn tuning_is_valid(section: &[u8]) -> bool {
         && head.rung_count as usize == rungs.len()
         && rungs.iter().all(RungRecord::is_valid)
         && rungs.is_sorted_by(|a, b| (a.k, a.recall) < (b.k, b.recall))
+}
+
+fn ramps_are_valid(section: &[u8], ladder: &[u8]) -> bool {
+    let Some((head, records)) = RampsHead::current(section, ladder) else {
+        return section.len() >= size_of::<RampsHead>();
+    };
+    let rungs = ladder.len().saturating_sub(size_of::<TuningHead>()) / size_of::<RungRecord>();
+    let records = <[RampRecord]>::ref_from_bytes_with_elems(records, rungs);
+    head.is_valid() && records.is_ok_and(|records| records.iter().all(RampRecord::is_valid))
 }

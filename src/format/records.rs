@@ -58,6 +58,54 @@ impl TuningHead {
     }
 }
 
+/// The times that Δ rises as the nearest result gets farther.
+pub(crate) const RISES: usize = 2;
+
+/// Starts the ramps section; a record for each rung of the ladder follows it.
+#[derive(Clone, Copy, FromBytes, IntoBytes, Immutable, KnownLayout)]
+#[repr(C)]
+pub(crate) struct RampsHead {
+    /// The checksum of the tuning section that these were measured with.
+    pub ladder_crc: u32,
+    /// How many sizes of group were hidden from the probes.
+    pub group_sizes: u32,
+    /// The scores at which each rise starts and ends.
+    pub knots: [[f32; 2]; RISES],
+}
+
+/// A rung's setting when Δ depends on the query.
+#[derive(Clone, Copy, Debug, FromBytes, IntoBytes, Immutable, KnownLayout)]
+#[repr(C)]
+pub(crate) struct RampRecord {
+    /// Δ before the first rise, and after each.
+    pub deltas: [f32; RISES + 1],
+    /// Means over the tuning queries.
+    pub measured: f32,
+    pub visits: f32,
+}
+
+impl RampsHead {
+    /// The head and the records, if the section was measured with this ladder. One that was not is
+    /// left over from before a program that does not know it tuned the file again.
+    pub fn current<'a>(section: &'a [u8], ladder: &[u8]) -> Option<(RampsHead, &'a [u8])> {
+        let parts = RampsHead::read_from_prefix(section).ok();
+        parts.filter(|(head, _)| head.ladder_crc == crc32fast::hash(ladder))
+    }
+
+    pub fn is_valid(&self) -> bool {
+        let ascends = |&[start, end]: &[f32; 2]| start.is_sign_positive() && start <= end;
+        self.group_sizes as usize <= RISES && self.knots.iter().all(ascends)
+    }
+}
+
+impl RampRecord {
+    pub fn is_valid(&self) -> bool {
+        let deltas = self.deltas.iter().all(|&delta| delta.is_finite() && delta > 0.0);
+        let visits = self.visits.is_finite() && self.visits >= 0.0;
+        deltas && visits && (0.0..=1.0).contains(&self.measured)
+    }
+}
+
 /// Starts the quantizer section; one float32 origin for each of `width` columns follows it.
 #[derive(Clone, Copy, FromBytes, IntoBytes, Immutable, KnownLayout)]
 #[repr(C)]

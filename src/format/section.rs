@@ -49,6 +49,9 @@ kinds! {
     KeyOrder = 15, "key order", 0;
     Probes = 16, "probes", 0;
     Recipe = 17, "recipe", CHECKED_AT_OPEN;
+    Ramps = 18, "ramps", CHECKED_AT_OPEN;
+    KeptQueries = 19, "kept queries", SAFE_TO_COPY;
+    Fingerprints = 20, "fingerprints", 0;
 }
 
 impl std::fmt::Display for Kind {

@@ -15,7 +15,7 @@ use crate::{Fault, Monitor, Result, kernels};
 
 /// The paper inserts this many nodes one by one, and then this many at a time.
 const PUBLISHED_BLOCK: usize = 1024;
-/// Otherwise a block is this many times smaller than the graph.
+/// Otherwise a block is this many times smaller than what has been added before it.
 const BLOCK_SHARE: usize = 12;
 /// Nodes that one task inserts. They are near each other, so they share what they load.
 const TASK_NODES: usize = 64;
@@ -43,12 +43,13 @@ impl Rules {
         if self.paper { self.logarithm(nodes) } else { self.logarithm(nodes).min(MAX_NEW_LINKS) }
     }
 
-    /// Nodes of one block cannot link to each other, so it stays small beside the graph.
-    fn block(&self, nodes: usize) -> usize {
+    /// Nodes of one block cannot link to each other, so it stays small beside those that this run
+    /// has `added`: in an update they may be unlike all the other nodes.
+    fn block(&self, nodes: usize, added: usize) -> usize {
         match self.paper {
             true if nodes < PUBLISHED_BLOCK => 1,
             true => PUBLISHED_BLOCK,
-            false => (nodes / BLOCK_SHARE).max(1),
+            false => (added / BLOCK_SHARE).max(1),
         }
     }
 
@@ -56,7 +57,7 @@ impl Rules {
     /// which gives up on just the outlying rows that most need good links.
     fn first_setting(&self, nodes: usize) -> Setting {
         let k = self.logarithm(nodes);
-        Setting { bsize: k, delta: 1.035, max_visits: k.max(32) * 128, stops_early: !self.paper }
+        Setting { stops_early: !self.paper, ..Setting::fixed(k, 1.035, k.max(32) * 128) }
     }
 }
 
@@ -146,7 +147,7 @@ impl<'a> Construction<'a> {
             }
             // Probes go in together, so that none leads the search of another.
             let end = if present < plain {
-                plain.min(present + self.rules.block(present))
+                plain.min(present + self.rules.block(present, present - first))
             } else {
                 nodes.len()
             };

@@ -91,11 +91,7 @@ impl<'a, L: Fn(u32) -> &'a [u32]> Trial<'a, L> {
             for (delta, cell) in DELTAS.into_iter().zip(row).rev() {
                 self.degree = degree;
                 beam.reset(K, 0, 0.0);
-                beam.search(
-                    self,
-                    Setting { bsize: BSIZE, delta, max_visits: MAX_VISITS, stops_early: true },
-                    |_, _| true,
-                )?;
+                beam.search(self, Setting::fixed(BSIZE, delta, MAX_VISITS), |_, _| true)?;
                 let radius = *radius.get_or_insert(beam.radius());
                 let hits =
                     beam.results.items().iter().filter(|item| item.score() <= radius).count();

@@ -6,6 +6,7 @@ use zerocopy::FromBytes;
 
 use super::Index;
 use crate::format::{Entry, Kind, Recipe, RungRecord};
+use crate::tune::Step;
 use crate::{Codes, Goal, Metric, Result, TunedOn};
 
 /// A description of an index, from its header and small sections.
@@ -44,6 +45,11 @@ pub struct Info {
     pub tuned_on: TunedOn,
     /// How many of them there were.
     pub tuning_queries: u64,
+    /// Whether the recall was also measured for queries from groups of rows, such as documents,
+    /// that are not in the index.
+    pub covers_new_groups: bool,
+    /// How many tuning queries the file holds for later updates.
+    pub kept_queries: u64,
     /// The setting of a search with default options, unless that is an exact scan.
     pub default_rung: Option<Rung>,
     /// Every measured setting, by k and then by recall.
@@ -76,7 +82,8 @@ pub struct Rung {
     pub recall: f64,
     /// The size of the beam.
     pub bsize: usize,
-    /// The expansion factor Δ.
+    /// An expansion factor Δ that reaches the recall if every query gets it, as with
+    /// [`SearchOptions::beam`](crate::SearchOptions::beam). Other searches fit Δ to each query.
     pub delta: f32,
     /// The visits after which a walk ends.
     pub max_visits: usize,
@@ -107,11 +114,18 @@ pub struct Degrees {
 }
 
 impl Rung {
-    pub(crate) fn of(record: &RungRecord) -> Rung {
-        let RungRecord { recall, delta, measured, visits, .. } = *record;
-        let (k, bsize, max_visits) =
-            (record.k as usize, record.bsize as usize, record.max_visits as usize);
-        Rung { k, recall, bsize, delta, max_visits, measured, visits }
+    pub(crate) fn of(step: Step) -> Rung {
+        let RungRecord { recall, delta, k, bsize, max_visits, .. } = *step.rung;
+        let [k, bsize, max_visits] = [k, bsize, max_visits].map(|number| number as usize);
+        Rung {
+            k,
+            recall,
+            bsize,
+            delta,
+            max_visits,
+            measured: step.measured(),
+            visits: step.visits(),
+        }
     }
 }
 
@@ -153,8 +167,10 @@ impl Index {
             recall: tuning.head.default_recall,
             tuned_on: tuning.tuned_on(),
             tuning_queries: tuning.head.query_count.into(),
+            covers_new_groups: tuning.group_sizes() > 0,
+            kept_queries: (view.section::<f32>(Kind::KeptQueries).len() / self.dim()) as u64,
             default_rung: tuning.rung(k, None).map(Rung::of),
-            ladder: tuning.rungs.iter().map(Rung::of).collect(),
+            ladder: (0..tuning.rungs.len()).map(|at| Rung::of(tuning.step(at))).collect(),
         }
     }
 

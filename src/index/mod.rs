@@ -1,6 +1,7 @@
 //! The reader: an open file, and everything that can be asked of it.
 
 mod answer;
+mod cost;
 mod info;
 mod options;
 mod query;
@@ -50,7 +51,8 @@ impl Index {
 
     pub(crate) fn new(storage: Storage) -> Result<Index> {
         let layout = Layout::parse(storage.bytes()).map_err(|error| storage.blame(error))?;
-        let tuning = Tuning::from_bytes(&storage.bytes()[layout.range(Kind::Tuning)]);
+        let section = |kind| &storage.bytes()[layout.range(kind)];
+        let tuning = Tuning::from_bytes(section(Kind::Tuning), section(Kind::Ramps));
         Ok(Index { storage, layout, tuning })
     }
 

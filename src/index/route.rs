@@ -1,14 +1,15 @@
 //! Takes one query through as many walks as it needs, or hands it to the exact scan.
 
+use super::cost::{scan_cycles, visit_cycles};
 use super::options::Quality;
 use super::{Index, SearchOptions};
-use crate::beam::Setting;
+use crate::beam::{Queue, Setting};
 use crate::os::Fetch;
 use crate::search::{Filter, Request, Walker};
 use crate::space::Query;
 use crate::tune::Served;
 use crate::view::View;
-use crate::{Codes, Fault, Result};
+use crate::{Fault, Result};
 
 /// How the searches with some options are served.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
@@ -38,11 +39,13 @@ named!(
 
 /// A filtered walk may cost this share of a scan, so failing and then scanning costs little more.
 const FILTERED_SHARE: f64 = 0.35;
-/// A filtered walk that takes this many times the expected visits has met few allowed rows, and
-/// needs a wider beam.
-const FILTERED_PATIENCE: f64 = 4.0;
-/// A radius search starts with this k.
+/// A filtered walk keeps all that it meets, so this bounds its memory.
+const MAX_FILTERED_VISITS: f64 = (1 << 24) as f64;
+/// A radius search starts with this k, and multiplies it by this while too many results are within.
 const FIRST_RADIUS_K: usize = 10;
+const RADIUS_GROWTH: usize = 3;
+/// Beyond the ladder a walk is expected to lose to a scan once it visits each row this often.
+const VISITS_PER_ROW: f64 = 2.0;
 
 pub(super) struct Route<'a> {
     index: &'a Index,
@@ -67,20 +70,9 @@ impl<'a> Route<'a> {
         };
         let listed = options.filter.and_then(Filter::nodes).map_or(view.count, <[u32]>::len);
         let k = options.k.unwrap_or(default_k).min(listed);
-        // Rough CPU cycles. A scan is bound by memory for one query and by arithmetic for many.
-        let dim = view.space.dim as f64;
-        let row_cycles = 2.0 + dim / 14.0 + dim * if batch < 8 { 0.7 } else { 3.0 / batch as f64 };
-        let visit_cycles = match view.codes {
-            Codes::Edge => 35.0 + dim / 14.0,
-            Codes::Node => 100.0 + dim / 2.0,
-            Codes::None => 100.0 + dim * 1.5,
-        };
-        let scan_cost = match options.filter {
-            Some(filter) => {
-                (filter.allowed as f64 * row_cycles + 5.0 * listed as f64) / visit_cycles
-            }
-            None => f64::INFINITY,
-        };
+        let scan_cost = options.filter.map_or(f64::INFINITY, |filter| {
+            scan_cycles(view.space.dim, filter.allowed, listed, batch) / visit_cycles(&view)
+        });
         Ok(Route { index, view, options, k, scan_cost })
     }
 
@@ -88,27 +80,16 @@ impl<'a> Route<'a> {
         if self.options.radius.is_some() { self.k.min(FIRST_RADIUS_K) } else { self.k }
     }
 
-    /// Among how many nearest rows the `k` nearest allowed ones are expected.
-    fn spread(&self, k: usize) -> usize {
-        self.options
-            .filter
-            .map_or(k, |filter| k.saturating_mul(self.view.count) / filter.allowed.max(1))
-    }
-
-    /// The walk for `k` results among the `spread` nearest rows, or why there is to be a scan.
+    /// The walk for `k` results, or why there is to be a scan.
     #[inline]
-    fn serve(&self, k: usize, spread: usize) -> Result<Served, Method> {
+    fn serve(&self, k: usize) -> Result<Served, Method> {
         let tuning = &self.index.tuning;
         let recall = match self.options.quality {
             _ if k == 0 || k >= self.view.count => return Err(Method::Exact),
             Quality::Exact => return Err(Method::Exact),
             Quality::Manual { bsize, delta } => {
-                let setting = Setting {
-                    bsize,
-                    delta,
-                    max_visits: usize::MAX,
-                    stops_early: tuning.head.stops_early == 1,
-                };
+                let stops_early = tuning.head.stops_early == 1;
+                let setting = Setting { stops_early, ..Setting::fixed(bsize, delta, usize::MAX) };
                 return Ok(Served {
                     k,
                     setting,
@@ -123,15 +104,18 @@ impl<'a> Route<'a> {
             tuning.head.query_count == 0 || recall.unwrap_or(tuning.head.default_recall) == 1.0;
         let unconfirmed = if wanted_exact { Method::Exact } else { Method::Fallback };
         let mut served = tuning.serve(k, recall).ok_or(unconfirmed)?;
-        if self.options.filter.is_some() && spread > k {
-            // R holds k allowed rows, but the beam has to carry all the rows among them.
-            let wide = tuning.serve(spread, recall).ok_or(unconfirmed)?;
-            served.setting.bsize = wide.setting.bsize.max(served.setting.bsize).max(spread);
-            served.setting.delta = wide.setting.delta.max(served.setting.delta).max(1.0);
-            served.setting.max_visits = (FILTERED_PATIENCE * wide.expected_visits) as usize;
+        if let Some(filter) = self.options.filter {
+            // A filter that is blind to the query leaves k allowed rows among this many nearest.
+            let spread = k.saturating_mul(self.view.count) / filter.allowed.max(1);
+            let wide = tuning.serve(spread.max(k), recall).ok_or(unconfirmed)?;
             served.expected_visits = wide.expected_visits;
+            // Any other may forbid the query's whole neighbourhood, however large that is. So the
+            // beam drops nothing, and every row that is nearer than the results is passed through.
+            served.setting.bsize = Queue::UNBOUNDED;
+            served.setting.delta = wide.setting.delta.max(served.setting.delta).max(1.0);
         }
-        let too_dear = served.extrapolated && served.expected_visits > 2.0 * self.view.count as f64;
+        let too_dear =
+            served.extrapolated && served.expected_visits > VISITS_PER_ROW * self.view.count as f64;
         if too_dear || served.expected_visits > FILTERED_SHARE * self.scan_cost {
             Err(Method::Exact)
         } else {
@@ -140,7 +124,7 @@ impl<'a> Route<'a> {
     }
 
     pub fn method(&self) -> Method {
-        match self.serve(self.first_k(), self.spread(self.first_k())) {
+        match self.serve(self.first_k()) {
             Err(method) => method,
             Ok(_) if matches!(self.options.quality, Quality::Manual { .. }) => Method::Manual,
             Ok(served) if served.extrapolated => Method::Extrapolated,
@@ -158,12 +142,9 @@ impl<'a> Route<'a> {
         visits: &mut usize,
     ) -> Result<bool, Fault> {
         let SearchOptions { filter, radius, max_visits, .. } = *self.options;
-        let (mut k, mut widening) = (self.first_k(), 1);
+        let mut k = self.first_k();
         loop {
-            let spread = self.spread(k).saturating_mul(widening);
-            let Ok(Served { k: searched, mut setting, expected_visits, .. }) =
-                self.serve(k, spread)
-            else {
+            let Ok(Served { k: searched, mut setting, expected_visits, .. }) = self.serve(k) else {
                 return Ok(false);
             };
             let promised = filter.is_some() && expected_visits.is_finite() && max_visits.is_none();
@@ -172,7 +153,7 @@ impl<'a> Route<'a> {
                 if left < expected_visits {
                     return Ok(false);
                 }
-                setting.max_visits = setting.max_visits.min(left as usize);
+                setting.max_visits = left.min(MAX_FILTERED_VISITS) as usize;
             }
             setting.max_visits = max_visits.unwrap_or(setting.max_visits);
             let request =
@@ -180,15 +161,7 @@ impl<'a> Route<'a> {
             *visits += walker.search(&self.view, query, &request)?;
             walker.hits.truncate(if radius.is_some() { self.k } else { k });
             let (found, cut_short) = (walker.hits.len(), walker.beam.visits >= setting.max_visits);
-            if promised && (cut_short || found < k) {
-                // A beam that could hold every row gains nothing from being wider.
-                if spread >= self.view.count {
-                    return Ok(false);
-                }
-                widening *= 4;
-                continue;
-            }
-            if found < k && !(cut_short && max_visits.is_some()) {
+            if promised && cut_short || found < k && !(cut_short && max_visits.is_some()) {
                 return Ok(false);
             }
             let Some(radius) = radius else { return Ok(true) };
@@ -197,7 +170,7 @@ impl<'a> Route<'a> {
             if found < k || 4 * walker.hits.len() <= 3 * found || k == self.k {
                 return Ok(true);
             }
-            k = found.saturating_mul(3).min(self.k);
+            k = found.saturating_mul(RADIUS_GROWTH).min(self.k);
         }
     }
 }

@@ -124,6 +124,7 @@ impl Graph for EdgeWalk<'_> {
             beam.enqueue(candidates);
         }
         beam.frontier.replace_capacity(bsize);
+        self.context.each_twin(|handle| beam.enqueue(&[Item::new(0.0, handle)]));
         beam.visits += entry.head.degree as usize;
         Ok(())
     }
@@ -141,7 +142,7 @@ impl Graph for EdgeWalk<'_> {
         let mut upcoming = self.look_ahead(beam);
         upcoming.advance();
         let Record { head, code, blocks } = view.record(handle)?;
-        if head.node == request.masked {
+        if request.hidden.binary_search(&head.node).is_ok() {
             return Ok(());
         }
         let score = self.context.score_code(head.node, code);

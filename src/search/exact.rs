@@ -3,7 +3,6 @@
 //! Many queries meet the rows as a matrix product, which only rules rows out, with room for its
 //! rounding. A row that it lets through is measured as any other, so both ways agree exactly.
 
-use std::collections::BinaryHeap;
 use std::ops::Range;
 
 use rayon::prelude::*;
@@ -11,11 +10,12 @@ use rayon::prelude::*;
 use super::{Filter, Hit};
 use crate::format::NONE;
 use crate::kernels::{self, PANEL_QUERIES, PANEL_ROWS};
+use crate::os::in_default_float_mode;
 use crate::space::{Query, Space};
 use crate::{Metric, Monitor, Result};
 
 /// Fewer queries than this do not repay rearranging the rows.
-const FEW_QUERIES: usize = 8;
+pub(crate) const FEW_QUERIES: usize = 8;
 /// Rows are taken in pieces that stay in the L2 cache.
 const PIECE_BYTES: usize = 192 << 10;
 /// Bounds the memory that one pass holds for each thread.
@@ -51,7 +51,8 @@ struct Best<'a> {
     query: Query<'a>,
     masked: u32,
     within: f32,
-    hits: BinaryHeap<Hit>,
+    /// In no order, and up to half as many again as are wanted.
+    hits: Vec<Hit>,
 }
 
 impl Scan<'_> {
@@ -68,7 +69,9 @@ impl Scan<'_> {
         let share = rows.div_ceil(threads).max(1024);
         let mut answers = Vec::with_capacity(queries.len());
         for queries in queries.chunks((HITS_PER_PASS / k.min(rows).max(1)).clamp(64, 4096)) {
-            let part = |start: usize| self.scan(queries, k, start..rows.min(start + share));
+            let part = |start: usize| {
+                in_default_float_mode(|| self.scan(queries, k, start..rows.min(start + share)))
+            };
             let parts: Vec<_> = match share < rows {
                 true => {
                     (0..rows).into_par_iter().step_by(share).map(part).collect::<Result<_>>()?
@@ -94,18 +97,13 @@ impl Scan<'_> {
         self.ids.map_or(node, |ids| ids[node as usize])
     }
 
-    fn scan(
-        &self,
-        queries: &[ScanQuery],
-        k: usize,
-        places: Range<usize>,
-    ) -> Result<Vec<BinaryHeap<Hit>>> {
+    fn scan(&self, queries: &[ScanQuery], k: usize, places: Range<usize>) -> Result<Vec<Vec<Hit>>> {
         let mut points = vec![Vec::new(); queries.len()];
         let prepared = queries.iter().zip(&mut points).map(|(query, point)| Best {
             query: self.space.query(query.values, point),
             masked: query.masked,
             within: query.within,
-            hits: BinaryHeap::new(),
+            hits: Vec::new(),
         });
         let mut best: Vec<Best> = prepared.collect();
         let mut sieve = (best.len() >= FEW_QUERIES).then(|| Sieve::new(self.space, &best));
@@ -142,14 +140,10 @@ impl Scan<'_> {
         if distance > best.within || node == best.masked {
             return Ok(());
         }
-        let hit = Hit::new(distance, self.id(node), node)?;
-        if best.hits.len() < k {
-            best.hits.push(hit);
-        } else if let Some(mut worst) = best.hits.peek_mut().filter(|worst| hit < **worst) {
-            *worst = hit;
-        }
-        if let Some(worst) = best.hits.peek().filter(|_| best.hits.len() == k) {
-            best.within = worst.distance;
+        best.hits.push(Hit::new(distance, self.id(node), node)?);
+        if best.hits.len() > k.saturating_add(k / 2) {
+            best.within = best.hits.select_nth_unstable(k - 1).1.distance;
+            best.hits.truncate(k);
         }
         Ok(())
     }

@@ -30,13 +30,18 @@ impl<'a> Filter<'a> {
         let mut sorted = nodes.collect::<Result<Vec<u32>, Fault>>()?;
         sorted.sort_unstable();
         sorted.dedup();
+        Ok(Filter::from_nodes(view.count, identity, sorted))
+    }
+
+    /// Allows these of `count` nodes, which strictly ascend.
+    pub(crate) fn from_nodes(count: usize, identity: u64, sorted: Vec<u32>) -> Self {
         // A short list is searched as it is, so that its cost does not grow with the index.
         let mut bits = Vec::new();
-        if sorted.len() * 1024 >= view.count {
-            bits = vec![0; view.count.div_ceil(64)];
+        if sorted.len() * 1024 >= count {
+            bits = vec![0; count.div_ceil(64)];
             sorted.iter().for_each(|&node| bits[node as usize / 64] |= 1 << (node % 64));
         }
-        Ok(Filter { allowed: sorted.len(), rule: Rule::Nodes { sorted, bits }, identity })
+        Filter { allowed: sorted.len(), rule: Rule::Nodes { sorted, bits }, identity }
     }
 
     pub(crate) fn from_predicate(

@@ -7,7 +7,7 @@ mod hit;
 mod node_walk;
 mod walker;
 
-pub(crate) use exact::{Scan, ScanQuery};
+pub(crate) use exact::{FEW_QUERIES, Scan, ScanQuery};
 pub use filter::Filter;
 pub(crate) use hit::Hit;
 pub(crate) use walker::{Request, Walker, finalists};

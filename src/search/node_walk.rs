@@ -4,7 +4,8 @@ use super::walker::Context;
 use crate::beam::{Lists, Scorer};
 use crate::{Codes, Fault};
 
-pub(super) struct StoredLists<'a>(pub Context<'a>);
+/// The query, and the nodes that may equal it.
+pub(super) struct StoredLists<'a>(pub Context<'a>, pub &'a [u32]);
 
 impl StoredLists<'_> {
     #[inline(always)]
@@ -76,7 +77,11 @@ impl Lists for StoredLists<'_> {
         self.0.request.fetch.ahead(self.0.view.unchecked_list(node).unwrap_or_default());
     }
 
-    fn masked(&self) -> u32 {
-        self.0.request.masked
+    fn hidden(&self) -> &[u32] {
+        self.0.request.hidden
+    }
+
+    fn own_starts(&self) -> &[u32] {
+        self.1
     }
 }

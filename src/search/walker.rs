@@ -4,7 +4,8 @@ use super::edge_walk::{EdgeWalk, EdgeWork};
 use super::node_walk::StoredLists;
 use super::{Filter, Hit};
 use crate::beam::{Beam, HashSet, Item, ScoredWalk, ScoredWork, Setting};
-use crate::format::NONE;
+use crate::format::Kind;
+use crate::format::fingerprints::Fingerprint;
 use crate::os::Fetch;
 use crate::space::Query;
 use crate::view::View;
@@ -15,15 +16,17 @@ pub(crate) struct Request<'a> {
     /// At least 1.
     pub k: usize,
     pub setting: Setting,
-    /// A node to treat as absent.
-    pub masked: u32,
+    /// Nodes to treat as absent, ascending.
+    pub hidden: &'a [u32],
+    /// Also start from any row that equals the query.
+    pub seeks_twin: bool,
     pub filter: Option<&'a Filter<'a>>,
     pub fetch: Fetch,
 }
 
 impl Request<'_> {
     pub fn new(k: usize, setting: Setting) -> Self {
-        Request { k, setting, masked: NONE, filter: None, fetch: Fetch::default() }
+        Request { k, setting, hidden: &[], seeks_twin: true, filter: None, fetch: Fetch::default() }
     }
 }
 
@@ -37,17 +40,25 @@ pub(super) struct Context<'a> {
     pub rescaled: &'a [f32],
     l2_to_code: fn(&[f32], &[u8]) -> f32,
     near: f32,
+    fingerprint: Option<Fingerprint>,
 }
 
 impl Context<'_> {
+    /// Calls `take` with the start of any row that equals the query, and now and then of another.
+    #[inline(always)]
+    pub fn each_twin(&self, take: impl FnMut(u32)) {
+        if let Some(fingerprint) = self.fingerprint {
+            fingerprint.each_match(self.view.fingerprints, take);
+        }
+    }
+
     /// The score of a node from its code, or from its vector when it is so near that rounding
     /// would decide its rank.
     #[inline(always)]
     pub fn score_code(&self, node: u32, code: &[u8]) -> f32 {
         let score = (self.l2_to_code)(self.rescaled, code);
         if score < self.near {
-            let step = self.view.quantizer.step;
-            return self.query.score(self.view.row(node)) / step / step;
+            return self.view.walked_score(self.query.score(self.view.row(node)));
         }
         score
     }
@@ -60,11 +71,11 @@ pub(crate) fn spare_results(view: &View, k: usize) -> usize {
 
 /// The results that could be among the best `k` by true distance.
 #[inline]
-pub(crate) fn finalists<'a>(view: &View, beam: &'a Beam, k: usize) -> &'a [Item] {
-    let items = beam.results.items();
-    let limit = view.quantizer.doubt_limit(beam.radius());
-    let runners_up = items.iter().skip(k).take_while(|item| item.score() <= limit).count();
-    &items[..items.len().min(k) + runners_up]
+pub(crate) fn finalists<'a>(view: &View, results: &'a [Item], k: usize) -> &'a [Item] {
+    let Some(last) = results.get(k - 1) else { return results };
+    let limit = view.quantizer.doubt_limit(last.score());
+    let spares = results[k..].iter().take(spare_results(view, k));
+    &results[..k + spares.take_while(|item| item.score() <= limit).count()]
 }
 
 /// The buffers of a search. Once they have grown, a query allocates nothing.
@@ -73,6 +84,7 @@ pub(crate) struct Walker {
     pub beam: Beam,
     pub hits: Vec<Hit>,
     rescaled: Vec<f32>,
+    twins: Vec<u32>,
     nodes: ScoredWork<HashSet>,
     edges: EdgeWork,
 }
@@ -87,6 +99,12 @@ impl Walker {
         request: &Request,
         observe: impl FnMut(&Beam, f32) -> bool,
     ) -> Result<(), Fault> {
+        let table = view.fingerprints;
+        let fingerprint =
+            (request.seeks_twin && !table.is_empty()).then(|| Fingerprint::of(query.raw));
+        if let Some(home) = fingerprint.and_then(|print| print.buckets(table.len()).next()) {
+            request.fetch.ahead(&table[home..=home]);
+        }
         self.rescaled.clear();
         self.rescaled.extend_from_slice(query.point);
         view.quantizer.rescale(&mut self.rescaled);
@@ -99,13 +117,20 @@ impl Walker {
             rescaled: &self.rescaled,
             l2_to_code,
             near: 4.0 * noise,
+            fingerprint,
         };
         self.beam.reset(request.k, spare_results(view, request.k), noise);
         if view.codes == Codes::Edge {
             let mut walk = EdgeWalk::new(context, &mut self.nodes.visited, &mut self.edges);
             self.beam.search(&mut walk, request.setting, observe)
         } else {
-            let mut walk = ScoredWalk { lists: StoredLists(context), work: &mut self.nodes };
+            self.twins.clear();
+            context.each_twin(|node| self.twins.push(node));
+            if self.twins.iter().any(|&node| node as usize >= view.count) {
+                return Err(Fault::new(Kind::Fingerprints, "a start is out of range"));
+            }
+            let lists = StoredLists(context, &self.twins);
+            let mut walk = ScoredWalk { lists, work: &mut self.nodes };
             self.beam.search(&mut walk, request.setting, observe)
         }
     }
@@ -120,7 +145,7 @@ impl Walker {
         self.walk(view, query, request, |_, _| true)?;
         let lossless = view.quantizer.lossless;
         self.hits.clear();
-        for item in finalists(view, &self.beam, request.k) {
+        for item in finalists(view, self.beam.results.items(), request.k) {
             let (node, id) = match view.codes {
                 Codes::Edge => {
                     view.record(item.node()).map(|record| (record.head.node, record.head.id))?

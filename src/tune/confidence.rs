@@ -3,18 +3,19 @@
 /// One-sided: a bound is too high about once in 200 times.
 const Z: f64 = 2.6;
 
-/// Wilson's lower bound for the mean of `queries` recalls at this `k`.
+/// A lower bound for the mean of `queries` recalls.
 ///
-/// The hits of one query go together, so the sample counts for between `queries` and `k` times
-/// that many trials, as its variance says. One imagined query with no hits keeps a sample that
-/// happens to have no bad query from looking certain.
-pub(super) fn lower_bound(mean: f64, mean_square: f64, queries: usize, k: usize) -> f64 {
-    let count = queries as f64;
-    let variance = (mean_square - mean * mean).max(0.0) + 1.0 / count;
-    let trials = count * (mean * (1.0 - mean) / variance).clamp(1.0, k as f64);
-    let pull = Z * Z / trials;
-    let spread = (pull * mean * (1.0 - mean) + pull * pull / 4.0).sqrt();
-    (mean + pull / 2.0 - spread) / (1.0 + pull)
+/// A sample flatters most when it has met too few of the queries that miss everything, and then its
+/// variance is too low as well. So each candidate mean is tested with the variance that it would
+/// have if such queries made up the whole difference. When recalls are 0 or 1 this is Wilson's bound.
+pub(super) fn lower_bound(mean: f64, mean_square: f64, queries: usize) -> f64 {
+    if mean == 0.0 {
+        return 0.0;
+    }
+    // The smaller root of (mean - m)² = pull · m · (mean_square / mean - m).
+    let pull = Z * Z / queries as f64;
+    let middle = mean + pull * mean_square / mean / 2.0;
+    (middle - (middle * middle - (1.0 + pull) * mean * mean).max(0.0).sqrt()) / (1.0 + pull)
 }
 
 /// Whether queries with a true mean recall of `target` could well have measured this.
@@ -31,23 +32,38 @@ pub(crate) fn queries_needed(recall: f64) -> usize {
 mod tests {
     use super::*;
 
+    /// Of 2,000 bounds on 1,000 queries each, how many are above `truth`, and their mean.
+    fn bounds(truth: f64, recall: impl Fn(&mut fastrand::Rng) -> f64) -> (usize, f64) {
+        let mut rng = fastrand::Rng::with_seed(3);
+        let mut bound = || {
+            let sample: Vec<f64> = (0..1000).map(|_| recall(&mut rng)).collect();
+            let mean = |power| sample.iter().map(|x| x.powi(power)).sum::<f64>() / 1000.0;
+            lower_bound(mean(1), mean(2), 1000)
+        };
+        let bounds: Vec<f64> = (0..2000).map(|_| bound()).collect();
+        (bounds.iter().filter(|&&bound| bound > truth).count(), bounds.iter().sum::<f64>() / 2000.0)
+    }
+
     #[test]
     fn seldom_exceeds_the_true_mean_and_stays_near_it() {
-        let mut rng = fastrand::Rng::with_seed(3);
         for k in [1, 10] {
-            // One query in ten is hard and finds each neighbour half the time: the mean is 0.95.
-            let mut recall = || match rng.u8(..10) {
+            // One query in ten is hard and finds each neighbour half the time.
+            let (too_high, mean) = bounds(0.95, |rng| match rng.u8(..10) {
                 0 => (0..k).filter(|_| rng.bool()).count() as f64 / k as f64,
                 _ => 1.0,
-            };
-            let mut bound = || {
-                let sample: Vec<f64> = (0..1000).map(|_| recall()).collect();
-                let mean = |power| sample.iter().map(|x| x.powi(power)).sum::<f64>() / 1000.0;
-                lower_bound(mean(1), mean(2), 1000, k)
-            };
-            let bounds: Vec<f64> = (0..400).map(|_| bound()).collect();
-            assert!(bounds.iter().filter(|&&bound| bound > 0.95).count() <= 6);
-            assert!(bounds.iter().sum::<f64>() / 400.0 > 0.925);
+            });
+            assert!(too_high <= 14 && mean > 0.925, "{too_high} {mean}");
+        }
+    }
+
+    #[test]
+    fn allows_for_rare_queries_that_miss_everything() {
+        for lost in [0.002, 0.005, 0.01, 0.02] {
+            let (too_high, _) = bounds(0.99 * (1.0 - lost), |rng| match rng.f64() < lost {
+                true => 0.0,
+                false => [0.9, 1.0][usize::from(rng.u8(..10) > 0)],
+            });
+            assert!(too_high <= 10, "{too_high} of 2,000 when {lost} miss everything");
         }
     }
 }

@@ -1,14 +1,17 @@
-//! Measures the rungs for one k. A few queries select a bsize. The others, which had no part in
-//! that, then find for each recall the smallest Δ whose confidence bound meets it.
+//! Measures the rungs for a band of neighbouring k, which share their walks. For each k and recall
+//! it finds the smallest Δ that every cohort confirms: once as a fixed Δ, and once under a ramp.
 
-use std::ops::Range;
+use rayon::prelude::*;
 
-use super::trace::{Curve, DELTAS, UNIT_STEP};
-use super::{Workload, confidence};
+use super::climb::{Climbed, climb};
+use super::confidence;
+use super::curve::{DELTAS, UNIT_STEP, last_step, step_of};
+use super::selection::{self, SELECTED_RECALL, Selection, WIDEST, budget, select, selecting};
+use super::shape::Shape;
+use super::trace::{Rule, Traces};
+use super::workload::{Population, Workload};
 use crate::Result;
-use crate::beam::Setting;
-use crate::format::RungRecord;
-use crate::search::Request;
+use crate::format::{RampRecord, RungRecord};
 
 pub(super) const RECALLS: [f64; 19] = [
     0.5, 0.6, 0.7, 0.75, 0.8, 0.85, 0.88, 0.9, 0.92, 0.93, 0.94, 0.95, 0.96, 0.97, 0.98, 0.985,
@@ -16,153 +19,218 @@ pub(super) const RECALLS: [f64; 19] = [
 ];
 /// Recalls above this, and above the user's, get a rung only if that takes no extra search.
 pub(super) const ALWAYS_SOUGHT: f64 = 0.99;
-/// The bsize is selected for this recall, and serves those up to it. The few selecting queries
-/// say little about higher ones, which get a beam that is wider by a factor.
-const SELECTED_RECALL: f64 = 0.96;
-const WIDER: usize = 2;
-const SELECTING_QUERIES: usize = 128;
-const BSIZES: [usize; 7] = [16, 32, 64, 128, 256, 512, 1024];
-/// Seeking one recall may take this many budgets for each query.
-const PATIENCE: f64 = 2.0;
-/// From this k on, recall varies so much less between queries that this many confirm it.
-const STEADY_K: usize = 32;
-const STEADY_QUERIES: usize = 1000;
+/// The few selecting queries say little about higher recalls, which get a beam this many times as
+/// wide, or the next if that falls short.
+const WIDENINGS: [usize; 3] = [2, 8, 64];
+/// How far above the selected step the climbs start, with the selected beam and with wider ones.
+/// A start that is too low or too high only costs time.
+const HEAD_STARTS: [usize; 2] = [10, 35];
+/// A rung is raised until the next k costs at most this many times as much, where that k has a
+/// rung, and until the next rung's rule does at its own k, where the k between use both.
+const NEXT_K_COST: f64 = 1.1;
+const NEXT_RULE_COST: f64 = 1.03;
+/// That may add this to Δ, or flatten the ramp. Any more would be dear for far queries, and
+/// where k passes the size of the groups the cost jumps whatever is done.
+const MOST_RAISED: f32 = 0.03;
+
+/// A rung, for the walk of format version 1 and for the walk with a ramp.
+#[derive(Clone, Copy)]
+pub(super) struct Measured {
+    pub fixed: RungRecord,
+    pub ramped: RampRecord,
+    rule: Rule,
+}
+
+/// The walks of one bsize.
+struct Walks<'a> {
+    bsize: usize,
+    /// The highest recall that they may serve.
+    ceiling: f64,
+    /// For each cohort, its traces and its curve of a fixed Δ for each k.
+    confirming: Vec<(Traces<'a>, Vec<Climbed>)>,
+    /// Of ordinary queries, to their very end.
+    costs: Traces<'a>,
+    is_affordable: bool,
+}
+
+impl Walks<'_> {
+    /// The step of a fixed Δ that each cohort needs, if all confirm the recall.
+    fn needs(&self, lane: usize, recall: f64) -> Option<Vec<usize>> {
+        let needs = self.confirming.iter().map(|(traces, curves)| {
+            curves[lane]
+                .assuring(traces.cohort.population, recall)
+                .filter(|_| recall <= self.ceiling)
+        });
+        needs.collect()
+    }
+}
 
 pub(super) struct Ladder<'a> {
-    workload: &'a Workload<'a>,
-    k: usize,
-    selecting: Range<usize>,
-    confirming: Range<usize>,
-    /// A walk that takes more visits than this on average is no better than an exact scan.
-    budget: usize,
+    pub workload: &'a Workload<'a>,
+    pub shape: &'a Shape,
+    /// Ascending.
+    pub ks: &'a [usize],
     /// The highest recall to confirm.
-    sought: f64,
+    pub sought: f64,
 }
 
 impl<'a> Ladder<'a> {
-    pub fn new(workload: &'a Workload<'a>, k: usize, sought: f64) -> Self {
-        let count = workload.queries.len();
-        let split = (count / 8).clamp(1, SELECTING_QUERIES).min(count);
-        let end = if k >= STEADY_K && sought <= ALWAYS_SOUGHT {
-            count.min(split + STEADY_QUERIES)
-        } else {
-            count
+    fn largest_k(&self) -> usize {
+        self.ks[self.ks.len() - 1]
+    }
+
+    /// Adds rungs for those of the ascending `recalls` that can be confirmed. `rungs` has those of
+    /// all larger k, and stays in descending order.
+    pub fn measure(&self, recalls: &[f64], rungs: &mut Vec<Measured>) -> Result<()> {
+        let Workload { cohorts, queries, .. } = self.workload;
+        let confirming = queries.len() - selecting(queries.len()).end;
+        let hardest = cohorts.iter().rfind(|cohort| cohort.population != Population::Stored);
+        let Some(hardest) = hardest.filter(|_| confirming > 0) else { return Ok(()) };
+        let Selection { bsize, step, ceiling } = select(self.workload, hardest, self.largest_k())?;
+        let possible = confidence::lower_bound(1.0, 1.0, confirming).min(ceiling.unwrap_or(1.0));
+        let highest = |most: f64| recalls.iter().copied().rfind(|&it| it <= most.min(possible));
+        let Some((selected, top)) = highest(SELECTED_RECALL).zip(highest(self.sought)) else {
+            return Ok(());
         };
-        let budget = workload.view.count.clamp(4096, 400_000.max(100 * k));
-        Ladder { workload, k, selecting: 0..split, confirming: split..end, budget, sought }
+
+        let first = step.max(UNIT_STEP) + HEAD_STARTS[0];
+        let mut all = vec![Walks { ceiling: selected, ..self.climb(bsize, first, selected)? }];
+        for widening in WIDENINGS {
+            let (last, wider) = (&all[all.len() - 1], (widening * bsize).min(WIDEST));
+            let is_served = |lane| all.iter().any(|walks| walks.needs(lane, top).is_some());
+            let is_futile = !last.is_affordable || all.len() > 1 && wider == last.bsize;
+            if is_futile || (0..self.ks.len()).all(is_served) {
+                break;
+            }
+            all.push(self.climb(wider, step.max(UNIT_STEP) + HEAD_STARTS[1], top)?);
+        }
+        for lane in (0..self.ks.len()).rev() {
+            for &recall in recalls.iter().rev() {
+                let mut able = all.iter_mut().filter_map(|it| Some((it.needs(lane, recall)?, it)));
+                let Some((needs, walks)) = able.next() else { continue };
+                let next = rungs.iter().rfind(|rung| rung.fixed.recall == recall);
+                rungs.extend(self.rung(walks, (lane, recall), &needs, next)?);
+            }
+        }
+        Ok(())
     }
 
-    fn curve(&self, queries: &Range<usize>, bsize: usize, recall_only: bool) -> Curve<'a> {
-        let setting = Setting { bsize, delta: 1.0, max_visits: 4 * self.budget, stops_early: true };
-        Curve::new(self.workload, queries.clone(), Request::new(self.k, setting), recall_only)
+    /// Walks with one bsize, from the step `first` on, as far as the recall `top` takes.
+    fn climb(&self, bsize: usize, first: usize, top: f64) -> Result<Walks<'a>> {
+        let (workload, ks, mut is_affordable) = (self.workload, self.ks, true);
+        let selecting = selecting(workload.queries.len());
+        let confirming = workload.cohorts.iter().map(|cohort| {
+            let queries = selecting.end..cohort.len();
+            let mut traces = selection::traces((workload, cohort), queries, ks, bsize, true);
+            let budget = budget(workload, cohort, self.largest_k()) as f64;
+            let is_enough = |it: &Climbed| it.assuring(cohort.population, top).is_some();
+            let rules = vec![Rule::flat(first.min(last_step())); ks.len()];
+            let curves = climb(&mut traces, rules, budget, is_enough)?;
+            is_affordable &= curves.iter().all(|it| is_enough(it) || it.last == last_step());
+            Ok((traces, curves))
+        });
+        let confirming = confirming.collect::<Result<_>>()?;
+        let costs =
+            selection::traces((workload, &workload.cohorts[0]), selecting, ks, bsize, false);
+        let mut walks = Walks { bsize, ceiling: 1.0, confirming, costs, is_affordable };
+
+        // A ramp takes far queries farther than any fixed Δ did. One more round serves all k.
+        let rules = |lane| match walks.needs(lane, top) {
+            Some(needs) => (Rule::flat(max(&needs)), self.shape.likely_rule(&needs)),
+            None => (Rule::flat(0), Rule::flat(0)),
+        };
+        let (fixed, ramped): (Vec<_>, Vec<_>) = (0..ks.len()).map(rules).unzip();
+        for (traces, _) in &mut walks.confirming {
+            traces.extend(&ramped)?;
+        }
+        walks.costs.extend(&fixed)?;
+        walks.costs.extend(&ramped)?;
+        Ok(walks)
     }
 
-    /// Raises Δ from a first step until the curve is good enough, or more would be of no use.
-    fn climb(
+    /// The rung for what the cohorts need, unless a scan is cheaper. `next` is that of the next k.
+    fn rung(
         &self,
-        curve: Curve<'a>,
-        first: usize,
-        is_enough: impl Fn(&Curve) -> bool,
-    ) -> Result<Curve<'a>> {
-        let mut curve = curve.extend(first)?;
-        loop {
-            let last = curve.last();
-            let is_too_dear = curve.visits(last) > self.budget as f64
-                || curve.spent > PATIENCE * self.budget as f64;
-            if is_enough(&curve) || last + 1 == DELTAS.len() || is_too_dear {
-                return Ok(curve);
+        walks: &mut Walks,
+        (lane, recall): (usize, f64),
+        needs: &[usize],
+        next: Option<&Measured>,
+    ) -> Result<Option<Measured>> {
+        let (k, fixed, ramp) = (self.ks[lane], max(needs), self.shape.likely_rule(needs).ramp);
+        let lowest = Rule { step: UNIT_STEP, ramp }.deltas().into_iter().fold(1.0, f32::min) - 1.0;
+        let ramped = walks.confirming.par_iter().zip(needs).map(|((traces, _), &need)| {
+            let population = traces.cohort.population;
+            if population == Population::Stored || ramp.0.iter().all(|rise| rise.gain == 0.0) {
+                return (need, 0);
             }
-            // Near Δ = 1 the grid is far finer than most data needs.
-            let similar = (0..last)
-                .rev()
-                .take_while(|&step| curve.visits(step) * 1.4 > curve.visits(last))
-                .count();
-            curve = curve
-                .extend(last + similar.clamp(6, if last < UNIT_STEP + 100 { 60 } else { 16 }))?;
-        }
-    }
+            // From this step on every query has at least the Δ that was confirmed without a ramp.
+            let last = step_of(DELTAS[need] - lowest);
+            let climbed = Climbed { curve: traces.curve(lane, ramp), last };
+            (climbed.assuring(population, recall).unwrap_or(last), climbed.curve.most_visits(fixed))
+        });
+        let (steps, longest): (Vec<usize>, Vec<u32>) = ramped.unzip();
+        let confirmed = Rule { step: max(&steps), ramp };
+        let is_of_use = confirmed.deltas().iter().any(|&delta| delta < DELTAS[fixed]);
+        let is_whole = confirmed.step < last_step();
+        let confirmed = if is_of_use && is_whole { confirmed } else { Rule::flat(fixed) };
 
-    /// The cheapest bsize, and the step at which it reached the selected recall. If the graph falls
-    /// short of that, also the recall that it did reach.
-    fn select(&self) -> Result<(usize, usize, Option<f64>)> {
-        let reaches = |curve: &Curve| curve.reaching(SELECTED_RECALL).is_some();
-        let widest = self.climb(
-            self.curve(&self.selecting, BSIZES[BSIZES.len() - 1], true),
-            UNIT_STEP,
-            reaches,
-        )?;
-        let Some(step) = widest.reaching(SELECTED_RECALL) else {
-            return Ok((widest.bsize() / WIDER, UNIT_STEP, Some(widest.recall(widest.last()))));
-        };
-        let mut best = (f64::INFINITY, widest.bsize(), step);
-        for bsize in BSIZES.into_iter().filter(|&bsize| 2 * bsize >= self.k.min(widest.bsize())) {
-            // A narrower beam needs a larger Δ. It has lost once it costs more without getting there.
-            let is_decided = |curve: &Curve| {
-                reaches(curve) || curve.cost(curve.last()) > best.0.min(3.0 * widest.cost(step))
-            };
-            let curve = self.climb(
-                self.curve(&self.selecting, bsize, false),
-                step.max(UNIT_STEP) + 6,
-                is_decided,
-            )?;
-            match curve.reaching(SELECTED_RECALL) {
-                Some(step) if curve.cost(step) < best.0 => best = (curve.cost(step), bsize, step),
-                Some(_) => break,
-                None => {}
+        let costs = &mut walks.costs;
+        let least_visits = match next {
+            Some(next) if next.fixed.k as usize == k + 1 => {
+                f64::from(next.ramped.visits) / NEXT_K_COST
             }
-        }
-        Ok((best.1, best.2, None))
-    }
-
-    /// Rungs for those of the ascending `recalls` that this bsize can be confirmed to reach.
-    fn confirm(&self, bsize: usize, first: usize, recalls: &[f64]) -> Result<Vec<RungRecord>> {
-        let flawless = confidence::lower_bound(1.0, 1.0, self.confirming.len(), self.k);
-        let Some(&top) = recalls.iter().rfind(|&&recall| recall <= self.sought.min(flawless))
-        else {
-            return Ok(Vec::new());
+            Some(next) => costs.work(lane, next.rule)?.0 / NEXT_RULE_COST,
+            None => 0.0,
         };
-        let confirmed = self.climb(self.curve(&self.confirming, bsize, true), first, |curve| {
-            curve.assuring(top).is_some()
-        })?;
-        let steps: Vec<_> = recalls
-            .iter()
-            .filter_map(|&recall| Some((recall, confirmed.assuring(recall)?)))
-            .collect();
-        let Some(&(_, last)) = steps.last() else { return Ok(Vec::new()) };
-        let costs = self.curve(&self.selecting, bsize, false).extend(last)?;
-        let affordable =
-            steps.into_iter().filter(|&(_, step)| costs.visits(step) <= 2.0 * self.budget as f64);
-        let rung = |(recall, step)| RungRecord {
+        let rule = raised(costs, lane, confirmed, least_visits)?;
+        let (visits, own_longest) = costs.work(lane, rule)?;
+        if visits > 2.0 * budget(self.workload, &self.workload.cohorts[0], k) as f64 {
+            return Ok(None);
+        }
+
+        let (fixed_visits, fixed_longest) = costs.work(lane, Rule::flat(fixed))?;
+        let longest = (walks.confirming.iter().map(|(_, of)| of[lane].curve.most_visits(fixed)))
+            .chain(longest)
+            .fold(own_longest.max(fixed_longest), u32::max);
+        let fixed = RungRecord {
             recall,
-            k: self.k as u32,
-            bsize: bsize as u32,
-            delta: DELTAS[step],
-            max_visits: 2 * confirmed.most_visits(step).max(costs.most_visits(step)) as u32,
-            measured: confirmed.recall(step) as f32,
-            visits: costs.visits(step) as f32,
+            k: k as u32,
+            bsize: walks.bsize as u32,
+            delta: DELTAS[fixed],
+            max_visits: longest.saturating_mul(2).max(1),
+            measured: walks.confirming[0].1[lane].curve.recall(fixed) as f32,
+            visits: fixed_visits as f32,
         };
-        Ok(affordable.map(rung).collect())
+        let measured = walks.confirming[0].0.recall(lane, rule) as f32;
+        Ok(Some(Measured {
+            fixed,
+            ramped: RampRecord { deltas: rule.deltas(), measured, visits: visits as f32 },
+            rule,
+        }))
     }
+}
 
-    pub fn measure(&self, recalls: &[f64]) -> Result<Vec<RungRecord>> {
-        if self.confirming.is_empty() {
-            return Ok(Vec::new());
+/// The lowest rule from this one up that takes at least these visits, if any within reason does.
+fn raised(costs: &mut Traces, lane: usize, rule: Rule, least_visits: f64) -> Result<Rule> {
+    let most = rule.greatest().max(rule.delta(0.0) + MOST_RAISED);
+    let (mut low, highest) = (rule.step, DELTAS.partition_point(|&delta| delta <= most) - 1);
+    let mut is_enough =
+        |step| costs.work(lane, rule.starting_at(step)).map(|work| work.0 >= least_visits);
+    // Doubling the stride keeps the walks short, as most rules need little or nothing.
+    let mut high = low;
+    while !is_enough(high)? {
+        if high >= highest {
+            return Ok(rule);
         }
-        let (bsize, step, ceiling) = self.select()?;
-        let recalls = &recalls
-            [..recalls.partition_point(|&recall| ceiling.is_none_or(|ceiling| recall < ceiling))];
-        let mut rungs = self.confirm(
-            bsize,
-            step.max(UNIT_STEP) + 10,
-            &recalls[..recalls.partition_point(|&recall| recall <= SELECTED_RECALL)],
-        )?;
-        let higher = &recalls[recalls
-            .partition_point(|&recall| rungs.last().is_some_and(|rung| recall <= rung.recall))..];
-        rungs.extend(self.confirm(
-            (WIDER * bsize).min(BSIZES[BSIZES.len() - 1].max(self.k)),
-            step.max(UNIT_STEP + 60) + 30,
-            higher,
-        )?);
-        Ok(rungs)
+        (low, high) = (high + 1, (2 * high + 2 - rule.step).min(highest));
     }
+    while low < high {
+        let middle = low.midpoint(high);
+        (low, high) = if is_enough(middle)? { (low, middle) } else { (middle + 1, high) };
+    }
+    Ok(rule.starting_at(high))
+}
+
+fn max(steps: &[usize]) -> usize {
+    steps.iter().copied().max().unwrap_or(0)
 }

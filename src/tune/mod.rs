@@ -1,19 +1,27 @@
 //! Finds the settings of the beam search, and says how each request is served by them.
 
+mod climb;
 mod confidence;
+mod curve;
 mod fitness;
+mod groups;
 mod ladder;
 mod optimizer;
+mod selection;
+mod shape;
 mod stored;
 mod trace;
+mod tracer;
+mod truth;
 mod tuner;
 mod workload;
 
+pub(crate) use climb::STAND_IN_SLACK;
 pub(crate) use confidence::could_reach;
 pub use fitness::Goal;
 pub(crate) use fitness::{Fitness, Outcome};
 pub(crate) use optimizer::optimize;
 pub use stored::TunedOn;
-pub(crate) use stored::{Served, Tuning};
-pub(crate) use tuner::Target;
-pub(crate) use workload::{INDEXED_QUERIES, Workload};
+pub(crate) use stored::{Served, Step, Tuning};
+pub(crate) use tuner::{Target, spare_probes};
+pub(crate) use workload::{Cohort, INDEXED_QUERIES, MAX_USER_QUERIES, Population, Workload};

@@ -115,7 +115,7 @@ pub(crate) fn optimize(
     seed: u64,
     evaluate: impl FnMut(Setting) -> Result<Outcome>,
 ) -> Result<(Setting, Outcome)> {
-    let template = Setting { bsize: 0, delta: 0.0, max_visits: fitness.max_visits, stops_early };
+    let template = Setting { stops_early, ..Setting::fixed(0, 0.0, fitness.max_visits) };
     let mut graph = Configurations {
         tried: Vec::new(),
         template,
@@ -125,11 +125,11 @@ pub(crate) fn optimize(
     };
     let mut beam = Beam::default();
     beam.reset(BEAM_SIZE, 0, 0.0);
-    let own = Setting { bsize: BEAM_SIZE, delta: 1.0, max_visits: GENERATIONS, stops_early: false };
+    let own = Setting { stops_early: false, ..Setting::fixed(BEAM_SIZE, 1.0, GENERATIONS) };
     beam.search(&mut graph, own, |_, _| true)?;
     let (Configuration { bsize, delta }, outcome) =
         graph.tried[beam.results.items()[0].node() as usize];
-    Ok((Setting { bsize, delta, max_visits: 2 * outcome.most_visits.max(1), stops_early }, outcome))
+    Ok((Setting { bsize, delta, max_visits: 2 * outcome.most_visits.max(1), ..template }, outcome))
 }
 
 #[cfg(test)]

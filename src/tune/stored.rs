@@ -3,9 +3,8 @@
 use zerocopy::{FromBytes, FromZeros, IntoBytes};
 
 use super::Goal;
-use crate::beam::Setting;
-
-use crate::format::{RungRecord, TuningHead, cast};
+use crate::beam::{Ramp, Rise, Setting};
+use crate::format::{RampRecord, RampsHead, RungRecord, TuningHead, cast};
 
 /// The queries that a file's settings were measured on. Its recall holds for queries like them.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
@@ -38,6 +37,29 @@ pub(crate) struct Tuning {
     pub head: TuningHead,
     /// By k, then by recall.
     pub rungs: Vec<RungRecord>,
+    /// With a record for each rung. Files of the first release and of the paper's preset have none.
+    pub ramps: Option<(RampsHead, Vec<RampRecord>)>,
+}
+
+/// A rung, and its ramp if it has one.
+#[derive(Clone, Copy)]
+pub(crate) struct Step<'a> {
+    pub rung: &'a RungRecord,
+    pub ramp: Option<&'a RampRecord>,
+}
+
+impl Step<'_> {
+    pub fn deltas(&self) -> [f32; Ramp::RISES + 1] {
+        self.ramp.map_or([self.rung.delta; _], |ramp| ramp.deltas)
+    }
+
+    pub fn measured(&self) -> f32 {
+        self.ramp.map_or(self.rung.measured, |ramp| ramp.measured)
+    }
+
+    pub fn visits(&self) -> f32 {
+        self.ramp.map_or(self.rung.visits, |ramp| ramp.visits)
+    }
 }
 
 /// How a request is walked.
@@ -51,15 +73,32 @@ pub(crate) struct Served {
 }
 
 impl Tuning {
-    /// The section must have passed the checks of `Layout`.
-    pub fn from_bytes(section: &[u8]) -> Tuning {
+    /// The sections must have passed the checks of `Layout`.
+    pub fn from_bytes(ladder: &[u8], ramps: &[u8]) -> Tuning {
         let (head, rungs) =
-            TuningHead::read_from_prefix(section).unwrap_or((TuningHead::new_zeroed(), &[]));
-        Tuning { head, rungs: cast(rungs).to_vec() }
+            TuningHead::read_from_prefix(ladder).unwrap_or((TuningHead::new_zeroed(), &[]));
+        let ramps =
+            RampsHead::current(ramps, ladder).map(|(head, rest)| (head, cast(rest).to_vec()));
+        Tuning { head, rungs: cast(rungs).to_vec(), ramps }
     }
 
-    pub fn to_bytes(&self) -> Vec<u8> {
-        [self.head.as_bytes(), self.rungs.as_bytes()].concat()
+    /// The tuning section, and the ramps section if there is one.
+    pub fn to_bytes(&self) -> (Vec<u8>, Option<Vec<u8>>) {
+        let ladder = [self.head.as_bytes(), self.rungs.as_bytes()].concat();
+        let ramps = self.ramps.as_ref().map(|(head, records)| {
+            let head = RampsHead { ladder_crc: crc32fast::hash(&ladder), ..*head };
+            [head.as_bytes(), records.as_bytes()].concat()
+        });
+        (ladder, ramps)
+    }
+
+    /// How many sizes of group the promise was measured for.
+    pub fn group_sizes(&self) -> usize {
+        self.ramps.as_ref().map_or(0, |(head, _)| head.group_sizes as usize)
+    }
+
+    pub fn step(&self, at: usize) -> Step<'_> {
+        Step { rung: &self.rungs[at], ramp: self.ramps.as_ref().map(|(_, records)| &records[at]) }
     }
 
     pub fn goal(&self) -> Goal {
@@ -70,31 +109,68 @@ impl Tuning {
         TunedOn::BY_NUMBER[self.head.query_kind as usize]
     }
 
+    /// The first rung with at least this k and recall.
+    fn first_from(&self, k: usize, recall: f64) -> Option<usize> {
+        let start = self.rungs.partition_point(|rung| (rung.k as usize, rung.recall) < (k, recall));
+        (start..self.rungs.len()).find(|&at| self.rungs[at].recall >= recall)
+    }
+
     /// The rung for a request: the next measured k at or above it, or else the largest, and there
     /// the next recall at or above it. Without a recall, what the file was tuned for.
-    pub fn rung(&self, k: usize, recall: Option<f64>) -> Option<&RungRecord> {
+    pub fn rung(&self, k: usize, recall: Option<f64>) -> Option<Step<'_>> {
         if recall.is_none() && self.head.chosen.bsize > 0 {
-            return Some(&self.head.chosen);
+            return Some(Step { rung: &self.head.chosen, ramp: None });
         }
-        let recall = recall.unwrap_or(self.head.default_recall);
         let k = k.min(self.rungs.last()?.k as usize);
-        let from_k = &self.rungs[self.rungs.partition_point(|rung| (rung.k as usize) < k)..];
-        from_k.iter().find(|rung| rung.recall >= recall)
+        self.first_from(k, recall.unwrap_or(self.head.default_recall)).map(|at| self.step(at))
+    }
+
+    /// The rung for this recall at the measured k just before `above`, if `k` lies between the two.
+    fn rung_below(&self, above: usize, k: usize, recall: f64) -> Option<Step<'_>> {
+        let before = self.rungs.partition_point(|rung| (rung.k as usize) < above).checked_sub(1)?;
+        let below = self.rungs[before].k as usize;
+        let at = self.first_from(below, recall).filter(|&at| at <= before && below < k)?;
+        Some(self.step(at))
     }
 
     /// `None` if only an exact scan can be trusted with the request.
     pub fn serve(&self, k: usize, recall: Option<f64>) -> Option<Served> {
-        let rung = self.rung(k, recall)?;
-        let extrapolated = k > rung.k as usize;
-        // Beyond the ladder the beam grows with k. Δ below 1 would cut into the results themselves.
-        let growth = (k as f64 / f64::from(rung.k)).max(1.0);
-        let setting = Setting {
-            bsize: (f64::from(rung.bsize) * growth) as usize,
-            delta: if extrapolated { rung.delta.max(1.0) } else { rung.delta },
-            max_visits: (f64::from(rung.max_visits) * growth) as usize,
-            stops_early: self.head.stops_early == 1,
+        let step = self.rung(k, recall)?;
+        let (rung, mut deltas) = (step.rung, step.deltas());
+        let (mut searched, mut bsize, mut max_visits) = (k, rung.bsize, rung.max_visits);
+        if k < rung.k as usize {
+            let recall = recall.unwrap_or(self.head.default_recall);
+            match step.ramp.and_then(|_| self.rung_below(rung.k as usize, k, recall)) {
+                // Between two close rungs, the more generous of each.
+                Some(below) => {
+                    deltas.iter_mut().zip(below.deltas()).for_each(|(a, b)| *a = a.max(b));
+                    bsize = bsize.max(below.rung.bsize);
+                    max_visits = max_visits.max(below.rung.max_visits);
+                }
+                None => searched = rung.k as usize,
+            }
+        }
+        // Beyond the ladder the beam grows with k. Δ below 1 would cut into the results themselves,
+        // so it is raised: at once in version 1, and else as k grows, which keeps the cost smooth.
+        let (extrapolated, growth) = (k > rung.k as usize, (k as f64 / f64::from(rung.k)).max(1.0));
+        if extrapolated {
+            let kept = if step.ramp.is_some() { growth.recip() as f32 } else { 0.0 };
+            deltas = deltas.map(|delta| delta.max(1.0 - (1.0 - delta.min(1.0)) * kept));
+        }
+        let knots = self.ramps.as_ref().map_or_else(Default::default, |(head, _)| head.knots);
+        let rise = |at: usize| Rise {
+            start: knots[at][0],
+            end: knots[at][1],
+            gain: deltas[at + 1] - deltas[at],
         };
-        let expected_visits = f64::from(rung.visits) * growth;
-        Some(Served { k: k.max(rung.k as usize), setting, expected_visits, extrapolated })
+        let setting = Setting {
+            bsize: (f64::from(bsize) * growth) as usize,
+            delta: deltas[0],
+            max_visits: (f64::from(max_visits) * growth) as usize,
+            stops_early: self.head.stops_early == 1,
+            ramp: Ramp(std::array::from_fn(rise)),
+        };
+        let expected_visits = f64::from(step.visits()) * growth;
+        Some(Served { k: searched, setting, expected_visits, extrapolated })
     }
 }

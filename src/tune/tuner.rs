@@ -3,14 +3,20 @@
 use zerocopy::FromZeros;
 
 use super::ladder::{ALWAYS_SOUGHT, Ladder, RECALLS};
-use super::{Fitness, Goal, TunedOn, Tuning, Workload, confidence, optimize};
-use crate::format::{RungRecord, TuningHead};
+use super::selection::is_within_reach;
+use super::shape::Shape;
+use super::{Fitness, Goal, Population, TunedOn, Tuning, Workload, confidence, optimize};
+use crate::format::{RampsHead, RungRecord, TuningHead};
 use crate::names::position;
 
 use crate::{Error, Result};
 
-/// Every ladder has these, and the user's k.
-const KS: [usize; 4] = [1, 10, 32, 100];
+/// Every ladder has these, and the user's k. One k is so near the next that one more neighbour
+/// costs little more. Those of a band share a bsize.
+const BANDS: [&[usize]; 3] =
+    [&[1, 2, 3, 4, 5, 6, 7, 8, 9, 10], &[12, 16, 20, 25, 32], &[40, 50, 64, 80, 100]];
+/// One probe in this many takes no part in tuning, so that the promise can be tested on it.
+const SPARE_SHARE: usize = 5;
 /// The recalls of the paper's tables.
 const PUBLISHED_RECALLS: [f64; 4] = [0.8, 0.9, 0.95, 0.97];
 /// With fewer rows an exact scan is as fast as a walk.
@@ -18,6 +24,13 @@ const MIN_ROWS: usize = 512;
 const MIN_USER_QUERIES: usize = 32;
 const MAX_K: usize = 10_000;
 const PARETO_QUERIES: usize = 256;
+
+const STAGE: &str = "tuning";
+
+/// How many of a file's probes are for testing. They come last in a workload.
+pub(crate) fn spare_probes(probes: usize) -> usize {
+    probes / SPARE_SHARE
+}
 
 /// What a file is tuned for.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -66,64 +79,129 @@ impl Target {
         } else {
             ALWAYS_SOUGHT
         };
-        if rows < MIN_ROWS { 0 } else { (confidence::queries_needed(recall)).min(rows / 8) }
+        let tuning = confidence::queries_needed(recall).min(rows / 8);
+        if rows < MIN_ROWS { 0 } else { tuning * SPARE_SHARE / (SPARE_SHARE - 1) }
     }
 
     pub fn tune(&self, mut workload: Workload, seed: u64) -> Result<Tuning> {
-        let Workload { view, monitor, .. } = workload;
+        let Workload { view, monitor, kind, .. } = workload;
         let mut head = TuningHead::new_zeroed();
         head.goal = 1 + position(&Goal::BY_NUMBER, self.goal);
         (head.default_k, head.default_recall) = (self.k as u32, self.recall);
+        let mut tuning = Tuning { head, rungs: Vec::new(), ramps: None };
         if view.count < MIN_ROWS {
-            return Ok(Tuning { head, rungs: Vec::new() });
+            return Ok(tuning);
         }
-
-        let published = workload.kind == TunedOn::IndexedRows;
-        head.query_kind = position(&TunedOn::BY_NUMBER, workload.kind);
-        (head.query_count, head.stops_early) = (workload.queries.len() as u32, (!published).into());
-
-        let own_k = self.k.min(workload.max_k());
-        let mut ks = [if published { &[][..] } else { &KS }, &[own_k]].concat();
-        ks.sort_unstable();
-        ks.dedup();
-        let mut recalls =
-            [if published { &PUBLISHED_RECALLS[..] } else { &RECALLS }, &[self.recall]].concat();
-        recalls.retain(|&recall| recall < 1.0);
-        recalls.sort_by(f64::total_cmp);
-        recalls.dedup();
-
-        let stage = "tuning";
-        monitor.progress(stage, 0, 2 * ks.len())?;
-        // One more than the largest k shows whether that k ends on a tie.
-        workload.find_truth((ks[ks.len() - 1] + 1).min(workload.max_k()))?;
-        let mut rungs = Vec::new();
-        for (done, &k) in ks.iter().enumerate() {
-            monitor.progress(stage, ks.len() + done, 2 * ks.len())?;
-            if published {
-                for &recall in &recalls {
-                    let rung =
-                        Target { goal: Goal::MinRecall, k, recall }.optimize(&workload, seed)?;
-                    rungs.extend(
-                        (rung.measured >= recall as f32).then_some(RungRecord { recall, ..rung }),
-                    );
-                }
-            } else {
-                let own = if self.recall < 1.0 { self.recall } else { 0.0 };
-                rungs.extend(Ladder::new(&workload, k, own.max(ALWAYS_SOUGHT)).measure(&recalls)?);
+        if kind == TunedOn::HeldOutRows {
+            // A file of the first release has none to spare.
+            let (all, wanted) =
+                (workload.queries.len(), Target::default().probes_wanted(view.count));
+            if all + spare_probes(wanted) / 2 >= wanted {
+                workload.queries.truncate(all - spare_probes(all));
             }
         }
-        if self.goal != Goal::MinRecall {
-            head.chosen = Target { k: own_k, ..*self }.optimize(&workload, seed)?;
+
+        let own = Target { k: self.k.min(workload.max_k()), ..*self };
+        monitor.progress(STAGE, 0, 1)?;
+        match kind {
+            TunedOn::IndexedRows => tuning.rungs = own.as_published(&mut workload, seed)?,
+            _ => own.measure_ladder(&mut workload, &mut tuning)?,
         }
-        head.rung_count = rungs.len() as u32;
-        let tuning = Tuning { head, rungs };
+        let head = &mut tuning.head;
+        head.query_kind = position(&TunedOn::BY_NUMBER, kind);
+        head.query_count = workload.queries.len() as u32;
+        head.stops_early = (kind != TunedOn::IndexedRows).into();
+        head.rung_count = tuning.rungs.len() as u32;
+        if self.goal != Goal::MinRecall {
+            head.chosen = own.optimize(&workload, seed)?;
+        }
         if self.recall < 1.0 && tuning.rung(self.k, None).is_none() {
             monitor.warn(&format!(
                 "{} tuning queries could not confirm recall {} at k = {} on the graph, so such searches will be exact scans",
-                head.query_count, self.recall, self.k
+                tuning.head.query_count, self.recall, self.k
             ));
         }
         Ok(tuning)
+    }
+
+    /// These recalls and the target's own, ascending.
+    fn recalls(&self, usual: &[f64]) -> Vec<f64> {
+        let mut recalls = [usual, &[self.recall]].concat();
+        recalls.retain(|&recall| recall < 1.0);
+        recalls.sort_by(f64::total_cmp);
+        recalls.dedup();
+        recalls
+    }
+
+    /// The usual bands with the target's k, which may need one more.
+    fn bands(&self) -> Vec<Vec<usize>> {
+        let mut bands = Vec::from_iter(BANDS.map(<[usize]>::to_vec));
+        match bands.iter_mut().find(|band| band.last() >= Some(&self.k)) {
+            Some(band) => band.binary_search(&self.k).err().into_iter().for_each(|at| {
+                band.insert(at, self.k);
+            }),
+            None => {
+                let largest = BANDS.concat().into_iter().max().unwrap_or(1);
+                let doublings = (1..).map(|times| largest << times).take_while(|&k| k < self.k);
+                bands.push(doublings.chain([self.k]).collect());
+            }
+        }
+        bands
+    }
+
+    fn measure_ladder(&self, workload: &mut Workload, tuning: &mut Tuning) -> Result<()> {
+        let bands = self.bands();
+        let largest = bands.concat().into_iter().max().unwrap_or(1);
+        // One more than the largest k shows whether that k ends on a tie.
+        workload.find_truth((largest + 1).min(workload.max_k()))?;
+        let group_sizes = self.keep_groups_within_reach(workload)?;
+        let mut rungs = Vec::new();
+        let (shape, recalls) = (&Shape::new(workload), self.recalls(&RECALLS));
+        let sought = if self.recall < 1.0 { self.recall.max(ALWAYS_SOUGHT) } else { ALWAYS_SOUGHT };
+        for (done, ks) in bands.iter().rev().enumerate() {
+            workload.monitor.progress(STAGE, 1 + done, 1 + bands.len())?;
+            workload.hide_groups(ks[ks.len() - 1]);
+            Ladder { workload, shape, ks, sought }.measure(&recalls, &mut rungs)?;
+        }
+        let knots = shape.knots.0.map(|rise| [rise.start, rise.end]);
+        let head = RampsHead { ladder_crc: 0, group_sizes, knots };
+        tuning.rungs = rungs.iter().rev().map(|rung| rung.fixed).collect();
+        tuning.ramps = Some((head, rungs.iter().rev().map(|rung| rung.ramped).collect()));
+        Ok(())
+    }
+
+    /// Drops the cohorts of new groups that no walk serves, and counts the others. Keeping one would
+    /// turn every search into a scan.
+    fn keep_groups_within_reach(&self, workload: &mut Workload) -> Result<u32> {
+        let is_of_groups = |workload: &Workload, at: usize| {
+            workload.cohorts.get(at).is_some_and(|it| it.population == Population::NewGroups)
+        };
+        let (k, mut at) = (Target::default().k, 1);
+        while is_of_groups(workload, at) && is_within_reach(workload, &workload.cohorts[at], k)? {
+            at += 1;
+        }
+        if is_of_groups(workload, at) {
+            workload.monitor.warn(
+                "the rows lie in clusters so far apart that a query outside all of them may get less \
+                 than the recall it asks for; if you expect such queries, tune on some (--tune-queries)",
+            );
+        }
+        while is_of_groups(workload, at) {
+            workload.cohorts.remove(at);
+        }
+        Ok(at as u32 - 1)
+    }
+
+    /// The paper's optimizer at each of its recalls.
+    fn as_published(&self, workload: &mut Workload, seed: u64) -> Result<Vec<RungRecord>> {
+        workload.find_truth((self.k + 1).min(workload.max_k()))?;
+        let mut rungs = Vec::new();
+        for recall in self.recalls(&PUBLISHED_RECALLS) {
+            let rung =
+                Target { goal: Goal::MinRecall, recall, ..*self }.optimize(workload, seed)?;
+            rungs.extend((rung.measured >= recall as f32).then_some(RungRecord { recall, ..rung }));
+        }
+        Ok(rungs)
     }
 
     /// Runs the paper's optimizer. The rung's recall is what it measured, with no bound.
@@ -131,7 +209,9 @@ impl Target {
         let queries = 0..workload.queries.len().min(PARETO_QUERIES);
         let fitness = Fitness::new(self.goal, self.recall, workload.view.count);
         let stops_early = workload.kind != TunedOn::IndexedRows;
-        let measure = |setting| workload.measure(queries.clone(), self.k, setting);
+        let measure = |setting| {
+            workload.measure(&workload.cohorts[0], queries.clone(), (self.k, self.k), setting)
+        };
         let (setting, outcome) = optimize(fitness, stops_early, seed, measure)?;
         Ok(RungRecord {
             recall: outcome.recall,

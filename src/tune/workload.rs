@@ -1,18 +1,57 @@
 //! Queries with their true neighbours, and what a setting gives on them.
 
+use std::ops::Range;
+
 use rayon::prelude::*;
 
+use super::groups::{self, Groups};
+use super::truth::true_neighbours;
 use super::{Outcome, TunedOn};
 use crate::beam::Setting;
-use crate::format::NONE;
-use crate::search::{Hit, Request, Scan, ScanQuery, Walker};
+use crate::format::{Kind, NONE};
+use crate::search::{Hit, Request, ScanQuery, Walker};
 use crate::view::View;
-use crate::{Monitor, Result};
+use crate::{Metric, Monitor, Result};
 
 /// Of the user's queries no more than this many are used, since each needs an exact search.
-const MAX_USER_QUERIES: usize = 5000;
+pub(crate) const MAX_USER_QUERIES: usize = 5000;
 /// The paper tunes on this many indexed rows.
 pub(crate) const INDEXED_QUERIES: usize = 64;
+/// The probes that also stand in for new groups, and for stored rows.
+const VARIED_PROBES: usize = 1152;
+const STORED_PROBES: usize = 384;
+/// Bounds the memory that their long lists of neighbours take.
+const PROBES_PER_PASS: usize = 384;
+
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(crate) enum Population {
+    /// The user's queries, or probes with their own node hidden.
+    Ordinary,
+    /// Probes with their whole group hidden.
+    NewGroups,
+    /// Probes with nothing hidden.
+    Stored,
+}
+
+/// The first queries of a workload, posed in one way.
+pub(crate) struct Cohort {
+    pub population: Population,
+    /// For each query, the others in its group.
+    groups: Vec<usize>,
+    /// For each query, how many of its nearest rows are hidden from the walk and from its truth.
+    hidden: Vec<usize>,
+}
+
+impl Cohort {
+    /// One that hides the same number of rows from each of some queries.
+    fn even(population: Population, hidden: usize, queries: usize) -> Cohort {
+        Cohort { population, groups: Vec::new(), hidden: vec![hidden; queries] }
+    }
+
+    pub fn len(&self) -> usize {
+        self.hidden.len()
+    }
+}
 
 pub(crate) struct Workload<'a> {
     pub view: &'a View<'a>,
@@ -22,7 +61,10 @@ pub(crate) struct Workload<'a> {
     pub kind: TunedOn,
     /// In random order, so that any run of them is a fair sample.
     pub queries: Vec<ScanQuery<'a>>,
-    truth: Vec<Vec<Hit>>,
+    /// The nearest rows of each. A probe's own row comes first.
+    nearest: Vec<Vec<Hit>>,
+    /// The ordinary one, then those of new groups from the narrowest, then any of stored rows.
+    pub cohorts: Vec<Cohort>,
 }
 
 impl<'a> Workload<'a> {
@@ -47,14 +89,16 @@ impl<'a> Workload<'a> {
                 (TunedOn::IndexedRows, nodes.map(|node| row(node, NONE)).collect())
             }
             (None, probes) => {
-                (TunedOn::HeldOutRows, probes.iter().map(|&node| row(node, node)).collect())
+                let last_twins = probes.iter().map(|&node| last_twin(view, node));
+                (TunedOn::HeldOutRows, last_twins.map(|node| row(node, node)).collect())
             }
         };
         rng.shuffle(&mut queries);
         if kind == TunedOn::UserQueries {
             queries.truncate(MAX_USER_QUERIES);
         }
-        Ok(Workload { view, in_order, monitor, kind, queries, truth: Vec::new() })
+        let (nearest, cohorts) = Default::default();
+        Ok(Workload { view, in_order, monitor, kind, queries, nearest, cohorts })
     }
 
     /// The most results that a query can have.
@@ -62,72 +106,142 @@ impl<'a> Workload<'a> {
         self.view.count - usize::from(self.kind == TunedOn::HeldOutRows)
     }
 
-    /// Finds the true `k` nearest of every query. `k` is at most `max_k`.
+    /// Finds the true `k` nearest of every query, and forms the cohorts. `k` is at most `max_k`.
     pub fn find_truth(&mut self, k: usize) -> Result<()> {
-        // A quick walk bounds each search, which spares the scan most of its bookkeeping.
-        let quick = Setting { bsize: k, delta: 1.0, max_visits: 100 * k + 1000, stops_early: true };
-        let bounds = self.each(0..self.queries.len(), |walker, point, at| {
-            self.search(walker, point, at, k, quick)?;
-            Ok(walker.hits.get(k - 1).map_or(f32::INFINITY, |hit| hit.distance))
-        })?;
-        let bounded =
-            self.queries.iter().zip(bounds).map(|(&query, within)| ScanQuery { within, ..query });
-        let View { space, vectors, ids, .. } = *self.in_order;
-        let scan =
-            Scan { space, vectors, ids: Some(ids), filter: None, monitor: Some(self.monitor) };
-        self.truth = scan.nearest(&bounded.collect::<Vec<_>>(), k, true)?;
+        let are_probes = self.kind == TunedOn::HeldOutRows;
+        let varied = if are_probes { self.queries.len().min(VARIED_PROBES) } else { 0 };
+        let mut sizes = Vec::new();
+        for start in (0..varied).step_by(PROBES_PER_PASS) {
+            sizes.extend(self.find_groups(start..varied.min(start + PROBES_PER_PASS), k)?);
+        }
+        let rest = true_neighbours(self.in_order, &self.queries[varied..], k, self.monitor)?;
+        self.nearest.extend(rest);
+        self.cohorts =
+            vec![Cohort::even(Population::Ordinary, are_probes.into(), self.queries.len())];
+        if varied == 0 {
+            return Ok(());
+        }
+
+        let (view, mut point) = (self.view, Vec::new());
+        for (&ScanQuery { values, masked: node, .. }, hits) in
+            self.queries.iter().zip(&mut self.nearest)
+        {
+            let distance = view.space.query(values, &mut point).distance(values);
+            hits.insert(0, Hit::new(distance, view.ids[node as usize], node)?);
+        }
+        self.cohorts.extend(groups::levels(&sizes, view.count).into_iter().map(|level| Cohort {
+            groups: sizes.iter().map(|sizes| sizes[level].size).collect(),
+            ..Cohort::even(Population::NewGroups, 1, varied)
+        }));
+        if view.space.metric != Metric::InnerProduct {
+            self.cohorts.push(Cohort::even(Population::Stored, 0, varied.min(STORED_PROBES)));
+        }
+        self.hide_groups(1);
         Ok(())
     }
 
-    /// The true neighbours of a query, as many as `find_truth` was asked for.
-    pub fn truth(&self, at: usize) -> &[Hit] {
-        &self.truth[at]
+    /// Hides as much of each group as searches for up to `k` results call for.
+    pub fn hide_groups(&mut self, k: usize) {
+        for Cohort { groups, hidden, .. } in &mut self.cohorts {
+            for ((hidden, &group), nearest) in hidden.iter_mut().zip(&*groups).zip(&self.nearest) {
+                let (others, most) = (&nearest[1..], groups::with_halo(group, k));
+                // Equal rows hang in a chain, which must not be cut.
+                let edge = others[most.min(others.len() - k)].distance;
+                *hidden = 1 + others.partition_point(|hit| hit.distance < edge);
+            }
+        }
+    }
+
+    /// Adds the nearest rows of some probes, as far as `k` beyond their groups.
+    fn find_groups(&mut self, probes: Range<usize>, k: usize) -> Result<Vec<Groups>> {
+        // A group must leave most of the rows, and k of them.
+        let told = groups::DEPTH.min(self.view.count / 4).min(2 * (self.max_k() - k));
+        let depth = told.max(groups::with_halo(told / 2, k) + k);
+        let queries = &self.queries[probes];
+        let mut found = true_neighbours(self.in_order, queries, depth, self.monitor)?;
+        let (mut point, mut scores) = (Vec::new(), Vec::new());
+        let sizes = queries.iter().zip(&mut found).map(|(query, hits)| {
+            let query = self.view.space.query(query.values, &mut point);
+            scores.clear();
+            scores.extend(hits.iter().take(told).map(|hit| query.score_at(hit.distance.into())));
+            let sizes = groups::groups_of(&scores);
+            hits.truncate(groups::with_halo(sizes[sizes.len() - 1].size, k) + k);
+            hits.shrink_to_fit();
+            sizes
+        });
+        let sizes = sizes.collect();
+        self.nearest.extend(found);
+        Ok(sizes)
+    }
+
+    /// The true neighbours of a query, at least as many as `find_truth` was asked for.
+    pub fn truth(&self, cohort: &Cohort, at: usize) -> &[Hit] {
+        &self.nearest[at][cohort.hidden[at]..]
     }
 
     /// A row counts as a hit if it is no farther than this, so ties count.
-    pub fn hit_limit(&self, at: usize, k: usize) -> f32 {
-        self.truth[at].get(k - 1).map_or(f32::INFINITY, |hit| hit.distance)
+    pub fn hit_limit(&self, cohort: &Cohort, at: usize, k: usize) -> f32 {
+        self.truth(cohort, at).get(k - 1).map_or(f32::INFINITY, |hit| hit.distance)
     }
 
-    fn each<T: Send>(
-        &self,
-        queries: std::ops::Range<usize>,
-        job: impl Fn(&mut Walker, &mut Vec<f32>, usize) -> Result<T> + Sync,
-    ) -> Result<Vec<T>> {
-        let buffers = || (Walker::default(), Vec::new());
-        let checked = |(walker, point): &mut (Walker, Vec<f32>), at| {
-            self.monitor.check()?;
-            job(walker, point, at)
+    /// The score of each query's nearest row, in the units of a walk.
+    pub fn nearest_scores(&self, cohort: &Cohort) -> Vec<f32> {
+        let mut point = Vec::new();
+        let score = |at: usize| {
+            let query = self.view.space.query(self.queries[at].values, &mut point);
+            self.view.walked_score(query.score_at(self.hit_limit(cohort, at, 1).into()))
         };
-        queries.into_par_iter().with_min_len(8).map_init(buffers, checked).collect()
+        (0..cohort.len()).map(score).collect()
     }
 
-    fn search(
+    /// How a query of a cohort is searched. `hidden` is a buffer.
+    pub fn request<'r>(
         &self,
-        walker: &mut Walker,
-        point: &mut Vec<f32>,
-        at: usize,
+        (cohort, at): (&Cohort, usize),
         k: usize,
         setting: Setting,
-    ) -> Result<usize> {
-        let ScanQuery { values, masked, .. } = self.queries[at];
-        let request = Request { masked, ..Request::new(k, setting) };
-        Ok(walker.search(self.view, &self.view.space.query(values, point), &request)?)
+        hidden: &'r mut Vec<u32>,
+    ) -> Request<'r> {
+        hidden.clear();
+        hidden.extend(self.nearest[at][..cohort.hidden[at]].iter().map(|hit| hit.node));
+        hidden.sort_unstable();
+        // The others do without, so that they also measure readers that know no fingerprints.
+        let seeks_twin = cohort.population == Population::Stored;
+        Request { hidden, seeks_twin, ..Request::new(k, setting) }
     }
 
-    /// Runs some of the queries for real.
+    /// Runs some of the queries for real, and keeps the first `k` of `searched` results.
     pub fn measure(
         &self,
-        queries: std::ops::Range<usize>,
-        k: usize,
+        cohort: &Cohort,
+        queries: Range<usize>,
+        (k, searched): (usize, usize),
         setting: Setting,
     ) -> Result<Outcome> {
-        let outcomes = self.each(queries, |walker, point, at| {
-            let visits = self.search(walker, point, at, k, setting)?;
-            let hits =
-                walker.hits.iter().filter(|hit| hit.distance <= self.hit_limit(at, k)).count();
+        let search = |(walker, point, hidden): &mut (Walker, Vec<f32>, Vec<u32>), at: usize| {
+            self.monitor.check()?;
+            let query = self.view.space.query(self.queries[at].values, point);
+            let request = self.request((cohort, at), searched, setting, hidden);
+            let visits = walker.search(self.view, &query, &request)?;
+            let limit = self.hit_limit(cohort, at, k);
+            let hits = walker.hits.iter().take(k).filter(|hit| hit.distance <= limit).count();
             Ok(Outcome::of_query(hits, k, visits, walker.beam.radius()))
-        })?;
-        Ok(Outcome::mean(&outcomes))
+        };
+        let outcomes = queries.into_par_iter().with_min_len(8).map_init(Default::default, search);
+        Ok(Outcome::mean(&outcomes.collect::<Result<Vec<_>>>()?))
     }
+}
+
+/// The end of the chain of equal rows that a probe is in. Hiding any other would cut the chain.
+fn last_twin(view: &View, probe: u32) -> u32 {
+    let next = |&node: &u32| {
+        let is_next = |&other: &u32| {
+            view.ids[other as usize] > view.ids[node as usize] && view.row(other) == view.row(node)
+        };
+        view.list(node).ok()?.iter().copied().find(is_next)
+    };
+    std::iter::successors(Some(probe), next)
+        .take(view.section::<u32>(Kind::Probes).len())
+        .last()
+        .unwrap_or(probe)
 }

@@ -2,6 +2,7 @@
 
 mod checksums;
 mod codes;
+mod fingerprints;
 mod recall;
 mod salvage;
 mod structure;

@@ -1,9 +1,10 @@
 //! Measures a file's recall afresh.
 
 use super::VerifyOptions;
+use crate::format::Kind;
 use crate::os::threads;
 use crate::space::check_queries;
-use crate::tune::{Workload, could_reach};
+use crate::tune::{Cohort, Population, STAND_IN_SLACK, Workload, could_reach, spare_probes};
 use crate::{Index, Result, TunedOn};
 
 /// The recall of a file's default search, measured against an exact scan.
@@ -20,14 +21,17 @@ pub struct RecallCheck {
     pub recall: f64,
     /// The mean recall of the queries.
     pub measured: f64,
-    /// False if that is further below the promise than chance explains.
+    /// That of held-out rows with their groups hidden too, which stand in for queries from new
+    /// documents. It is not measured on your queries, nor for a file that was tuned on them.
+    pub new_groups: Option<f64>,
+    /// False if either is further below the promise than chance explains.
     pub passed: bool,
 }
 
 impl Index {
     /// Measures the recall of a search with default options, on up to 5,000 of these queries
-    /// (`dim` values each), or else on the rows that the graph was built without. Unless it was given
-    /// queries, the file was tuned on those rows, so only your own queries are a new test.
+    /// (`dim` values each), or else on held-out rows that tuning left unused. A file of release 0.1
+    /// has none of those, but was never tuned with their groups hidden.
     pub fn check_recall(
         &self,
         queries: Option<(&[f32], usize)>,
@@ -37,36 +41,60 @@ impl Index {
         let (view, in_order, head) = (self.view(), self.sequential_view(), self.tuning.head);
         let target = if head.chosen.bsize > 0 { head.chosen.recall } else { head.default_recall };
         threads::run(options.threads, || {
-            // Not the seed of the tuning, so that a sample of indexed rows is a new one.
-            let seed = !self.recipe().map_or(0, |recipe| recipe.seed);
-            let mut workload = Workload::new(
-                &view,
-                &in_order,
-                queries.map(|(values, _)| values),
-                seed,
-                &options.monitor,
-            )?;
+            // The seed of the tuning puts the spare probes last. A sample of indexed rows is a new one.
+            let seed = self.recipe().map_or(0, |recipe| recipe.seed);
+            let seed = if view.has(Kind::Probes) { seed } else { !seed };
+            let user = queries.map(|(values, _)| values);
+            let mut workload = Workload::new(&view, &in_order, user, seed, &options.monitor)?;
+            if workload.kind == TunedOn::HeldOutRows {
+                let all = workload.queries.len();
+                workload.queries.drain(..all - spare_probes(all).max(1));
+            }
             let (k, count) =
                 ((head.default_k as usize).min(workload.max_k()), workload.queries.len());
-            let measured = match self.tuning.serve(k, None).filter(|_| k > 0 && count > 0) {
-                Some(served) => {
-                    options.monitor.progress("measuring recall", 0, 1)?;
-                    workload.find_truth(k)?;
-                    workload.measure(0..count, k, served.setting)?.recall
-                }
-                // Such a search is the exact scan that it would be compared with.
-                None => 1.0,
-            };
-            let passed = could_reach(target, measured, count);
-            Ok(RecallCheck {
+            let mut check = RecallCheck {
                 measured_on: workload.kind,
                 queries: count as u64,
                 k,
                 recall: target,
-                measured,
-                passed,
-            })
+                measured: 1.0,
+                new_groups: None,
+                passed: true,
+            };
+            // Any other search is the exact scan that it would be compared with.
+            if let Some(served) = self.tuning.serve(k, None).filter(|_| k > 0 && count > 0) {
+                options.monitor.progress("measuring recall", 0, 1)?;
+                workload.find_truth(k)?;
+                workload.hide_groups(k);
+                let recall = |cohort: &Cohort| {
+                    let ks = (k, served.k.min(view.count));
+                    workload
+                        .measure(cohort, 0..cohort.len(), ks, served.setting)
+                        .map(|it| it.recall)
+                };
+                check.measured = recall(&workload.cohorts[0])?;
+                check.passed = could_reach(target, check.measured, count);
+                let of_groups =
+                    workload.cohorts.iter().filter(|it| it.population == Population::NewGroups);
+                for cohort in of_groups.take(self.promised_group_sizes()) {
+                    let measured = recall(cohort)?;
+                    check.new_groups = Some(check.new_groups.unwrap_or(1.0).min(measured));
+                    check.passed &= could_reach(target, measured + STAND_IN_SLACK, cohort.len());
+                }
+            }
+            Ok(check)
         })
         .map_err(|error| self.storage.blame(error))
+    }
+
+    /// The sizes of group that the default search should serve. A file without ramps promised
+    /// every query like its rows, and a Pareto goal promises nothing.
+    fn promised_group_sizes(&self) -> usize {
+        let tuning = &self.tuning;
+        match tuning.ramps {
+            _ if tuning.tuned_on() != TunedOn::HeldOutRows || tuning.head.chosen.bsize > 0 => 0,
+            Some(_) => tuning.group_sizes(),
+            None => 1,
+        }
     }
 }

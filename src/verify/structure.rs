@@ -4,7 +4,7 @@ use std::ops::Range;
 
 use rayon::prelude::*;
 
-use super::{MAX_FAULTS, codes};
+use super::{MAX_FAULTS, codes, fingerprints};
 use crate::format::Kind;
 use crate::graph::Reach;
 use crate::space::{first_not_finite, precise_norm};
@@ -42,7 +42,7 @@ impl Checker<'_> {
         Ok(())
     }
 
-    fn rows(&mut self, check: impl Fn(u32) -> Result<(), Fault> + Sync) -> Result<()> {
+    pub fn rows(&mut self, check: impl Fn(u32) -> Result<(), Fault> + Sync) -> Result<()> {
         self.each_row(|| (), |(), row| check(row))
     }
 
@@ -71,12 +71,13 @@ pub(super) fn check(index: &Index, monitor: &Monitor) -> Result<Vec<Fault>> {
     let mut checker = Checker { count: view.count, monitor, faults: Vec::new() };
     type Step = fn(&mut Checker, &View, &Index) -> Result<()>;
     // The later steps follow numbers that the first three have checked.
-    let steps: [(Step, bool); 6] = [
+    let steps: [(Step, bool); 7] = [
         (vectors, false),
         (lists, false),
         (ids, false),
         (keys, false),
         (codes::check, true),
+        (fingerprints::check, true),
         (reach, true),
     ];
     for (done, (step, needs_sound)) in steps.into_iter().enumerate() {
@@ -89,6 +90,8 @@ pub(super) fn check(index: &Index, monitor: &Monitor) -> Result<Vec<Fault>> {
 }
 
 fn vectors(checker: &mut Checker, view: &View, _: &Index) -> Result<()> {
+    let are_finite = first_not_finite(view.section(Kind::KeptQueries)).is_none();
+    checker.require(are_finite, Kind::KeptQueries, "a value is not finite");
     let longest = view.space.max_norm * (1.0 + 1e-9);
     checker.rows(|node| {
         let row = view.row(node);

@@ -14,6 +14,7 @@ use super::escape;
 const HISTOGRAM_LINES: u64 = 12;
 const HISTOGRAM_WIDTH: u64 = 40;
 const SEEDS_SHOWN: usize = 8;
+const KS_SHOWN: [usize; 4] = [1, 10, 32, 100];
 
 pub fn path(path: &Path) -> String {
     escape::cell(&path.to_string_lossy()).into_owned()
@@ -21,14 +22,32 @@ pub fn path(path: &Path) -> String {
 
 pub fn report(target: &Path, report: &Report, elapsed: Duration) -> String {
     format!(
-        "{}: {} rows of {} dimensions, {}, in {:.1} s\n{}",
+        "{}: {} rows of {} dimensions, {}, in {:.1} s\n{}\n{}",
         path(target),
         HumanCount(report.rows),
         report.dim,
         HumanBytes(report.bytes),
         elapsed.as_secs_f64(),
-        default_search(report.default_rung)
+        default_search(report.default_rung),
+        promise(report)
     )
+}
+
+/// Which queries get the recall that they ask for.
+fn promise(report: &Report) -> &'static str {
+    match report.tuned_on {
+        _ if report.default_rung.is_none() => "they find the true nearest rows of any query",
+        TunedOn::UserQueries => "the recall holds on average for queries like those you tuned on",
+        TunedOn::HeldOutRows if report.covers_new_groups => {
+            "the recall holds on average for queries like the rows, also from new documents or \
+             groups;\nfor another kind, such as questions against passages, give some to --tune-queries"
+        }
+        TunedOn::HeldOutRows => {
+            "the recall holds on average for queries from the clusters that the rows form;\n\
+             for others, give some to --tune-queries"
+        }
+        _ => "no recall is promised for queries that are not in the index",
+    }
 }
 
 fn default_search(rung: Option<Rung>) -> String {
@@ -59,8 +78,10 @@ pub fn caveat(method: Method, tuned_on: TunedOn) -> Option<&'static str> {
 pub fn recall_check(check: &RecallCheck) -> String {
     let RecallCheck { recall, k, measured, queries, measured_on, .. } = check;
     let verdict = if check.passed { "consistent with" } else { "BELOW" };
+    let groups = check.new_groups.map(|recall| format!(", and {recall:.3} from new groups,"));
+    let groups = groups.unwrap_or_default();
     format!(
-        "recall {measured:.3} at k = {k} is {verdict} the target {recall} ({queries} queries: {measured_on})"
+        "recall {measured:.3} at k = {k}{groups} is {verdict} the target {recall} ({queries} queries: {measured_on})"
     )
 }
 
@@ -144,18 +165,25 @@ fn tuning(info: &Info) -> String {
     if let Some(Rung { bsize, delta, max_visits, .. }) = info.default_rung {
         text += &format!("\n          bsize {bsize}, delta {delta:.3}, max visits {max_visits}");
     }
+    let groups = if info.covers_new_groups { "measured" } else { "not measured" };
+    text += &format!("\ngroups    queries from new groups were {groups}");
+    text += &format!("\nkept      {} queries", info.kept_queries);
     if !info.ladder.is_empty() {
-        text += &format!("\n\n{}", ladder(&info.ladder));
+        text += &format!("\n\n{}", ladder(&info.ladder, *k));
     }
     text
 }
 
-/// A line for each recall and a column for each k.
-fn ladder(rungs: &[Rung]) -> String {
+/// A line for each recall and a column for some of the k.
+fn ladder(rungs: &[Rung], own_k: usize) -> String {
     let mut recalls: Vec<f64> = rungs.iter().map(|rung| rung.recall).collect();
     recalls.sort_by(f64::total_cmp);
     recalls.dedup();
-    let columns: Vec<&[Rung]> = rungs.chunk_by(|a, b| a.k == b.k).collect();
+    let mut columns: Vec<&[Rung]> = rungs.chunk_by(|a, b| a.k == b.k).collect();
+    let is_shown = |k: usize| k == own_k || KS_SHOWN.contains(&k);
+    if columns.iter().any(|column| is_shown(column[0].k)) {
+        columns.retain(|column| is_shown(column[0].k));
+    }
     let mut text = String::from("ladder    measured recall / visits\n   recall");
     text.extend(columns.iter().map(|column| format!("{:>14}", format!("k = {}", column[0].k))));
     for recall in recalls {

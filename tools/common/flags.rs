@@ -127,6 +127,10 @@ pub struct TuneFlags {
     /// Tune on these queries rather than on held-out rows
     #[arg(long, value_name = "FILE")]
     pub tune_queries: Option<PathBuf>,
+    /// Store them in the index for later updates and tuning; =false removes those that it has
+    #[arg(long, value_name = "BOOL", num_args = 0..=1, require_equals = true)]
+    #[arg(default_missing_value = "true", hide_possible_values = true)]
+    pub keep_queries: Option<bool>,
 }
 
 pub fn read_queries(path: Option<&Path>, options: &ReadOptions) -> Outcome<Option<Vectors>> {

@@ -41,6 +41,8 @@ pub fn report(report: &Report, elapsed: Duration) -> Value {
         "codes": report.codes.to_string(),
         "seconds": elapsed.as_secs_f64(),
         "tuning_seconds": report.tuning_time.as_secs_f64(),
+        "tuned_on": report.tuned_on.to_string(),
+        "covers_new_groups": report.covers_new_groups,
         "default_rung": report.default_rung.as_ref().map(rung),
     })
 }
@@ -52,6 +54,7 @@ pub fn recall_check(check: &RecallCheck) -> Value {
         "k": check.k,
         "recall": check.recall,
         "measured": check.measured,
+        "new_groups": check.new_groups,
         "passed": check.passed,
     })
 }
@@ -83,6 +86,8 @@ pub fn index(index: &Index) -> Result<Value> {
         "recall": info.recall,
         "tuned_on": info.tuned_on.to_string(),
         "tuning_queries": info.tuning_queries,
+        "covers_new_groups": info.covers_new_groups,
+        "kept_queries": info.kept_queries,
         "default_rung": info.default_rung.as_ref().map(rung),
         "ladder": Value::from_iter(info.ladder.iter().map(rung)),
     }))

@@ -3,6 +3,8 @@
 use std::cell::Cell;
 use std::path::Path;
 
+use zerocopy::IntoBytes;
+
 use super::{Builder, GivenKeys, Input};
 use crate::build::budget::{Budget, check_disk};
 use crate::build::ingest::{Keys, Source, check_id_count, common_dim, ingest};
@@ -11,7 +13,7 @@ use crate::build::prepared::Prepared;
 use crate::build::settings::Settings;
 use crate::build::survey::Survey;
 use crate::build::work_dir::WorkDir;
-use crate::format::Recipe;
+use crate::format::{Kind, Recipe};
 use crate::{Codes, Error, Index, Paging, Result};
 
 impl<'a> Builder<'a> {
@@ -45,13 +47,15 @@ impl<'a> Builder<'a> {
                 crate::verify::require_sound(index, monitor)?;
             }
         }
-        let removed = self.removed(old)?;
+        let (removed, kept_queries) = (self.removed(old)?, self.tuner.queries_to_keep(old));
         let job = Job { work, monitor, allowance: budget.allowance(expected as usize) };
         let key_count = Cell::new(0);
         let count = |_: &Result<String>| key_count.set(key_count.get() + 1);
         let keys = self.given_keys()?.map(|keys| Box::new(keys.inspect(count)) as Keys);
-        let dataset = ingest(&mut sources, &removed, keys, job)
+        let mut dataset = ingest(&mut sources, &removed, keys, job)
             .map_err(|error| self.blame_keys_file(error, key_count.get()))?;
+        let kept_queries = kept_queries.map(|values| values.as_bytes().to_vec());
+        dataset.foreign.extend(kept_queries.map(|bytes| (Kind::KeptQueries.into(), bytes)));
         let survey = Survey::new(&dataset, settings.metric, settings.recipe.seed, monitor)?;
 
         let is_reusable = |old: &Index| {

@@ -27,6 +27,7 @@ def build(
     keys: Iterable[str | int] | Path | None = None,
     remove: Rows | None = None,
     tune_queries: ArrayLike | None = None,
+    keep_queries: bool | None = None,
     goal: Goal | None = None,
     codes: Literal["edge", "node", "none"] | None = None,
     log_base: float | None = None,
@@ -56,6 +57,8 @@ def build(
         keys: A key for each added row, or the path of a file with one a line.
         remove: Ids, keys or a mask of the rows to remove from the index that is updated.
         tune_queries: Queries to tune on, in place of held-out rows.
+        keep_queries: True stores them in the file for later updates and tuning, and False removes those
+            that it has.
         goal: What the default setting aims for; "min-recall" by default.
         codes: What the search walks on, from fastest ("edge", the default) to smallest ("none").
         log_base: From 1.01 to 16. A larger base builds faster and searches slower.
@@ -77,6 +80,7 @@ def build(
         "recall": recall,
         "k": k,
         "goal": goal,
+        "keep_queries": keep_queries,
         "codes": codes,
         "log_base": log_base,
         "paper": paper,
@@ -152,6 +156,7 @@ def tune(
     recall: float | None = None,
     k: int | None = None,
     tune_queries: ArrayLike | None = None,
+    keep_queries: bool | None = None,
     goal: Goal | None = None,
     threads: int | None = None,
     progress: Progress = None,
@@ -161,6 +166,6 @@ def tune(
     The options are those of `build`. `recall`, `k` and `goal` stay as the file has them unless given.
     """
     source, target = os.fsdecode(path), os.fsdecode(path if output is None else output)
-    options = {"recall": recall, "k": k, "goal": goal, "threads": threads}
+    options = {"recall": recall, "k": k, "goal": goal, "keep_queries": keep_queries, "threads": threads}
     with Listener(progress) as listener:
         return dict(json.loads(_native.tune(source, target, as_queries(tune_queries), options, listener)))

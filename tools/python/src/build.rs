@@ -45,6 +45,7 @@ pub fn builder<'a>(
         recall = options.take("recall")?,
         k = options.take("k")?,
         goal = options.choice("goal")?,
+        keep_queries = options.take("keep_queries")?,
         codes = options.choice("codes")?,
         log_base = options.take("log_base")?,
         paper = options.take("paper")?,
@@ -96,6 +97,7 @@ pub fn tune(
         recall = options.take("recall")?,
         k = options.take("k")?,
         goal = options.choice("goal")?,
+        keep_queries = options.take("keep_queries")?,
         threads = options.take("threads")?,
     );
     options.finish()?;
