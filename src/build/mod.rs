@@ -1,30 +1,20 @@
-//! From inputs to a file: read, survey, build the graph whole or in partitions, write and tune.
+//! From inputs to a file. `in_memory.rs` reads as the whole build, and each step has a folder:
+//! `take_in`, `order`, `link`, `encode` and `write`. `update` starts from an existing index, and
+//! `partition` runs the same steps on a graph that does not fit in memory.
 
-mod budget;
 mod builder;
-mod carry;
-mod csr;
-mod dataset;
-mod edge_section;
-mod final_graph;
-mod fingerprint_section;
-mod ingest;
-mod job;
-mod long_rows;
-mod output;
+mod encode;
+mod in_memory;
+mod link;
+mod order;
 mod partition;
-#[cfg(feature = "formats")]
-mod pipe;
-mod prepared;
-mod retune;
-mod rough;
+mod resources;
 mod settings;
-mod survey;
-mod table;
-mod whole;
-mod work_dir;
+mod take_in;
+mod update;
+mod write;
 
 pub use builder::Builder;
-pub use output::Report;
 pub use partition::Plan;
-pub use retune::Tuner;
+pub use update::Tuner;
+pub use write::Report;

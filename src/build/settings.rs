@@ -6,7 +6,7 @@ use crate::tune::Target;
 use crate::{Codes, Metric};
 
 #[derive(Clone, Copy)]
-pub(super) struct Settings {
+pub(crate) struct Settings {
     pub metric: Metric,
     pub target: Target,
     pub recipe: Recipe,

@@ -1,31 +1,31 @@
 //! Which of the named arrays in a file to read: one rule for HDF5, `.npz` and safetensors.
 
-use super::reader::{Request, quote, quote_all};
+use super::reader::{Reading, quote, quote_all};
 use crate::Result;
 
 /// The name that benchmarks give to the array for this request, if the file `has` it.
 #[cfg(any(feature = "hdf5", feature = "npz"))]
-pub(super) fn usual_array(request: &Request, has: impl Fn(&str) -> bool) -> Option<&'static str> {
-    request.role.array_names().iter().copied().find(|name| has(name))
+pub(super) fn usual_array(reading: &Reading, has: impl Fn(&str) -> bool) -> Option<&'static str> {
+    reading.purpose.array_names().iter().copied().find(|name| has(name))
 }
 
 /// Which array to read, given names and axes: the one asked for, the usual one or the only matrix.
 pub(super) fn select_array(
-    request: &Request,
+    reading: &Reading,
     usual: Option<&str>,
     arrays: &[(String, Vec<u64>)],
 ) -> Result<usize> {
     let names = quote_all(arrays.iter().map(|(name, _)| name));
-    if let Some(wanted) = request.options.column.as_deref().or(usual) {
+    if let Some(wanted) = reading.options.column.as_deref().or(usual) {
         let found = arrays.iter().position(|(name, _)| name == wanted.trim_start_matches('/'));
         let reason = || format!("there is no array {}; the file has {names}", quote(wanted));
-        return found.ok_or_else(|| request.error(reason()));
+        return found.ok_or_else(|| reading.error(reason()));
     }
     let matrices: Vec<usize> = (0..arrays.len()).filter(|&at| arrays[at].1.len() == 2).collect();
     match (&matrices[..], arrays) {
         (&[only], _) => Ok(only),
         (_, [_]) => Ok(0),
-        (_, []) => Err(request.error("the file holds no arrays")),
-        _ => Err(request.error(format!("the file holds {names}; choose one with --column"))),
+        (_, []) => Err(reading.error("the file holds no arrays")),
+        _ => Err(reading.error(format!("the file holds {names}; choose one with --column"))),
     }
 }

@@ -2,7 +2,7 @@
 
 use super::columns::{Column, Content, Selection};
 use super::element::Number;
-use super::reader::{Reader, Request, Shape, quote};
+use super::reader::{Reader, Reading, Shape, quote};
 use super::sink::Sink;
 use crate::{Place, Result};
 
@@ -62,14 +62,14 @@ impl Cells {
 }
 
 struct Rows {
-    request: Request,
+    reading: Reading,
     source: Box<dyn CellSource>,
     value_columns: usize,
     shape: Shape,
 }
 
 pub(super) fn open(
-    request: Request,
+    reading: Reading,
     columns: &[Column],
     selection: Selection,
     rows: Option<u64>,
@@ -79,15 +79,15 @@ pub(super) fn open(
         |column: &Column| matches!(column.content, Content::Number | Content::RareNumber);
     let mut chosen = selection.values.iter().map(|&at| &columns[at]);
     if let Some(odd) = chosen.find(|column| !selection.is_list && !is_number(column)) {
-        return Err(request.error(format!("the column {} does not hold numbers", quote(&odd.name))));
+        return Err(reading.error(format!("the column {} does not hold numbers", quote(&odd.name))));
     }
     let value_columns = selection.values.len();
     let shape = Shape { dim: value_columns, rows, keyed: selection.key.is_some(), metric: None };
-    let mut rows = Rows { request, source, value_columns, shape };
+    let mut rows = Rows { reading, source, value_columns, shape };
     if selection.is_list {
         // Only the first row tells how long the lists are.
         rows.shape.dim = match rows.source.next_cells(1)? {
-            Some((_, cells)) => rows.request.check_dim(rows.length(&cells[0], 0, 0)? as u64)?,
+            Some((_, cells)) => rows.reading.check_dim(rows.length(&cells[0], 0, 0)? as u64)?,
             None => 0,
         };
         rows.source.rewind()?;
@@ -99,7 +99,7 @@ impl Rows {
     /// How many values the row at `index` of `cells` has. `row` is its number in the file.
     fn length(&self, cells: &Cells, index: usize, row: u64) -> Result<usize> {
         let reason = "the vector is null or empty, or holds a null; drop or fill such rows";
-        let null = || self.request.error_at(Place::Row(row), reason);
+        let null = || self.reading.error_at(Place::Row(row), reason);
         cells.lengths.get(index).copied().ok_or_else(null)
     }
 
@@ -112,7 +112,7 @@ impl Rows {
         };
         key.map_err(|what| {
             let reason = format!("the key is {what}; pass another --key-column, or --no-keys");
-            self.request.error_at(Place::Row(row), reason)
+            self.reading.error_at(Place::Row(row), reason)
         })
     }
 }
@@ -133,7 +133,7 @@ impl Reader for Rows {
                 let found = self.length(column, index, row)?;
                 if found != width {
                     let reason = format!("this vector has {found} values, but the first has {dim}");
-                    return Err(self.request.error_at(Place::Row(row), reason));
+                    return Err(self.reading.error_at(Place::Row(row), reason));
                 }
                 let mut numbers = column.numbers.iter().skip(index * width).take(width);
                 numbers.try_for_each(|&number| sink.push(number))?;

@@ -2,7 +2,7 @@
 
 use std::collections::HashSet;
 
-use super::reader::{Reader, Request, Shape, quote, quote_all};
+use super::reader::{Reader, Reading, Shape, quote, quote_all};
 use super::sink::Sink;
 use super::{ReadOptions, detect};
 use crate::{Monitor, Result};
@@ -69,8 +69,8 @@ impl Reader for Chosen {
 
 impl Audience {
     /// Says what is taken from the file or folder of `request`.
-    pub(super) fn tell(&self, request: &Request, shape: Shape, choice: &Choice) {
-        let mut note = format!("{:?}: {} dimensions", request.path, shape.dim);
+    pub(super) fn tell(&self, reading: &Reading, shape: Shape, choice: &Choice) {
+        let mut note = format!("{:?}: {} dimensions", reading.path, shape.dim);
         if let Some(vectors) = &choice.vectors {
             note += &format!(" from {vectors}");
         }
@@ -85,12 +85,12 @@ impl Audience {
         self.monitor.note(&note);
         let metric_warning = choice.metric_warning.iter().filter(|_| !self.has_metric);
         for warning in choice.warnings.iter().chain(metric_warning) {
-            self.monitor.warn(&format!("{:?}: {warning}", request.path));
+            self.monitor.warn(&format!("{:?}: {warning}", reading.path));
         }
     }
 
     /// Warns if the column that was guessed to be the key hardly tells the first rows apart.
-    pub(super) fn check_keys(&self, request: &Request, choice: &Choice, keys: &[String]) {
+    pub(super) fn check_keys(&self, reading: &Reading, choice: &Choice, keys: &[String]) {
         let (Some(key), Some(others)) = (&choice.key, &choice.other_keys) else { return };
         let keys = &keys[..keys.len().min(SAMPLE_ROWS)];
         let (rows, distinct) = (keys.len(), count_distinct(keys));
@@ -99,8 +99,8 @@ impl Audience {
         }
         // A pipe cannot be read again, so there the names must do.
         let is_better = |name: &&String| {
-            !request.path.is_file()
-                || first_keys(request, name, rows).is_ok_and(|keys| count_distinct(&keys) == rows)
+            !reading.path.is_file()
+                || first_keys(reading, name, rows).is_ok_and(|keys| count_distinct(&keys) == rows)
         };
         let advice = match others.iter().take(MAX_TRIALS).find(is_better) {
             Some(name) => format!("did you mean --key-column {}?", as_argument(name)),
@@ -109,7 +109,7 @@ impl Audience {
         self.monitor.warn(&format!(
             "{:?}: the key is {key}, which repeats ({distinct} distinct in the first {rows} \
              rows); {advice}",
-            request.path
+            reading.path
         ));
     }
 }
@@ -118,11 +118,11 @@ fn count_distinct(keys: &[String]) -> usize {
     keys.iter().collect::<HashSet<_>>().len()
 }
 
-fn first_keys(request: &Request, column: &str, rows: usize) -> Result<Vec<String>> {
-    let options: ReadOptions = request.options.clone().key_column(column).limit(rows as u64);
-    let request = Request { options, ..request.clone() };
-    let mut reader = detect::open(request.clone())?;
-    let mut sink = Sink::new(request, reader.shape().dim.max(1));
+fn first_keys(reading: &Reading, column: &str, rows: usize) -> Result<Vec<String>> {
+    let options: ReadOptions = reading.options.clone().key_column(column).limit(rows as u64);
+    let reading = Reading { options, ..reading.clone() };
+    let mut reader = detect::open(reading.clone())?;
+    let mut sink = Sink::new(reading, reader.shape().dim.max(1));
     sink.fill_from(&mut *reader)?;
     Ok(sink.keys)
 }

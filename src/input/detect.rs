@@ -1,7 +1,7 @@
 //! Which reader a file needs.
 
 use super::file::InputFile;
-use super::reader::{Reader, Request};
+use super::reader::{Reader, Reading};
 use super::{Format, binary, indexes, text};
 use crate::Result;
 
@@ -22,13 +22,13 @@ const NOT_VECTORS: &[(&[u8], &str)] = &[
     (b"\xd0\xcf\x11\xe0", "an Excel workbook; save it as CSV"),
 ];
 
-pub(super) fn open(request: Request) -> Result<Box<dyn Reader>> {
-    let file = InputFile::open(request)?;
+pub(super) fn open(reading: Reading) -> Result<Box<dyn Reader>> {
+    let file = InputFile::open(reading)?;
     refuse_known_strangers(&file)?;
     if file.head.is_empty() {
-        return Err(file.request.error("the file is empty"));
+        return Err(file.reading.error("the file is empty"));
     }
-    let format = match file.request.options.format.or_else(|| by_signature(&file)) {
+    let format = match file.reading.options.format.or_else(|| by_signature(&file)) {
         Some(format) => format,
         None if text::is_text(&file.head) => return text::open(file, None),
         None => binary::guess_format(&file)?,
@@ -58,7 +58,7 @@ pub(super) fn open(request: Request) -> Result<Box<dyn Reader>> {
             feature = "npz",
             feature = "parquet"
         )))]
-        _ => Err(file.request.error(format!(
+        _ => Err(file.reading.error(format!(
             "this build cannot read {format} files; build absindex with `--features {format}`"
         ))),
     }
@@ -74,11 +74,11 @@ pub(super) fn refuse_known_strangers(file: &InputFile) -> Result<()> {
     let is_tar =
         file.head.get(257..263).is_some_and(|mark| mark == b"ustar\0" || mark == b"ustar ");
     match known {
-        Some((_, what)) => Err(file.request.error(format!("this is {what}"))),
+        Some((_, what)) => Err(file.reading.error(format!("this is {what}"))),
         None if is_tar && file.head[..257].contains(&0) => {
-            Err(file.request.error("this is a tar archive; unpack it"))
+            Err(file.reading.error("this is a tar archive; unpack it"))
         }
-        None if indexes::is_usearch(file) => Err(file.request.error(
+        None if indexes::is_usearch(file) => Err(file.reading.error(
             "this is a USearch index; save index.get(index.keys) with numpy.save, and pass the keys \
              with --keys",
         )),

@@ -3,14 +3,14 @@
 /// How one number is stored.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(super) struct Element {
-    pub kind: Kind,
+    pub kind: Family,
     /// In bytes: 1, 2, 4 or 8.
     pub size: usize,
     pub big_endian: bool,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(super) enum Kind {
+pub(super) enum Family {
     Float,
     BrainFloat,
     Signed,
@@ -26,24 +26,24 @@ pub(super) enum Number {
 }
 
 impl Element {
-    pub const F32: Element = Element { kind: Kind::Float, size: 4, big_endian: false };
-    pub const I32: Element = Element { kind: Kind::Signed, size: 4, big_endian: false };
-    pub const U8: Element = Element { kind: Kind::Unsigned, size: 1, big_endian: false };
-    pub const I8: Element = Element { kind: Kind::Signed, size: 1, big_endian: false };
+    pub const F32: Element = Element { kind: Family::Float, size: 4, big_endian: false };
+    pub const I32: Element = Element { kind: Family::Signed, size: 4, big_endian: false };
+    pub const U8: Element = Element { kind: Family::Unsigned, size: 1, big_endian: false };
+    pub const I8: Element = Element { kind: Family::Signed, size: 1, big_endian: false };
 
     /// None if there is no such type.
-    pub fn new(kind: Kind, size: usize, big_endian: bool) -> Option<Element> {
+    pub fn new(kind: Family, size: usize, big_endian: bool) -> Option<Element> {
         let sizes: &[usize] = match kind {
-            Kind::Float => &[2, 4, 8],
-            Kind::BrainFloat => &[2],
-            Kind::Signed | Kind::Unsigned => &[1, 2, 4, 8],
-            Kind::Bool => &[1],
+            Family::Float => &[2, 4, 8],
+            Family::BrainFloat => &[2],
+            Family::Signed | Family::Unsigned => &[1, 2, 4, 8],
+            Family::Bool => &[1],
         };
         sizes.contains(&size).then_some(Element { kind, size, big_endian })
     }
 
     pub fn is_float(self) -> bool {
-        matches!(self.kind, Kind::Float | Kind::BrainFloat)
+        matches!(self.kind, Family::Float | Family::BrainFloat)
     }
 
     /// The number in exactly `self.size` bytes.
@@ -53,13 +53,13 @@ impl Element {
         let bits = read(bytes, self.size);
         let unused = 64 - 8 * self.size;
         match (self.kind, self.size) {
-            (Kind::Float, 2) => Number::Real(half::f16::from_bits(bits as u16).to_f64()),
-            (Kind::Float, 4) => Number::Real(f32::from_bits(bits as u32).into()),
-            (Kind::Float, _) => Number::Real(f64::from_bits(bits)),
-            (Kind::BrainFloat, _) => Number::Real(half::bf16::from_bits(bits as u16).to_f64()),
-            (Kind::Signed, _) => Number::Whole((((bits << unused) as i64) >> unused).into()),
-            (Kind::Unsigned, _) => Number::Whole(bits.into()),
-            (Kind::Bool, _) => Number::Whole((bits != 0).into()),
+            (Family::Float, 2) => Number::Real(half::f16::from_bits(bits as u16).to_f64()),
+            (Family::Float, 4) => Number::Real(f32::from_bits(bits as u32).into()),
+            (Family::Float, _) => Number::Real(f64::from_bits(bits)),
+            (Family::BrainFloat, _) => Number::Real(half::bf16::from_bits(bits as u16).to_f64()),
+            (Family::Signed, _) => Number::Whole((((bits << unused) as i64) >> unused).into()),
+            (Family::Unsigned, _) => Number::Whole(bits.into()),
+            (Family::Bool, _) => Number::Whole((bits != 0).into()),
         }
     }
 
@@ -69,16 +69,16 @@ impl Element {
             out.extend(bytes.as_chunks().0.iter().map(|&chunk| to(chunk)));
         }
         match (self.kind, self.size, self.big_endian) {
-            (Kind::Float, 4, false) => each(bytes, floats, f32::from_le_bytes),
-            (Kind::Float, 8, false) => each(bytes, floats, |b| f64::from_le_bytes(b) as f32),
-            (Kind::Float, 2, false) => {
+            (Family::Float, 4, false) => each(bytes, floats, f32::from_le_bytes),
+            (Family::Float, 8, false) => each(bytes, floats, |b| f64::from_le_bytes(b) as f32),
+            (Family::Float, 2, false) => {
                 each(bytes, floats, |b| half::f16::from_le_bytes(b).to_f32_const())
             }
-            (Kind::BrainFloat, _, false) => {
+            (Family::BrainFloat, _, false) => {
                 each(bytes, floats, |b| half::bf16::from_le_bytes(b).to_f32())
             }
-            (Kind::Unsigned, 1, _) => each(bytes, floats, |[byte]| byte.into()),
-            (Kind::Signed, 1, _) => each(bytes, floats, |[byte]| (byte as i8).into()),
+            (Family::Unsigned, 1, _) => each(bytes, floats, |[byte]| byte.into()),
+            (Family::Signed, 1, _) => each(bytes, floats, |[byte]| (byte as i8).into()),
             _ => floats.extend(bytes.chunks_exact(self.size).map(|b| self.decode(b).real() as f32)),
         }
     }

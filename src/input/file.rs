@@ -5,7 +5,7 @@ use std::io::{self, BufRead, BufReader, Cursor, Read, Seek, SeekFrom};
 use std::path::Path;
 
 use super::gzip::{self, Gzip};
-use super::reader::Request;
+use super::reader::Reading;
 use crate::{Error, Result};
 
 /// Enough to see the start of the second row of any `.fvecs` file.
@@ -14,7 +14,7 @@ const HEAD_BYTES: u64 = 1 << 19;
 pub(super) type Bytes = Box<dyn BufRead + Send>;
 
 pub(super) struct InputFile {
-    pub request: Request,
+    pub reading: Reading,
     /// The first bytes, which `bytes` gives again.
     pub head: Vec<u8>,
     /// The length after decompression, if it is known.
@@ -25,8 +25,8 @@ pub(super) struct InputFile {
 }
 
 impl InputFile {
-    pub fn open(request: Request) -> Result<InputFile> {
-        let path = &request.path;
+    pub fn open(reading: Reading) -> Result<InputFile> {
+        let path = &reading.path;
         let (source, disk_len): (Box<dyn Read + Send>, _) = if path == Path::new("-") {
             (Box::new(io::stdin()), None)
         } else {
@@ -34,18 +34,18 @@ impl InputFile {
             let metadata = file.metadata().map_err(Error::io(path))?;
             (Box::new(file), metadata.is_file().then_some(metadata.len()))
         };
-        let file = InputFile::of_stream(request, source)?;
+        let file = InputFile::of_stream(reading, source)?;
         if file.head.starts_with(gzip::MAGIC) && !is_bin_header(&file.head, disk_len) {
-            return InputFile::of_stream(file.request, Gzip::new(file.bytes));
+            return InputFile::of_stream(file.reading, Gzip::new(file.bytes));
         }
         Ok(InputFile { len: disk_len.or(file.len), seekable: disk_len.is_some(), ..file })
     }
 
     /// Bytes that can be read only once, from front to back.
-    pub fn of_stream(request: Request, source: impl Read + Send + 'static) -> Result<InputFile> {
-        let (head, bytes) = peek(source).map_err(|error| request.io_error(error))?;
+    pub fn of_stream(reading: Reading, source: impl Read + Send + 'static) -> Result<InputFile> {
+        let (head, bytes) = peek(source).map_err(|error| reading.io_error(error))?;
         let len = Some(head.len() as u64).filter(|&len| len < HEAD_BYTES);
-        Ok(InputFile { request, head, len, bytes, seekable: false })
+        Ok(InputFile { reading, head, len, bytes, seekable: false })
     }
 
     /// The file itself, for `what` cannot be read from front to back.
@@ -53,9 +53,9 @@ impl InputFile {
         if !self.seekable {
             let reason =
                 format!("{what} cannot be read from a pipe or gzip; save it as a plain file");
-            return Err(self.request.error(reason));
+            return Err(self.reading.error(reason));
         }
-        File::open(&self.request.path).map_err(Error::io(&self.request.path))
+        File::open(&self.reading.path).map_err(Error::io(&self.reading.path))
     }
 
     /// Whether `mark` is at this offset. Beyond the head, only a plain file can tell.
@@ -76,7 +76,7 @@ impl InputFile {
     /// Passes over bytes that are not wanted, since gzip checks its sum only at the end.
     pub fn skip_rest(&mut self) -> Result<()> {
         if !self.seekable {
-            io::copy(&mut self.bytes, &mut io::sink()).map_err(|e| self.request.io_error(e))?;
+            io::copy(&mut self.bytes, &mut io::sink()).map_err(|e| self.reading.io_error(e))?;
         }
         Ok(())
     }
@@ -84,9 +84,9 @@ impl InputFile {
     /// The next `count` bytes of a header. Memory grows only with the bytes that are really there.
     pub fn read_header(&mut self, count: u64) -> Result<Vec<u8>> {
         let mut header = Vec::new();
-        read_up_to(&mut self.bytes, count, &mut header, &self.request)?;
+        read_up_to(&mut self.bytes, count, &mut header, &self.reading)?;
         if (header.len() as u64) < count {
-            return Err(self.request.cut_short(0, "it ends inside its header"));
+            return Err(self.reading.cut_short(0, "it ends inside its header"));
         }
         Ok(header)
     }
@@ -97,10 +97,10 @@ pub(super) fn read_up_to(
     bytes: &mut Bytes,
     count: u64,
     buffer: &mut Vec<u8>,
-    request: &Request,
+    reading: &Reading,
 ) -> Result<()> {
     buffer.clear();
-    bytes.take(count).read_to_end(buffer).map_err(|error| request.io_error(error))?;
+    bytes.take(count).read_to_end(buffer).map_err(|error| reading.io_error(error))?;
     Ok(())
 }
 

@@ -3,12 +3,12 @@
 use std::fmt::Display;
 use std::panic::{AssertUnwindSafe, catch_unwind};
 
-use super::reader::Request;
+use super::reader::Reading;
 use crate::Result;
 
 /// Turns both the errors and the panics of `call` into an error that names the file.
 pub(super) fn guarded<T, E: Display>(
-    request: &Request,
+    reading: &Reading,
     format: &str,
     call: impl FnOnce() -> Result<T, E>,
 ) -> Result<T> {
@@ -17,5 +17,5 @@ pub(super) fn guarded<T, E: Display>(
         Ok(Err(error)) => error.to_string(),
         Err(_) => "its structure is inconsistent".into(),
     };
-    Err(request.error(format!("the {format} file is damaged, cut short or too new: {cause:?}")))
+    Err(reading.error(format!("the {format} file is damaged, cut short or too new: {cause:?}")))
 }

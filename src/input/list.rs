@@ -3,11 +3,11 @@
 use std::path::Path;
 
 use super::binary::npy;
-use super::element::{Kind, Number};
+use super::element::{Family, Number};
 use super::file::{InputFile, read_up_to};
-use super::reader::Request;
+use super::reader::Reading;
 use super::text::{self, Lines};
-use super::{ReadOptions, Role, detect};
+use super::{Purpose, ReadOptions, detect};
 use crate::{Place, Result};
 
 /// A selection of rows.
@@ -53,15 +53,16 @@ pub(crate) fn key_lines(path: &Path) -> Result<impl Iterator<Item = Result<Strin
 }
 
 fn open(path: &Path) -> Result<InputFile> {
-    let request = Request { path: path.to_owned(), options: ReadOptions::new(), role: Role::Truth };
-    let file = InputFile::open(request)?;
+    let reading =
+        Reading { path: path.to_owned(), options: ReadOptions::new(), purpose: Purpose::Truth };
+    let file = InputFile::open(reading)?;
     detect::refuse_known_strangers(&file)?;
     Ok(file)
 }
 
 fn lines(file: InputFile) -> Result<impl Iterator<Item = Result<String>>> {
     if !text::is_text(&file.head) {
-        return Err(file.request.error("expected text with one entry a line, found binary data"));
+        return Err(file.reading.error("expected text with one entry a line, found binary data"));
     }
     let mut lines = Lines::new(text::decode(file)?).without_encoding_flag();
     Ok(std::iter::from_fn(move || lines.next().transpose()).map(|line| Ok(line?.text)))
@@ -69,34 +70,34 @@ fn lines(file: InputFile) -> Result<impl Iterator<Item = Result<String>>> {
 
 fn read_array(mut file: InputFile) -> Result<List> {
     let (npy::Description { axes, .. }, element) = npy::Description::read_numeric(&mut file)?;
-    let request = &file.request;
+    let reading = &file.reading;
     let count = axes.iter().fold(1u64, |count, &axis| count.saturating_mul(axis));
     // numpy.array([]) is float64.
     if element.is_float() && count > 0 {
-        return Err(request.error("expected ids, found floats; save them with .astype('int64')"));
+        return Err(reading.error("expected ids, found floats; save them with .astype('int64')"));
     }
     if axes.iter().filter(|&&axis| axis > 1).count() > 1 {
-        return Err(request.error(format!("expected a flat list, found the shape {axes:?}")));
+        return Err(reading.error(format!("expected a flat list, found the shape {axes:?}")));
     }
     let (mut ids, mut mask, mut bytes, mut position) = (Vec::new(), Vec::new(), Vec::new(), 0);
     while position < count {
         let wanted = (count - position).min(1 << 16) * element.size as u64;
-        read_up_to(&mut file.bytes, wanted, &mut bytes, request)?;
+        read_up_to(&mut file.bytes, wanted, &mut bytes, reading)?;
         if (bytes.len() as u64) < wanted {
-            return Err(request.cut_short(0, &format!("its header promises {count} entries")));
+            return Err(reading.cut_short(0, &format!("its header promises {count} entries")));
         }
         for bytes in bytes.chunks_exact(element.size) {
             match element.decode(bytes) {
-                Number::Whole(flag) if element.kind == Kind::Bool => mask.push(flag == 1),
+                Number::Whole(flag) if element.kind == Family::Bool => mask.push(flag == 1),
                 Number::Whole(id @ 0..) => ids.push(id as u64),
                 other => {
                     let reason = format!("expected an id, found {}", other.real());
-                    return Err(request.error_at(Place::Row(position), reason));
+                    return Err(reading.error_at(Place::Row(position), reason));
                 }
             }
             position += 1;
         }
     }
     file.skip_rest()?;
-    Ok(if element.kind == Kind::Bool { List::Mask(mask) } else { List::Ids(ids) })
+    Ok(if element.kind == Family::Bool { List::Mask(mask) } else { List::Ids(ids) })
 }

@@ -58,7 +58,7 @@ use stream::Stream;
 
 /// What the rows are for, which picks the dataset of an ann-benchmarks file.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-enum Role {
+enum Purpose {
     Base,
     Queries,
     /// Queries to tune on, which should not be the ones that are measured.
@@ -67,15 +67,15 @@ enum Role {
     Truth,
 }
 
-impl Role {
+impl Purpose {
     /// What ann-benchmarks and VIBE call the array, best first.
     #[cfg(any(feature = "hdf5", feature = "npz"))]
     fn array_names(self) -> &'static [&'static str] {
         match self {
-            Role::Base => &["train"],
-            Role::Queries => &["test"],
-            Role::Tuning => &["learn", "test"],
-            Role::Truth => &["neighbors"],
+            Purpose::Base => &["train"],
+            Purpose::Queries => &["test"],
+            Purpose::Tuning => &["learn", "test"],
+            Purpose::Truth => &["neighbors"],
         }
     }
 }
@@ -108,22 +108,22 @@ pub(crate) fn open_base(
     options: &ReadOptions,
     audience: Audience,
 ) -> Result<Box<dyn RowStream>> {
-    Ok(Box::new(Stream::open(path, options, Role::Base, audience)?))
+    Ok(Box::new(Stream::open(path, options, Purpose::Base, audience)?))
 }
 
 /// Reads queries into memory. Of an ann-benchmarks file, that is the dataset `test`.
 pub fn read_vectors(path: impl AsRef<Path>, options: &ReadOptions) -> Result<Vectors> {
-    read_all(path.as_ref(), options, Role::Queries)
+    read_all(path.as_ref(), options, Purpose::Queries)
 }
 
 /// As [`read_vectors`], but of a benchmark file that has the dataset `learn`, reads that. Tuning
 /// on `test` would flatter the recall that is later measured on it.
 pub fn read_tuning_queries(path: impl AsRef<Path>, options: &ReadOptions) -> Result<Vectors> {
-    read_all(path.as_ref(), options, Role::Tuning)
+    read_all(path.as_ref(), options, Purpose::Tuning)
 }
 
-fn read_all(path: &Path, options: &ReadOptions, role: Role) -> Result<Vectors> {
-    let mut stream = Stream::open(path, options, role, Audience::default())?;
+fn read_all(path: &Path, options: &ReadOptions, purpose: Purpose) -> Result<Vectors> {
+    let mut stream = Stream::open(path, options, purpose, Audience::default())?;
     let mut vectors = Vectors { dim: stream.dim(), values: Vec::new(), keys: Vec::new() };
     let mut batch = Batch::default();
     while stream.next_batch(&mut batch)? {
@@ -135,7 +135,7 @@ fn read_all(path: &Path, options: &ReadOptions, role: Role) -> Result<Vectors> {
 
 /// Reads one row of ids for each query. Of an ann-benchmarks file, that is the dataset `neighbors`.
 pub fn read_truth(path: impl AsRef<Path>, options: &ReadOptions) -> Result<Truth> {
-    let mut stream = Stream::open(path.as_ref(), options, Role::Truth, Audience::default())?;
+    let mut stream = Stream::open(path.as_ref(), options, Purpose::Truth, Audience::default())?;
     let mut truth = Truth { k: stream.dim(), ids: Vec::new() };
     while let Some(sink) = stream.fill()? {
         truth.ids.append(&mut sink.ids);

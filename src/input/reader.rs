@@ -5,15 +5,15 @@ use std::path::PathBuf;
 use super::choice::Choice;
 use super::options::Keys;
 use super::sink::Sink;
-use super::{ReadOptions, Role};
+use super::{Purpose, ReadOptions};
 use crate::{Error, MAX_DIM, Metric, Place, Result};
 
 /// One file, and what is wanted from it.
 #[derive(Clone)]
-pub(super) struct Request {
+pub(super) struct Reading {
     pub path: PathBuf,
     pub options: ReadOptions,
-    pub role: Role,
+    pub purpose: Purpose,
 }
 
 /// What is known of a file before its rows are read.
@@ -37,7 +37,7 @@ pub(super) trait Reader: Send {
     fn read(&mut self, sink: &mut Sink) -> Result<bool>;
 }
 
-impl Request {
+impl Reading {
     pub fn error(&self, reason: impl Into<String>) -> Error {
         Error::Input { path: self.path.clone(), place: None, reason: reason.into() }
     }
@@ -55,7 +55,7 @@ impl Request {
     }
 
     pub fn wants_keys(&self) -> bool {
-        self.role != Role::Truth && self.options.keys != Keys::None
+        self.purpose != Purpose::Truth && self.options.keys != Keys::None
     }
 
     /// Checks a dimension from the file, before anything is allocated by it.

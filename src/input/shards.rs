@@ -7,7 +7,7 @@ use std::path::{Path, PathBuf};
 use serde_json::Value;
 
 use super::file::extension;
-use super::reader::{Request, quote_all};
+use super::reader::{Reading, quote_all};
 use crate::{Error, Result};
 
 /// Deeper than any partitioned table, and an end to loops of links.
@@ -15,18 +15,18 @@ const MAX_DEPTH: usize = 8;
 const MAX_LISTING_BYTES: u64 = 16 << 20;
 
 /// The shards in the requested folder.
-pub(super) fn list(request: &Request) -> Result<Vec<PathBuf>> {
-    if let Some(shards) = saved_dataset(request)? {
+pub(super) fn list(reading: &Reading) -> Result<Vec<PathBuf>> {
+    if let Some(shards) = saved_dataset(reading)? {
         return Ok(shards);
     }
     let mut shards = Vec::new();
-    collect(request, &request.path, 0, &mut shards)?;
+    collect(reading, &reading.path, 0, &mut shards)?;
     shards.sort_by_cached_key(|path| (natural_key(&path.to_string_lossy()), path.clone()));
-    let first = shards.first().ok_or_else(|| request.error("the folder holds no data files"))?;
+    let first = shards.first().ok_or_else(|| reading.error("the folder holds no data files"))?;
     // Shards may be numbered in their extension: vectors.000, vectors.001.
     let kind = |path: &Path| extension(path).trim_matches(|c: char| c.is_ascii_digit()).to_owned();
     match shards.iter().find(|path| kind(path) != kind(first)) {
-        Some(other) => Err(request.error(format!(
+        Some(other) => Err(reading.error(format!(
             "the folder mixes kinds of file, {first:?} and {other:?}; name the files to read"
         ))),
         None => Ok(shards),
@@ -34,27 +34,27 @@ pub(super) fn list(request: &Request) -> Result<Vec<PathBuf>> {
 }
 
 /// The files that Hugging Face's `save_to_disk` lists, in a folder where it may also keep caches.
-fn saved_dataset(request: &Request) -> Result<Option<Vec<PathBuf>>> {
+fn saved_dataset(reading: &Reading) -> Result<Option<Vec<PathBuf>>> {
     let listed = |file: &str, field: &str| -> Option<Vec<Value>> {
-        let text = fs::File::open(request.path.join(file)).ok()?.take(MAX_LISTING_BYTES);
+        let text = fs::File::open(reading.path.join(file)).ok()?.take(MAX_LISTING_BYTES);
         let mut listing: Value = serde_json::from_reader(BufReader::new(text)).ok()?;
         serde_json::from_value(listing.get_mut(field)?.take()).ok()
     };
     if let Some(splits) = listed("dataset_dict.json", "splits") {
         let splits = quote_all(splits.iter().filter_map(Value::as_str));
         let reason = format!("the folder holds the splits {splits}; name the folder of one");
-        return Err(request.error(reason));
+        return Err(reading.error(reason));
     }
     let path = |file: &Value| {
         let name = file["filename"].as_str().and_then(|name| Path::new(name).file_name());
-        let damaged = || request.error("its state.json lists a file without a name");
-        Ok(request.path.join(name.ok_or_else(damaged)?))
+        let damaged = || reading.error("its state.json lists a file without a name");
+        Ok(reading.path.join(name.ok_or_else(damaged)?))
     };
     listed("state.json", "_data_files").map(|files| files.iter().map(path).collect()).transpose()
 }
 
 fn collect(
-    request: &Request,
+    reading: &Reading,
     folder: &Path,
     depth: usize,
     shards: &mut Vec<PathBuf>,
@@ -69,9 +69,9 @@ fn collect(
         if metadata.is_file() {
             shards.push(path);
         } else if metadata.is_dir() && name.contains('=') && depth < MAX_DEPTH {
-            collect(request, &path, depth + 1, shards)?;
+            collect(reading, &path, depth + 1, shards)?;
         } else {
-            return Err(request.error(format!(
+            return Err(reading.error(format!(
                 "{path:?} is neither a file nor a partition (name=value); name the files to read"
             )));
         }

@@ -1,8 +1,8 @@
 //! Where every reader puts its numbers: as finite float32 for vectors, or exactly for ids.
 
-use super::Role;
+use super::Purpose;
 use super::element::{Element, Number};
-use super::reader::{Reader, Request};
+use super::reader::{Reader, Reading};
 use crate::{Error, Place, Result};
 
 const BATCH_VALUES: usize = 1 << 19;
@@ -14,10 +14,10 @@ const INEXACT: f64 = (1u64 << 53) as f64;
 /// One batch of rows from one file.
 pub(super) struct Sink {
     pub floats: Vec<f32>,
-    /// Filled in place of `floats` for [`Role::Truth`].
+    /// Filled in place of `floats` for [`Purpose::Truth`].
     pub ids: Vec<i64>,
     pub keys: Vec<String>,
-    request: Request,
+    reading: Reading,
     dim: usize,
     first_row: u64,
     key_bytes: usize,
@@ -25,9 +25,9 @@ pub(super) struct Sink {
 
 impl Sink {
     /// `dim` is at least 1.
-    pub fn new(request: Request, dim: usize) -> Sink {
+    pub fn new(reading: Reading, dim: usize) -> Sink {
         let (floats, ids, keys) = Default::default();
-        Sink { floats, ids, keys, request, dim, first_row: 0, key_bytes: 0 }
+        Sink { floats, ids, keys, reading, dim, first_row: 0, key_bytes: 0 }
     }
 
     /// Starts the batch that begins at this row of the file.
@@ -59,7 +59,7 @@ impl Sink {
             return 0;
         }
         let capacity = (BATCH_VALUES / self.dim).clamp(1, BATCH_ROWS);
-        let allowed = self.request.options.limit.unwrap_or(u64::MAX).saturating_sub(self.row());
+        let allowed = self.reading.options.limit.unwrap_or(u64::MAX).saturating_sub(self.row());
         allowed.min(capacity.saturating_sub(self.len() / self.dim) as u64) as usize
     }
 
@@ -74,14 +74,14 @@ impl Sink {
     }
 
     pub fn push(&mut self, number: Number) -> Result<()> {
-        if self.request.role == Role::Truth {
+        if self.reading.purpose == Purpose::Truth {
             let id = self.exact_id(number)?;
             self.ids.push(id);
         } else if (number.real() as f32).is_finite() {
             self.floats.push(number.real() as f32);
         } else {
             return Err(Error::NotFinite {
-                path: Some(self.request.path.clone()),
+                path: Some(self.reading.path.clone()),
                 row: self.row(),
                 column: self.len() % self.dim,
                 value: number.real(),
@@ -92,7 +92,7 @@ impl Sink {
 
     /// Adds whole rows of binary numbers.
     pub fn push_bytes(&mut self, element: Element, bytes: &[u8]) -> Result<()> {
-        if self.request.role != Role::Truth {
+        if self.reading.purpose != Purpose::Truth {
             let start = self.floats.len();
             element.extend_floats(bytes, &mut self.floats);
             // No early exit, so that the check is vectorized.
@@ -104,7 +104,7 @@ impl Sink {
         } else if element.is_float() && element.size < 8 {
             let bits = element.size * 8;
             let reason = format!("expected ids, found {bits}-bit floats: vectors or distances?");
-            return Err(self.request.error(reason));
+            return Err(self.reading.error(reason));
         }
         bytes.chunks_exact(element.size).try_for_each(|bytes| self.push(element.decode(bytes)))
     }
@@ -117,7 +117,7 @@ impl Sink {
             Number::Real(real) => Err(format!("{real:?}")),
         };
         id.map_err(|found| {
-            self.request.error_at(Place::Row(self.row()), format!("expected an id, found {found}"))
+            self.reading.error_at(Place::Row(self.row()), format!("expected an id, found {found}"))
         })
     }
 }

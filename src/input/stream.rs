@@ -4,15 +4,15 @@ use std::collections::VecDeque;
 use std::mem;
 use std::path::{Path, PathBuf};
 
-use super::reader::{Reader, Request, Shape};
+use super::reader::{Reader, Reading, Shape};
 use super::sink::Sink;
-use super::{Audience, ReadOptions, Role, detect, shards};
+use super::{Audience, Purpose, ReadOptions, detect, shards};
 use crate::source::{Batch, RowStream};
 use crate::{Metric, Result};
 
 pub(super) struct Stream {
     /// The open file, with the row limit that remains for it.
-    request: Request,
+    reading: Reading,
     reader: Box<dyn Reader>,
     sink: Sink,
     rows_read: u64,
@@ -27,27 +27,27 @@ impl Stream {
     pub fn open(
         path: &Path,
         options: &ReadOptions,
-        role: Role,
+        purpose: Purpose,
         audience: Audience,
     ) -> Result<Stream> {
-        let whole = Request { path: path.to_owned(), options: options.clone(), role };
-        let mut request = whole.clone();
+        let whole = Reading { path: path.to_owned(), options: options.clone(), purpose };
+        let mut reading = whole.clone();
         let (mut later_shards, mut total) = (VecDeque::new(), None);
         if path != Path::new("-") && path.is_dir() {
-            (later_shards, total) = survey(&request)?;
-            request.path =
-                later_shards.pop_front().ok_or_else(|| request.error("the shards hold no rows"))?;
+            (later_shards, total) = survey(&reading)?;
+            reading.path =
+                later_shards.pop_front().ok_or_else(|| reading.error("the shards hold no rows"))?;
         }
-        let reader = detect::open(request.clone())?;
+        let reader = detect::open(reading.clone())?;
         let mut shape = total.unwrap_or(reader.shape());
         if shape.dim == 0 {
-            return Err(request.error("the file holds no rows, so its dimension is unknown"));
+            return Err(reading.error("the file holds no rows, so its dimension is unknown"));
         }
         shape.rows = shape.rows.map(|rows| rows.min(options.limit.unwrap_or(rows)));
-        let sink = Sink::new(request.clone(), shape.dim);
+        let sink = Sink::new(reading.clone(), shape.dim);
         audience.tell(&whole, shape, &reader.choice());
-        let audience = (role == Role::Base).then_some(audience);
-        Ok(Stream { request, reader, sink, rows_read: 0, later_shards, shape, audience })
+        let audience = (purpose == Purpose::Base).then_some(audience);
+        Ok(Stream { reading, reader, sink, rows_read: 0, later_shards, shape, audience })
     }
 
     /// The next batch, which has at least one row.
@@ -56,27 +56,27 @@ impl Stream {
             self.sink.restart(self.rows_read);
             self.sink.fill_from(&mut *self.reader)?;
             if let Some(audience) = self.audience.take() {
-                audience.check_keys(&self.request, &self.reader.choice(), &self.sink.keys);
+                audience.check_keys(&self.reading, &self.reader.choice(), &self.sink.keys);
             }
             if self.sink.row() > self.rows_read {
                 self.rows_read = self.sink.row();
                 return Ok(Some(&mut self.sink));
             }
-            if self.request.stops_within(self.rows_read) {
+            if self.reading.stops_within(self.rows_read) {
                 return Ok(None);
             }
             let Some(path) = self.later_shards.pop_front() else { return Ok(None) };
-            self.request.path = path;
-            self.request.options.limit = self.request.options.limit.map(|n| n - self.rows_read);
-            self.reader = detect::open(self.request.clone())?;
-            check_agreement(&self.request, self.reader.shape(), self.shape)?;
-            (self.sink, self.rows_read) = (Sink::new(self.request.clone(), self.shape.dim), 0);
+            self.reading.path = path;
+            self.reading.options.limit = self.reading.options.limit.map(|n| n - self.rows_read);
+            self.reader = detect::open(self.reading.clone())?;
+            check_agreement(&self.reading, self.reader.shape(), self.shape)?;
+            (self.sink, self.rows_read) = (Sink::new(self.reading.clone(), self.shape.dim), 0);
         }
     }
 }
 
 /// Looks at each shard, so that a misfit stops a build at its start. Leaves out those of no rows.
-fn survey(folder: &Request) -> Result<(VecDeque<PathBuf>, Option<Shape>)> {
+fn survey(folder: &Reading) -> Result<(VecDeque<PathBuf>, Option<Shape>)> {
     let mut shards = VecDeque::new();
     let mut total: Option<Shape> = None;
     for path in shards::list(folder)? {
@@ -84,21 +84,21 @@ fn survey(folder: &Request) -> Result<(VecDeque<PathBuf>, Option<Shape>)> {
         if total.is_some() && folder.stops_within(rows_before) {
             break;
         }
-        let mut request = Request { path, ..folder.clone() };
-        request.options.limit = folder.options.limit.map(|limit| limit - rows_before);
-        let shape = detect::open(request.clone())?.shape();
+        let mut reading = Reading { path, ..folder.clone() };
+        reading.options.limit = folder.options.limit.map(|limit| limit - rows_before);
+        let shape = detect::open(reading.clone())?.shape();
         if shape.dim == 0 {
             continue;
         }
         let total = total.get_or_insert(Shape { rows: Some(0), ..shape });
-        check_agreement(&request, shape, *total)?;
+        check_agreement(&reading, shape, *total)?;
         total.rows = total.rows.zip(shape.rows).map(|(sum, rows)| sum.saturating_add(rows));
-        shards.push_back(request.path);
+        shards.push_back(reading.path);
     }
     Ok((shards, total))
 }
 
-fn check_agreement(request: &Request, shard: Shape, earlier: Shape) -> Result<()> {
+fn check_agreement(reading: &Reading, shard: Shape, earlier: Shape) -> Result<()> {
     let reason = if shard.dim != earlier.dim {
         format!("this shard has {} dimensions, but earlier ones have {}", shard.dim, earlier.dim)
     } else if shard.keyed != earlier.keyed {
@@ -108,7 +108,7 @@ fn check_agreement(request: &Request, shard: Shape, earlier: Shape) -> Result<()
     } else {
         return Ok(());
     };
-    Err(request.error(reason))
+    Err(reading.error(reason))
 }
 
 impl RowStream for Stream {

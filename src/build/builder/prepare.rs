@@ -6,13 +6,12 @@ use std::path::Path;
 use zerocopy::IntoBytes;
 
 use super::{Builder, GivenKeys, Input};
-use crate::build::budget::{Budget, check_disk};
-use crate::build::ingest::{Keys, Source, check_id_count, common_dim, ingest};
-use crate::build::job::Job;
-use crate::build::prepared::Prepared;
+use crate::build::resources::budget::{Budget, check_disk};
+use crate::build::resources::{Resources, WorkDir};
 use crate::build::settings::Settings;
-use crate::build::survey::Survey;
-use crate::build::work_dir::WorkDir;
+use crate::build::take_in::{
+    Keys, Prepared, Source, Survey, check_id_count, common_dim, read_inputs,
+};
 use crate::format::{Kind, Recipe};
 use crate::{Codes, Error, Index, Paging, Result};
 
@@ -48,11 +47,11 @@ impl<'a> Builder<'a> {
             }
         }
         let (removed, kept_queries) = (self.removed(old)?, self.tuner.queries_to_keep(old));
-        let job = Job { work, monitor, allowance: budget.allowance(expected as usize) };
+        let resources = Resources { work, monitor, allowance: budget.allowance(expected as usize) };
         let key_count = Cell::new(0);
         let count = |_: &Result<String>| key_count.set(key_count.get() + 1);
         let keys = self.given_keys()?.map(|keys| Box::new(keys.inspect(count)) as Keys);
-        let mut dataset = ingest(&mut sources, &removed, keys, job)
+        let mut dataset = read_inputs(&mut sources, &removed, keys, resources)
             .map_err(|error| self.blame_keys_file(error, key_count.get()))?;
         let kept_queries = kept_queries.map(|values| values.as_bytes().to_vec());
         dataset.foreign.extend(kept_queries.map(|bytes| (Kind::KeptQueries.into(), bytes)));
@@ -76,13 +75,17 @@ impl<'a> Builder<'a> {
         match input {
             Input::Rows(values, dim) => Ok(Source::Rows(values, *dim)),
             #[cfg(feature = "formats")]
-            Input::File(path) if !crate::build::ingest::is_index(path) => {
+            Input::File(path) if !crate::build::take_in::is_index(path) => {
                 let audience = crate::input::Audience {
                     monitor: self.tuner.monitor.clone(),
                     has_keys: self.keys.is_some(),
                     has_metric: self.metric.is_some(),
                 };
-                let rows = crate::build::pipe::open_rows(path, &self.read_options, audience)?;
+                let rows = crate::build::take_in::pipe_relay::open_rows(
+                    path,
+                    &self.read_options,
+                    audience,
+                )?;
                 Ok(Source::Stream(rows, path.clone()))
             }
             Input::File(path) => {
@@ -97,7 +100,7 @@ impl<'a> Builder<'a> {
             Some(GivenKeys::List(keys)) => Some(Box::new(keys.iter().cloned().map(Ok))),
             #[cfg(feature = "formats")]
             Some(GivenKeys::File(path)) => {
-                Some(crate::build::pipe::open_keys(path, &self.tuner.monitor)?)
+                Some(crate::build::take_in::pipe_relay::open_keys(path, &self.tuner.monitor)?)
             }
         })
     }

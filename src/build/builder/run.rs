@@ -3,11 +3,11 @@
 use std::path::Path;
 
 use super::{Builder, Input};
-use crate::build::budget::Budget;
-use crate::build::ingest::is_index;
+use crate::build::in_memory::build_in_memory;
 use crate::build::partition::Origins;
-use crate::build::whole::build_whole;
-use crate::build::work_dir::WorkDir;
+use crate::build::resources::WorkDir;
+use crate::build::resources::budget::Budget;
+use crate::build::take_in::is_index;
 use crate::os::{files, threads};
 use crate::write::{AtomicFile, Turn};
 use crate::{Error, Plan, Report, Result};
@@ -31,7 +31,7 @@ impl Builder<'_> {
                 let plan = Plan::make(work, prepared, &origins, &self.tuner, budget, Some(target))?;
                 return plan.run(target);
             }
-            let report = build_whole(target, prepared, budget, &work, monitor)?;
+            let report = build_in_memory(target, prepared, budget, &work, monitor)?;
             // The partitions of an attempt with less memory are of no more use. A folder that the
             // user named may hold the plan of another index.
             if self.work_dir.is_none() && work.path().is_dir() {

@@ -6,7 +6,7 @@ use std::path::{Path, PathBuf};
 
 use zerocopy::{FromBytes, Immutable, IntoBytes};
 
-use crate::build::table::Table;
+use crate::build::resources::Table;
 use crate::format::cast;
 use crate::write::AtomicFile;
 use crate::{Error, Result};

@@ -4,11 +4,9 @@ use rayon::prelude::*;
 use zerocopy::{FromBytes, Immutable, IntoBytes};
 
 use super::bundle::{Bundle, BundleWriter, stale};
-use crate::build::dataset::Dataset;
+use crate::build::resources::{Table, WorkDir};
 use crate::build::settings::Settings;
-use crate::build::survey::Survey;
-use crate::build::table::Table;
-use crate::build::work_dir::WorkDir;
+use crate::build::take_in::{Dataset, Survey};
 use crate::format::{Entry, Header, Recipe};
 use crate::names::position;
 use crate::space::Space;

@@ -6,10 +6,9 @@ use std::path::Path;
 use super::manifest::Manifest;
 use super::part::{Part, PartGraph};
 use crate::Result;
-use crate::build::csr::Csr;
-use crate::build::final_graph::FinalGraph;
-use crate::build::job::Job;
-use crate::build::output::{Report, finish, write_rows};
+use crate::build::link::{Csr, FinalGraph};
+use crate::build::resources::Resources;
+use crate::build::write::{Report, finish, write_rows};
 use crate::format::NONE;
 use crate::graph::{Points, Role};
 use crate::os::{Access, release_freed_memory};
@@ -22,21 +21,24 @@ struct Numbering {
     node_of_row: Vec<u32>,
 }
 
-pub(super) fn merge(manifest: &Manifest, target: &Path, job: Job) -> Result<Report> {
+pub(super) fn merge(manifest: &Manifest, target: &Path, resources: Resources) -> Result<Report> {
     let Manifest { settings, survey, split, .. } = manifest;
-    job.monitor.progress("checking partitions", 0, 1)?;
-    let parts =
-        (0..split.partitions as usize).map(|number| Part { number, manifest, work: job.work });
+    resources.monitor.progress("checking partitions", 0, 1)?;
+    let parts = (0..split.partitions as usize).map(|number| Part {
+        number,
+        manifest,
+        work: resources.work,
+    });
     let bundles = parts
-        .map(|part| job.monitor.check().and_then(|()| part.open_graph()))
+        .map(|part| resources.monitor.check().and_then(|()| part.open_graph()))
         .collect::<Result<Vec<_>>>()?;
     let parts: Vec<PartGraph> = bundles.iter().map(PartGraph::new).collect();
-    let dataset = manifest.dataset(job.work, true)?;
+    let dataset = manifest.dataset(resources.work, true)?;
 
     let mut numbering = Numbering::new(&parts, dataset.len());
-    let mut writer = write_rows(target, &dataset, &numbering.rows, survey, job)?;
+    let mut writer = write_rows(target, &dataset, &numbering.rows, survey, resources)?;
     numbering.rows = Vec::new();
-    let rough = numbering.unite(&parts, job)?;
+    let rough = numbering.unite(&parts, resources)?;
     let roles = numbering.roles;
     drop((numbering.node_of_row, parts, dataset));
     drop(bundles);
@@ -44,7 +46,7 @@ pub(super) fn merge(manifest: &Manifest, target: &Path, job: Job) -> Result<Repo
     let preview = writer.preview()?;
     let view = preview.view(Access::InOrder);
     let graph = writer.while_syncing(|| {
-        let points = survey.point_table(view.count, |node| view.row(node as u32), job)?;
+        let points = survey.point_table(view.count, |node| view.row(node as u32), resources)?;
         let points = Points::new(survey.point_kind(), points.read(Access::Scattered));
         FinalGraph::new(
             points,
@@ -53,13 +55,13 @@ pub(super) fn merge(manifest: &Manifest, target: &Path, job: Job) -> Result<Repo
             |node| view.ids[node as usize],
             settings,
             survey,
-            job,
+            resources,
         )
     })?;
     drop((rough, roles, preview));
     release_freed_memory();
     let queries = Some(manifest.queries.as_slice()).filter(|queries| !queries.is_empty());
-    finish(writer, graph, settings, survey, queries, job)
+    finish(writer, graph, settings, survey, queries, resources)
 }
 
 impl Numbering {
@@ -79,7 +81,7 @@ impl Numbering {
         all
     }
 
-    fn unite(&mut self, parts: &[PartGraph], job: Job) -> Result<Csr> {
+    fn unite(&mut self, parts: &[PartGraph], resources: Resources) -> Result<Csr> {
         // Each node's place at home and as a guest, counting through all partitions. There are
         // fewer guests than rows, but more places than 32 bits can count.
         let starts: Vec<u64> = parts
@@ -97,7 +99,7 @@ impl Numbering {
                 }
             }
         }
-        Csr::collect(places.len(), 48, "merging", job, |nodes, run| {
+        Csr::collect(places.len(), 48, "merging", resources, |nodes, run| {
             let mut list = Vec::new();
             for node in nodes {
                 for &place in places[node as usize].iter().filter(|&&place| place != u64::MAX) {

@@ -3,7 +3,7 @@
 use std::path::Path;
 
 use super::bundle::{Bundle, BundleWriter};
-use crate::build::work_dir::WorkDir;
+use crate::build::resources::WorkDir;
 use crate::write::{Turn, full_name};
 use crate::{Error, Index, Paging, Result};
 

@@ -7,10 +7,8 @@ use zerocopy::TryFromBytes;
 use super::bundle::{Bundle, BundleWriter, stale};
 use super::manifest::Manifest;
 use super::split::Members;
-use crate::build::job::Job;
-use crate::build::rough::RoughGraph;
-use crate::build::table::Table;
-use crate::build::work_dir::WorkDir;
+use crate::build::link::RoughGraph;
+use crate::build::resources::{Resources, Table, WorkDir};
 use crate::graph::Role;
 use crate::{Error, Result};
 
@@ -90,29 +88,30 @@ impl Part<'_> {
 
     /// The points of these ascending rows. Mapped pages count as the memory of a process for
     /// Dask's nanny and its like, so each window of the rows gets a mapping that is then dropped.
-    fn points(&self, rows: &[u32], job: Job) -> Result<Table<'static, u8>> {
-        job.monitor.progress("arranging", 0, 1)?;
+    fn points(&self, rows: &[u32], resources: Resources) -> Result<Table<'static, u8>> {
+        resources.monitor.progress("arranging", 0, 1)?;
         let (survey, dim) = (&self.manifest.survey, self.manifest.survey.space.dim);
-        let mut points = job.in_memory().spool(rows.len() * survey.point_kind().stride());
+        let mut points = resources.in_memory().spool(rows.len() * survey.point_kind().stride());
         let window = |row: &u32| *row as usize * size_of::<f32>() * dim / WINDOW_BYTES;
         for rows in rows.chunk_by(|a, b| window(a) == window(b)) {
             let values = self.manifest.values(self.work)?;
             let row = |at: usize| &values[rows[at] as usize * dim..][..dim];
-            survey.store_points(rows.len(), row, job.monitor, |stored| points.extend(stored))?;
+            survey
+                .store_points(rows.len(), row, resources.monitor, |stored| points.extend(stored))?;
         }
         points.finish()
     }
 
-    pub fn build(&self, job: Job) -> Result<()> {
+    pub fn build(&self, resources: Resources) -> Result<()> {
         let Manifest { settings, survey, split, .. } = self.manifest;
         let (dataset, members) = (self.manifest.dataset(self.work, false)?, self.open("members")?);
         let guests: &[u32] = members.array(2);
         let mut rows = [members.array(1), guests].concat();
         rows.sort_unstable();
-        let points = self.points(&rows, job)?;
-        let mut rough = RoughGraph::of_points(&dataset, rows, points, settings, survey, job)?;
+        let points = self.points(&rows, resources)?;
+        let mut rough = RoughGraph::of_points(&dataset, rows, points, settings, survey, resources)?;
         let stage = format!("linking partition {} of {}", self.number + 1, split.partitions);
-        rough.grow(&dataset, settings, survey, &stage, job)?;
+        rough.grow(&dataset, settings, survey, &stage, resources)?;
 
         let mut file = self.create("graph")?;
         file.array(rough.rows.as_slice())?;
@@ -127,7 +126,7 @@ impl Part<'_> {
         }
         file.array(&edges)?;
         for list in &rough.lists {
-            job.monitor.check()?;
+            resources.monitor.check()?;
             list.all().iter().try_for_each(|&node| file.write(&rough.rows[node as usize]))?;
         }
         file.array(&())?;

@@ -7,11 +7,9 @@ use super::merge::merge;
 use super::origins::Origins;
 use super::part::Part;
 use super::split::{partitions_needed, split};
-use crate::build::budget::{self, Budget, DiskNeeds, check_disk};
-use crate::build::dataset::Dataset;
-use crate::build::job::Job;
-use crate::build::prepared::Prepared;
-use crate::build::work_dir::WorkDir;
+use crate::build::resources::budget::{self, Budget, DiskNeeds, check_disk};
+use crate::build::resources::{Resources, WorkDir};
+use crate::build::take_in::{Dataset, Prepared};
 use crate::names::in_words;
 use crate::os::{release_freed_memory, threads};
 use crate::write::Turn;
@@ -76,7 +74,7 @@ impl Plan {
             )));
         }
         if !self.is_built(partition) {
-            threads::run(self.threads, || self.part(partition).build(self.job()))?;
+            threads::run(self.threads, || self.part(partition).build(self.resources()))?;
             release_freed_memory();
         }
         Ok(())
@@ -90,7 +88,8 @@ impl Plan {
         let turn = held.map_or_else(|| Turn::take(target.as_ref(), &self.monitor), Ok)?;
         self.work.claim()?;
         Origins::check(&self.work, &turn)?;
-        let report = threads::run(self.threads, || merge(&self.manifest, turn.path(), self.job()))?;
+        let report =
+            threads::run(self.threads, || merge(&self.manifest, turn.path(), self.resources()))?;
         self.discard().map(|()| report)
     }
 
@@ -103,10 +102,10 @@ impl Plan {
         Part { number, manifest: &self.manifest, work: &self.work }
     }
 
-    fn job(&self) -> Job<'_> {
+    fn resources(&self) -> Resources<'_> {
         let allowance =
             Budget { bytes: self.manifest.split.memory as usize }.allowance(self.manifest.rows());
-        Job { work: &self.work, monitor: &self.monitor, allowance }
+        Resources { work: &self.work, monitor: &self.monitor, allowance }
     }
 
     /// Makes the plan, or takes up the one in the folder if it is for the same build.
@@ -207,7 +206,7 @@ impl Plan {
         release_freed_memory();
         let built =
             (0..self.partitions()).try_for_each(|partition| self.build_partition(partition));
-        let outcome = built.and_then(|()| merge(&self.manifest, target, self.job()));
+        let outcome = built.and_then(|()| merge(&self.manifest, target, self.resources()));
         if outcome.is_err() && self.is_built(0) {
             self.monitor.note(&format!(
                 "the finished partitions stay in {:?}, and the same build will go on from them",

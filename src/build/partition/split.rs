@@ -7,9 +7,8 @@ use std::ops::Range;
 
 use rayon::prelude::*;
 
-use crate::build::dataset::Dataset;
-use crate::build::survey::Survey;
-use crate::build::table::in_order;
+use crate::build::resources::in_order;
+use crate::build::take_in::{Dataset, Survey};
 use crate::os::Access;
 use crate::{Monitor, Result, kernels};
 

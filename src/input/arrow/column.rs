@@ -8,7 +8,7 @@ use arrow_schema::{DataType, Fields};
 
 use crate::input::cells::Cells;
 use crate::input::columns::{Column, Content};
-use crate::input::element::{Element, Kind, Number};
+use crate::input::element::{Element, Family, Number};
 
 /// Where a column is in a batch.
 #[derive(Clone)]
@@ -42,9 +42,9 @@ pub(super) fn flatten(fields: &Fields) -> Vec<(Column, Leaf)> {
 
 fn element(data_type: &DataType) -> Option<Element> {
     let kind = match data_type {
-        float if float.is_floating() => Kind::Float,
-        signed if signed.is_signed_integer() => Kind::Signed,
-        unsigned if unsigned.is_unsigned_integer() => Kind::Unsigned,
+        float if float.is_floating() => Family::Float,
+        signed if signed.is_signed_integer() => Family::Signed,
+        unsigned if unsigned.is_unsigned_integer() => Family::Unsigned,
         _ => return None,
     };
     Element::new(kind, data_type.primitive_width()?, cfg!(target_endian = "big"))

@@ -13,7 +13,7 @@ use super::cells::{self, CellSource, Cells};
 use super::columns::{self, Column};
 use super::file::{Bytes, InputFile};
 use super::guard::guarded;
-use super::reader::{Reader, Request};
+use super::reader::{Reader, Reading};
 use crate::Result;
 use column::Leaf;
 
@@ -45,10 +45,10 @@ struct Arrow {
 pub(super) fn open(mut file: InputFile) -> Result<Box<dyn Reader>> {
     file.head.truncate(8);
     file.head.shrink_to_fit();
-    let (request, batches) = (file.request.clone(), Batches::open(&mut file)?);
+    let (reading, batches) = (file.reading.clone(), Batches::open(&mut file)?);
     let (columns, leaves): (Vec<Column>, Vec<Leaf>) =
         column::flatten(batches.schema().fields()).into_iter().unzip();
-    let selection = columns::select(&request, &columns, false)?;
+    let selection = columns::select(&reading, &columns, false)?;
     let leaves = selection.values.iter().chain(&selection.key).map(|&at| leaves[at].clone());
     let source = Arrow {
         file,
@@ -59,14 +59,14 @@ pub(super) fn open(mut file: InputFile) -> Result<Box<dyn Reader>> {
         rows_used_of_batch: 0,
         rows_read: 0,
     };
-    cells::open(request, &columns, selection, None, Box::new(source))
+    cells::open(reading, &columns, selection, None, Box::new(source))
 }
 
 impl Batches {
     fn open(file: &mut InputFile) -> Result<Batches> {
         if file.head.starts_with(b"ARROW1") {
             let mut plain = file.seekable("an Arrow file")?;
-            return guarded(&file.request, "Arrow", || {
+            return guarded(&file.reading, "Arrow", || {
                 check_footer(&mut plain)?;
                 FileReader::try_new_buffered(plain, None).map(Batches::File)
             });
@@ -76,7 +76,7 @@ impl Batches {
             Err(_) => std::mem::replace(&mut file.bytes, Box::new(io::empty())),
         };
         let watched = Watched { bytes, has_ended: false };
-        guarded(&file.request, "Arrow", || {
+        guarded(&file.reading, "Arrow", || {
             StreamReader::try_new(watched, None).map(Batches::Stream)
         })
     }
@@ -88,18 +88,18 @@ impl Batches {
         }
     }
 
-    fn next(&mut self, request: &Request, rows_read: u64) -> Result<Option<RecordBatch>> {
-        let batch = guarded(request, "Arrow", || match self {
+    fn next(&mut self, reading: &Reading, rows_read: u64) -> Result<Option<RecordBatch>> {
+        let batch = guarded(reading, "Arrow", || match self {
             Batches::File(reader) => reader.next().transpose(),
             Batches::Stream(reader) => reader.next().transpose(),
         })?;
         if let (None, Batches::Stream(reader)) = (&batch, self) {
             let Watched { bytes, has_ended } = reader.get_mut();
             if *has_ended {
-                return Err(request.cut_short(rows_read, "the Arrow stream has no end mark"));
+                return Err(reading.cut_short(rows_read, "the Arrow stream has no end mark"));
             }
-            if bytes.read(&mut [0]).map_err(|error| request.io_error(error))? > 0 {
-                return Err(request.error("the file goes on after the end of its Arrow stream"));
+            if bytes.read(&mut [0]).map_err(|error| reading.io_error(error))? > 0 {
+                return Err(reading.error("the file goes on after the end of its Arrow stream"));
             }
         }
         Ok(batch)
@@ -135,11 +135,11 @@ impl Read for Watched {
 
 impl CellSource for Arrow {
     fn next_cells(&mut self, most: usize) -> Result<Option<(usize, Vec<Cells>)>> {
-        let request = &self.file.request;
+        let reading = &self.file.reading;
         while self.batch.as_ref().is_none_or(|batch| batch.num_rows() == self.rows_used_of_batch) {
             // One batch is freed before the next is read.
             (self.batch, self.rows_used_of_batch) = (None, 0);
-            self.batch = self.batches.next(request, self.rows_read)?;
+            self.batch = self.batches.next(reading, self.rows_read)?;
             if self.batch.is_none() {
                 return Ok(None);
             }
@@ -152,7 +152,7 @@ impl CellSource for Arrow {
         let read =
             |(at, leaf): (usize, &Leaf)| leaf.read(batch, start, rows, at >= self.value_columns);
         let cells =
-            guarded(request, "Arrow", || self.leaves.iter().enumerate().map(read).collect())?;
+            guarded(reading, "Arrow", || self.leaves.iter().enumerate().map(read).collect())?;
         Ok(Some((rows, cells)))
     }
 

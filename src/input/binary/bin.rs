@@ -7,17 +7,17 @@ use super::{bin_element_size, element_of};
 use crate::Result;
 use crate::input::file::InputFile;
 use crate::input::reader::Reader;
-use crate::input::{Format, Role};
+use crate::input::{Format, Purpose};
 
 pub(in crate::input) fn open(mut file: InputFile, format: Format) -> Result<Box<dyn Reader>> {
     let header = file.read_header(8)?;
     let rows = LE::read_u32(&header).into();
-    let dim = file.request.check_dim(LE::read_u32(&header[4..]).into())?;
-    let wants_ids = file.request.role == Role::Truth;
+    let dim = file.reading.check_dim(LE::read_u32(&header[4..]).into())?;
+    let wants_ids = file.reading.purpose == Purpose::Truth;
     // In big-ann truth, as many distances follow the ids.
     let has_distances = bin_element_size(&file.head, file.len) == Some(8);
     if has_distances && !wants_ids {
-        return Err(file.request.error(
+        return Err(file.reading.error(
             "the file has 8 bytes a value, as ground truth (ids, then distances) does; it holds no \
              float32 vectors",
         ));

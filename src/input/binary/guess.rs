@@ -2,13 +2,13 @@
 
 use super::{element_of, word_at};
 use crate::input::file::{InputFile, extension};
-use crate::input::{Format, Role};
+use crate::input::{Format, Purpose};
 use crate::{MAX_DIM, Result};
 
 pub(in crate::input) fn guess_format(file: &InputFile) -> Result<Format> {
     use Format::*;
-    let request = &file.request;
-    let named = extension(&request.path).parse().ok();
+    let reading = &file.reading;
+    let named = extension(&reading.path).parse().ok();
     // Bytes first: three rows of 8 bytes are as long as one of 8 floats.
     let vecs_size = [1, 4].into_iter().find(|&size| fits_vecs(file, size));
     let bin_size = bin_element_size(&file.head, file.len);
@@ -25,14 +25,14 @@ pub(in crate::input) fn guess_format(file: &InputFile) -> Result<Format> {
         (Some(named @ (Npy | Npz | Hdf5 | Parquet | Arrow | Safetensors)), None, None) => named,
         (_, Some(_), Some(_)) => {
             let reason = "the file fits both the .fvecs and the .fbin layout; pass --format";
-            return Err(request.error(reason));
+            return Err(reading.error(reason));
         }
         (_, Some(1), None) => Bvecs,
         (_, Some(_), None) => Fvecs,
         (_, None, Some(1)) => byte_format(file)?,
         (_, None, Some(4)) => Fbin,
         (_, None, Some(8)) => return Ok(Ibin),
-        _ => return Err(request.error(unknown_reason(file))),
+        _ => return Err(reading.error(unknown_reason(file))),
     };
     let (floats, integers, start) = match format {
         Fvecs | Ivecs => (Fvecs, Ivecs, 4),
@@ -41,12 +41,12 @@ pub(in crate::input) fn guess_format(file: &InputFile) -> Result<Format> {
     };
     let by_content = holds_floats(file, start).map(|yes| if yes { floats } else { integers });
     match by_content {
-        Some(found) if named == Some(format) && found != format => Err(request.error(format!(
+        Some(found) if named == Some(format) && found != format => Err(reading.error(format!(
             "the name says {format}, but the numbers look like {found}; pass --format {found} or \
              --format {format}"
         ))),
         Some(found) => Ok(found),
-        None if named != Some(format) && request.role == Role::Truth => Ok(integers),
+        None if named != Some(format) && reading.purpose == Purpose::Truth => Ok(integers),
         None => Ok(format),
     }
 }
@@ -89,12 +89,12 @@ fn holds_floats(file: &InputFile, start: usize) -> Option<bool> {
 
 /// Nothing in the file says whether bytes have a sign, but DiskANN's names do.
 fn byte_format(file: &InputFile) -> Result<Format> {
-    let name = file.request.path.file_name().unwrap_or_default().to_string_lossy().to_lowercase();
+    let name = file.reading.path.file_name().unwrap_or_default().to_string_lossy().to_lowercase();
     let is_type = |word: &&str| ["uint8", "u8bin", "int8", "i8bin"].contains(word);
     match name.split(|c: char| !c.is_alphanumeric()).find(is_type) {
         Some("uint8" | "u8bin") => Ok(Format::U8bin),
         Some(_) => Ok(Format::I8bin),
-        None => Err(file.request.error(
+        None => Err(file.reading.error(
             "the file holds one byte a value, but does not say whether they are signed; pass \
              --format u8bin or --format i8bin",
         )),

@@ -5,7 +5,7 @@ use std::io::{BufRead, Read, Seek, SeekFrom, Write};
 
 use crate::input::element::Element;
 use crate::input::file::{InputFile, read_up_to};
-use crate::input::reader::{Reader, Request, Shape};
+use crate::input::reader::{Reader, Reading, Shape};
 use crate::input::sink::Sink;
 use crate::{Error, Result};
 
@@ -23,7 +23,7 @@ impl Matrix {
     /// Reads a file that has been read up to `offset`.
     pub fn by_rows(self, mut file: InputFile) -> Result<Box<dyn Reader>> {
         if let Some(len) = file.len {
-            self.check_len(&file.request, len)?;
+            self.check_len(&file.reading, len)?;
         }
         file.head = Vec::new();
         Ok(Box::new(ByRows { matrix: self, file, buffer: Vec::new() }))
@@ -35,12 +35,12 @@ impl Matrix {
             Ok(seekable) => (seekable, file.len.unwrap_or(0)),
             Err(_) => self.copy(&mut file)?,
         };
-        let request = file.request;
+        let reading = file.reading;
         if u128::from(len) < self.end() {
-            return Err(request.cut_short(0, &self.sizes(len)));
+            return Err(reading.cut_short(0, &self.sizes(len)));
         }
-        self.check_len(&request, len)?;
-        Ok(Box::new(ByColumns { matrix: self, request, file: seekable }))
+        self.check_len(&reading, len)?;
+        Ok(Box::new(ByColumns { matrix: self, reading, file: seekable }))
     }
 
     /// A file with the numbers at their offset, and its length.
@@ -51,7 +51,7 @@ impl Matrix {
         let (mut len, mut block) = (self.offset, Vec::new());
         // Reading on to the end checks a sum, or shows that the file is too long.
         while u128::from(len) <= self.end() {
-            read_up_to(&mut file.bytes, 1 << 20, &mut block, &file.request)?;
+            read_up_to(&mut file.bytes, 1 << 20, &mut block, &file.reading)?;
             if block.is_empty() {
                 break;
             }
@@ -74,12 +74,12 @@ impl Matrix {
         format!("{rows} rows of {dim} values need {end} bytes, and it has {len}")
     }
 
-    fn check_len(&self, request: &Request, len: u64) -> Result<()> {
+    fn check_len(&self, reading: &Reading, len: u64) -> Result<()> {
         let whole_rows = len.saturating_sub(self.offset) / self.row_bytes();
-        if whole_rows < self.rows && !request.stops_within(whole_rows) {
-            Err(request.cut_short(whole_rows, &self.sizes(len)))
+        if whole_rows < self.rows && !reading.stops_within(whole_rows) {
+            Err(reading.cut_short(whole_rows, &self.sizes(len)))
         } else if self.ends_file && u128::from(len) > self.end() {
-            Err(request.error(self.too_long(len)))
+            Err(reading.error(self.too_long(len)))
         } else {
             Ok(())
         }
@@ -111,21 +111,21 @@ impl Reader for ByRows {
 
     fn read(&mut self, sink: &mut Sink) -> Result<bool> {
         let ByRows { matrix, file, buffer } = self;
-        let InputFile { request, bytes, .. } = file;
+        let InputFile { reading, bytes, .. } = file;
         let wanted = sink.room_within(matrix.rows) as u64 * matrix.row_bytes();
         if wanted == 0 {
             // A pipe's length is known only now.
-            let more = !bytes.fill_buf().map_err(|error| request.io_error(error))?.is_empty();
+            let more = !bytes.fill_buf().map_err(|error| reading.io_error(error))?.is_empty();
             if more && matrix.ends_file {
-                return Err(request.error(matrix.too_long("more")));
+                return Err(reading.error(matrix.too_long("more")));
             }
             return file.skip_rest().map(|()| false);
         }
-        read_up_to(bytes, wanted, buffer, request)?;
+        read_up_to(bytes, wanted, buffer, reading)?;
         if (buffer.len() as u64) < wanted {
             let read = sink.row() * matrix.row_bytes() + buffer.len() as u64;
             let sizes = matrix.sizes(matrix.offset + read);
-            return Err(request.cut_short(read / matrix.row_bytes(), &sizes));
+            return Err(reading.cut_short(read / matrix.row_bytes(), &sizes));
         }
         sink.push_bytes(matrix.element, buffer)?;
         Ok(true)
@@ -134,7 +134,7 @@ impl Reader for ByRows {
 
 struct ByColumns {
     matrix: Matrix,
-    request: Request,
+    reading: Reading,
     file: File,
 }
 
@@ -153,7 +153,7 @@ impl Reader for ByColumns {
         for column in 0..dim {
             let start = offset + (column as u64 * rows + sink.row()) * size as u64;
             (self.file.seek(SeekFrom::Start(start)).and_then(|_| self.file.read_exact(&mut strip)))
-                .map_err(|error| self.request.io_error(error))?;
+                .map_err(|error| self.reading.io_error(error))?;
             for (row, value) in strip.chunks_exact(size).enumerate() {
                 block[(row * dim + column) * size..][..size].copy_from_slice(value);
             }

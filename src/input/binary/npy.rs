@@ -4,7 +4,7 @@ use byteorder::{ByteOrder, LE};
 
 use super::matrix::Matrix;
 use crate::Result;
-use crate::input::element::{Element, Kind};
+use crate::input::element::{Element, Family};
 use crate::input::file::InputFile;
 use crate::input::reader::{Reader, quote};
 
@@ -22,7 +22,7 @@ pub(in crate::input) struct Description {
 
 pub(in crate::input) fn open(mut file: InputFile) -> Result<Box<dyn Reader>> {
     let (array, element) = Description::read_numeric(&mut file)?;
-    let (rows, dim) = file.request.check_axes(&array.axes)?;
+    let (rows, dim) = file.reading.check_axes(&array.axes)?;
     let matrix = Matrix { element, rows, dim, offset: array.len, ends_file: true };
     if array.fortran_order && rows > 1 && dim > 1 {
         matrix.by_columns(file)
@@ -35,27 +35,27 @@ impl Description {
     pub fn read_numeric(file: &mut InputFile) -> Result<(Description, Element)> {
         let array = Description::read(file)?;
         let element = array.element().map_err(|what| {
-            file.request
+            file.reading
                 .error(format!("the array holds {what}; save a plain array of real numbers"))
         })?;
         Ok((array, element))
     }
 
     pub fn read(file: &mut InputFile) -> Result<Description> {
-        let request = file.request.clone();
+        let reading = file.reading.clone();
         let start = file.read_header(8)?;
         let width = match start.strip_prefix(MAGIC) {
             Some([1, _]) => 2,
             Some([2 | 3, _]) => 4,
-            Some(_) => return Err(request.error(format!("unknown .npy version {}", start[6]))),
-            None => return Err(request.error("the file does not begin as .npy does")),
+            Some(_) => return Err(reading.error(format!("unknown .npy version {}", start[6]))),
+            None => return Err(reading.error("the file does not begin as .npy does")),
         };
         let dict_len = LE::read_uint(&file.read_header(width)?, width as usize);
         if dict_len > MAX_HEADER_BYTES {
-            return Err(request.error(format!("the .npy header claims {dict_len} bytes")));
+            return Err(reading.error(format!("the .npy header claims {dict_len} bytes")));
         }
         let dict = String::from_utf8_lossy(&file.read_header(dict_len)?).replace('"', "'");
-        let damaged = || request.error(format!("the .npy header is damaged: {}", quote(&dict)));
+        let damaged = || reading.error(format!("the .npy header is damaged: {}", quote(&dict)));
         let descr = value_of(&dict, "descr").ok_or_else(damaged)?.to_owned();
         let fortran_order = match value_of(&dict, "fortran_order") {
             Some(value) if value.starts_with("True") => true,
@@ -95,10 +95,10 @@ fn parse_element(descr: &str) -> Result<Element, String> {
     let code = descr.trim_start_matches(['<', '>', '|', '=']);
     let (letter, size) = code.split_at_checked(1).ok_or_else(unknown)?;
     let kind = match letter {
-        "f" => Kind::Float,
-        "i" => Kind::Signed,
-        "u" => Kind::Unsigned,
-        "b" => Kind::Bool,
+        "f" => Family::Float,
+        "i" => Family::Signed,
+        "u" => Family::Unsigned,
+        "b" => Family::Bool,
         "O" => return Err("Python objects (numpy.stack joins a list of vectors)".into()),
         "c" => return Err("complex numbers".into()),
         "U" | "S" => return Err("strings".into()),

@@ -11,15 +11,15 @@ use super::matrix::Matrix;
 use crate::Result;
 use crate::input::arrays::select_array;
 use crate::input::choice::Choice;
-use crate::input::element::{Element, Kind};
+use crate::input::element::{Element, Family};
 use crate::input::file::InputFile;
 use crate::input::reader::{Reader, quote};
 
 const MAX_HEADER_BYTES: u64 = 16 << 20;
 
 pub(in crate::input) fn open(mut file: InputFile) -> Result<Box<dyn Reader>> {
-    let request = file.request.clone();
-    let damaged = |why: &str| request.error(format!("the safetensors header is damaged: {why}"));
+    let reading = file.reading.clone();
+    let damaged = |why: &str| reading.error(format!("the safetensors header is damaged: {why}"));
     let header_len = LE::read_u64(&file.read_header(8)?);
     if header_len > MAX_HEADER_BYTES {
         return Err(damaged(&format!("it claims {header_len} bytes")));
@@ -32,11 +32,11 @@ pub(in crate::input) fn open(mut file: InputFile) -> Result<Box<dyn Reader>> {
         .map(|(name, info)| Some((name.clone(), integers(&info["shape"])?)))
         .collect();
     let arrays = arrays.ok_or_else(|| damaged("a tensor has no shape"))?;
-    let (name, axes) = &arrays[select_array(&request, None, &arrays)?];
-    let (rows, dim) = request.check_axes(axes)?;
+    let (name, axes) = &arrays[select_array(&reading, None, &arrays)?];
+    let (rows, dim) = reading.check_axes(axes)?;
     let dtype = tensors[name]["dtype"].as_str().unwrap_or_default();
     let element = parse_element(dtype).ok_or_else(|| {
-        request.error(format!("{} has the unsupported type {}", quote(name), quote(dtype)))
+        reading.error(format!("{} has the unsupported type {}", quote(name), quote(dtype)))
     })?;
     let size = rows.checked_mul((dim * element.size) as u64);
     let start = match integers(&tensors[name]["data_offsets"]).as_deref() {
@@ -56,7 +56,7 @@ pub(in crate::input) fn open(mut file: InputFile) -> Result<Box<dyn Reader>> {
         }
         Err(_) => io::copy(&mut file.bytes.by_ref().take(start), &mut io::sink()),
     };
-    skipped.map_err(|error| request.io_error(error))?;
+    skipped.map_err(|error| reading.io_error(error))?;
     let reader = Matrix { element, rows, dim, offset, ends_file: false }.by_rows(file)?;
     Ok(Choice::of_array(name).attach(reader))
 }
@@ -67,11 +67,11 @@ fn integers(value: &Value) -> Option<Vec<u64>> {
 
 fn parse_element(dtype: &str) -> Option<Element> {
     let (kind, bits) = match dtype.split_at_checked(1)? {
-        ("B", "OOL") => (Kind::Bool, "8"),
-        ("B", "F16") => (Kind::BrainFloat, "16"),
-        ("F", bits) => (Kind::Float, bits),
-        ("I", bits) => (Kind::Signed, bits),
-        ("U", bits) => (Kind::Unsigned, bits),
+        ("B", "OOL") => (Family::Bool, "8"),
+        ("B", "F16") => (Family::BrainFloat, "16"),
+        ("F", bits) => (Family::Float, bits),
+        ("I", bits) => (Family::Signed, bits),
+        ("U", bits) => (Family::Unsigned, bits),
         _ => return None,
     };
     Element::new(kind, bits.parse::<usize>().ok().filter(|bits| bits % 8 == 0)? / 8, false)

@@ -16,14 +16,14 @@ struct Vecs {
 }
 
 pub(in crate::input) fn open(file: InputFile, format: Format) -> Result<Box<dyn Reader>> {
-    let request = &file.request;
-    let dim = word_at(&file.head, 0).ok_or_else(|| request.cut_short(0, "it has no whole row"))?;
-    let dim = request.check_dim(dim)?;
+    let reading = &file.reading;
+    let dim = word_at(&file.head, 0).ok_or_else(|| reading.cut_short(0, "it has no whole row"))?;
+    let dim = reading.check_dim(dim)?;
     let vecs = Vecs { file, element: element_of(format), dim, buffer: Vec::new() };
     let stride = vecs.stride() as u64;
     if let Some(len) = vecs.file.len
         && len % stride != 0
-        && !vecs.file.request.stops_within(len / stride)
+        && !vecs.file.reading.stops_within(len / stride)
     {
         // A row of another length is the better explanation, if one is in sight.
         for (row, bytes) in vecs.file.head.chunks(vecs.stride()).enumerate() {
@@ -41,7 +41,7 @@ impl Vecs {
 
     fn check_row(&self, row: u64, bytes: &[u8]) -> Result<()> {
         match word_at(bytes, 0) {
-            Some(found) if found != self.dim as u64 => Err(self.file.request.error_at(
+            Some(found) if found != self.dim as u64 => Err(self.file.reading.error_at(
                 Place::Row(row),
                 format!(
                     "this row has {found} dimensions, but the first has {}; the file is damaged, \
@@ -56,7 +56,7 @@ impl Vecs {
     fn partial_row(&self, len: u64) -> Error {
         let stride = self.stride() as u64;
         let evidence = format!("its {len} bytes are not a multiple of a row's {stride}");
-        self.file.request.cut_short(len / stride, &evidence)
+        self.file.reading.cut_short(len / stride, &evidence)
     }
 }
 
@@ -69,7 +69,7 @@ impl Reader for Vecs {
     fn read(&mut self, sink: &mut Sink) -> Result<bool> {
         let stride = self.stride();
         let wanted = (sink.room() * stride) as u64;
-        read_up_to(&mut self.file.bytes, wanted, &mut self.buffer, &self.file.request)?;
+        read_up_to(&mut self.file.bytes, wanted, &mut self.buffer, &self.file.reading)?;
         for (row, bytes) in (sink.row()..).zip(self.buffer.chunks(stride)) {
             self.check_row(row, bytes)?;
             if bytes.len() < stride {

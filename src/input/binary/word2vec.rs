@@ -42,37 +42,37 @@ pub(in crate::input) fn is_binary(head: &[u8]) -> bool {
 
 pub(in crate::input) fn open(mut file: InputFile) -> Result<Box<dyn Reader>> {
     let (len, rows, dim) = header(&file.head).ok_or_else(|| {
-        file.request.error("expected a first line with the number of rows and the dimension")
+        file.reading.error("expected a first line with the number of rows and the dimension")
     })?;
-    let dim = file.request.check_dim(dim)?;
+    let dim = file.reading.check_dim(dim)?;
     let most_rows = file.len.map_or(u64::MAX, |len| len / (dim as u64 * 4 + 1));
     // A header that cannot be true must not size the caller's buffers.
-    if rows > most_rows && !file.request.stops_within(most_rows) {
-        return Err(file.request.error(format!(
+    if rows > most_rows && !file.reading.stops_within(most_rows) {
+        return Err(file.reading.error(format!(
             "the file is cut short: its header promises {rows} rows, and it has room for fewer \
              than {}; copy it again, or pass a --limit",
             most_rows + 1
         )));
     }
     file.read_header(len as u64)?;
-    let charset = Charset::of(&file.request)?;
+    let charset = Charset::of(&file.reading)?;
     let reader = Word2vec { file, charset, rows, dim, buffer: Vec::new() };
     Ok(Choice::of_tokens().attach(Box::new(reader)))
 }
 
 impl Reader for Word2vec {
     fn shape(&self) -> Shape {
-        let keyed = self.file.request.wants_keys();
+        let keyed = self.file.reading.wants_keys();
         Shape { dim: self.dim, rows: Some(self.rows), keyed, metric: None }
     }
 
     fn read(&mut self, sink: &mut Sink) -> Result<bool> {
-        let InputFile { request, bytes, .. } = &mut self.file;
+        let InputFile { reading, bytes, .. } = &mut self.file;
         let (row, rows) = (sink.row(), self.rows);
-        let fault = |reason: &str| request.error_at(Place::Row(row), reason);
+        let fault = |reason: &str| reading.error_at(Place::Row(row), reason);
         let mut token = Vec::new();
         (bytes.take(MAX_TOKEN_BYTES).read_until(b' ', &mut token))
-            .map_err(|error| request.io_error(error))?;
+            .map_err(|error| reading.io_error(error))?;
         if row == rows {
             if !token.trim_ascii().is_empty() {
                 return Err(fault(&format!(
@@ -83,18 +83,18 @@ impl Reader for Word2vec {
         }
         // A token that is itself a space would otherwise shift the values by one byte.
         if matches!(token[..], [b' '] | [b'\n', b' '])
-            && bytes.fill_buf().map_err(|error| request.io_error(error))?.starts_with(b" ")
+            && bytes.fill_buf().map_err(|error| reading.io_error(error))?.starts_with(b" ")
         {
             bytes.consume(1);
             token.push(b' ');
         }
         let size = self.dim * 4;
-        read_up_to(bytes, size as u64, &mut self.buffer, request)?;
+        read_up_to(bytes, size as u64, &mut self.buffer, reading)?;
         if self.buffer.len() < size {
-            return Err(request.cut_short(row, &format!("its header promises {rows} rows")));
+            return Err(reading.cut_short(row, &format!("its header promises {rows} rows")));
         }
         let token = token.strip_suffix(b" ").ok_or_else(|| fault("the token has no end"))?;
-        if request.wants_keys() {
+        if reading.wants_keys() {
             // Some writers end each row with a newline.
             let token = token.strip_prefix(b"\n").unwrap_or(token);
             sink.push_key(self.charset.decode(token.to_vec()).map_err(|reason| fault(&reason))?);

@@ -3,9 +3,9 @@
 use super::{Column, Content, KEY_NAMES, Selection};
 use crate::input::choice::Choice;
 use crate::input::options::Keys;
-use crate::input::reader::{Request, quote, quote_all};
+use crate::input::reader::{Reading, quote, quote_all};
 
-pub(super) fn choice(request: &Request, columns: &[Column], selection: &Selection) -> Choice {
+pub(super) fn choice(reading: &Reading, columns: &[Column], selection: &Selection) -> Choice {
     let Selection { ref values, is_list, key, .. } = *selection;
     let name = |at: usize| quote(&columns[at].name);
     let mut is_taken = vec![false; columns.len()];
@@ -24,7 +24,7 @@ pub(super) fn choice(request: &Request, columns: &[Column], selection: &Selectio
         left_out: names(&|column| !column.name.is_empty() && column.content != Content::Padding),
         ..Choice::default()
     };
-    if request.options.keys == Keys::Detect {
+    if reading.options.keys == Keys::Detect {
         let mut others = names(&|column| column.can_be_key() && column.sounds_like_key());
         others.extend(names(&|column| column.is_text() && !column.sounds_like_key()));
         choice.other_keys = Some(others);
@@ -34,7 +34,7 @@ pub(super) fn choice(request: &Request, columns: &[Column], selection: &Selectio
             choice.warnings.push(format!("{name} is left out: keys are text, numbers or bytes"));
         }
     }
-    if request.options.column.is_none() && !is_list {
+    if reading.options.column.is_none() && !is_list {
         let stem = columns[values[0]].stem();
         let strays = names(&|column| match column.content {
             Content::RareNumber | Content::RareList => true,

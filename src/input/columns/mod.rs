@@ -2,10 +2,10 @@
 
 mod describe;
 
-use super::Role;
+use super::Purpose;
 use super::choice::Choice;
 use super::options::Keys;
-use super::reader::{Request, quote, quote_all};
+use super::reader::{Reading, quote, quote_all};
 use crate::Result;
 
 /// Names that make a column the key, best first.
@@ -94,23 +94,23 @@ impl Column {
 }
 
 /// With `any_names`, columns of numbers form a vector even if their names are not numbered.
-pub(super) fn select(request: &Request, columns: &[Column], any_names: bool) -> Result<Selection> {
-    let given_key = match &request.options.keys {
-        Keys::Column(name) => Some(find(request, columns, name)?),
+pub(super) fn select(reading: &Reading, columns: &[Column], any_names: bool) -> Result<Selection> {
+    let given_key = match &reading.options.keys {
+        Keys::Column(name) => Some(find(reading, columns, name)?),
         _ => None,
     };
-    let mut values = match &request.options.column {
-        Some(name) => given_values(request, columns, name, given_key)?,
-        None => detect_values(request, columns, given_key, any_names)?,
+    let mut values = match &reading.options.column {
+        Some(name) => given_values(reading, columns, name, given_key)?,
+        None => detect_values(reading, columns, given_key, any_names)?,
     };
     let key = match given_key {
-        _ if !request.wants_keys() => None,
+        _ if !reading.wants_keys() => None,
         Some(key) if !columns[key].can_be_key() => {
             let name = quote(&columns[key].name);
-            return Err(request.error(format!("{name} holds neither text nor integers for keys")));
+            return Err(reading.error(format!("{name} holds neither text nor integers for keys")));
         }
         Some(key) => Some(key),
-        None => detect_key(request, columns, &values)?,
+        None => detect_key(reading, columns, &values)?,
     };
     let stem = values.first().and_then(|&at| columns[at].stem());
     if values.iter().all(|&at| stem.is_some() && columns[at].stem() == stem) {
@@ -118,9 +118,9 @@ pub(super) fn select(request: &Request, columns: &[Column], any_names: bool) -> 
         values.sort_by_key(|&at| (columns[at].name.len(), &columns[at].name));
     }
     let is_list = matches!(values[..], [only] if matches!(columns[only].content, Content::List | Content::RareList));
-    request.check_dim(values.len() as u64)?;
+    reading.check_dim(values.len() as u64)?;
     let mut selection = Selection { values, is_list, key, choice: Choice::default() };
-    selection.choice = describe::choice(request, columns, &selection);
+    selection.choice = describe::choice(reading, columns, &selection);
     Ok(selection)
 }
 
@@ -129,30 +129,30 @@ fn position(columns: &[Column], name: &str) -> Option<usize> {
     named.or(name.parse().ok().filter(|&position| position < columns.len()))
 }
 
-fn find(request: &Request, columns: &[Column], name: &str) -> Result<usize> {
+fn find(reading: &Reading, columns: &[Column], name: &str) -> Result<usize> {
     position(columns, name).ok_or_else(|| {
         let names = quote_all(columns.iter().map(|column| &column.name));
-        request.error(format!("there is no column {}; the file has {names}", quote(name)))
+        reading.error(format!("there is no column {}; the file has {names}", quote(name)))
     })
 }
 
 fn given_values(
-    request: &Request,
+    reading: &Reading,
     columns: &[Column],
     name: &str,
     key: Option<usize>,
 ) -> Result<Vec<usize>> {
     match name.split_once(':').filter(|_| position(columns, name).is_none()) {
         Some((first, last)) => {
-            let range = find(request, columns, first)?..=find(request, columns, last)?;
+            let range = find(reading, columns, first)?..=find(reading, columns, last)?;
             Ok(range.filter(|&at| Some(at) != key).collect())
         }
-        None => Ok(vec![find(request, columns, name)?]),
+        None => Ok(vec![find(reading, columns, name)?]),
     }
 }
 
 fn detect_values(
-    request: &Request,
+    reading: &Reading,
     columns: &[Column],
     key: Option<usize>,
     any_names: bool,
@@ -165,7 +165,7 @@ fn detect_values(
         [] => Ok(None),
         [only] => Ok(Some(only)),
         ref lists => {
-            Err(request.error(format!("{} all hold vectors; choose with --column", names(lists))))
+            Err(reading.error(format!("{} all hold vectors; choose with --column", names(lists))))
         }
     };
     if let Some(list) = only_list(Content::List)? {
@@ -192,7 +192,7 @@ fn detect_values(
         (inside.first(), inside.last(), is_numbered || any_names)
     else {
         let names = names(&such(&|_| true));
-        return Err(request.error(format!(
+        return Err(reading.error(format!(
             "found no vectors among the columns {names}; name them with --column NAME or \
              --column FIRST:LAST"
         )));
@@ -202,7 +202,7 @@ fn detect_values(
     doubtful.extend((first..last).filter(|&at| Some(at) != key && is_gap(at)));
     if !doubtful.is_empty() {
         let range = quote(&format!("{}:{}", columns[first].name, columns[last].name));
-        return Err(request.error(format!(
+        return Err(reading.error(format!(
             "cannot tell whether {} is part of the vector; give the vector's columns, as in \
              --column {range}, or name the key with --key-column",
             names(&doubtful)
@@ -212,7 +212,7 @@ fn detect_values(
 }
 
 /// `values` is in the order of the file.
-fn detect_key(request: &Request, columns: &[Column], values: &[usize]) -> Result<Option<usize>> {
+fn detect_key(reading: &Reading, columns: &[Column], values: &[usize]) -> Result<Option<usize>> {
     let is_free = |&at: &usize| values.binary_search(&at).is_err() && columns[at].can_be_key();
     let free: Vec<usize> = (0..columns.len()).filter(is_free).collect();
     let named = |names: &[&str]| free.iter().copied().find(|&at| columns[at].is_named(names));
@@ -225,8 +225,8 @@ fn detect_key(request: &Request, columns: &[Column], values: &[usize]) -> Result
         [] => Ok(index),
         [only] => Ok(Some(only)),
         // The keys of queries change no result.
-        _ if request.role != Role::Base => Ok(None),
-        _ => Err(request.error(format!(
+        _ if reading.purpose != Purpose::Base => Ok(None),
+        _ => Err(reading.error(format!(
             "{} could each be the key; pass --key-column NAME or --no-keys",
             quote_all(texts.iter().map(|&at| &columns[at].name))
         ))),

@@ -5,7 +5,7 @@ use std::collections::HashMap;
 
 use hdf5_pure::{AttrValue, Dataset, Datatype, Error};
 
-use crate::input::element::{Element, Kind, Number};
+use crate::input::element::{Element, Family, Number};
 
 /// Packed bits that show nothing but 0 and 1 for this long are not to be expected.
 const SAMPLE_VALUES: u64 = 1 << 16;
@@ -25,7 +25,7 @@ pub(super) fn detect(
     element: Element,
 ) -> Result<Bits, Error> {
     let is_boolean = matches!(dataset.datatype()?, Datatype::Enumeration { .. });
-    if is_boolean || element.kind != Kind::Unsigned && element.size > 1 {
+    if is_boolean || element.kind != Family::Unsigned && element.size > 1 {
         return Ok(Bits::Plain);
     }
     let width = dataset.shape()?.last().copied().unwrap_or(1).max(1);

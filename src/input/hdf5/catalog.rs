@@ -5,7 +5,7 @@ use hdf5_pure::{Error, File};
 use super::links::{self, Geometry, Link, Members};
 use crate::Result;
 use crate::input::arrays::{select_array, usual_array};
-use crate::input::reader::{Request, quote};
+use crate::input::reader::{Reading, quote};
 
 /// Hard links can form a cycle.
 const MAX_GROUPS: usize = 1000;
@@ -75,24 +75,24 @@ impl Catalog {
     }
 
     /// The position in `arrays` of the dataset to read.
-    pub fn select(&self, request: &Request) -> Result<usize> {
-        let usual = usual_array(request, |name| self.has(name));
-        let wanted = request.options.column.as_deref().or(usual);
-        let target = wanted.map(|name| self.follow(request, name)).transpose()?;
+    pub fn select(&self, reading: &Reading) -> Result<usize> {
+        let usual = usual_array(reading, |name| self.has(name));
+        let wanted = reading.options.column.as_deref().or(usual);
+        let target = wanted.map(|name| self.follow(reading, name)).transpose()?;
         // The name that is wanted most may be among those that are not known.
-        let best = target.as_deref().filter(|_| request.options.column.is_some());
-        let best = best.unwrap_or(request.role.array_names()[0]);
+        let best = target.as_deref().filter(|_| reading.options.column.is_some());
+        let best = best.unwrap_or(reading.purpose.array_names()[0]);
         let group = best.rfind('/').map_or("", |slash| &best[..=slash]);
         if !self.has(best) && self.obscure_groups.iter().any(|obscure| obscure == group) {
-            return Err(request.error(format!(
+            return Err(reading.error(format!(
                 "{} may be a soft or external link, which in a group of more than 8 members is \
                  not supported; name the dataset itself with --column",
                 quote(best)
             )));
         }
-        let mut request = request.clone();
-        request.options.column = target;
-        select_array(&request, None, &self.arrays)
+        let mut reading = reading.clone();
+        reading.options.column = target;
+        select_array(&reading, None, &self.arrays)
     }
 
     /// The first external link, which may lead to the vectors that were meant.
@@ -102,7 +102,7 @@ impl Catalog {
     }
 
     /// The path that `name` has once all soft links in it are replaced by their targets.
-    fn follow(&self, request: &Request, name: &str) -> Result<String> {
+    fn follow(&self, reading: &Reading, name: &str) -> Result<String> {
         let mut path = name.to_owned();
         for _ in 0..MAX_HOPS {
             let parts: Vec<&str> =
@@ -121,7 +121,7 @@ impl Catalog {
                     format!("{group}/{target}{rest}")
                 }
                 Some((name, Link::External { file, path }, rest)) => {
-                    return Err(request.error(format!(
+                    return Err(reading.error(format!(
                         "{} is an external link, which is not followed; read {} with --column {}",
                         quote(name),
                         quote(file),
@@ -131,6 +131,6 @@ impl Catalog {
                 _ => return Ok(whole),
             };
         }
-        Err(request.error(format!("the soft link {} leads round in a circle", quote(name))))
+        Err(reading.error(format!("the soft link {} leads round in a circle", quote(name))))
     }
 }

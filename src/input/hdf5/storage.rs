@@ -8,7 +8,7 @@ use hdf5_pure::{
 use super::{call, element_of};
 use crate::Result;
 use crate::input::element::Element;
-use crate::input::reader::{Request, quote};
+use crate::input::reader::{Reading, quote};
 
 /// A chunk is decompressed whole.
 const MAX_CHUNK_BYTES: u64 = 1 << 30;
@@ -22,32 +22,32 @@ const FILTERS: [u16; 5] = [1, 2, 3, 6, 32_000];
 
 /// Opens a dataset of these axes in a file of `len` bytes.
 pub(super) fn open(
-    request: &Request,
+    reading: &Reading,
     file: &File,
     (name, axes): &(String, Vec<u64>),
     len: u64,
 ) -> Result<(Dataset, Element)> {
-    let dataset = call(request, || file.dataset(name))?;
-    if let Some(feature) = call(request, || unsupported_feature(&dataset))? {
-        return Err(request.error(format!(
+    let dataset = call(reading, || file.dataset(name))?;
+    if let Some(feature) = call(reading, || unsupported_feature(&dataset))? {
+        return Err(reading.error(format!(
             "{} uses {feature}, which is not supported; copy it to a plain dataset, as with \
              h5py's new[\"train\"] = old[name][:]",
             quote(name)
         )));
     }
-    let (datatype, chunk, has_stray_chunk) = call(request, || {
+    let (datatype, chunk, has_stray_chunk) = call(reading, || {
         // The crate allocates a chunk's stored size before it looks at the file's length.
         let has_stray_chunk = dataset.is_chunked()
             && dataset.chunks()?.iter().any(|c| c.address.saturating_add(c.storage_size) > len);
         Ok((dataset.datatype()?, dataset.chunk_shape()?, has_stray_chunk))
     })?;
     let element = element_of(&datatype)
-        .ok_or_else(|| request.error(format!("{} does not hold plain numbers", quote(name))))?;
+        .ok_or_else(|| reading.error(format!("{} does not hold plain numbers", quote(name))))?;
 
     let bytes = |axes: &[u64]| axes.iter().fold(element.size as u64, |n, &a| n.saturating_mul(a));
     let ratio = if chunk.is_some() { MAX_COMPRESSION } else { 1 };
     if has_stray_chunk || bytes(axes) > len.saturating_mul(ratio) {
-        return Err(request.error(format!(
+        return Err(reading.error(format!(
             "{}, of shape {axes:?}, needs more bytes than the file has; it is cut short, damaged \
              or was never filled",
             quote(name)
@@ -56,14 +56,14 @@ pub(super) fn open(
     let chunk = chunk.unwrap_or_default();
     if bytes(&chunk) > MAX_CHUNK_BYTES {
         let reason = format!("{} has chunks above 1 GiB; save it in smaller ones", quote(name));
-        return Err(request.error(reason));
+        return Err(reading.error(reason));
     }
     let band = bytes(&[chunk.first().copied().unwrap_or(0), axes.last().copied().unwrap_or(1), 2]);
     let cache = ChunkCacheConfig::new()
         .with_max_bytes(band.min(MAX_CACHE_BYTES).max(bytes(&chunk)) as usize)
         .with_max_slots(1024);
     let access = DatasetAccessProperties::new().with_chunk_cache(cache);
-    Ok((call(request, || file.dataset_with_options(name, access))?, element))
+    Ok((call(reading, || file.dataset_with_options(name, access))?, element))
 }
 
 fn unsupported_feature(dataset: &Dataset) -> Result<Option<String>, Error> {

@@ -4,14 +4,14 @@ use std::fs::File;
 use std::io::{BufReader, Read};
 
 use crate::input::file::InputFile;
-use crate::input::reader::Request;
+use crate::input::reader::Reading;
 use crate::{Error, Result};
 
 /// One page, since rows may be wanted in any order.
 const BUFFER_BYTES: usize = 4096;
 
 pub(super) struct Cursor {
-    pub request: Request,
+    pub reading: Reading,
     library: &'static str,
     file: BufReader<File>,
     position: u64,
@@ -21,9 +21,9 @@ pub(super) struct Cursor {
 impl Cursor {
     pub fn new(file: &InputFile, library: &'static str) -> Result<Cursor> {
         let plain = file.seekable(&format!("an index of {library}"))?;
-        let (request, len) = (file.request.clone(), file.len.unwrap_or(0));
+        let (reading, len) = (file.reading.clone(), file.len.unwrap_or(0));
         let file = BufReader::with_capacity(BUFFER_BYTES, plain);
-        Ok(Cursor { request, library, file, position: 0, len })
+        Ok(Cursor { reading, library, file, position: 0, len })
     }
 
     pub fn position(&self) -> u64 {
@@ -32,7 +32,7 @@ impl Cursor {
 
     pub fn damaged(&self, evidence: &str) -> Error {
         let Cursor { library, position, .. } = self;
-        self.request.error(format!(
+        self.reading.error(format!(
             "the {library} index is damaged or cut short: {evidence}, near byte {position}"
         ))
     }
@@ -49,7 +49,7 @@ impl Cursor {
     pub fn go_to(&mut self, position: u64) -> Result<()> {
         let step = position.wrapping_sub(self.position) as i64;
         self.position = position;
-        self.file.seek_relative(step).map_err(|error| self.request.io_error(error))
+        self.file.seek_relative(step).map_err(|error| self.reading.io_error(error))
     }
 
     /// Passes over `count` items of `size` bytes, and returns where they start.
@@ -60,7 +60,7 @@ impl Cursor {
 
     pub fn fill(&mut self, bytes: &mut [u8]) -> Result<()> {
         self.position = self.end_of(bytes.len() as u64, 1)?;
-        self.file.read_exact(bytes).map_err(|error| self.request.io_error(error))
+        self.file.read_exact(bytes).map_err(|error| self.reading.io_error(error))
     }
 
     pub fn bytes<const N: usize>(&mut self) -> Result<[u8; N]> {

@@ -77,7 +77,7 @@ fn read_header(cursor: &mut Cursor) -> Result<Header> {
         // The others have a parameter.
         _ => cursor.skip(1, 4).map(|_| None)?,
     };
-    Ok(Header { dim: cursor.request.check_dim(dim.into())?, rows, metric })
+    Ok(Header { dim: cursor.reading.check_dim(dim.into())?, rows, metric })
 }
 
 /// `outer` is the index that this one stores the rows of.
@@ -94,7 +94,7 @@ fn read_index(
         b"IxF2" | b"IxFI" | b"IxFl" => read_flat,
         b"IHNf" => read_graph,
         b"IwFl" => read_inverted_file,
-        _ => return Err(cursor.request.error(refusal(kind))),
+        _ => return Err(cursor.reading.error(refusal(kind))),
     };
     let header = read_header(cursor)?;
     if outer.is_some_and(|outer| (outer.dim, outer.rows) != (header.dim, header.rows)) {
@@ -160,7 +160,7 @@ fn read_inverted_file(cursor: &mut Cursor, header: &Header, depth: usize) -> Res
 fn read_list_sizes(cursor: &mut Cursor, row_bytes: u64) -> Result<Vec<u64>> {
     let kind = cursor.bytes::<4>()?;
     if &kind != b"ilar" {
-        return Err(cursor.request.error(refusal(kind)));
+        return Err(cursor.reading.error(refusal(kind)));
     }
     let (_lists, code_bytes) = (cursor.u64()?, cursor.u64()?);
     let step = match &cursor.bytes::<4>()? {

@@ -49,17 +49,17 @@ pub(in crate::input) fn has_signature(head: &[u8]) -> bool {
 }
 
 pub(in crate::input) fn open(file: InputFile) -> Result<Box<dyn Reader>> {
-    let request = &file.request;
+    let reading = &file.reading;
     let header =
-        header(&file.head).ok_or_else(|| request.error("the file is not an index of hnswlib"))?;
+        header(&file.head).ok_or_else(|| reading.error("the file is not an index of hnswlib"))?;
     let (rows, record_bytes) = (header.rows.get(), header.record_bytes.get());
     let (vector_offset, label_offset) = (header.vector_offset.get(), header.label_offset.get());
     let vector_bytes = label_offset - vector_offset;
     let not_floats = "the hnswlib index does not seem to hold float32 vectors";
     if vector_bytes % 4 != 0 {
-        return Err(request.error(not_floats));
+        return Err(reading.error(not_floats));
     }
-    let dim = request.check_dim(vector_bytes / 4)?;
+    let dim = reading.check_dim(vector_bytes / 4)?;
 
     let mut cursor = Cursor::new(&file, "hnswlib")?;
     cursor.skip(1, size_of::<Header>() as u64)?;
@@ -82,13 +82,13 @@ pub(in crate::input) fn open(file: InputFile) -> Result<Box<dyn Reader>> {
 
     // From C++, the vectors may be bytes, and nothing in the file says so.
     if let (Some(&(_, offset)), false) =
-        (places.first(), request.options.format == Some(Format::Hnswlib))
+        (places.first(), reading.options.format == Some(Format::Hnswlib))
     {
         let mut vector = vec![0; dim * 4];
         cursor.go_to(offset)?;
         cursor.fill(&mut vector)?;
         if !could_be_float32(&vector) {
-            return Err(request.error(format!("{not_floats}; if it does, pass --format hnswlib")));
+            return Err(reading.error(format!("{not_floats}; if it does, pass --format hnswlib")));
         }
     }
     let doubt = "hnswlib does not save its space; unless that was l2, pass --metric cosine or ip";

@@ -65,7 +65,7 @@ impl Rows {
 
 impl Reader for Rows {
     fn shape(&self) -> Shape {
-        let keyed = self.cursor.request.wants_keys() && !matches!(self.labels, Labels::None);
+        let keyed = self.cursor.reading.wants_keys() && !matches!(self.labels, Labels::None);
         Shape { dim: self.dim, rows: Some(self.places.len()), keyed, metric: self.metric }
     }
 

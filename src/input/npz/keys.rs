@@ -4,7 +4,7 @@ use byteorder::{BE, ByteOrder, LE};
 
 use crate::input::binary::npy::Description;
 use crate::input::columns::Content;
-use crate::input::element::{Element, Kind, Number};
+use crate::input::element::{Element, Family, Number};
 use crate::input::file::{InputFile, read_up_to};
 use crate::input::reader::{Reader, Shape};
 use crate::input::sink::Sink;
@@ -29,7 +29,7 @@ pub(super) enum KeyType {
 impl KeyType {
     pub fn of(array: &Description) -> Option<KeyType> {
         if let Ok(element) = array.element() {
-            return (element.kind != Kind::Bool).then_some(KeyType::Number(element));
+            return (element.kind != Family::Bool).then_some(KeyType::Number(element));
         }
         let code = array.code()?;
         let (letter, length) = code.trim_start_matches(['<', '>', '|', '=']).split_at_checked(1)?;
@@ -98,14 +98,14 @@ impl Reader for WithKeys {
         if !self.vectors.read(sink)? {
             return self.keys.skip_rest().map(|()| false);
         }
-        let (InputFile { request, bytes, .. }, size) = (&mut self.keys, self.key_type.size());
+        let (InputFile { reading, bytes, .. }, size) = (&mut self.keys, self.key_type.size());
         for row in first..sink.row() {
-            read_up_to(bytes, size as u64, &mut self.entry, request)?;
+            read_up_to(bytes, size as u64, &mut self.entry, reading)?;
             if self.entry.len() < size {
-                return Err(request.cut_short(row, "there are fewer keys than vectors"));
+                return Err(reading.cut_short(row, "there are fewer keys than vectors"));
             }
             let reason = "the key is not valid text; pass another --key-column, or --no-keys";
-            let invalid = || request.error_at(Place::Row(row), reason);
+            let invalid = || reading.error_at(Place::Row(row), reason);
             sink.push_key(self.key_type.text(&self.entry).ok_or_else(invalid)?);
         }
         Ok(true)

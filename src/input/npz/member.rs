@@ -29,7 +29,7 @@ pub(super) struct Member {
 
 pub(super) fn list(file: &InputFile) -> Result<Vec<Member>> {
     let plain = BufReader::new(file.seekable("a zip archive")?);
-    let members = guarded(&file.request, "zip", || -> Result<_, ZipError> {
+    let members = guarded(&file.reading, "zip", || -> Result<_, ZipError> {
         let (mut archive, mut members) = (ZipArchive::new(plain)?, Vec::new());
         for at in 0..archive.len() {
             let entry = archive.by_index_raw(at)?;
@@ -49,16 +49,16 @@ pub(super) fn list(file: &InputFile) -> Result<Vec<Member>> {
     if members.len() > MAX_MEMBERS {
         let reason =
             format!("the archive holds more than {MAX_MEMBERS} arrays; stack them into one");
-        return Err(file.request.error(reason));
+        return Err(file.reading.error(reason));
     }
     Ok(members)
 }
 
 impl Member {
     pub fn open(&self, archive: &InputFile) -> Result<InputFile> {
-        let (request, mut plain) = (&archive.request, archive.seekable("a zip archive")?);
+        let (reading, mut plain) = (&archive.reading, archive.seekable("a zip archive")?);
         let start = self.start.min(archive.len.unwrap_or(0));
-        plain.seek(SeekFrom::Start(start)).map_err(|error| request.io_error(error))?;
+        plain.seek(SeekFrom::Start(start)).map_err(|error| reading.io_error(error))?;
         let stored = plain.take(self.stored_bytes);
         let bytes: Box<dyn Read + Send> = match self.method {
             Some(CompressionMethod::STORE) => Box::new(stored),
@@ -66,11 +66,11 @@ impl Member {
             _ => {
                 let name = quote(&self.name);
                 let reason = format!("{name} is encrypted, or not compressed by deflate; unzip it");
-                return Err(request.error(reason));
+                return Err(reading.error(reason));
             }
         };
         InputFile::of_stream(
-            request.clone(),
+            reading.clone(),
             Checked { bytes: CrcReader::new(bytes), crc: self.crc },
         )
     }

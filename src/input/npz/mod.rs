@@ -9,20 +9,20 @@ use super::binary::npy::{self, Description};
 use super::columns::{self, Column, Content};
 use super::file::InputFile;
 use super::options::Keys;
-use super::reader::{Reader, Request, quote};
+use super::reader::{Reader, Reading, quote};
 use crate::Result;
 use keys::{KeyType, WithKeys};
 
 pub(super) fn open(file: InputFile) -> Result<Box<dyn Reader>> {
-    let (request, members) = (&file.request, member::list(&file)?);
+    let (reading, members) = (&file.reading, member::list(&file)?);
     if members.is_empty() {
-        return Err(request.error(
+        return Err(reading.error(
             "this is a zip archive (.zip, .pt, .xlsx) with no .npy files; unzip it, or save it as \
              .npy or CSV",
         ));
     }
     if ["format", "shape", "data"].iter().all(|name| members.iter().any(|m| m.name == *name)) {
-        return Err(request.error("this is a sparse matrix; save its .toarray() with numpy.save"));
+        return Err(reading.error("this is a sparse matrix; save its .toarray() with numpy.save"));
     }
     let described = members.iter().map(|member| Description::read(&mut member.open(&file)?));
     let described = described.collect::<Result<Vec<_>>>()?;
@@ -31,8 +31,8 @@ pub(super) fn open(file: InputFile) -> Result<Box<dyn Reader>> {
         .zip(&described)
         .map(|(m, about)| (m.name.clone(), about.axes.clone()))
         .collect();
-    let usual = usual_array(request, |name| arrays.iter().any(|(other, _)| other == name));
-    let chosen = select_array(request, usual, &arrays)?;
+    let usual = usual_array(reading, |name| arrays.iter().any(|(other, _)| other == name));
+    let chosen = select_array(reading, usual, &arrays)?;
     let vectors = npy::open(members[chosen].open(&file)?)?;
 
     // With the arrays that have an entry for each row, the vectors make a table.
@@ -46,14 +46,14 @@ pub(super) fn open(file: InputFile) -> Result<Box<dyn Reader>> {
         Column { name: members[at].name.clone(), content }
     };
     let columns: Vec<Column> = (0..members.len()).map(column).collect();
-    let mut selection = columns::select(&as_table(request, &columns), &columns, false)?;
+    let mut selection = columns::select(&as_table(reading, &columns), &columns, false)?;
     selection.choice.vectors = Some(quote(&members[chosen].name));
     selection.choice.key = selection.key.map(|at| quote(&members[at].name));
     let Some((key, key_type)) =
         selection.key.and_then(|at| Some((at, KeyType::of(&described[at])?)))
     else {
         let is_pickled = |&at: &usize| described[at].code().is_some_and(|code| code.ends_with('O'));
-        let pickled = (0..members.len()).find(is_pickled).filter(|_| request.wants_keys());
+        let pickled = (0..members.len()).find(is_pickled).filter(|_| reading.wants_keys());
         selection.choice.warnings.extend(pickled.map(|at| {
             let name = quote(&members[at].name);
             format!("{name} holds Python objects; if they are keys, save them with .astype(str)")
@@ -65,15 +65,15 @@ pub(super) fn open(file: InputFile) -> Result<Box<dyn Reader>> {
 }
 
 /// Arrays are named in the plural, where columns are not: `ids`, `words`.
-fn as_table(request: &Request, columns: &[Column]) -> Request {
-    let mut request = request.clone();
-    request.options.column = None;
+fn as_table(reading: &Reading, columns: &[Column]) -> Reading {
+    let mut reading = reading.clone();
+    reading.options.column = None;
     let plural = columns::KEY_NAMES.iter().find_map(|name| {
         let is_named = |column: &&Column| column.is_named(&[&format!("{name}s")]);
         columns.iter().filter(is_named).find(|column| column.can_be_key())
     });
-    if let (Keys::Detect, Some(column)) = (&request.options.keys, plural) {
-        request.options.keys = Keys::Column(column.name.clone());
+    if let (Keys::Detect, Some(column)) = (&reading.options.keys, plural) {
+        reading.options.keys = Keys::Column(column.name.clone());
     }
-    request
+    reading
 }

@@ -13,11 +13,11 @@ use super::cells::{self, CellSource, Cells};
 use super::columns::{self, Column};
 use super::file::InputFile;
 use super::guard::guarded;
-use super::reader::{Reader, Request};
+use super::reader::{Reader, Reading};
 use crate::Result;
 
 struct Parquet {
-    request: Request,
+    reading: Reading,
     file: SerializedFileReader<File>,
     /// The same file, for checking its page headers.
     raw: File,
@@ -31,19 +31,19 @@ struct Parquet {
 }
 
 pub(super) fn open(input: InputFile) -> Result<Box<dyn Reader>> {
-    let (file, request) = (input.seekable("Parquet")?, input.request);
-    let raw = guarded(&request, "Parquet", || file.try_clone())?;
-    let file = guarded(&request, "Parquet", || SerializedFileReader::new(file))?;
+    let (file, reading) = (input.seekable("Parquet")?, input.reading);
+    let raw = guarded(&reading, "Parquet", || file.try_clone())?;
+    let file = guarded(&reading, "Parquet", || SerializedFileReader::new(file))?;
     let schema = file.metadata().file_metadata().schema_descr().columns();
     let describe = |leaf| Column { name: column::name(leaf), content: column::content(leaf) };
     let columns: Vec<Column> = schema.iter().map(|leaf| describe(leaf)).collect();
-    let selection = columns::select(&request, &columns, false)?;
+    let selection = columns::select(&reading, &columns, false)?;
     let mut groups = file.metadata().row_groups().iter();
     let rows =
         groups.try_fold(0u64, |sum, group| sum.checked_add(group.num_rows().try_into().ok()?));
-    let rows = rows.ok_or_else(|| request.error("the Parquet file's row counts are damaged"))?;
+    let rows = rows.ok_or_else(|| reading.error("the Parquet file's row counts are damaged"))?;
     let source = Parquet {
-        request: request.clone(),
+        reading: reading.clone(),
         file,
         raw,
         selected: selection.values.iter().chain(&selection.key).copied().collect(),
@@ -52,12 +52,12 @@ pub(super) fn open(input: InputFile) -> Result<Box<dyn Reader>> {
         rows_left_in_group: 0,
         readers: Vec::new(),
     };
-    cells::open(request, &columns, selection, Some(rows), Box::new(source))
+    cells::open(reading, &columns, selection, Some(rows), Box::new(source))
 }
 
 impl CellSource for Parquet {
     fn next_cells(&mut self, most: usize) -> Result<Option<(usize, Vec<Cells>)>> {
-        guarded(&self.request, "Parquet", || -> Result<_, ParquetError> {
+        guarded(&self.reading, "Parquet", || -> Result<_, ParquetError> {
             while self.rows_left_in_group == 0 {
                 self.readers.clear();
                 if self.next_group == self.file.num_row_groups() {

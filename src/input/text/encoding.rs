@@ -6,7 +6,7 @@ use encoding_rs::{Encoding, UTF_8, UTF_16BE, UTF_16LE};
 use encoding_rs_io::DecodeReaderBytesBuilder;
 
 use crate::input::file::{InputFile, peek};
-use crate::input::reader::{Request, quote};
+use crate::input::reader::{Reading, quote};
 use crate::{Error, Result};
 
 /// The encoding that the user named, if any.
@@ -20,8 +20,8 @@ pub(in crate::input) struct TextFile {
 }
 
 impl Charset {
-    pub fn of(request: &Request) -> Result<Charset> {
-        let Some(label) = &request.options.encoding else { return Ok(Charset(None)) };
+    pub fn of(reading: &Reading) -> Result<Charset> {
+        let Some(label) = &reading.options.encoding else { return Ok(Charset(None)) };
         // Python's spellings, such as latin-1 and utf_16, differ only in punctuation.
         let spellings = [label.clone(), label.replace('_', "-"), label.replace(['-', '_'], "")];
         match spellings
@@ -95,9 +95,9 @@ fn is_utf32(head: &[u8]) -> bool {
 /// Drops a byte-order mark and recodes UTF-16. A mark overrules the user's encoding.
 pub(in crate::input) fn decode(mut file: InputFile) -> Result<TextFile> {
     if is_utf32(&file.head) {
-        return Err(file.request.error("the text is UTF-32; save it as UTF-8"));
+        return Err(file.reading.error("the text is UTF-32; save it as UTF-8"));
     }
-    let mut charset = Charset::of(&file.request)?;
+    let mut charset = Charset::of(&file.reading)?;
     let marked = Encoding::for_bom(&file.head).map(|(encoding, _)| encoding);
     match marked.or(unmarked_utf16(&file.head)).or(charset.0) {
         Some(encoding) if encoding != UTF_8 => {
@@ -107,7 +107,7 @@ pub(in crate::input) fn decode(mut file: InputFile) -> Result<TextFile> {
                 .strip_bom(true)
                 .build(file.bytes);
             (file.head, file.bytes) =
-                peek(recoded).map_err(|error| file.request.io_error(error))?;
+                peek(recoded).map_err(|error| file.reading.io_error(error))?;
             charset = Charset(None);
         }
         _ if marked.is_some() => {

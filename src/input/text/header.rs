@@ -2,8 +2,8 @@
 
 use super::number::{integer, is_list, is_missing, is_number, is_number_like};
 use super::records::Record;
-use crate::input::Role;
-use crate::input::reader::Request;
+use crate::input::Purpose;
+use crate::input::reader::Reading;
 use crate::{Place, Result};
 
 /// With this many columns, a row that counts upwards is no accident.
@@ -44,12 +44,12 @@ pub(super) fn restore_blank_corner(records: &mut [Record], width: usize) {
 
 /// Whether `first` names the columns. `numeric` are those with numbers or lists in `rest`.
 pub(super) fn has_header(
-    request: &Request,
+    reading: &Reading,
     first: &Record,
     rest: &[Record],
     numeric: &[usize],
 ) -> Result<bool> {
-    if let Some(given) = request.options.header {
+    if let Some(given) = reading.options.header {
         return Ok(given);
     }
     let is_value = |cell: &str| is_number_like(cell) || is_list(cell);
@@ -87,7 +87,7 @@ pub(super) fn has_header(
     let is_counted = counts_from(0) || counts_from(1);
     // Ids may well count upwards, and so may every row of a toy example.
     let stands_out = some_fractions
-        || request.role != Role::Truth
+        || reading.purpose != Purpose::Truth
             && counts_from(0)
             && !values.iter().is_sorted_by_key(|&at| integer(rest[0].cell(at)));
     if is_counted && (is_named || stands_out && labels.len() >= SURELY_COUNTED)
@@ -98,7 +98,7 @@ pub(super) fn has_header(
         || only_fractions
         || is_counted && labels.len() >= SURELY_COUNTED
     {
-        Err(request.error_at(
+        Err(reading.error_at(
             Place::Line(first.line),
             "these integers may be the names of the columns or the first row; pass --header or \
              --no-header",

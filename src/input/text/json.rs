@@ -58,17 +58,17 @@ pub(super) fn open(text: TextFile) -> Result<Box<dyn Reader>> {
     let limit = responses::first_value_limit(&text.file.head);
     let mut values = JsonValues::new(text);
     let first = values.next(limit)?;
-    let first = first.ok_or_else(|| values.request.error("the file holds no rows"))?;
+    let first = first.ok_or_else(|| values.reading.error("the file holds no rows"))?;
     let mut choice = Choice::default();
-    let request = &values.request.clone();
+    let reading = &values.reading.clone();
     let (dim, fields) = if first.text.starts_with('[') {
-        if request.options.column.is_some() || matches!(request.options.keys, Keys::Column(_)) {
-            return Err(request.error("the rows are bare arrays, with no fields to choose from"));
+        if reading.options.column.is_some() || matches!(reading.options.keys, Keys::Column(_)) {
+            return Err(reading.error("the rows are bare arrays, with no fields to choose from"));
         }
         (list_items(&first.text).count() as u64, None)
     } else {
         let object = parse_object(&first.text).map_err(|why| values.error(first.number, why))?;
-        if responses::is_response(request, &object) {
+        if responses::is_response(reading, &object) {
             return responses::open(values, first.number, &object);
         }
         let mut found: Vec<_> = object.into_iter().collect();
@@ -76,17 +76,17 @@ pub(super) fn open(text: TextFile) -> Result<Box<dyn Reader>> {
         found.sort_by_key(|(_, value)| value.get().as_ptr());
         let column = |(name, value): &(String, &RawValue)| Column {
             name: name.clone(),
-            content: content(request, name, value.get()),
+            content: content(reading, name, value.get()),
         };
         let columns: Vec<Column> = found.iter().map(column).collect();
-        let selection = columns::select(request, &columns, false);
+        let selection = columns::select(reading, &columns, false);
         // pandas by default nests the rows in the columns, which flattens to 0.0, 0.1 and so on.
         let is_transposed = columns.first().is_some_and(|column| column.name == "0.0");
         if (selection.is_err() || is_transposed)
-            && request.options.column.is_none()
+            && reading.options.column.is_none()
             && values.next(MAX_RECORD_BYTES)?.is_none()
         {
-            return Err(request.error(
+            return Err(reading.error(
                 "the file is one JSON object with no single vector; write a row on each line (in \
                  pandas, orient='records' and lines=True), or name the vector with --column",
             ));
@@ -107,7 +107,7 @@ pub(super) fn open(text: TextFile) -> Result<Box<dyn Reader>> {
             Some(Fields { values: selection.values.into_iter().map(name).collect(), is_list, key }),
         )
     };
-    let dim = request.check_dim(dim)?;
+    let dim = reading.check_dim(dim)?;
     Ok(choice.attach(Box::new(Json { values, first: Some(first), dim, fields })))
 }
 

@@ -8,7 +8,7 @@ use serde_json::value::RawValue;
 use super::number::{Decimal, is_bracketed_list, is_number};
 use super::vector::{Notation, is_meant_as_vector};
 use crate::input::columns::Content;
-use crate::input::reader::{Request, quote};
+use crate::input::reader::{Reading, quote};
 
 /// How deep in nested objects a field may lie.
 const MAX_DEPTH: usize = 4;
@@ -49,7 +49,7 @@ pub(super) fn notation(vector: &str) -> Notation {
     if is_list { Notation::List(Decimal::Point) } else { Notation::Base64 }
 }
 
-pub(super) fn content(request: &Request, name: &str, value: &str) -> Content {
+pub(super) fn content(reading: &Reading, name: &str, value: &str) -> Content {
     let text = unquoted(value);
     if is_bracketed_list(&text) {
         Content::List
@@ -57,7 +57,7 @@ pub(super) fn content(request: &Request, name: &str, value: &str) -> Content {
         Content::Number
     } else if matches!(value, "true" | "false") {
         Content::RareNumber
-    } else if value.starts_with('"') && is_meant_as_vector(request, name, &text) {
+    } else if value.starts_with('"') && is_meant_as_vector(reading, name, &text) {
         Content::RareList
     } else if value.starts_with('"') {
         Content::Text

@@ -5,11 +5,11 @@ use std::io::{BufRead, BufReader};
 use super::encoding::{Charset, TextFile};
 use super::lines::Line;
 use crate::input::file::Bytes;
-use crate::input::reader::Request;
+use crate::input::reader::Reading;
 use crate::{Error, Place, Result};
 
 pub(super) struct JsonValues {
-    pub request: Request,
+    pub reading: Reading,
     /// Buffered again, to spare a dynamic call for each byte.
     bytes: BufReader<Bytes>,
     charset: Charset,
@@ -25,13 +25,13 @@ impl JsonValues {
         let mut marks = without_comments(&file.head).iter().filter(|b| !b.is_ascii_whitespace());
         let opens_outer_array =
             matches!((marks.next(), marks.next()), (Some(b'['), Some(b'[' | b'{')));
-        let (request, bytes) = (file.request, BufReader::new(file.bytes));
+        let (reading, bytes) = (file.reading, BufReader::new(file.bytes));
         let (after_cr, in_outer_array) = (false, false);
-        JsonValues { request, bytes, charset, line: 1, after_cr, in_outer_array, opens_outer_array }
+        JsonValues { reading, bytes, charset, line: 1, after_cr, in_outer_array, opens_outer_array }
     }
 
     pub fn error(&self, line: u64, reason: impl Into<String>) -> Error {
-        self.request.error_at(Place::Line(line), reason)
+        self.reading.error_at(Place::Line(line), reason)
     }
 
     /// The text of the next array or object, of at most `limit` bytes, and the line where it starts.
@@ -133,7 +133,7 @@ impl JsonValues {
     }
 
     fn next_byte(&mut self) -> Result<Option<u8>> {
-        let buffer = self.bytes.fill_buf().map_err(|error| self.request.io_error(error))?;
+        let buffer = self.bytes.fill_buf().map_err(|error| self.reading.io_error(error))?;
         let Some(&byte) = buffer.first() else { return Ok(None) };
         self.bytes.consume(1);
         self.line += u64::from(byte == b'\r' || byte == b'\n' && !self.after_cr);

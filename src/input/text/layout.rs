@@ -7,7 +7,7 @@ use super::records::Record;
 use super::vector::{Notation, is_base64, is_meant_as_vector};
 use crate::input::columns::{self, Column, Content, Selection};
 use crate::input::options::Keys;
-use crate::input::reader::{Request, quote};
+use crate::input::reader::{Reading, quote};
 use crate::{Place, Result};
 
 pub(super) struct Layout {
@@ -28,7 +28,7 @@ pub(super) struct Layout {
 impl Layout {
     /// The columns `labels` are no dimensions, even if they hold numbers.
     pub fn detect(
-        request: &Request,
+        reading: &Reading,
         mut records: Vec<Record>,
         labels: impl Iterator<Item = usize>,
     ) -> Result<Layout> {
@@ -38,7 +38,7 @@ impl Layout {
             records.iter().filter(|record| record.has_values()).map(|record| record.cells.len()),
         );
         let width = width.ok_or_else(|| {
-            request
+            reading
                 .error("found no rows of numbers; if there are some, pass --delimiter or --format")
         })?;
         restore_blank_corner(&mut records, width);
@@ -48,22 +48,22 @@ impl Layout {
         let (first, rest) = (&records[0], &records[1..]);
         let is_numeric = |&at: &usize| !matches!(content(rest, at), Content::Text | Content::Other);
         let numeric: Vec<usize> = (0..width).filter(is_numeric).collect();
-        let header = has_header(request, first, rest, &numeric)?.then_some(first);
+        let header = has_header(reading, first, rest, &numeric)?.then_some(first);
         let rows = if header.is_some() { rest } else { records };
         let first_row =
-            rows.first().ok_or_else(|| request.error("found no rows below the header"))?;
+            rows.first().ok_or_else(|| reading.error("found no rows below the header"))?;
         let is_unnamed = |at: usize| !first_row.cell(at).is_empty();
         if header.is_some()
             && (first.filled().count() > width || (first.cells.len()..width).any(is_unnamed))
         {
             let reason = format!("the header has {} names for {width} columns", first.cells.len());
-            return Err(request.error_at(Place::Line(first.line), reason));
+            return Err(reading.error_at(Place::Line(first.line), reason));
         }
 
         let name = |at: usize| match header {
             // A spreadsheet may have formatted pandas' names 0, 1, 2 as it did the values.
             Some(header)
-                if request.options.column.is_none()
+                if reading.options.column.is_none()
                     && header.cell(0).is_empty()
                     && at > 0
                     && header.cell(at).parse() == Ok(at as f64 - 1.0) =>
@@ -88,7 +88,7 @@ impl Layout {
         for (at, column) in columns.iter_mut().enumerate() {
             let cells = || rows.iter().map(|row| row.cell(at)).filter(|cell| !is_missing(cell));
             match (column.content, cells().next()) {
-                (Content::Text, Some(cell)) if is_meant_as_vector(request, &column.name, cell) => {
+                (Content::Text, Some(cell)) if is_meant_as_vector(reading, &column.name, cell) => {
                     column.content = Content::RareList
                 }
                 (Content::Text, _)
@@ -105,23 +105,23 @@ impl Layout {
                 _ => columns[at].content = Content::Text,
             }
         }
-        let selection = columns::select(request, &columns, true)?;
+        let selection = columns::select(reading, &columns, true)?;
         let (dim, decimal, notation) = if selection.is_list {
             let list = first_row.cell(selection.values[0]);
             let items = list_items(list).map(|item| (first_row.line, item));
-            let decimal = Decimal::detect(request, items)?;
+            let decimal = Decimal::detect(reading, items)?;
             let is_listed = columns[selection.values[0]].content == Content::List && is_list(list);
             let notation = if is_listed { Notation::List(decimal) } else { Notation::Base64 };
-            let fault = |reason| request.error_at(Place::Line(first_row.line), reason);
-            (request.check_dim(notation.dim(list).map_err(fault)?)?, decimal, Some(notation))
+            let fault = |reason| reading.error_at(Place::Line(first_row.line), reason);
+            (reading.check_dim(notation.dim(list).map_err(fault)?)?, decimal, Some(notation))
         } else {
-            refuse_stray_integers(request, rows, &columns, &selection.values, header.is_some())?;
+            refuse_stray_integers(reading, rows, &columns, &selection.values, header.is_some())?;
             let cells = rows
                 .iter()
                 .flat_map(|row| selection.values.iter().map(move |&at| (row.line, row.cell(at))));
-            (selection.values.len(), Decimal::detect(request, cells)?, None)
+            (selection.values.len(), Decimal::detect(reading, cells)?, None)
         };
-        let is_sure = request.options.header.is_none() || !first.has_values();
+        let is_sure = reading.options.header.is_none() || !first.has_values();
         let sure_header = header.filter(|_| is_sure).map(|header| header.cells.clone());
         Ok(Layout {
             first_line: first_row.line,
@@ -164,14 +164,14 @@ fn content(rows: &[Record], at: usize) -> Content {
 
 /// Ids or labels at either end of the vector would pass for a dimension.
 fn refuse_stray_integers(
-    request: &Request,
+    reading: &Reading,
     rows: &[Record],
     columns: &[Column],
     values: &[usize],
     has_names: bool,
 ) -> Result<()> {
     let (&[first, second, ..], &[.., next_to_last, last], None) =
-        (values, values, &request.options.column)
+        (values, values, &reading.options.column)
     else {
         return Ok(());
     };
@@ -197,11 +197,11 @@ fn refuse_stray_integers(
         return Ok(());
     };
     let name = quote(&columns[stray].name);
-    let as_keys = match request.options.keys {
+    let as_keys = match reading.options.keys {
         Keys::Detect => format!("--key-column {name} to make it the key, "),
         _ => String::new(),
     };
-    Err(request.error(format!(
+    Err(reading.error(format!(
         "column {name} holds integers that may be ids or labels; pass {as_keys}--column {without} \
          to leave it out, or --column {} to keep it in the vector",
         range(first, last)

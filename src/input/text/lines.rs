@@ -5,7 +5,7 @@ use std::io::{BufRead, Read};
 
 use super::encoding::{Charset, TextFile};
 use crate::input::file::Bytes;
-use crate::input::reader::Request;
+use crate::input::reader::Reading;
 use crate::{Error, Place, Result};
 
 /// Room for the most dimensions at 25 characters each, many times over.
@@ -24,7 +24,7 @@ pub(in crate::input) struct Line {
 }
 
 pub(in crate::input) struct Lines {
-    pub request: Request,
+    pub reading: Reading,
     bytes: Bytes,
     charset: Charset,
     has_encoding_flag: bool,
@@ -48,8 +48,8 @@ impl Lines {
         let count = |end: u8| file.head.iter().filter(|&&byte| byte == end).count();
         let is_classic_mac = count(b'\r') > 2 * count(b'\n') + 1 || count(b'\n') == 0;
         let terminator = if is_classic_mac && count(b'\r') > 0 { b'\r' } else { b'\n' };
-        let (request, bytes, ahead) = (file.request, file.bytes, VecDeque::new());
-        Lines { request, bytes, charset, has_encoding_flag: true, terminator, lines_read: 0, ahead }
+        let (reading, bytes, ahead) = (file.reading, file.bytes, VecDeque::new());
+        Lines { reading, bytes, charset, has_encoding_flag: true, terminator, lines_read: 0, ahead }
     }
 
     /// For files to which `--encoding` does not apply, so that no message offers it.
@@ -58,7 +58,7 @@ impl Lines {
     }
 
     pub fn error(&self, line: u64, reason: impl Into<String>) -> Error {
-        self.request.error_at(Place::Line(line), reason)
+        self.reading.error_at(Place::Line(line), reason)
     }
 
     /// A copy of the first lines from the first that is not blank. `next` still returns them.
@@ -88,7 +88,7 @@ impl Lines {
     fn read_line(&mut self) -> Result<Option<Line>> {
         let mut bytes = Vec::new();
         let mut source = self.bytes.by_ref().take(MAX_RECORD_BYTES as u64);
-        source.read_until(self.terminator, &mut bytes).map_err(|e| self.request.io_error(e))?;
+        source.read_until(self.terminator, &mut bytes).map_err(|e| self.reading.io_error(e))?;
         if bytes.is_empty() {
             return Ok(None);
         }

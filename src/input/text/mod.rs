@@ -38,24 +38,24 @@ pub(super) fn open(file: InputFile, format: Option<Format>) -> Result<Box<dyn Re
     let mut lines = Lines::new(text);
     let sample = lines.sample()?;
     if sample.is_empty() {
-        return Err(lines.request.error("the file holds only blank lines"));
+        return Err(lines.reading.error("the file holds only blank lines"));
     }
     if format == Some(Format::Words) {
         return words::open(lines, &sample);
     }
-    let mut delimiter = records::choose_delimiter(&lines.request, &sample)?;
+    let mut delimiter = records::choose_delimiter(&lines.reading, &sample)?;
     let records = Splitter::split_all(delimiter, &sample);
     // A first line that gives the dimension leaves no doubt about where the token ends.
     let mut glue =
         if words::has_counts(&sample) { Findings::default() } else { Findings::of(&records) };
     if let ([only], Some(first), None) =
-        (&glue.glues[..], records.first(), lines.request.options.delimiter)
+        (&glue.glues[..], records.first(), lines.reading.options.delimiter)
         && delimiter == b'|'
         && only.delimits_table(first)
     {
         (delimiter, glue) = (only.mark as u8, Findings::default());
     }
-    let options = &lines.request.options;
+    let options = &lines.reading.options;
     let is_table = format.is_some()
         || !glue.glues.is_empty()
         || options.header.is_some()

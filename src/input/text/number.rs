@@ -2,7 +2,7 @@
 
 use super::vector::is_base64;
 use crate::input::element::Number;
-use crate::input::reader::{Request, quote};
+use crate::input::reader::{Reading, quote};
 use crate::{Place, Result};
 
 /// What spreadsheets, databases and R write for a missing value.
@@ -18,10 +18,10 @@ pub(super) enum Decimal {
 impl Decimal {
     /// Comma if some cell proves it. `cells` come with their line numbers.
     pub fn detect<'a>(
-        request: &Request,
+        reading: &Reading,
         cells: impl Iterator<Item = (u64, &'a str)>,
     ) -> Result<Decimal> {
-        if request.options.decimal_comma {
+        if reading.options.decimal_comma {
             return Ok(Decimal::Comma);
         }
         let (mut doubtful, mut has_point) = (None, false);
@@ -36,7 +36,7 @@ impl Decimal {
             }
         }
         match doubtful {
-            Some((line, cell)) => Err(request.error_at(Place::Line(line), comma_reason(cell))),
+            Some((line, cell)) => Err(reading.error_at(Place::Line(line), comma_reason(cell))),
             None => Ok(Decimal::Point),
         }
     }

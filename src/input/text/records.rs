@@ -4,7 +4,7 @@ use csv_core::{ReadFieldResult, ReaderBuilder, Terminator};
 
 use super::lines::Line;
 use super::number::{is_bracketed_list, is_list, is_number, is_number_like};
-use crate::input::reader::Request;
+use crate::input::reader::Reading;
 use crate::{Error, Result};
 
 /// In order of preference. A space stands for any run of spaces and tabs.
@@ -105,8 +105,8 @@ fn clean(cell: &str) -> String {
 }
 
 /// The delimiter that leaves the fewest digits outside of numbers.
-pub(super) fn choose_delimiter(request: &Request, sample: &[Line]) -> Result<u8> {
-    match request.options.delimiter {
+pub(super) fn choose_delimiter(reading: &Reading, sample: &[Line]) -> Result<u8> {
+    match reading.options.delimiter {
         Some(given) if given.is_ascii() && !"\"\r\n".contains(given) => return Ok(given as u8),
         Some(given) => return Err(Error::invalid(format!("{given:?} cannot be a delimiter"))),
         None => {}

@@ -15,7 +15,7 @@ use crate::Result;
 use crate::input::choice::Choice;
 use crate::input::columns::KEY_NAMES;
 use crate::input::options::Keys;
-use crate::input::reader::{Reader, Request, Shape, quote};
+use crate::input::reader::{Reader, Reading, Shape, quote};
 use crate::input::sink::Sink;
 
 /// A response is held whole, to be put in order. OpenAI's largest is about 190 MiB with indents.
@@ -62,7 +62,7 @@ fn fields(item: &RawValue) -> Result<Object<'_>, String> {
 }
 
 /// Whether the first object of a file is a response, and no row of a table.
-pub(super) fn is_response(request: &Request, object: &Object) -> bool {
+pub(super) fn is_response(reading: &Reading, object: &Object) -> bool {
     let is_list = |(name, _): &(&String, _)| LISTS.contains(&name.as_str());
     let has_own_vector = (object.iter().filter(|field| !is_list(field)))
         .any(|(_, value)| is_bracketed_list(unquoted(value.get()).as_ref()));
@@ -71,18 +71,18 @@ pub(super) fn is_response(request: &Request, object: &Object) -> bool {
     });
     let is_of_batch = object.contains_key(BATCH_KEY)
         && (object.contains_key("response") || object.contains_key("response.status_code"));
-    match request.options.column.as_deref() {
+    match reading.options.column.as_deref() {
         Some(name) => has_vectors && (LISTS.contains(&name) || name == VECTOR && !has_own_vector),
         None => !has_own_vector && (has_vectors || is_of_batch),
     }
 }
 
 pub(super) fn open(values: JsonValues, line: u64, first: &Object) -> Result<Box<dyn Reader>> {
-    let request = values.request.clone();
+    let reading = values.reading.clone();
     let (list, items) = items(first).unwrap_or_default();
     let item = items.first().and_then(|item| fields(item).ok()).unwrap_or_default();
-    let key_field = match &request.options.keys {
-        _ if !request.wants_keys() => None,
+    let key_field = match &reading.options.keys {
+        _ if !reading.wants_keys() => None,
         Keys::Column(name) => Some(name.as_str()),
         _ if first.contains_key(BATCH_KEY) => Some(BATCH_KEY),
         // A response's own `id` names the request, and not a row.
@@ -98,10 +98,10 @@ pub(super) fn open(values: JsonValues, line: u64, first: &Object) -> Result<Box<
     };
     let key_field = key_field.map(str::to_owned);
     let mut reader = Responses { values, key_field, line, rows: VecDeque::new(), dim: 0 };
-    let fault = |reason| request.error_at(crate::Place::Line(line), reason);
+    let fault = |reason| reading.error_at(crate::Place::Line(line), reason);
     reader.rows = reader.rows_of(first).map_err(fault)?;
     let vector = unquoted(&reader.rows[0].vector);
-    reader.dim = request.check_dim(notation(&vector).dim(&vector).map_err(fault)?)?;
+    reader.dim = reading.check_dim(notation(&vector).dim(&vector).map_err(fault)?)?;
     Ok(choice.attach(Box::new(reader)))
 }
 
@@ -114,11 +114,11 @@ fn whole(index: &RawValue) -> Option<u64> {
 /// Why a response has no vectors. To pass over it would lose rows without a word.
 fn failure(response: &Object) -> String {
     let text = |name: &str| key_text(response.get(name)?.get()).ok();
-    let request =
-        text(BATCH_KEY).map_or("this request".into(), |id| format!("the request {}", quote(&id)));
+    let reading =
+        text(BATCH_KEY).map_or("this reading".into(), |id| format!("the reading {}", quote(&id)));
     match ["error.message", "response.body.error.message", "error"].into_iter().find_map(text) {
-        Some(cause) => format!("{request} failed with {}; repeat it, or remove it", quote(&cause)),
-        None => format!("the response to {request} holds no vectors"),
+        Some(cause) => format!("{reading} failed with {}; repeat it, or remove it", quote(&cause)),
+        None => format!("the response to {reading} holds no vectors"),
     }
 }
 

@@ -30,7 +30,7 @@ pub(super) fn open(
     for glue in &glues {
         records.iter_mut().for_each(|record| glue.split(record));
     }
-    let layout = Layout::detect(&lines.request, records, findings.labels())?;
+    let layout = Layout::detect(&lines.reading, records, findings.labels())?;
     lines.skip_to(layout.first_line);
     let (choice, splitter) = (layout.selection.choice.clone(), Splitter::new(delimiter));
     Ok(choice.attach(Box::new(Table { lines, splitter, glues, layout, sum: 0.0 })))

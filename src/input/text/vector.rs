@@ -5,7 +5,7 @@ use base64::engine::general_purpose::STANDARD_NO_PAD;
 
 use super::number::{Decimal, is_missing, list_items};
 use crate::input::element::{Element, could_be_float32};
-use crate::input::reader::{Request, quote};
+use crate::input::reader::{Reading, quote};
 use crate::input::sink::Sink;
 use crate::{Error, Result};
 
@@ -40,10 +40,10 @@ pub(super) fn is_base64(cell: &str) -> bool {
 }
 
 /// Whether this text, in a column of this name, was meant as the vector, be it readable or not.
-pub(super) fn is_meant_as_vector(request: &Request, name: &str, cell: &str) -> bool {
+pub(super) fn is_meant_as_vector(reading: &Reading, name: &str, cell: &str) -> bool {
     let last_word = name.rsplit(['_', '.', ' ']).next().unwrap_or(name);
     let is_named = VECTOR_NAMES.iter().any(|known| known.eq_ignore_ascii_case(last_word))
-        || request.options.column.as_deref() == Some(name);
+        || reading.options.column.as_deref() == Some(name);
     let has_numbers = cell.matches('.').count() > 1 && cell.contains(['(', '[', ',']);
     match decode(cell) {
         Some(bytes) if is_named => bytes.len() >= 8 && bytes.len() % 2 == 0,

@@ -30,9 +30,9 @@ pub(super) fn is_store(TextFile { file, charset }: &TextFile) -> bool {
     let has_vectors = |head: InputFile| {
         find_vectors(&mut JsonValues::new(TextFile { file: head, charset: *charset })).is_ok()
     };
-    file.request.options.column.as_ref().is_none_or(|name| name == FIELD)
+    file.reading.options.column.as_ref().is_none_or(|name| name == FIELD)
         && without_comments(&file.head).starts_with(b"{")
-        && InputFile::of_stream(file.request.clone(), Cursor::new(file.head.clone()))
+        && InputFile::of_stream(file.reading.clone(), Cursor::new(file.head.clone()))
             .is_ok_and(has_vectors)
 }
 
@@ -53,15 +53,15 @@ fn find_vectors(values: &mut JsonValues) -> Result<()> {
 }
 
 pub(super) fn open(mut values: JsonValues) -> Result<Box<dyn Reader>> {
-    if let Keys::Column(_) = values.request.options.keys {
-        return Err(values.request.error("the keys of a vector store are its ids, and no field"));
+    if let Keys::Column(_) = values.reading.options.keys {
+        return Err(values.reading.error("the keys of a vector store are its ids, and no field"));
     }
     find_vectors(&mut values)?;
     let opening = values.expect(b"\"}")?;
     let mut store = VectorStore { values, dim: 0, next: None };
     store.advance(opening)?;
     if let Some((_, vector)) = &store.next {
-        store.dim = store.values.request.check_dim(list_items(&vector.text).count() as u64)?;
+        store.dim = store.values.reading.check_dim(list_items(&vector.text).count() as u64)?;
     }
     let choice = Choice { key: Some("the ids of its nodes".into()), ..Choice::of_array(FIELD) };
     Ok(choice.attach(Box::new(store)))
@@ -74,7 +74,7 @@ impl VectorStore {
         if mark == b'}' {
             values.skip_rest_of_object()?;
             return match values.skip_to_row()? {
-                Some(_) => Err(values.request.error("the file goes on after its vector store")),
+                Some(_) => Err(values.reading.error("the file goes on after its vector store")),
                 None => Ok(()),
             };
         }
@@ -89,18 +89,18 @@ impl VectorStore {
 
 impl Reader for VectorStore {
     fn shape(&self) -> Shape {
-        Shape { dim: self.dim, keyed: self.values.request.wants_keys(), ..Shape::default() }
+        Shape { dim: self.dim, keyed: self.values.reading.wants_keys(), ..Shape::default() }
     }
 
     fn read(&mut self, sink: &mut Sink) -> Result<bool> {
         let Some((id, vector)) = self.next.take() else { return Ok(false) };
         let fault = |reason| self.values.error(vector.number, format!("{}: {reason}", quote(&id)));
         Notation::List(Decimal::Point).push(&vector.text, self.dim, sink, fault)?;
-        if self.values.request.wants_keys() {
+        if self.values.reading.wants_keys() {
             sink.push_key(id);
         }
         // Under a row limit, what follows may be cut short.
-        if !self.values.request.stops_within(sink.row()) {
+        if !self.values.reading.stops_within(sink.row()) {
             let mark = match self.values.expect(b",}")? {
                 b',' => self.values.expect(b"\"")?,
                 closing => closing,

@@ -91,10 +91,10 @@ pub(super) fn is_words(sample: &[Line], delimiter: u8) -> bool {
 pub(super) fn open(mut lines: Lines, sample: &[Line]) -> Result<Box<dyn Reader>> {
     let (counts, rows) = split_sample(sample);
     let usual = most_common(rows.iter().map(|line| value_count(line))).unwrap_or(0);
-    let dim = lines.request.check_dim(counts.map_or(usual as u64, |(_, dim)| dim))?;
+    let dim = lines.reading.check_dim(counts.map_or(usual as u64, |(_, dim)| dim))?;
     let values = |line| fields(line).rev().take(dim);
     let cells = rows.iter().flat_map(|line| values(line).map(|field| (line.number, field)));
-    let decimal = Decimal::detect(&lines.request, cells)?;
+    let decimal = Decimal::detect(&lines.reading, cells)?;
     lines.skip_to(rows.first().map_or(u64::MAX, |line| line.number));
     let reader = Words { lines, dim, promised_rows: counts.map(|(rows, _)| rows), decimal };
     Ok(Choice::of_tokens().attach(Box::new(reader)))
@@ -118,7 +118,7 @@ impl Words {
         if let Some((_, last)) = token.rsplit_once(BLANKS)
             && is_number(last)
             && (integer(last).is_none() || values.iter().all(|value| integer(value).is_some()))
-            && self.lines.request.options.format != Some(Format::Words)
+            && self.lines.reading.options.format != Some(Format::Words)
         {
             let (reason, token) = (wrong_count(), quote(token));
             return Err(format!("{reason}; if {token} is the token, pass --format words"));
@@ -130,7 +130,7 @@ impl Words {
 impl Reader for Words {
     fn shape(&self) -> Shape {
         // The header's count is not passed on: nothing has checked it yet.
-        Shape { dim: self.dim, keyed: self.lines.request.wants_keys(), ..Shape::default() }
+        Shape { dim: self.dim, keyed: self.lines.reading.wants_keys(), ..Shape::default() }
     }
 
     fn read(&mut self, sink: &mut Sink) -> Result<bool> {
@@ -140,7 +140,7 @@ impl Reader for Words {
                 (Some(line), _) => break line,
                 (None, Some(rows)) if sink.row() < rows => {
                     let evidence = format!("its first line promises {rows} rows");
-                    return Err(self.lines.request.cut_short(sink.row(), &evidence));
+                    return Err(self.lines.reading.cut_short(sink.row(), &evidence));
                 }
                 (None, _) => return Ok(false),
             }
@@ -154,7 +154,7 @@ impl Reader for Words {
         for value in values.iter().rev() {
             sink.push(self.decimal.parse(value).map_err(fault)?)?;
         }
-        if self.lines.request.wants_keys() {
+        if self.lines.reading.wants_keys() {
             sink.push_key(token.to_owned());
         }
         Ok(true)

@@ -78,7 +78,7 @@ impl Index {
     fn search<'py>(
         &self,
         queries: &Bound<'py, PyAny>,
-        request: search::Request<'py>,
+        request: search::Arguments<'py>,
     ) -> PyResult<Option<search::Found<'py>>> {
         search::search(self, queries, request)
     }

@@ -26,7 +26,7 @@ pub enum Filters<'py> {
 }
 
 /// k, recall, exact, radius, filter and threads.
-pub type Request<'py> =
+pub type Arguments<'py> =
     (Bound<'py, PyAny>, Option<f64>, bool, Option<f32>, Option<Filters<'py>>, Bound<'py, PyAny>);
 
 /// The ids and the distances.
@@ -35,7 +35,7 @@ pub type Found<'py> = (Bound<'py, PyAny>, Bound<'py, PyAny>);
 pub fn search<'py>(
     index: &Index,
     queries: &Bound<'py, PyAny>,
-    (k, recall, exact, radius, filters, threads): Request<'py>,
+    (k, recall, exact, radius, filters, threads): Arguments<'py>,
 ) -> PyResult<Option<Found<'py>>> {
     let py = queries.py();
     let is_ready = |array: &&Bound<PyArrayDyn<f32>>| {

@@ -2,11 +2,11 @@
 
 use zerocopy::IntoBytes;
 
-use super::table::Table;
+use crate::build::resources::Table;
 use crate::format::Entry;
 use crate::os::Access;
 
-pub(super) struct Dataset<'a> {
+pub(crate) struct Dataset<'a> {
     pub dim: usize,
     pub values: Table<'a, f32>,
     pub ids: Table<'a, u32>,

@@ -16,7 +16,7 @@ const KEPT_PREFIX: &str = "absindex-step-";
 const TEMPORARY_PREFIX: &str = "absindex-spool-";
 const LOCK_NAME: &str = "absindex-lock";
 
-pub(super) struct WorkDir {
+pub(crate) struct WorkDir {
     path: PathBuf,
     lock: OnceLock<LockFile>,
 }

@@ -2,7 +2,7 @@
 
 use std::path::Path;
 
-use super::output::{Report, tune_and_commit};
+use crate::build::write::{Report, tune_and_commit};
 use crate::format::Kind;
 use crate::os::threads;
 use crate::tune::{MAX_USER_QUERIES, Target};
@@ -13,13 +13,13 @@ use crate::{Error, Goal, Index, Monitor, Result, TunedOn};
 #[derive(Clone, Debug, Default)]
 #[must_use]
 pub struct Tuner<'a> {
-    pub(super) goal: Option<Goal>,
-    pub(super) k: Option<usize>,
-    pub(super) recall: Option<f64>,
-    pub(super) queries: Option<(&'a [f32], usize)>,
-    pub(super) keep_queries: Option<bool>,
-    pub(super) threads: usize,
-    pub(super) monitor: Monitor,
+    pub(crate) goal: Option<Goal>,
+    pub(crate) k: Option<usize>,
+    pub(crate) recall: Option<f64>,
+    pub(crate) queries: Option<(&'a [f32], usize)>,
+    pub(crate) keep_queries: Option<bool>,
+    pub(crate) threads: usize,
+    pub(crate) monitor: Monitor,
 }
 
 impl<'a> Tuner<'a> {
@@ -66,7 +66,7 @@ impl<'a> Tuner<'a> {
     }
 
     /// The target that these options make of an old file's, or of the default.
-    pub(super) fn target(&self, old: Option<&Index>, dim: usize) -> Result<Target> {
+    pub(crate) fn target(&self, old: Option<&Index>, dim: usize) -> Result<Target> {
         let base = old.map_or_else(Target::default, |old| {
             let head = old.tuning.head;
             Target {
@@ -99,7 +99,7 @@ impl<'a> Tuner<'a> {
     }
 
     /// The content of the new file's section of kept queries, if it is to have one.
-    pub(super) fn queries_to_keep(&self, old: Option<&Index>) -> Option<Vec<f32>> {
+    pub(crate) fn queries_to_keep(&self, old: Option<&Index>) -> Option<Vec<f32>> {
         match (self.queries, self.keep_queries) {
             (Some((values, dim)), Some(true)) => {
                 let count = values.len() / dim;
@@ -132,7 +132,7 @@ impl<'a> Tuner<'a> {
         let index = newer.as_ref().unwrap_or(index);
         let target = self.target(Some(index), index.dim())?;
         let mut writer = Writer::create(path, index.layout.header)?;
-        super::budget::check_disk(path, index.layout.header.file_bytes)?;
+        crate::build::resources::budget::check_disk(path, index.layout.header.file_bytes)?;
         threads::run(self.threads, || {
             crate::verify::require_sound(index, monitor)?;
             let bytes = index.storage.sequential_bytes();

@@ -6,7 +6,7 @@ use std::path::{Path, PathBuf};
 use std::sync::mpsc::{Receiver, RecvTimeoutError, SyncSender, sync_channel};
 use std::time::Duration;
 
-use super::ingest::Keys;
+use crate::build::take_in::Keys;
 use crate::input::{self, Audience, ReadOptions};
 use crate::source::{Batch, RowStream};
 use crate::{Error, Metric, Monitor, Result};
@@ -18,7 +18,7 @@ fn is_pipe(path: &Path) -> bool {
     path == Path::new("-") || !(path.is_file() || path.is_dir())
 }
 
-pub(super) fn open_rows(
+pub(crate) fn open_rows(
     path: &Path,
     options: &ReadOptions,
     audience: Audience,
@@ -43,7 +43,7 @@ pub(super) fn open_rows(
     Ok(Box::new(PipedRows { dim, rows, metric, batches }))
 }
 
-pub(super) fn open_keys(path: &Path, monitor: &Monitor) -> Result<Keys<'static>> {
+pub(crate) fn open_keys(path: &Path, monitor: &Monitor) -> Result<Keys<'static>> {
     if !is_pipe(path) {
         return Ok(Box::new(input::key_lines(path)?));
     }

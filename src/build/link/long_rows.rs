@@ -19,7 +19,7 @@ const LINKS_OUT: usize = 12;
 const LINKS_BACK: usize = 20;
 
 /// Each of the longest nodes, longest first, with its links. Empty if there is no need.
-pub(super) fn link_long_rows<'a>(
+pub(crate) fn link_long_rows<'a>(
     space: Space,
     count: usize,
     row: impl Fn(u32) -> &'a [f32] + Sync,

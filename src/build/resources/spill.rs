@@ -8,15 +8,15 @@ use rayon::prelude::*;
 use tempfile::{NamedTempFile, TempPath};
 use zerocopy::{FromBytes, Immutable, IntoBytes};
 
-use super::work_dir::WorkDir;
+use crate::build::resources::WorkDir;
 use crate::format::cast;
 use crate::os::{Access, DoubleMapping, huge_vec};
 use crate::{Error, Result};
 
-pub(super) trait Plain: FromBytes + IntoBytes + Immutable + Copy + Send + Sync {}
+pub(crate) trait Plain: FromBytes + IntoBytes + Immutable + Copy + Send + Sync {}
 impl<T: FromBytes + IntoBytes + Immutable + Copy + Send + Sync> Plain for T {}
 
-pub(super) enum Table<'a, T> {
+pub(crate) enum Table<'a, T> {
     Borrowed(&'a [T]),
     /// The values start at this position, which puts them on a cache line.
     Owned(Vec<T>, usize),
@@ -74,7 +74,7 @@ impl<T: Plain> Table<'_, T> {
 }
 
 /// A table that is being appended to.
-pub(super) struct Spool<'w, T> {
+pub(crate) struct Spool<'w, T> {
     work: &'w WorkDir,
     allowance: usize,
     values: Vec<T>,
@@ -133,7 +133,7 @@ const ROUND_BYTES: usize = 8 << 20;
 
 /// Works through `count` items in parallel, and hands the results to `take` in order, while the
 /// next ones are being made.
-pub(super) fn in_order<T: Send>(
+pub(crate) fn in_order<T: Send>(
     count: usize,
     item_bytes: usize,
     make: impl Fn(std::ops::Range<usize>) -> Result<T> + Sync,

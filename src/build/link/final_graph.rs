@@ -3,11 +3,11 @@
 use rayon::prelude::*;
 use rustc_hash::FxHashMap;
 
-use super::csr::Csr;
-use super::job::Job;
-use super::long_rows::link_long_rows;
-use super::settings::Settings;
-use super::survey::Survey;
+use crate::build::link::Csr;
+use crate::build::link::long_rows::link_long_rows;
+use crate::build::resources::Resources;
+use crate::build::settings::Settings;
+use crate::build::take_in::Survey;
 use crate::format::edges::{BLOCK_EDGES, Geometry};
 use crate::graph::{
     DEGREES, Parents, Points, Polisher, Role, WorkModel, adopt, choose_degree, disjoint_sample,
@@ -24,7 +24,7 @@ const SEED_CHOICE: usize = 64;
 /// Waiting for memory once costs as much as reading this many bytes.
 const LATENCY_BYTES: usize = 640;
 
-pub(super) struct FinalGraph {
+pub(crate) struct FinalGraph {
     lists: Csr,
     /// Links that were added after polishing, by the node that they start from.
     gained: FxHashMap<u32, Vec<u32>>,
@@ -57,7 +57,7 @@ impl FinalGraph {
         id_of: impl Fn(u32) -> u32 + Sync,
         settings: &Settings,
         survey: &Survey,
-        job: Job,
+        resources: Resources,
     ) -> Result<FinalGraph> {
         let (count, codes) = (roles.len(), survey.codes(settings.wanted_codes(), roles.len()));
         let wanted_seeds = match codes {
@@ -81,7 +81,7 @@ impl FinalGraph {
         early.sort_unstable();
         let early: Vec<u32> = early.into_iter().map(|(_, node)| node).collect();
 
-        job.monitor.progress("choosing the degree", 0, 1)?;
+        resources.monitor.progress("choosing the degree", 0, 1)?;
         let (starts, model) =
             (&early[..early.len().min(wanted_seeds)], work_model(codes, points.kind.width));
         let degree = match settings.is_paper() {
@@ -95,7 +95,7 @@ impl FinalGraph {
                     probes.iter().copied().filter(|&it| roles[it as usize] == Role::Probe),
                 ),
                 model,
-                job.monitor,
+                resources.monitor,
             )?),
         };
         let parents = (0..count as u32).into_par_iter().map_init(Vec::new, |scores, node| {
@@ -106,7 +106,7 @@ impl FinalGraph {
             count,
             degree.unwrap_or(DEGREES[DEGREES.len() - 1]),
             "polishing",
-            job,
+            resources,
             |nodes, run| {
                 let (mut polisher, mut kept) = (Polisher::new(points, roles), Vec::new());
                 for node in nodes {
@@ -133,7 +133,7 @@ impl FinalGraph {
             roles,
             &seeds,
             |node| lists.list(node, Access::InOrder),
-            job.monitor,
+            resources.monitor,
         )?;
         Ok(FinalGraph { lists, gained, seeds, probes, degree: degree.unwrap_or(0) as u32 })
     }

@@ -3,8 +3,8 @@
 use rayon::prelude::*;
 use rustc_hash::FxHashSet;
 
-use super::dataset::Dataset;
-use super::rough::RoughGraph;
+use crate::build::link::RoughGraph;
+use crate::build::take_in::Dataset;
 use crate::format::NONE;
 use crate::graph::{Links, PointKind, Points, Role};
 use crate::view::View;
@@ -15,7 +15,7 @@ impl RoughGraph {
     /// nearest of that node's neighbours. A
     /// node that lost most of them gets none, and so is inserted afresh, as probes always are.
     /// `old` must have been verified.
-    pub fn carry_over(
+    pub fn reuse_links(
         &mut self,
         old: &View,
         dataset: &Dataset,

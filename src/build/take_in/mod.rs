@@ -1,12 +1,21 @@
-//! What a build starts from, once its inputs have been read.
+//! The first step: reads the inputs into one table of rows, and surveys them.
 
-use super::budget::Budget;
-use super::dataset::Dataset;
+mod dataset;
+#[cfg(feature = "formats")]
+pub(super) mod pipe_relay;
+mod read_inputs;
+mod survey;
+
+pub(super) use dataset::Dataset;
+pub(super) use read_inputs::{Keys, Source, check_id_count, common_dim, is_index, read_inputs};
+pub(super) use survey::Survey;
+
+use super::resources::budget::Budget;
 use super::settings::Settings;
-use super::survey::Survey;
 use crate::Index;
 
-pub(super) struct Prepared<'a> {
+/// What a build starts from, once its inputs have been read.
+pub(crate) struct Prepared<'a> {
     pub dataset: Dataset<'a>,
     pub settings: Settings,
     pub survey: Survey,

@@ -2,8 +2,8 @@
 
 use std::path::Path;
 
-use super::settings::Settings;
-use super::survey::Survey;
+use crate::build::settings::Settings;
+use crate::build::take_in::Survey;
 use crate::format::{code_stride, edges};
 use crate::graph::Links;
 use crate::os::{available_memory, files, free_disk};
@@ -22,7 +22,7 @@ const MIN_PARTITION_ROWS: usize = 1024;
 const USUAL_DEGREE: usize = 32;
 
 #[derive(Clone, Copy)]
-pub(super) struct Budget {
+pub(crate) struct Budget {
     pub bytes: usize,
 }
 
@@ -67,7 +67,7 @@ impl Budget {
 }
 
 /// Estimates of the disk that a build takes.
-pub(super) struct DiskNeeds {
+pub(crate) struct DiskNeeds {
     /// The finished file.
     pub file: u64,
     /// The temporary tables, beside the copy of the rows.
@@ -100,11 +100,11 @@ fn existing_folder(path: &Path) -> &Path {
     path.ancestors().find(|folder| folder.is_dir()).unwrap_or(Path::new("."))
 }
 
-pub(super) fn is_same_disk(a: &Path, b: &Path) -> bool {
+pub(crate) fn is_same_disk(a: &Path, b: &Path) -> bool {
     files::is_same_device(existing_folder(a), existing_folder(b))
 }
 
-pub(super) fn check_disk(path: &Path, needed: u64) -> Result<()> {
+pub(crate) fn check_disk(path: &Path, needed: u64) -> Result<()> {
     match free_disk(existing_folder(path)) {
         Some(free) if needed > free => {
             Err(Error::NotEnoughDisk { path: path.to_owned(), needed, free })

@@ -3,9 +3,8 @@
 
 use rayon::prelude::*;
 
-use super::dataset::Dataset;
-use super::job::Job;
-use super::table::{Table, in_order};
+use crate::build::resources::{Resources, Table, in_order};
+use crate::build::take_in::Dataset;
 use crate::codes::Quantizer;
 use crate::format::edges;
 use crate::graph::PointKind;
@@ -27,7 +26,7 @@ const MIN_EDGE_WIDTH: usize = 24;
 /// Below this, searches are exact scans and codes would go unused.
 const MIN_CODED_ROWS: usize = 512;
 
-pub(super) struct Survey {
+pub(crate) struct Survey {
     pub space: Space,
     /// Empty if codes lose too much.
     pub origins: Vec<f32>,
@@ -108,10 +107,10 @@ impl Survey {
         &self,
         count: usize,
         row: impl Fn(usize) -> &'r [f32] + Sync,
-        job: Job,
+        resources: Resources,
     ) -> Result<Table<'static, u8>> {
-        let mut table = job.spool(count * self.point_kind().stride());
-        self.store_points(count, row, job.monitor, |stored| table.extend(stored))?;
+        let mut table = resources.spool(count * self.point_kind().stride());
+        self.store_points(count, row, resources.monitor, |stored| table.extend(stored))?;
         table.finish()
     }
 

@@ -2,9 +2,8 @@
 
 use std::path::{Path, PathBuf};
 
-use super::dataset::Dataset;
-use super::job::Job;
-use super::table::{Spool, Table};
+use crate::build::resources::{Resources, Spool, Table};
+use crate::build::take_in::Dataset;
 use crate::format::{Entry, MAGIC};
 use crate::gather::gather_rows;
 use crate::source::{Batch, RowStream};
@@ -14,16 +13,16 @@ use crate::{Error, Index, MAX_DIM, MAX_ROWS, Metric, Monitor, Result};
 const STAGE: &str = "reading";
 const BATCH_ROWS: usize = 4096;
 
-pub(super) enum Source<'a> {
+pub(crate) enum Source<'a> {
     Rows(&'a [f32], usize),
     Index(Box<Index>, PathBuf),
     #[cfg_attr(not(feature = "formats"), allow(dead_code))]
     Stream(Box<dyn RowStream>, PathBuf),
 }
 
-pub(super) type Keys<'a> = Box<dyn Iterator<Item = Result<String>> + 'a>;
+pub(crate) type Keys<'a> = Box<dyn Iterator<Item = Result<String>> + 'a>;
 
-pub(super) fn is_index(path: &Path) -> bool {
+pub(crate) fn is_index(path: &Path) -> bool {
     // Reading a pipe would take its first bytes away.
     let mut start = [0; MAGIC.len()];
     let read = |mut file| std::io::Read::read_exact(&mut file, &mut start);
@@ -68,7 +67,7 @@ impl Source<'_> {
 }
 
 /// The dimension that all inputs share.
-pub(super) fn common_dim(sources: &[Source]) -> Result<usize> {
+pub(crate) fn common_dim(sources: &[Source]) -> Result<usize> {
     let dim = sources.first().ok_or_else(|| Error::invalid("there is no input"))?.dim();
     if dim == 0 {
         return Err(Error::invalid("vectors must have at least 1 dimension, not 0"));
@@ -86,7 +85,7 @@ pub(super) fn common_dim(sources: &[Source]) -> Result<usize> {
     }
 }
 
-pub(super) fn check_id_count(needed: u64) -> Result<()> {
+pub(crate) fn check_id_count(needed: u64) -> Result<()> {
     if needed > MAX_ROWS {
         Err(Error::Limit { what: "ids", needed, limit: MAX_ROWS })
     } else {
@@ -95,7 +94,7 @@ pub(super) fn check_id_count(needed: u64) -> Result<()> {
 }
 
 struct Collector<'a, 'k> {
-    job: Job<'a>,
+    resources: Resources<'a>,
     expected: usize,
     /// Absent when the rows are borrowed.
     values: Option<Spool<'a, f32>>,
@@ -109,20 +108,20 @@ struct Collector<'a, 'k> {
 }
 
 /// The first source keeps its ids if it is an index, less the sorted `removed`.
-pub(super) fn ingest<'a>(
+pub(crate) fn read_inputs<'a>(
     sources: &mut [Source<'a>],
     removed: &[u64],
     keys: Option<Keys>,
-    job: Job,
+    resources: Resources,
 ) -> Result<Dataset<'a>> {
     let dim = common_dim(sources)?;
     let expected = sources.iter().filter_map(Source::rows).sum::<u64>() as usize;
     let borrowed = if let [Source::Rows(values, _)] = sources { Some(*values) } else { None };
-    let small = Job { allowance: job.allowance / 4, ..job };
+    let small = Resources { allowance: resources.allowance / 4, ..resources };
     let mut all = Collector {
-        job,
+        resources,
         expected,
-        values: borrowed.is_none().then(|| job.spool(expected * dim)),
+        values: borrowed.is_none().then(|| resources.spool(expected * dim)),
         ids: small.spool(expected),
         next_id: 0,
         key_offsets: small.spool(0),
@@ -147,7 +146,7 @@ pub(super) fn ingest<'a>(
             }
             Source::Index(index, path) => {
                 all.add_index(index, (at == 0).then_some(removed))?;
-                foreign.extend(foreign_sections(index, path, at == 0, job.monitor));
+                foreign.extend(foreign_sections(index, path, at == 0, resources.monitor));
             }
         }
         if ![0, all.ids.len() + 1].contains(&all.key_offsets.len()) {
@@ -213,7 +212,7 @@ impl Collector<'_, '_> {
         self.ids.extend(ids)?;
 
         let total = if self.ids.len() <= self.expected { self.expected } else { 0 };
-        self.job.monitor.progress(STAGE, self.ids.len(), total)
+        self.resources.monitor.progress(STAGE, self.ids.len(), total)
     }
 
     fn add_new(&mut self, values: &[f32], dim: usize, own_keys: &[impl AsRef<str>]) -> Result<()> {
@@ -240,7 +239,7 @@ impl Collector<'_, '_> {
 
     /// With `removed` the rows keep their ids; without, they are added as new.
     fn add_index(&mut self, index: &Index, removed: Option<&[u64]>) -> Result<()> {
-        let (view, job) = (index.sequential_view(), self.job);
+        let (view, resources) = (index.sequential_view(), self.resources);
         let id_of = |node: u32| view.ids[node as usize];
         let stays =
             |node: u32| removed.is_none_or(|ids| ids.binary_search(&id_of(node).into()).is_err());
@@ -248,14 +247,15 @@ impl Collector<'_, '_> {
         let mut nodes = nodes.collect::<Result<Vec<u32>, _>>()?;
         nodes.retain(|&node| stays(node));
         let mut ranks = (0..view.count).filter(|&rank| view.node_at_rank(rank).is_ok_and(stays));
-        let allowance = if size_of_val(view.vectors) > job.allowance { job.allowance } else { 0 };
+        let allowance =
+            if size_of_val(view.vectors) > resources.allowance { resources.allowance } else { 0 };
         let dim = view.space.dim;
         gather_rows(
             &nodes,
             dim,
             |node| view.row(node),
             allowance,
-            job.monitor,
+            resources.monitor,
             |nodes, values| {
                 for (nodes, values) in nodes.chunks(BATCH_ROWS).zip(values.chunks(BATCH_ROWS * dim))
                 {

@@ -14,7 +14,7 @@ const TASK_ROWS: usize = 1 << 16;
 
 /// Adds the section to a file that has its graph and codes, unless it has no use for one: the
 /// paper's search has none, and under inner product a row is not its own nearest.
-pub(super) fn write_fingerprints(writer: &mut Writer, monitor: &Monitor) -> Result<()> {
+pub(crate) fn write_fingerprints(writer: &mut Writer, monitor: &Monitor) -> Result<()> {
     let preview = writer.preview()?;
     let (view, scattered) = (preview.view(Access::InOrder), preview.view(Access::Scattered));
     let is_of_use = view.has(Kind::Probes) && view.space.metric != Metric::InnerProduct;

@@ -2,9 +2,8 @@
 
 use std::ops::Range;
 
-use super::job::Job;
-use super::survey::Survey;
-use super::table::in_order;
+use crate::build::resources::{Resources, in_order};
+use crate::build::take_in::Survey;
 use crate::codes::{EdgeEncoder, Quantizer, Rotation, anchor_share};
 use crate::format::edges::{Geometry, HANDLE_SHIFTS, MAX_ROWS, RecordHead};
 use crate::format::{Kind, NONE};
@@ -17,20 +16,20 @@ const STAGE: &str = "encoding";
 const CENTRE_SAMPLE: usize = 8192;
 
 /// Returns the content of the rotation section, and the shift of the handles.
-pub(super) fn write_edge_codes(
+pub(crate) fn write_edge_codes(
     writer: &mut Writer,
     view: &View,
     seeds: &[u32],
     survey: &Survey,
     seed: u64,
-    job: Job,
+    resources: Resources,
 ) -> Result<(Vec<f32>, u32)> {
     let (count, width) = (view.count, survey.space.width);
     let (centre, signs) = (centre(view, survey), Rotation::random_signs(width, seed));
     let rotation = Rotation { centre: &centre, signs: &signs };
     let rotated_width = rotation.rotated_width();
 
-    let mut rotated = job.spool(count * rotated_width);
+    let mut rotated = resources.spool(count * rotated_width);
     let rotate = |nodes: Range<usize>| {
         let (mut all, mut point) = (vec![0.0; nodes.len() * rotated_width], vec![0.0; width]);
         for (node, out) in nodes.zip(all.chunks_exact_mut(rotated_width)) {
@@ -40,7 +39,7 @@ pub(super) fn write_edge_codes(
         Ok(all)
     };
     in_order(count, 4 * rotated_width, rotate, |done, all| {
-        job.monitor.progress(STAGE, done / 4, count)?;
+        resources.monitor.progress(STAGE, done / 4, count)?;
         rotated.extend(&all)
     })?;
     let rotated = rotated.finish()?;
@@ -97,7 +96,7 @@ pub(super) fn write_edge_codes(
         );
         writer.write(entry.as_slice())?;
         in_order(count, geometry.record_bytes(32), encode, |done, records| {
-            job.monitor.progress(STAGE, (count + 3 * done) / 4, count)?;
+            resources.monitor.progress(STAGE, (count + 3 * done) / 4, count)?;
             writer.write(records.as_slice())
         })
     })?;

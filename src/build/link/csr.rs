@@ -2,19 +2,18 @@
 
 use std::ops::Range;
 
-use super::job::Job;
-use super::table::{Table, in_order};
 use crate::Result;
+use crate::build::resources::{Resources, Table, in_order};
 use crate::os::Access;
 
-pub(super) struct Csr {
+pub(crate) struct Csr {
     offsets: Table<'static, u64>,
     neighbours: Table<'static, u32>,
 }
 
 /// The lists of some consecutive nodes.
 #[derive(Default)]
-pub(super) struct Run {
+pub(crate) struct Run {
     ends: Vec<u64>,
     neighbours: Vec<u32>,
 }
@@ -32,21 +31,22 @@ impl Csr {
         nodes: usize,
         degree: usize,
         stage: &str,
-        job: Job,
+        resources: Resources,
         make: impl Fn(Range<u32>, &mut Run) -> Result<()> + Sync,
     ) -> Result<Csr> {
-        let (mut offsets, mut neighbours) = (job.spool(nodes + 1), job.spool(nodes * degree));
+        let (mut offsets, mut neighbours) =
+            (resources.spool(nodes + 1), resources.spool(nodes * degree));
         offsets.extend(&[0])?;
         let make = |nodes: Range<usize>| {
             let mut run = Run::default();
-            job.monitor.check()?;
+            resources.monitor.check()?;
             make(nodes.start as u32..nodes.end as u32, &mut run).map(|()| run)
         };
         in_order(nodes, 8 * degree, make, |done, mut run| {
             run.ends.iter_mut().for_each(|end| *end += neighbours.len() as u64);
             offsets.extend(&run.ends)?;
             neighbours.extend(&run.neighbours)?;
-            job.monitor.progress(stage, done, nodes)
+            resources.monitor.progress(stage, done, nodes)
         })?;
         Ok(Csr { offsets: offsets.finish()?, neighbours: neighbours.finish()? })
     }

@@ -1,0 +1,77 @@
+//! The build of a graph that fits in memory.
+
+use std::path::Path;
+
+use crate::build::link::{FinalGraph, RoughGraph};
+use crate::build::resources::budget::{Budget, DiskNeeds, check_disk};
+use crate::build::resources::{Resources, WorkDir};
+use crate::build::settings::Settings;
+use crate::build::take_in::{Dataset, Prepared, Survey};
+use crate::build::write::{Report, finish, write_rows};
+use crate::graph::Points;
+use crate::names::in_words;
+use crate::os::release_freed_memory;
+use crate::{Monitor, Result};
+
+/// The steps of a build, once its rows have been taken in.
+pub(super) fn build_in_memory(
+    target: &Path,
+    prepared: Prepared,
+    budget: Budget,
+    work: &WorkDir,
+    monitor: &Monitor,
+) -> Result<Report> {
+    let allowance = announce(target, &prepared, budget, monitor)?;
+    let resources = Resources { work, monitor, allowance };
+    let Prepared { dataset, ref settings, ref survey, queries, old } = prepared;
+
+    let all_rows = (0..dataset.len() as u32).collect();
+    let mut rough = RoughGraph::arrange(&dataset, all_rows, settings, survey, resources)?;
+    let writer = write_rows(target, &dataset, &rough.rows, survey, resources)?;
+    let graph = writer.while_syncing(|| {
+        if let Some(old) = old {
+            rough.reuse_links(&old.sequential_view(), &dataset, survey.point_kind(), monitor)?;
+        }
+        rough.grow(&dataset, settings, survey, "linking", resources)?;
+        polish(&rough, &dataset, settings, survey, resources)
+    })?;
+    drop((rough, dataset));
+    release_freed_memory();
+    finish(writer, graph, settings, survey, queries, resources)
+}
+
+fn polish(
+    rough: &RoughGraph,
+    dataset: &Dataset,
+    settings: &Settings,
+    survey: &Survey,
+    resources: Resources,
+) -> Result<FinalGraph> {
+    let points = Points::new(survey.point_kind(), &rough.points);
+    let list = |node: u32, _| rough.lists[node as usize].all();
+    let id_of = |node: u32| dataset.ids[rough.rows[node as usize] as usize];
+    FinalGraph::new(points, &rough.roles.of, list, id_of, settings, survey, resources)
+}
+
+/// Says what the build needs, and refuses if the disk is too small. Returns what a table may take.
+fn announce(
+    target: &Path,
+    prepared: &Prepared,
+    budget: Budget,
+    monitor: &Monitor,
+) -> Result<usize> {
+    let Prepared { dataset, settings, survey, .. } = prepared;
+    let (rows, memory) = (dataset.len(), prepared.whole_bytes());
+    // The final lists are made beside the rough graph, and the codes after it has gone.
+    let allowance = budget.allowance(rows).min(budget.bytes - memory);
+    let DiskNeeds { file, tables, .. } = DiskNeeds::new(rows, settings, survey);
+    let spilled = if tables > allowance as u64 { tables } else { 0 };
+    let peak = (memory as u64 + tables - spilled).min(budget.bytes as u64);
+    monitor.note(&format!(
+        "{rows} rows of {} dimensions need up to {} of memory and about {} of disk",
+        dataset.dim,
+        in_words(peak),
+        in_words(file + spilled)
+    ));
+    check_disk(target, file + spilled).map(|()| allowance)
+}

@@ -1,0 +1,59 @@
+//! Writes the graph, and then all that is made from it.
+
+use super::{Report, tune_and_commit};
+use crate::Result;
+use crate::build::encode::write_codes;
+use crate::build::link::FinalGraph;
+use crate::build::resources::Resources;
+use crate::build::settings::Settings;
+use crate::build::take_in::Survey;
+use crate::format::{Kind, Recipe};
+use crate::os::Access;
+use crate::write::Writer;
+
+/// Adds the graph, the codes and the tuning.
+pub(crate) fn finish(
+    mut writer: Writer,
+    mut graph: FinalGraph,
+    settings: &Settings,
+    survey: &Survey,
+    queries: Option<&[f32]>,
+    resources: Resources,
+) -> Result<Report> {
+    if !settings.is_paper() {
+        let preview = writer.preview()?;
+        let view = preview.view(Access::InOrder);
+        graph.favour_long_rows(
+            survey.space,
+            view.count,
+            |node| view.row(node),
+            resources.monitor,
+        )?;
+    }
+    let nodes = 0..writer.layout.header.count as u32;
+    let mut edges = 0u64;
+    writer.stream(Kind::Offsets, |writer| {
+        writer.write(&edges)?;
+        nodes.clone().try_for_each(|node| {
+            edges += graph.list(node).iter().map(|piece| piece.len() as u64).sum::<u64>();
+            writer.write(&edges)
+        })
+    })?;
+    writer.layout.header.edges = edges;
+    writer.stream(Kind::Neighbours, |writer| {
+        nodes
+            .clone()
+            .flat_map(|node| graph.list(node))
+            .try_for_each(|piece| resources.monitor.check().and_then(|()| writer.write(piece)))
+    })?;
+    if !graph.probes.is_empty() {
+        writer.section(Kind::Probes, graph.probes.as_slice())?;
+    }
+    let (seeds, recipe) = (graph.seeds.clone(), Recipe { degree: graph.degree, ..settings.recipe });
+    drop(graph);
+
+    write_codes(&mut writer, &seeds, settings, survey, resources)?;
+    writer.section(Kind::Seeds, seeds.as_slice())?;
+    writer.section(Kind::Recipe, &recipe)?;
+    tune_and_commit(writer, settings.target, queries, recipe.seed, resources.monitor)
+}

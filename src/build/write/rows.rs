@@ -1,0 +1,58 @@
+//! Writes the vectors, the ids and the keys.
+
+use std::path::Path;
+
+use rayon::prelude::*;
+
+use crate::Result;
+use crate::build::resources::Resources;
+use crate::build::take_in::{Dataset, Survey};
+use crate::format::{Header, Kind};
+use crate::gather::gather_rows;
+use crate::os::Access;
+use crate::write::Writer;
+
+/// Starts the file with all that does not depend on the graph. `rows` is the row of each node.
+pub(crate) fn write_rows(
+    target: &Path,
+    dataset: &Dataset,
+    rows: &[u32],
+    survey: &Survey,
+    resources: Resources,
+) -> Result<Writer> {
+    let (space, count) = (survey.space, rows.len());
+    let mut writer = Writer::create(
+        target,
+        Header::new(space.metric, space.dim, count, dataset.next_id, space.max_norm),
+    )?;
+    writer.stream(Kind::Vectors, |writer| {
+        let allowance = if dataset.values.is_mapped() { resources.allowance } else { 0 };
+        let (row, mut done) = (|row| dataset.row(row, Access::InOrder), 0);
+        resources.monitor.progress("writing", 0, count)?;
+        gather_rows(rows, space.dim, row, allowance, resources.monitor, |rows, values| {
+            done += rows.len();
+            resources.monitor.progress("writing", done, count)?;
+            writer.write(values)
+        })
+    })?;
+    let mut table: Vec<u32> = rows.par_iter().map(|&row| dataset.ids[row as usize]).collect();
+    writer.section(Kind::Ids, table.as_slice())?;
+    rows.iter().zip(0..).for_each(|(&row, node)| table[row as usize] = node);
+    writer.section(Kind::IdOrder, table.as_slice())?;
+
+    let (offsets, text): (&[u64], &[u8]) = (&dataset.key_offsets, &dataset.key_text);
+    if !offsets.is_empty() {
+        writer.section(Kind::KeyOffsets, offsets)?;
+        writer.section(Kind::KeyText, text)?;
+        table.iter_mut().zip(0..).for_each(|(entry, rank)| *entry = rank);
+        table.par_sort_unstable_by_key(|&rank| {
+            (&text[offsets[rank as usize] as usize..offsets[rank as usize + 1] as usize], rank)
+        });
+        writer.section(Kind::KeyOrder, table.as_slice())?;
+    }
+    dataset
+        .foreign
+        .iter()
+        .try_for_each(|(entry, content)| writer.section(*entry, content.as_slice()))?;
+    Ok(writer)
+}
