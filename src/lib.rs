@@ -24,6 +24,7 @@ mod os;
 mod search;
 mod source;
 mod space;
+mod store;
 mod tune;
 mod verify;
 mod view;
@@ -37,6 +38,7 @@ pub use metric::Metric;
 pub use monitor::{Event, Monitor};
 pub use os::Paging;
 pub use search::Filter;
+pub use store::Store;
 pub use tune::{Goal, TunedOn};
 pub use verify::{RecallCheck, Salvage, VerifyOptions};
 

@@ -35,7 +35,10 @@ pub(crate) struct Rules {
 impl Rules {
     /// ⌈log_b n⌉: the size of a neighbourhood, and of the seed sample.
     pub fn logarithm(&self, nodes: usize) -> usize {
-        ((nodes as f64).ln() / self.log_base.ln()).ceil().max(1.0) as usize
+        // By multiplying, since logarithms differ in their last bits from one system to the next.
+        let powers =
+            std::iter::successors(Some(self.log_base), |power| Some(power * self.log_base));
+        1 + powers.take_while(|&power| power < nodes as f64).count()
     }
 
     /// The most links that a node makes when it is inserted. As many again point back.

@@ -64,20 +64,23 @@ impl<'a> Points<'a> {
     pub fn distance(&self, from: &[u8], node: u32) -> f32 {
         match self.kind.coded {
             true => (self.kernels.l2_codes)(from, self.get(node)),
-            false => (self.kernels.l2)(cast(from), cast(self.get(node)), 1.0).min(f32::MAX),
+            false => self.between_floats(from, self.get(node)),
         }
     }
 
     /// Appends the distance to each node.
     #[inline(always)]
     pub fn distances(&self, from: &[u8], nodes: &[u32], out: &mut Vec<f32>) {
-        let ahead = kernels::prefetch_depth(self.stride);
-        nodes.iter().take(ahead).for_each(|&node| kernels::prefetch(self.get(node)));
-        out.extend(nodes.iter().enumerate().map(|(at, &node)| {
-            if let Some(&later) = nodes.get(at + ahead) {
-                kernels::prefetch(self.get(later));
+        match self.kind.coded {
+            true => (self.kernels.l2_codes_to_each)(from, self.bytes, nodes, out),
+            false => {
+                kernels::to_each(|a, b| self.between_floats(a, b), (from, self.bytes), nodes, out)
             }
-            self.distance(from, node)
-        }));
+        }
+    }
+
+    #[inline(always)]
+    fn between_floats(&self, a: &[u8], b: &[u8]) -> f32 {
+        (self.kernels.l2)(cast(a), cast(b), 1.0).min(f32::MAX)
     }
 }

@@ -2,10 +2,10 @@
 
 use std::arch::x86_64::*;
 
-use zerocopy::transmute;
+use zerocopy::{IntoBytes, transmute};
 
-use super::{EdgeSums, Item, Kernels, PANEL_QUERIES, PANEL_ROWS, SignTable, Trickle};
-
+use super::{EdgeSums, Item, Kernels, PANEL_QUERIES, PANEL_ROWS, RowKernels, SignTable, Trickle};
+use super::{element, to_each};
 use crate::format::edges;
 
 /// Makes a plain function pointer of a function that needs the CPU features.
@@ -15,12 +15,77 @@ macro_rules! detected {
         |$($argument),+| unsafe { $kernel($($argument),+) }
     };
 }
+pub(super) use detected;
 
-pub(super) fn detect() -> Option<&'static Kernels> {
-    static KERNELS: Kernels = Kernels {
-        l2: detected!(l2(a, b, scale)),
-        dot: detected!(dot(a, b)),
+/// The kernels for rows of one type, given how to widen one value and the bytes of eight.
+macro_rules! row_kernels {
+    ($size:literal, $one:path, $eight:expr) => {{
+        #[inline]
+        #[target_feature(enable = "avx2,fma,f16c")]
+        fn eight(bytes: &[[u8; $size]; 8]) -> __m256 {
+            let widen: &dyn Fn(&[[u8; $size]; 8]) -> __m256 = &$eight;
+            widen(bytes)
+        }
+
+        #[target_feature(enable = "avx2,fma,f16c")]
+        fn l2(query: &[f32], row: &[u8], scale: f32) -> f32 {
+            let scaled = |b: &_| _mm256_mul_ps(_mm256_set1_ps(scale), eight(b));
+            let term = |a: f32, b| (a - scale * $one(b)) * (a - scale * $one(b));
+            let terms = |a: &_, b: &_| squares(_mm256_sub_ps(load(a), scaled(b)));
+            sum_pairs(query, row.as_chunks().0, terms, term)
+        }
+
+        #[target_feature(enable = "avx2,fma,f16c")]
+        fn dot(query: &[f32], row: &[u8]) -> f32 {
+            let terms = |a: &_, b: &_| _mm256_mul_ps(load(a), eight(b));
+            sum_pairs(query, row.as_chunks().0, terms, |a, b| a * $one(b))
+        }
+
+        #[target_feature(enable = "avx2,fma,f16c")]
+        fn square(row: &[u8]) -> f32 {
+            let row = row.as_chunks().0;
+            sum_pairs(row, row, |a, _| squares(eight(a)), |a, _| $one(a) * $one(a))
+        }
+
+        #[target_feature(enable = "avx2,fma,f16c")]
+        fn widen(row: &[u8], out: &mut [f32]) {
+            let (row, length) = (row.as_chunks::<$size>().0, out.len().min(row.len() / $size));
+            let ((row, tail), (out, rest)) =
+                (row[..length].as_chunks(), out.split_at_mut(length / 8 * 8));
+            for (out, bytes) in out.as_chunks_mut::<8>().0.iter_mut().zip(row) {
+                *out = transmute!(eight(bytes));
+            }
+            rest.iter_mut().zip(tail).for_each(|(out, &value)| *out = $one(value));
+        }
+
+        RowKernels {
+            l2: detected!(l2(query, row, scale)),
+            dot: detected!(dot(query, row)),
+            square: detected!(square(row)),
+            widen: detected!(widen(row, out)),
+        }
+    }};
+}
+
+pub(super) fn detect() -> Option<Kernels> {
+    const FLOATS: RowKernels = row_kernels!(4, element::of_f32, |bytes| transmute!(*bytes));
+    const KERNELS: Kernels = Kernels {
+        l2: |a, b, scale| (FLOATS.l2)(a, b.as_bytes(), scale),
+        dot: |a, b| (FLOATS.dot)(a, b.as_bytes()),
         l2_to_code: detected!(l2_to_code(a, code)),
+        rows: [
+            FLOATS,
+            row_kernels!(2, element::of_f16, |bytes| _mm256_cvtph_ps(transmute!(*bytes))),
+            row_kernels!(2, element::of_bf16, |bytes| {
+                let wide = _mm256_cvtepu16_epi32(transmute!(*bytes));
+                _mm256_castsi256_ps(_mm256_slli_epi32::<16>(wide))
+            }),
+            row_kernels!(1, element::of_u8, |bytes| widen_code(bytes)),
+            row_kernels!(1, element::of_i8, |bytes| {
+                _mm256_cvtepi32_ps(_mm256_cvtepi8_epi32(_mm_cvtsi64_si128(transmute!(*bytes))))
+            }),
+        ],
+        l2_codes_to_each: detected!(l2_codes_to_each(from, table, nodes, out)),
         l2_codes: detected!(l2_codes(a, b)),
         flip_and_mix: detected!(flip_and_mix(values, signs)),
         edge_signs: detected!(edge_signs(u, v, signs)),
@@ -32,7 +97,7 @@ pub(super) fn detect() -> Option<&'static Kernels> {
         && is_x86_feature_detected!("fma")
         && is_x86_feature_detected!("f16c")
         && is_x86_feature_detected!("popcnt");
-    supported.then_some(&KERNELS)
+    supported.then_some(KERNELS)
 }
 
 #[inline(always)]
@@ -48,20 +113,31 @@ fn load(values: &[f32; 8]) -> __m256 {
 
 #[inline]
 #[target_feature(enable = "avx2,fma,f16c")]
-fn total(lanes: __m256) -> f32 {
+pub(super) fn total(lanes: __m256) -> f32 {
     let four = _mm_add_ps(_mm256_castps256_ps128(lanes), _mm256_extractf128_ps::<1>(lanes));
     let two = _mm_add_ps(four, _mm_movehl_ps(four, four));
     _mm_cvtss_f32(_mm_add_ss(two, _mm_movehdup_ps(two)))
 }
 
-/// Four running sums hide the latency of the multiply-add.
 #[inline]
 #[target_feature(enable = "avx2,fma,f16c")]
-fn sum_pairs<T: Copy>(
-    a: &[f32],
-    b: &[T],
-    add: impl Fn(__m256, &[T; 8], __m256) -> __m256,
-    term: impl Fn(f32, T) -> f32,
+fn squares(values: __m256) -> __m256 {
+    _mm256_mul_ps(values, values)
+}
+
+#[inline]
+#[target_feature(enable = "avx2,fma,f16c")]
+fn widen_code(code: &[[u8; 1]; 8]) -> __m256 {
+    _mm256_cvtepi32_ps(_mm256_cvtepu8_epi32(_mm_cvtsi64_si128(transmute!(*code))))
+}
+
+#[inline]
+#[target_feature(enable = "avx2,fma,f16c")]
+fn sum_pairs<A: Copy, B: Copy>(
+    a: &[A],
+    b: &[B],
+    terms: impl Fn(&[A; 8], &[B; 8]) -> __m256,
+    term: impl Fn(A, B) -> f32,
 ) -> f32 {
     let length = a.len().min(b.len());
     let ((a, a_tail), (b, b_tail)) = (a[..length].as_chunks(), b[..length].as_chunks());
@@ -69,40 +145,30 @@ fn sum_pairs<T: Copy>(
     let mut sums = [_mm256_setzero_ps(); 4];
     for (a, b) in a.iter().zip(b) {
         for i in 0..4 {
-            sums[i] = add(load(&a[i]), &b[i], sums[i]);
+            sums[i] = _mm256_add_ps(sums[i], terms(&a[i], &b[i]));
         }
     }
-    for (a, b) in a_rest.iter().zip(b_rest) {
-        sums[0] = add(load(a), b, sums[0]);
+    for (i, sum) in sums.iter_mut().enumerate().take(3) {
+        if let (Some(a), Some(b)) = (a_rest.get(i), b_rest.get(i)) {
+            *sum = _mm256_add_ps(*sum, terms(a, b));
+        }
     }
-    let sum = _mm256_add_ps(_mm256_add_ps(sums[0], sums[1]), _mm256_add_ps(sums[2], sums[3]));
+    let sum = _mm256_add_ps(_mm256_add_ps(sums[0], sums[2]), _mm256_add_ps(sums[1], sums[3]));
     a_tail.iter().zip(b_tail).fold(total(sum), |sum, (&x, &y)| sum + term(x, y))
 }
 
 #[target_feature(enable = "avx2,fma,f16c")]
-fn l2(a: &[f32], b: &[f32], scale: f32) -> f32 {
-    let add = |a, b: &[f32; 8], sum| {
-        let difference = _mm256_fnmadd_ps(load(b), _mm256_set1_ps(scale), a);
-        _mm256_fmadd_ps(difference, difference, sum)
-    };
-    sum_pairs(a, b, add, |x, y| (x - scale * y) * (x - scale * y))
-}
-
-#[target_feature(enable = "avx2,fma,f16c")]
-fn dot(a: &[f32], b: &[f32]) -> f32 {
-    sum_pairs(a, b, |a, b, sum| _mm256_fmadd_ps(a, load(b), sum), |x, y| x * y)
-}
-
-#[target_feature(enable = "avx2,fma,f16c")]
 fn l2_to_code(a: &[f32], code: &[u8]) -> f32 {
-    let add = |a, code: &[u8; 8], sum| {
-        let wide = _mm256_cvtepu8_epi32(_mm_cvtsi64_si128(i64::from_le_bytes(*code)));
-        let difference = _mm256_sub_ps(a, _mm256_cvtepi32_ps(wide));
-        _mm256_fmadd_ps(difference, difference, sum)
-    };
-    sum_pairs(a, code, add, |x, y| (x - f32::from(y)) * (x - f32::from(y)))
+    let term = |a: f32, b| (a - element::of_u8(b)) * (a - element::of_u8(b));
+    sum_pairs(a, code.as_chunks().0, |a, b| squares(_mm256_sub_ps(load(a), widen_code(b))), term)
 }
 
+#[target_feature(enable = "avx2,fma,f16c")]
+fn l2_codes_to_each(from: &[u8], table: &[u8], nodes: &[u32], out: &mut Vec<f32>) {
+    to_each(|a, b| l2_codes(a, b), (from, table), nodes, out);
+}
+
+#[inline]
 #[target_feature(enable = "avx2,fma,f16c")]
 fn l2_codes(a: &[u8], b: &[u8]) -> f32 {
     let ((a, a_tail), (b, b_tail)) = (a.as_chunks::<32>(), b.as_chunks::<32>());
@@ -152,17 +218,21 @@ fn flip_and_mix(values: &mut [f32], signs: &[f32]) {
 #[target_feature(enable = "avx2,fma,f16c")]
 fn edge_signs(u: &[f32], v: &[f32], signs: &mut [u8]) -> EdgeSums {
     let (zero, sign_bit) = (_mm256_setzero_ps(), _mm256_set1_ps(-0.0));
-    let (mut squares, mut lengths, mut products) = (zero, zero, zero);
-    for ((u, v), byte) in u.as_chunks().0.iter().zip(v.as_chunks().0).zip(signs) {
-        let r = _mm256_sub_ps(load(v), load(u));
-        let positive = _mm256_cmp_ps::<_CMP_GT_OQ>(r, zero);
-        *byte = _mm256_movemask_ps(positive) as u8;
-        squares = _mm256_fmadd_ps(r, r, squares);
-        lengths = _mm256_add_ps(lengths, _mm256_andnot_ps(sign_bit, r));
-        let signed = _mm256_xor_ps(load(u), _mm256_andnot_ps(positive, sign_bit));
-        products = _mm256_add_ps(products, signed);
+    let (mut sums, signs) = ([[zero; 2]; 3], signs.as_chunks_mut::<2>().0);
+    for ((u, v), bytes) in u.as_chunks::<16>().0.iter().zip(v.as_chunks::<16>().0).zip(signs) {
+        for (half, (u, v)) in u.as_chunks().0.iter().zip(v.as_chunks().0).enumerate() {
+            let r = _mm256_sub_ps(load(v), load(u));
+            let positive = _mm256_cmp_ps::<_CMP_GT_OQ>(r, zero);
+            bytes[half] = _mm256_movemask_ps(positive) as u8;
+            let signed = _mm256_xor_ps(load(u), _mm256_andnot_ps(positive, sign_bit));
+            for (sums, terms) in
+                sums.iter_mut().zip([squares(r), _mm256_andnot_ps(sign_bit, r), signed])
+            {
+                sums[half] = _mm256_add_ps(sums[half], terms);
+            }
+        }
     }
-    [total(squares), total(lengths), total(products)]
+    sums.map(|[low, high]| total(_mm256_add_ps(low, high)))
 }
 
 /// The table sums of a block's first and second eight edges.
@@ -224,9 +294,10 @@ fn scan_edges(
         let [slopes, offsets]: [[__m128i; 2]; 2] = transmute!(factors);
         for (half, sums) in table_sums(signs, tables).into_iter().enumerate() {
             let sums = _mm256_cvtepi32_ps(_mm256_cvtepu16_epi32(sums));
-            let start = _mm256_fmadd_ps(_mm256_cvtph_ps(offsets[half]), unit, _mm256_set1_ps(base));
-            let products = _mm256_fmsub_ps(sums, scale, bias);
-            let estimates = _mm256_fnmadd_ps(_mm256_cvtph_ps(slopes[half]), products, start);
+            let offsets = _mm256_mul_ps(_mm256_cvtph_ps(offsets[half]), unit);
+            let products = _mm256_sub_ps(_mm256_mul_ps(sums, scale), bias);
+            let slants = _mm256_mul_ps(_mm256_cvtph_ps(slopes[half]), products);
+            let estimates = _mm256_sub_ps(_mm256_add_ps(_mm256_set1_ps(base), offsets), slants);
             let within = _mm256_cmp_ps::<_CMP_LE_OQ>(estimates, _mm256_set1_ps(limit));
             let mask = _mm256_movemask_ps(within) as u8;
             // Which edges pass cannot be predicted, so all eight are stored, the passing ones first.
@@ -274,24 +345,26 @@ fn panel(
     queries: &[f32],
     row_terms: &[f32; PANEL_ROWS],
     query_terms: &[f32; PANEL_QUERIES],
-) -> [u16; PANEL_QUERIES] {
-    let mut dots = [[_mm256_setzero_ps(); 2]; PANEL_QUERIES];
-    let columns = rows.as_chunks::<PANEL_ROWS>().0.iter();
-    for (rows, queries) in columns.zip(queries.as_chunks::<PANEL_QUERIES>().0) {
-        let [low, high]: [__m256; 2] = transmute!(*rows);
-        for query in 0..PANEL_QUERIES {
-            let value = _mm256_set1_ps(queries[query]);
-            dots[query][0] = _mm256_fmadd_ps(low, value, dots[query][0]);
-            dots[query][1] = _mm256_fmadd_ps(high, value, dots[query][1]);
+) -> [u32; PANEL_QUERIES] {
+    let (mut masks, row_terms): (_, [[__m256; 2]; 2]) = ([0; _], transmute!(*row_terms));
+    // The registers hold the sums for half a panel.
+    for (part, row_terms) in row_terms.into_iter().enumerate() {
+        let mut dots = [[_mm256_setzero_ps(); 2]; PANEL_QUERIES];
+        let columns = rows.as_chunks::<16>().0.as_chunks::<2>().0.iter();
+        for (rows, queries) in columns.zip(queries.as_chunks::<PANEL_QUERIES>().0) {
+            let [low, high]: [__m256; 2] = transmute!(rows[part]);
+            for query in 0..PANEL_QUERIES {
+                let value = _mm256_set1_ps(queries[query]);
+                dots[query][0] = _mm256_fmadd_ps(low, value, dots[query][0]);
+                dots[query][1] = _mm256_fmadd_ps(high, value, dots[query][1]);
+            }
         }
-    }
-    let row_terms: [__m256; 2] = transmute!(*row_terms);
-    let mut masks = [0; PANEL_QUERIES];
-    for query in 0..PANEL_QUERIES {
-        for half in 0..2 {
-            let least = _mm256_add_ps(row_terms[half], _mm256_set1_ps(query_terms[query]));
-            let passed = _mm256_cmp_ps::<_CMP_NLT_UQ>(dots[query][half], least);
-            masks[query] |= (_mm256_movemask_ps(passed) as u16) << (8 * half);
+        for query in 0..PANEL_QUERIES {
+            for half in 0..2 {
+                let least = _mm256_add_ps(row_terms[half], _mm256_set1_ps(query_terms[query]));
+                let passed = _mm256_cmp_ps::<_CMP_NLT_UQ>(dots[query][half], least);
+                masks[query] |= (_mm256_movemask_ps(passed) as u32) << (16 * part + 8 * half);
+            }
         }
     }
     masks

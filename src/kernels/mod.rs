@@ -1,8 +1,17 @@
 //! The inner loops. Each has a portable form, and the fastest form that the CPU runs is chosen once.
+//!
+//! All forms give the same bits, so a file does not depend on the CPU that built it. None fuses a
+//! multiplication with an addition, and all add up in one order. Of n terms, the first 8⌊n / 8⌋ go
+//! to [`LANES`] sums in turn. The upper half of the sums is added to the lower until one is left,
+//! and the other terms are added to that one by one. Only `panel` is free, as it decides nothing.
 
 #[cfg(target_arch = "x86_64")]
 #[allow(unsafe_code)]
 mod avx2;
+#[cfg(target_arch = "x86_64")]
+#[allow(unsafe_code)]
+mod avx512;
+mod element;
 mod item;
 mod portable;
 #[cfg(test)]
@@ -12,8 +21,11 @@ use std::sync::LazyLock;
 
 pub(crate) use item::Item;
 
+/// Two vectors of AVX-512, four of AVX2 or eight of NEON, which hides the latency of an addition.
+const LANES: usize = 32;
+
 /// Rows side by side in one panel of the exact scan.
-pub(crate) const PANEL_ROWS: usize = 16;
+pub(crate) const PANEL_ROWS: usize = 32;
 /// Queries that meet a panel at once.
 pub(crate) const PANEL_QUERIES: usize = 6;
 
@@ -31,23 +43,40 @@ pub(crate) struct SignTable {
     pub bias: f32,
 }
 
-/// For an edge r = v - u with signs s: |r|², |r|₁ and <u, s>.
+/// For an edge r = v - u with signs s: |r|², |r|₁ and <u, s>. Each is added up in 16 lanes.
 pub(crate) type EdgeSums = [f32; 3];
 
 type PanelFn =
-    fn(&[f32], &[f32], &[f32; PANEL_ROWS], &[f32; PANEL_QUERIES]) -> [u16; PANEL_QUERIES];
+    fn(&[f32], &[f32], &[f32; PANEL_ROWS], &[f32; PANEL_QUERIES]) -> [u32; PANEL_QUERIES];
+
+/// The kernels for the bytes of a row of one type. Each gives bit for bit what the float32 kernel
+/// gives for the row as float32.
+#[derive(Clone, Copy)]
+pub(crate) struct RowKernels {
+    /// |query - scale * row|².
+    pub l2: fn(&[f32], &[u8], f32) -> f32,
+    pub dot: fn(&[f32], &[u8]) -> f32,
+    /// |row|².
+    pub square: fn(&[u8]) -> f32,
+    pub widen: fn(&[u8], &mut [f32]),
+}
 
 /// One implementation of every kernel. Slices of unequal length are cut to the shorter.
+#[derive(Clone, Copy)]
 pub(crate) struct Kernels {
     /// |a - scale * b|².
     pub l2: fn(&[f32], &[f32], f32) -> f32,
     pub dot: fn(&[f32], &[f32]) -> f32,
     /// |a - code|², bit for bit what `l2` gives for the code as floats.
     pub l2_to_code: fn(&[f32], &[u8]) -> f32,
+    /// By `Store as usize`.
+    pub rows: [RowKernels; 5],
     /// |a - b|² between two codes whose length is a multiple of 16.
     pub l2_codes: fn(&[u8], &[u8]) -> f32,
+    /// Appends `l2_codes` from one code to those with these numbers in a table. It prefetches.
+    pub l2_codes_to_each: fn(&[u8], &[u8], &[u32], &mut Vec<f32>),
     /// Multiplies by signs, then applies the orthonormal Hadamard transform. The length is a power
-    /// of two, at least 16. Every form gives the same bits.
+    /// of two, at least 16.
     pub flip_and_mix: fn(&mut [f32], &[f32]),
     /// Writes the sign bits of v - u, eight dimensions a byte, lowest bit first.
     pub edge_signs: fn(&[f32], &[f32], &mut [u8]) -> EdgeSums,
@@ -64,19 +93,22 @@ pub(crate) struct Kernels {
 
 /// The kernels for this CPU.
 pub(crate) fn best() -> &'static Kernels {
-    static BEST: LazyLock<&Kernels> = LazyLock::new(|| accelerated().unwrap_or(&portable::KERNELS));
+    static BEST: LazyLock<Kernels> =
+        LazyLock::new(|| accelerated().next().unwrap_or(portable::KERNELS));
     &BEST
 }
 
-#[cfg(target_arch = "x86_64")]
-use avx2::detect as accelerated;
+/// Those that this CPU runs besides the portable ones, fastest first.
+fn accelerated() -> impl Iterator<Item = Kernels> {
+    #[cfg(target_arch = "x86_64")]
+    let detected = [avx512::detect(), avx2::detect()];
+    #[cfg(not(target_arch = "x86_64"))]
+    let detected: [Option<Kernels>; 0] = [];
+    detected.into_iter().flatten()
+}
+
 #[cfg(target_arch = "x86_64")]
 pub(crate) use avx2::prefetch_start;
-
-#[cfg(not(target_arch = "x86_64"))]
-fn accelerated() -> Option<&'static Kernels> {
-    None
-}
 
 #[cfg(not(target_arch = "x86_64"))]
 pub(crate) fn prefetch_start<T>(_: &T) {}
@@ -85,6 +117,25 @@ pub(crate) fn prefetch_start<T>(_: &T) {}
 #[inline(always)]
 pub(crate) fn prefetch_depth(item_bytes: usize) -> usize {
     2048 >> item_bytes.clamp(64, 2048).ilog2()
+}
+
+/// Appends the distance from one item to those with these numbers in a table of such items.
+#[inline(always)]
+pub(crate) fn to_each(
+    distance: impl Fn(&[u8], &[u8]) -> f32,
+    (from, table): (&[u8], &[u8]),
+    nodes: &[u32],
+    out: &mut Vec<f32>,
+) {
+    let code = |node: u32| &table[node as usize * from.len()..][..from.len()];
+    let ahead = prefetch_depth(from.len());
+    nodes.iter().take(ahead).for_each(|&node| prefetch(code(node)));
+    out.extend(nodes.iter().enumerate().map(|(at, &node)| {
+        if let Some(&later) = nodes.get(at + ahead) {
+            prefetch(code(later));
+        }
+        distance(from, code(node))
+    }));
 }
 
 /// Starts loading these values into the CPU's cache.

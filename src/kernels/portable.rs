@@ -2,15 +2,39 @@
 
 use half::f16;
 
-use super::{EdgeSums, Item, Kernels, PANEL_QUERIES, PANEL_ROWS, SignTable, Trickle};
-
+use super::{EdgeSums, Item, Kernels, PANEL_QUERIES, PANEL_ROWS, RowKernels, SignTable, Trickle};
+use super::{LANES, element, to_each};
 use crate::format::edges::{self, BLOCK_EDGES};
 
-pub(super) static KERNELS: Kernels = Kernels {
-    l2: |a, b, scale| sum_pairs(a, b, |x, y| (x - scale * y) * (x - scale * y)),
+/// The kernels for rows of one type, given how to widen a value.
+macro_rules! row_kernels {
+    ($one:path) => {
+        RowKernels {
+            l2: |query, row, scale| {
+                sum_pairs(query, row.as_chunks().0, |x, y| square(x - scale * $one(y)))
+            },
+            dot: |query, row| sum_pairs(query, row.as_chunks().0, |x, y| x * $one(y)),
+            square: |row| sum_pairs(row.as_chunks().0, row.as_chunks().0, |x, y| $one(x) * $one(y)),
+            widen: |row, out| {
+                out.iter_mut().zip(row.as_chunks().0).for_each(|(out, &value)| *out = $one(value));
+            },
+        }
+    };
+}
+
+pub(super) const KERNELS: Kernels = Kernels {
+    l2: |a, b, scale| sum_pairs(a, b, |x, y| square(x - scale * y)),
     dot: |a, b| sum_pairs(a, b, |x, y| x * y),
-    l2_to_code: |a, code| sum_pairs(a, code, |x, y| (x - f32::from(y)) * (x - f32::from(y))),
+    l2_to_code: |a, code| sum_pairs(a, code, |x, y| square(x - f32::from(y))),
+    rows: [
+        row_kernels!(element::of_f32),
+        row_kernels!(element::of_f16),
+        row_kernels!(element::of_bf16),
+        row_kernels!(element::of_u8),
+        row_kernels!(element::of_i8),
+    ],
     l2_codes,
+    l2_codes_to_each: |from, table, nodes, out| to_each(l2_codes, (from, table), nodes, out),
     flip_and_mix,
     edge_signs,
     scan_edges,
@@ -18,20 +42,33 @@ pub(super) static KERNELS: Kernels = Kernels {
     panel,
 };
 
-/// Float addition is not associative, so the lanes have to be spelled out.
 #[inline(always)]
-fn sum_pairs<T: Copy>(a: &[f32], b: &[T], term: impl Fn(f32, T) -> f32) -> f32 {
+fn square(value: f32) -> f32 {
+    value * value
+}
+
+#[inline(always)]
+fn total<const N: usize>(mut lanes: [f32; N]) -> f32 {
+    for half in (0..N.ilog2()).rev().map(|level| 1 << level) {
+        (0..half).for_each(|lane| lanes[lane] += lanes[lane + half]);
+    }
+    lanes[0]
+}
+
+#[inline(always)]
+fn sum_pairs<A: Copy, B: Copy>(a: &[A], b: &[B], term: impl Fn(A, B) -> f32) -> f32 {
     let length = a.len().min(b.len());
-    let (a, a_tail) = a[..length].as_chunks::<16>();
-    let (b, b_tail) = b[..length].as_chunks::<16>();
-    let mut lanes = [0.0; 16];
+    let (a, a_rest) = a[..length].as_chunks::<LANES>();
+    let (b, b_rest) = b[..length].as_chunks::<LANES>();
+    let mut lanes = [0.0; LANES];
     for (a, b) in a.iter().zip(b) {
-        for lane in 0..16 {
+        for lane in 0..LANES {
             lanes[lane] += term(a[lane], b[lane]);
         }
     }
-    let tail: f32 = a_tail.iter().zip(b_tail).map(|(&x, &y)| term(x, y)).sum();
-    lanes.iter().sum::<f32>() + tail
+    let mut rest = a_rest.iter().zip(b_rest).map(|(&x, &y)| term(x, y));
+    lanes[..a_rest.len() / 8 * 8].iter_mut().zip(&mut rest).for_each(|(sum, term)| *sum += term);
+    rest.fold(total(lanes), |sum, term| sum + term)
 }
 
 fn l2_codes(a: &[u8], b: &[u8]) -> f32 {
@@ -55,18 +92,19 @@ fn flip_and_mix(values: &mut [f32], signs: &[f32]) {
 }
 
 fn edge_signs(u: &[f32], v: &[f32], signs: &mut [u8]) -> EdgeSums {
-    let mut sums = [[0.0; 8]; 3];
-    for ((u, v), byte) in u.as_chunks::<8>().0.iter().zip(v.as_chunks::<8>().0).zip(signs) {
-        *byte = 0;
-        for lane in 0..8 {
+    let (mut sums, signs) = ([[0.0; 16]; 3], signs.as_chunks_mut::<2>().0);
+    for ((u, v), bytes) in u.as_chunks::<16>().0.iter().zip(v.as_chunks::<16>().0).zip(signs) {
+        let mut bits = 0;
+        for lane in 0..16 {
             let r = v[lane] - u[lane];
-            *byte |= u8::from(r > 0.0) << lane;
+            bits |= u16::from(r > 0.0) << lane;
             sums[0][lane] += r * r;
             sums[1][lane] += r.abs();
             sums[2][lane] += if r > 0.0 { u[lane] } else { -u[lane] };
         }
+        *bytes = bits.to_le_bytes();
     }
-    sums.map(|lanes| lanes.iter().sum())
+    sums.map(total)
 }
 
 fn scan_edges(
@@ -118,7 +156,7 @@ fn panel(
     queries: &[f32],
     row_terms: &[f32; PANEL_ROWS],
     query_terms: &[f32; PANEL_QUERIES],
-) -> [u16; PANEL_QUERIES] {
+) -> [u32; PANEL_QUERIES] {
     let mut dots = [[0.0; PANEL_ROWS]; PANEL_QUERIES];
     let columns = rows.as_chunks::<PANEL_ROWS>().0.iter();
     for (rows, queries) in columns.zip(queries.as_chunks::<PANEL_QUERIES>().0) {
@@ -130,6 +168,6 @@ fn panel(
     }
     std::array::from_fn(|query| {
         let below = |row: usize| dots[query][row] < row_terms[row] + query_terms[query];
-        (0..PANEL_ROWS).fold(0, |mask, row| mask | u16::from(!below(row)) << row)
+        (0..PANEL_ROWS).fold(0, |mask, row| mask | u32::from(!below(row)) << row)
     })
 }

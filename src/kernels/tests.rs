@@ -1,4 +1,5 @@
-//! Each kernel of this CPU against the portable one, and the portable ones against plain sums.
+//! Each set of kernels that this CPU runs against the portable one, bit for bit,
+//! and the portable ones against plain sums.
 
 use fastrand::Rng;
 
@@ -7,6 +8,10 @@ use crate::codes::{EdgeEncoder, fill_sign_table};
 use crate::format::edges::{Geometry, RecordHead};
 
 const PORTABLE: &Kernels = &portable::KERNELS;
+
+fn all() -> impl Iterator<Item = Kernels> {
+    accelerated().chain([portable::KERNELS])
+}
 
 fn floats(rng: &mut Rng, count: usize) -> Vec<f32> {
     (0..count).map(|_| rng.f32() * 200.0 - 100.0).collect()
@@ -31,11 +36,41 @@ fn float_distances_match_plain_sums_at_every_length() {
         let sum = |term: fn(f64, f64) -> f64| {
             a.iter().zip(&b).map(|(&x, &y)| term(x.into(), y.into())).sum::<f64>() as f32
         };
-        for kernels in [PORTABLE, best()] {
-            let scale = 1e4 * length as f32;
-            assert_close((kernels.l2)(&a, &b, 0.5), sum(|x, y| (x - 0.5 * y).powi(2)), scale);
-            assert_close((kernels.dot)(&a, &b), sum(|x, y| x * y), scale);
-            assert_eq!((kernels.l2_to_code)(&a, &code), (kernels.l2)(&a, &as_floats, 1.0));
+        let (l2, dot) = ((PORTABLE.l2)(&a, &b, 0.3), (PORTABLE.dot)(&a, &b));
+        assert_close(l2, sum(|x, y| (x - 0.3 * y).powi(2)), 1e4 * length as f32);
+        assert_close(dot, sum(|x, y| x * y), 1e4 * length as f32);
+        for kernels in all() {
+            assert_eq!(((kernels.l2)(&a, &b, 0.3), (kernels.dot)(&a, &b)), (l2, dot), "{length}");
+            assert_eq!((kernels.l2_to_code)(&a, &code), (PORTABLE.l2)(&a, &as_floats, 1.0));
+        }
+    }
+}
+
+#[test]
+fn narrow_rows_give_what_their_floats_give() {
+    use half::{bf16, f16};
+    type Encode = fn(f32) -> (Vec<u8>, f32);
+    let types: [Encode; 5] = [
+        |x| (x.to_le_bytes().into(), x),
+        |x| (f16::from_f32(x).to_le_bytes().into(), f16::from_f32(x).into()),
+        |x| (bf16::from_f32(x).to_le_bytes().into(), bf16::from_f32(x).into()),
+        |x| (vec![(x + 150.0) as u8], ((x + 150.0) as u8).into()),
+        |x| (vec![x as i8 as u8], (x as i8).into()),
+    ];
+    let mut rng = Rng::with_seed(8);
+    for (length, (store, encode)) in
+        (0..100).flat_map(|n| std::iter::repeat(n).zip(types.iter().enumerate()))
+    {
+        let (bytes, row): (Vec<_>, Vec<_>) =
+            floats(&mut rng, length).into_iter().map(encode).unzip();
+        let (bytes, query) = (bytes.concat(), floats(&mut rng, length));
+        for RowKernels { l2, dot, square, widen } in all().map(|kernels| kernels.rows[store]) {
+            assert_eq!(l2(&query, &bytes, 0.3), (PORTABLE.l2)(&query, &row, 0.3));
+            assert_eq!(dot(&query, &bytes), (PORTABLE.dot)(&query, &row));
+            assert_eq!(square(&bytes), (PORTABLE.dot)(&row, &row));
+            let mut wide = vec![0.0; length];
+            widen(&bytes, &mut wide);
+            assert_eq!(wide, row);
         }
     }
 }
@@ -43,11 +78,19 @@ fn float_distances_match_plain_sums_at_every_length() {
 #[test]
 fn code_distances_are_exact_up_to_the_largest() {
     let mut rng = Rng::with_seed(2);
-    for length in (0..20).map(|sixteens| 16 * sixteens) {
-        let (a, b) = (bytes(&mut rng, length), bytes(&mut rng, length));
-        assert_eq!((best().l2_codes)(&a, &b), (PORTABLE.l2_codes)(&a, &b));
+    for length in (1..20).map(|sixteens| 16 * sixteens) {
+        let (from, table) = (bytes(&mut rng, length), bytes(&mut rng, 50 * length));
+        let nodes = Vec::from_iter((0..length / 8 + 1).map(|_| rng.u32(..50)));
+        let code = |&node: &u32| &table[node as usize * length..][..length];
+        let expected = Vec::from_iter(nodes.iter().map(|it| (PORTABLE.l2_codes)(&from, code(it))));
+        for kernels in all() {
+            let mut found = vec![-1.0];
+            (kernels.l2_codes_to_each)(&from, &table, &nodes, &mut found);
+            assert_eq!(found[1..], expected);
+            assert_eq!((kernels.l2_codes)(&from, code(&nodes[0])), expected[0]);
+        }
     }
-    for kernels in [PORTABLE, best()] {
+    for kernels in all() {
         assert_eq!(
             (kernels.l2_codes)(&[0; crate::MAX_DIM], &[255; crate::MAX_DIM]),
             65025.0 * 65536.0
@@ -61,12 +104,13 @@ fn mixing_keeps_lengths_and_gives_the_same_bits() {
     for length in (4..12).map(|power| 1 << power) {
         let signs: Vec<f32> = floats(&mut rng, length).iter().map(|value| value.signum()).collect();
         let original = floats(&mut rng, length);
-        let [plain, fast] = [PORTABLE, best()].map(|kernels| {
+        let mixed = |kernels: &Kernels| {
             let mut values = original.clone();
             (kernels.flip_and_mix)(&mut values, &signs);
             values
-        });
-        assert_eq!(plain, fast);
+        };
+        let plain = mixed(PORTABLE);
+        assert!(all().all(|kernels| mixed(&kernels) == plain));
         let square = (PORTABLE.dot)(&original, &original);
         assert_close((PORTABLE.dot)(&plain, &plain), square, square);
     }
@@ -78,16 +122,12 @@ fn edge_signs_agree() {
     for width in [16, 48, 784] {
         let (u, mut v) = (floats(&mut rng, width), floats(&mut rng, width));
         v[3] = u[3];
-        let [plain, fast] = [PORTABLE, best()].map(|kernels| {
+        let signed = |kernels: &Kernels| {
             let mut signs = vec![0; width / 8];
             ((kernels.edge_signs)(&u, &v, &mut signs), signs)
-        });
-        assert_eq!(plain.1, fast.1);
-        plain
-            .0
-            .iter()
-            .zip(fast.0)
-            .for_each(|(&plain, fast)| assert_close(fast, plain, 1e4 * width as f32));
+        };
+        assert!(all().all(|kernels| signed(&kernels) == signed(PORTABLE)));
+        assert_close(signed(PORTABLE).0[0], (PORTABLE.l2)(&u, &v, 1.0), 1e4 * width as f32);
     }
 }
 
@@ -117,19 +157,16 @@ fn edge_scans_agree_and_estimate_the_distances() {
             );
             found
         };
-        let (plain, fast) = (scan(PORTABLE, f32::MAX), scan(best(), f32::MAX));
-        assert_eq!((plain.len(), fast.len()), (degree, degree));
-        for ((plain, fast), target) in plain.iter().zip(&fast).zip(&targets) {
+        let plain = scan(PORTABLE, f32::MAX);
+        assert_eq!(plain.len(), degree);
+        for (plain, target) in plain.iter().zip(&targets) {
             let truth = (PORTABLE.l2)(&query, target, 1.0);
-            assert_eq!(plain.node(), fast.node());
-            assert_close(fast.score(), plain.score(), truth);
             assert!((plain.score() - truth).abs() < truth * (0.05 + 4.0 / (width as f32).sqrt()));
         }
-        let limit = fast[degree / 2].score();
-        assert_eq!(
-            scan(best(), limit),
-            Vec::from_iter(fast.into_iter().filter(|item| item.score() <= limit))
-        );
+        for limit in [f32::MAX, plain[degree / 2].score()] {
+            let within = Vec::from_iter(plain.iter().copied().filter(|item| item.score() <= limit));
+            assert!(all().all(|kernels| scan(&kernels, limit) == within));
+        }
     }
 }
 
@@ -144,7 +181,7 @@ fn sorted_insertion_agrees_with_sorting() {
         items.sort_unstable();
         let mut expected = [items.clone(), new.clone()].concat();
         expected.sort_unstable();
-        for kernels in [PORTABLE, best()] {
+        for kernels in all() {
             let mut found = items.clone();
             (kernels.insert_sorted)(&mut found, &new);
             assert_eq!(found, expected[..items.len()]);
@@ -162,11 +199,11 @@ fn panels_agree_and_let_nan_through() {
         let mut row_terms: [f32; PANEL_ROWS] = whole(PANEL_ROWS).try_into().unwrap();
         row_terms[5] = f32::NAN;
         let query_terms = whole(PANEL_QUERIES).try_into().unwrap();
-        let masks = (best().panel)(&rows, &queries, &row_terms, &query_terms);
-        assert_eq!(masks, (PORTABLE.panel)(&rows, &queries, &row_terms, &query_terms));
+        let masks = (PORTABLE.panel)(&rows, &queries, &row_terms, &query_terms);
+        assert!(all().all(|it| (it.panel)(&rows, &queries, &row_terms, &query_terms) == masks));
         assert!(
             masks.iter().all(|mask| mask >> 5 & 1 == 1)
-                && masks.iter().any(|&mask| mask != u16::MAX)
+                && masks.iter().any(|&mask| mask != u32::MAX)
         );
     }
 }
