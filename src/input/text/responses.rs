@@ -114,11 +114,11 @@ fn whole(index: &RawValue) -> Option<u64> {
 /// Why a response has no vectors. To pass over it would lose rows without a word.
 fn failure(response: &Object) -> String {
     let text = |name: &str| key_text(response.get(name)?.get()).ok();
-    let reading =
-        text(BATCH_KEY).map_or("this reading".into(), |id| format!("the reading {}", quote(&id)));
+    let request =
+        text(BATCH_KEY).map_or("this request".into(), |id| format!("the request {}", quote(&id)));
     match ["error.message", "response.body.error.message", "error"].into_iter().find_map(text) {
-        Some(cause) => format!("{reading} failed with {}; repeat it, or remove it", quote(&cause)),
-        None => format!("the response to {reading} holds no vectors"),
+        Some(cause) => format!("{request} failed with {}; repeat it, or remove it", quote(&cause)),
+        None => format!("the response to {request} holds no vectors"),
     }
 }
 
