@@ -4,6 +4,7 @@ use std::io;
 use std::ops::Range;
 use std::path::{Path, PathBuf};
 
+use crate::Store;
 use crate::names::in_words;
 
 /// The result of any fallible call in this crate.
@@ -45,6 +46,22 @@ pub enum Error {
         column: usize,
         /// The value as it was given.
         value: f64,
+    },
+    /// A row holds a value that the type of the index cannot.
+    #[error("{}row {row}, column {column}: {value:?} cannot be stored as {store}, which holds {}; \
+        choose another type with --store", prefix(path), store.range())]
+    #[non_exhaustive]
+    NotStorable {
+        /// The input file, if the row came from one.
+        path: Option<PathBuf>,
+        /// The row of its input, counting from 0, or its id if that is an index.
+        row: u64,
+        /// The column, counting from 0.
+        column: usize,
+        /// The value.
+        value: f32,
+        /// The type.
+        store: Store,
     },
     /// Vectors or queries do not have the dimension of the index.
     #[error("expected vectors of {expected} dimensions, found {found}")]
@@ -120,7 +137,7 @@ pub enum Error {
     },
     /// The file needs a later release of this library.
     #[error("{}the index is too new: it has format version {version}{}, and this release reads \
-        version {supported}; upgrade absindex", prefix(path),
+        up to version {supported}; upgrade absindex", prefix(path),
         section.map_or(String::new(), |kind| format!(" with a required section of unknown kind {kind}")))]
     #[non_exhaustive]
     TooNew {

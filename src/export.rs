@@ -21,8 +21,9 @@ impl Index {
     ) -> Result<()> {
         self.verify(&VerifyOptions::new().checksums_only(true).monitor(monitor.clone()))?;
         let view = self.sequential_view();
-        let row = |node: usize| Some((view.ids[node], view.row(node as u32)));
-        export_rows(view.count, self.dim(), row, vectors.as_ref(), ids, monitor).map(drop)
+        let row = |node: usize| Some((view.ids[node], view.row(node as u32).bytes));
+        export_rows(view.count, (self.store(), self.dim()), row, vectors.as_ref(), ids, monitor)
+            .map(drop)
     }
 
     /// Writes every link as a pair of ids: an int64 array of two columns if the name ends in

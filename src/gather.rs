@@ -2,7 +2,8 @@
 
 use rayon::prelude::*;
 
-use crate::{Monitor, Result};
+use crate::rows::{Row, Rows};
+use crate::{Monitor, Result, Store};
 
 /// Small enough to stay in the CPU's cache, for rows that are in memory anyway.
 const LEAST_BYTES: usize = 4 << 20;
@@ -15,22 +16,24 @@ const PLACE_BYTES: usize = 24;
 /// each piece. Pieces take up to `allowance` bytes.
 pub(crate) fn gather_rows<'a>(
     order: &[u32],
-    dim: usize,
-    row: impl Fn(u32) -> &'a [f32] + Sync,
+    (store, dim): (Store, usize),
+    row: impl Fn(u32) -> Row<'a> + Sync,
     allowance: usize,
     monitor: &Monitor,
-    mut take: impl FnMut(&[u32], &[f32]) -> Result<()>,
+    mut take: impl FnMut(&[u32], Rows) -> Result<()>,
 ) -> Result<()> {
-    let mut values = Vec::new();
-    for numbers in order.chunks(allowance.max(LEAST_BYTES) / (4 * dim + PLACE_BYTES)) {
-        values.resize(numbers.len() * dim, 0.0);
-        let mut places: Vec<_> = numbers.iter().zip(values.chunks_exact_mut(dim)).collect();
+    let (mut bytes, stride) = (Vec::new(), dim * store.size());
+    for numbers in order.chunks(allowance.max(LEAST_BYTES) / (stride + PLACE_BYTES)) {
+        bytes.resize(numbers.len() * stride, 0);
+        let mut places: Vec<_> = numbers.iter().zip(bytes.chunks_exact_mut(stride)).collect();
         places.par_sort_unstable_by_key(|&(&number, _)| number);
         places.par_chunks_mut(1024).try_for_each(|places| {
-            places.iter_mut().for_each(|(number, place)| place.copy_from_slice(row(**number)));
+            places
+                .iter_mut()
+                .for_each(|(number, place)| place.copy_from_slice(row(**number).bytes));
             monitor.check()
         })?;
-        take(numbers, &values)?;
+        take(numbers, Rows::new(store, dim, &bytes))?;
     }
     Ok(())
 }

@@ -21,6 +21,7 @@ mod lookup;
 mod metric;
 mod monitor;
 mod os;
+mod rows;
 mod search;
 mod source;
 mod space;

@@ -1,6 +1,6 @@
 //! What the builder needs from a stream of rows.
 
-use crate::{Metric, Result};
+use crate::{Metric, Result, Store};
 
 /// Some consecutive rows of a stream.
 #[derive(Debug, Default)]
@@ -21,6 +21,16 @@ pub(crate) trait RowStream: Send {
 
     /// The metric, if the input names one.
     fn metric(&self) -> Option<Metric>;
+
+    /// The type of the input's values, if it is one that an index can store.
+    fn store(&self) -> Option<Store> {
+        None
+    }
+
+    /// Where the rows start, if the input is a plain file that has them as an index would.
+    fn offset(&self) -> Option<u64> {
+        None
+    }
 
     /// Replaces `batch` with the next rows, a few MiB at most. False at the end.
     fn next_batch(&mut self, batch: &mut Batch) -> Result<bool>;

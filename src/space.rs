@@ -6,7 +6,8 @@
 //! cosine are lifted in the same way, which puts them at distance 1 from every query.
 
 use crate::format::Header;
-use crate::kernels::{self, Kernels};
+use crate::kernels::{self, Kernels, RowKernels};
+use crate::rows::Row;
 use crate::{Error, Metric, Result};
 
 /// Sums of squares in this range lost nothing that matters to overflow or underflow in float32.
@@ -31,32 +32,38 @@ impl Space {
         Space { metric, dim, width, max_norm: header.max_norm }
     }
 
-    pub fn row_point(&self, row: &[f32], point: &mut [f32]) {
+    pub fn row_point(&self, row: Row, point: &mut [f32]) {
         let (scaled, lift) = point.split_at_mut(self.dim);
+        row.widen(scaled);
         match self.metric {
-            Metric::L2 => scaled.copy_from_slice(row),
+            Metric::L2 => {}
             Metric::Cosine => {
-                let norm = precise_norm(row);
-                divide(row, norm, scaled);
+                let norm = precise_norm((&*scaled).into());
+                divide(scaled, norm);
                 lift.fill(if norm == 0.0 { 1.0 } else { 0.0 });
             }
             Metric::InnerProduct => {
-                divide(row, self.max_norm, scaled);
-                let share = precise_norm(row) / self.max_norm;
+                let share = precise_norm((&*scaled).into()) / self.max_norm;
+                divide(scaled, self.max_norm);
                 lift.fill((1.0 - share * share).max(0.0).sqrt() as f32);
             }
         }
     }
 
-    /// Prepares a query, with `point` as its buffer.
-    pub fn query<'a>(&self, raw: &'a [f32], point: &'a mut Vec<f32>) -> Query<'a> {
-        point.resize(self.width, 0.0);
+    /// Prepares a query, which may be a stored row.
+    pub fn query<'a>(&self, values: impl Into<Row<'a>>, buffer: &'a mut Vec<f32>) -> Query<'a> {
+        let values = values.into();
+        buffer.resize(self.width + values.borrowed().map_or(self.dim, |_| 0), 0.0);
+        let (point, widened) = buffer.split_at_mut(self.width);
+        let raw = values.borrowed().unwrap_or_else(|| {
+            values.widen(widened);
+            widened
+        });
+        point[..self.dim].copy_from_slice(raw);
         point[self.dim..].fill(0.0);
-        let norm = if self.metric == Metric::L2 { 1.0 } else { precise_norm(raw) };
-        if norm == 1.0 {
-            point[..self.dim].copy_from_slice(raw)
-        } else {
-            divide(raw, norm, point)
+        let norm = if self.metric == Metric::L2 { 1.0 } else { precise_norm(raw.into()) };
+        if norm != 1.0 {
+            divide(&mut point[..self.dim], norm);
         }
         Query { space: *self, raw, point, norm, kernels: kernels::best() }
     }
@@ -72,9 +79,14 @@ pub(crate) struct Query<'a> {
 }
 
 impl Query<'_> {
+    #[inline(always)]
+    fn kernels_for(&self, row: Row) -> &RowKernels {
+        &self.kernels.rows[row.store as usize]
+    }
+
     /// The distance that users see.
     #[inline]
-    pub fn distance(&self, row: &[f32]) -> f32 {
+    pub fn distance(&self, row: Row) -> f32 {
         match self.space.metric {
             Metric::L2 => Self::root_of_safe_square(self.score(row)).unwrap_or_else(|| {
                 precise_sum(self.raw, row, |a, b| (a - b) * (a - b)).sqrt() as f32
@@ -92,9 +104,9 @@ impl Query<'_> {
 
     /// The squared distance between the query's point and the row's.
     #[inline]
-    pub fn score(&self, row: &[f32]) -> f32 {
+    pub fn score(&self, row: Row) -> f32 {
         match self.space.metric {
-            Metric::L2 => (self.kernels.l2)(self.raw, row, 1.0),
+            Metric::L2 => (self.kernels_for(row).l2)(self.raw, row.bytes, 1.0),
             Metric::Cosine => self.chord(row),
             Metric::InnerProduct => self.score_at(-self.product(row)),
         }
@@ -113,19 +125,19 @@ impl Query<'_> {
     }
 
     /// 2 - 2 cos, from the difference of unit vectors, which stays precise for near rows.
-    fn chord(&self, row: &[f32]) -> f32 {
+    fn chord(&self, row: Row) -> f32 {
         let chord = self.rounded_chord(row);
         if chord < ROUNDED_CHORD && is_multiple(self.raw, row) { 0.0 } else { chord }
     }
 
     #[inline(always)]
-    fn rounded_chord(&self, row: &[f32]) -> f32 {
+    fn rounded_chord(&self, row: Row) -> f32 {
         if self.norm == 0.0 {
             return 2.0;
         }
-        let square = (self.kernels.dot)(row, row);
+        let square = (self.kernels_for(row).square)(row.bytes);
         if SAFE_SQUARES.contains(&square) {
-            return (self.kernels.l2)(self.point, row, square.sqrt().recip());
+            return (self.kernels_for(row).l2)(self.point, row.bytes, square.sqrt().recip());
         }
         match precise_norm(row) {
             0.0 => 2.0,
@@ -133,8 +145,8 @@ impl Query<'_> {
         }
     }
 
-    fn product(&self, row: &[f32]) -> f64 {
-        match (self.kernels.dot)(self.raw, row) {
+    fn product(&self, row: Row) -> f64 {
+        match (self.kernels_for(row).dot)(self.raw, row.bytes) {
             product if SAFE_SQUARES.contains(&product.abs()) => product.into(),
             _ => precise_sum(self.raw, row, |a, b| a * b),
         }
@@ -143,34 +155,57 @@ impl Query<'_> {
 
 /// Whether `a` is exactly a multiple of `b`. Products of float32 values are exact in float64.
 #[cold]
-fn is_multiple(a: &[f32], b: &[f32]) -> bool {
-    let mut pairs = a.iter().zip(b).map(|(&x, &y)| (f64::from(x), f64::from(y)));
-    let pivot = pairs.clone().find(|&(_, y)| y != 0.0);
-    pivot.is_some_and(|(p, q)| pairs.all(|(x, y)| x * q == y * p))
-}
-
-/// In float64, in a fixed order, so that codes come out the same on every CPU.
-#[inline(always)]
-fn precise_sum(a: &[f32], b: &[f32], term: impl Fn(f64, f64) -> f64) -> f64 {
-    let ((a, a_tail), (b, b_tail)) = (a[..b.len()].as_chunks::<8>(), b.as_chunks::<8>());
-    let mut lanes = [0.0; 8];
-    for (a, b) in a.iter().zip(b) {
-        for lane in 0..8 {
-            lanes[lane] += term(a[lane].into(), b[lane].into());
+fn is_multiple(a: &[f32], b: Row) -> bool {
+    let (mut pivot, mut holds) = (None, true);
+    b.in_blocks(|start, b| {
+        for (x, y) in a[start..].iter().zip(b).map(|(&x, &y)| (f64::from(x), f64::from(y))) {
+            pivot = pivot.or((y != 0.0).then_some((x, y)));
+            holds &= pivot.map_or(x == 0.0, |(p, q)| x * q == y * p);
         }
+    });
+    holds && pivot.is_some()
+}
+
+/// A sum in float64, in a fixed order, so that codes come out the same on every CPU.
+#[derive(Default)]
+struct PreciseSum {
+    lanes: [f64; 8],
+    total: f64,
+}
+
+impl PreciseSum {
+    /// Only the last call may have a length that is no multiple of 8.
+    #[inline(always)]
+    fn add(&mut self, a: &[f32], b: &[f32], term: impl Fn(f64, f64) -> f64) {
+        let ((a, a_tail), (b, b_tail)) = (a[..b.len()].as_chunks::<8>(), b.as_chunks::<8>());
+        let mut lanes = self.lanes;
+        for (a, b) in a.iter().zip(b) {
+            for lane in 0..8 {
+                lanes[lane] += term(a[lane].into(), b[lane].into());
+            }
+        }
+        let tail = a_tail.iter().zip(b_tail).map(|(&x, &y)| term(x.into(), y.into()));
+        *self = PreciseSum { lanes, total: lanes.into_iter().chain(tail).sum() };
     }
-    let tail = a_tail.iter().zip(b_tail).map(|(&x, &y)| term(x.into(), y.into()));
-    lanes.into_iter().chain(tail).sum()
 }
 
-pub(crate) fn precise_norm(row: &[f32]) -> f64 {
-    precise_sum(row, row, |a, b| a * b).sqrt()
+#[inline(never)]
+fn precise_sum(a: &[f32], b: Row, term: impl Fn(f64, f64) -> f64) -> f64 {
+    let mut sum = PreciseSum::default();
+    b.in_blocks(|start, b| sum.add(&a[start..], b, &term));
+    sum.total
 }
 
-fn divide(row: &[f32], norm: f64, out: &mut [f32]) {
+pub(crate) fn precise_norm(row: Row) -> f64 {
+    let mut sum = PreciseSum::default();
+    row.in_blocks(|_, values| sum.add(values, values, |a, b| a * b));
+    sum.total.sqrt()
+}
+
+fn divide(values: &mut [f32], norm: f64) {
     let scale = if norm > 0.0 { norm.recip() } else { 0.0 };
-    for (out, &value) in out.iter_mut().zip(row) {
-        *out = (f64::from(value) * scale) as f32;
+    for value in values {
+        *value = (f64::from(*value) * scale) as f32;
     }
 }
 

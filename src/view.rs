@@ -5,8 +5,9 @@ use zerocopy::{FromBytes, Immutable};
 
 use crate::codes::{Quantizer, Rotation};
 use crate::format::edges::{Geometry, Record};
-use crate::format::fingerprints::Bucket;
+use crate::format::fingerprints::{Bucket, Fingerprint};
 use crate::format::{Kind, Layout, QuantizerHead, cast, code_stride};
+use crate::rows::{Row, Rows};
 use crate::space::Space;
 use crate::{Codes, Fault};
 
@@ -14,12 +15,13 @@ use crate::{Codes, Fault};
 pub(crate) struct View<'a> {
     pub space: Space,
     pub count: usize,
-    pub vectors: &'a [f32],
+    pub vectors: Rows<'a>,
     pub offsets: &'a [u64],
     pub neighbours: &'a [u32],
     pub seeds: &'a [u32],
     pub codes: Codes,
     pub quantizer: Quantizer<'a>,
+    /// Empty where the rows are their own codes.
     pub node_codes: &'a [u8],
     pub rotation: Rotation<'a>,
     pub geometry: Geometry,
@@ -45,11 +47,15 @@ impl<'a> View<'a> {
         View {
             space: Space::of(&layout.header, stored.map(|_| quantizer.width())),
             count: layout.header.count as usize,
-            vectors: cast(section(Kind::Vectors)),
+            vectors: Rows::new(
+                layout.header.store(),
+                layout.header.dim as usize,
+                section(Kind::Vectors),
+            ),
             offsets: cast(section(Kind::Offsets)),
             neighbours: cast(section(Kind::Neighbours)),
             seeds: cast(section(Kind::Seeds)),
-            codes: match (layout.has(Kind::EdgeCodes), layout.has(Kind::NodeCodes)) {
+            codes: match (layout.has(Kind::EdgeCodes), layout.has(Kind::Quantizer)) {
                 (true, _) => Codes::Edge,
                 (_, true) => Codes::Node,
                 _ => Codes::None,
@@ -80,8 +86,14 @@ impl<'a> View<'a> {
 
     /// `node` must be below the count, here and below.
     #[inline(always)]
-    pub fn row(&self, node: u32) -> &'a [f32] {
-        &self.vectors[node as usize * self.space.dim..][..self.space.dim]
+    pub fn row(&self, node: u32) -> Row<'a> {
+        self.vectors.get(node)
+    }
+
+    /// A query has the fingerprint of the row that it would be stored as.
+    #[inline]
+    pub fn fingerprint(&self, values: Row) -> Fingerprint {
+        Fingerprint::new(values.checksum_as(self.vectors.store))
     }
 
     #[inline(always)]

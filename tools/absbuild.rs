@@ -8,7 +8,7 @@ use std::path::{Path, PathBuf};
 use std::time::Instant;
 
 use absindex::input::{ReadOptions, Vectors, read_tuning_queries};
-use absindex::{Builder, Codes, Index, Metric, Plan};
+use absindex::{Builder, Codes, Index, Metric, Plan, Store};
 
 use crate::common::console::Console;
 use crate::common::failure::protect_inputs;
@@ -55,6 +55,9 @@ struct BuildFlags {
     /// l2, cosine or ip [default: the one that an input names, or l2]
     #[arg(long)]
     metric: Option<Metric>,
+    /// Store the rows as f32, f16, bf16, u8 or i8 [default: as an updated index does, or f32]
+    #[arg(long, value_name = "TYPE")]
+    store: Option<Store>,
     /// A key for each added row, one a line
     #[arg(long, value_name = "FILE")]
     keys: Option<PathBuf>,
@@ -151,6 +154,7 @@ fn builder<'a>(args: &Args, queries: Option<&'a Vectors>) -> Outcome<Builder<'a>
     set!(
         builder,
         metric = build.metric,
+        store = build.store,
         keys_file = &build.keys,
         codes = build.codes,
         log_base = build.log_base,

@@ -179,7 +179,7 @@ fn queries(args: &Args, index: &Index) -> Outcome<Vec<f32>> {
         return Err(Failure::Data(format!("{:?} has no keys; use --id", args.index)));
     }
     let ids = args.key.iter().map(|key| index.id_of(key)).chain(args.id.iter().copied().map(Ok));
-    Ok(ids.map(|id| index.vector(id?)).collect::<Result<Vec<_>, _>>()?.concat())
+    Ok(ids.map(|id| index.read_vector(id?)).collect::<Result<Vec<_>, _>>()?.concat())
 }
 
 fn print_rows(out: &mut impl Write, index: &Index, query: usize, answer: &Answer) -> Outcome {

@@ -7,7 +7,7 @@ use std::borrow::Cow;
 use std::path::PathBuf;
 
 use super::Tuner;
-use crate::{Codes, Goal, Metric, Monitor};
+use crate::{Codes, Goal, Metric, Monitor, Store};
 
 #[derive(Clone, Debug)]
 enum Input<'a> {
@@ -39,6 +39,7 @@ pub struct Builder<'a> {
     removed_ids: Vec<u64>,
     removed_keys: Vec<String>,
     metric: Option<Metric>,
+    store: Option<Store>,
     codes: Option<Codes>,
     log_base: Option<f64>,
     paper: Option<bool>,
@@ -55,14 +56,15 @@ impl<'a> Builder<'a> {
     }
 
     /// Adds rows from memory, one after another, `dim` values each. If they are the only input
-    /// they are not copied.
+    /// and are stored as float32, they are not copied.
     pub fn add_rows(mut self, values: &'a [f32], dim: usize) -> Self {
         self.inputs.push(Input::Rows(values, dim));
         self
     }
 
     /// Adds the rows of an index file. With the `formats` feature it may also be a file of vectors
-    /// in any supported format, a folder of such files, or `-` for standard input.
+    /// in any supported format, a folder of such files, or `-` for standard input. A large file may
+    /// be read more than once, and the build fails if it changes or goes in between.
     pub fn add_file(mut self, path: impl Into<PathBuf>) -> Self {
         self.inputs.push(Input::File(path.into()));
         self
@@ -100,6 +102,14 @@ impl<'a> Builder<'a> {
     /// The metric. The default is the one that the inputs name, or else L2.
     pub fn metric(self, metric: Metric) -> Self {
         Self { metric: Some(metric), ..self }
+    }
+
+    /// The type that the rows are stored in: float32 unless set, or that of an updated index.
+    ///
+    /// An integer type refuses a value that it cannot hold. A half type rounds, with a warning, and
+    /// refuses a value beyond its range. Distances and recall are those of the stored rows.
+    pub fn store(self, store: Store) -> Self {
+        Self { store: Some(store), ..self }
     }
 
     /// The default recall of searches: 0.95 unless set.

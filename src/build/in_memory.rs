@@ -27,7 +27,7 @@ pub(super) fn build_in_memory(
 
     let all_rows = (0..dataset.len() as u32).collect();
     let mut rough = RoughGraph::arrange(&dataset, all_rows, settings, survey, resources)?;
-    let writer = write_rows(target, &dataset, &rough.rows, survey, resources)?;
+    let writer = write_rows(target, &dataset, &rough.rows, settings.store, survey, resources)?;
     let graph = writer.while_syncing(|| {
         if let Some(old) = old {
             rough.reuse_links(&old.sequential_view(), &dataset, survey.point_kind(), monitor)?;
@@ -48,7 +48,7 @@ fn polish(
     resources: Resources,
 ) -> Result<FinalGraph> {
     let points = Points::new(survey.point_kind(), &rough.points);
-    let list = |node: u32, _| rough.lists[node as usize].all();
+    let list = |node: u32, _| rough.lists[node as usize].all().into();
     let id_of = |node: u32| dataset.ids[rough.rows[node as usize] as usize];
     FinalGraph::new(points, &rough.roles.of, list, id_of, settings, survey, resources)
 }
@@ -64,9 +64,9 @@ fn announce(
     let (rows, memory) = (dataset.len(), prepared.whole_bytes());
     // The final lists are made beside the rough graph, and the codes after it has gone.
     let allowance = budget.allowance(rows).min(budget.bytes - memory);
-    let DiskNeeds { file, tables, .. } = DiskNeeds::new(rows, settings, survey);
-    let spilled = if tables > allowance as u64 { tables } else { 0 };
-    let peak = (memory as u64 + tables - spilled).min(budget.bytes as u64);
+    let DiskNeeds { file, tables, spilled, .. } = DiskNeeds::new(rows, settings, survey);
+    let (held, spilled) = if tables > allowance as u64 { (0, spilled) } else { (tables, 0) };
+    let peak = (memory as u64 + held).min(budget.bytes as u64);
     monitor.note(&format!(
         "{rows} rows of {} dimensions need up to {} of memory and about {} of disk",
         dataset.dim,

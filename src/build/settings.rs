@@ -3,11 +3,12 @@
 use crate::format::Recipe;
 use crate::graph::{Draw, Rules};
 use crate::tune::Target;
-use crate::{Codes, Metric};
+use crate::{Codes, Metric, Store};
 
 #[derive(Clone, Copy)]
 pub(crate) struct Settings {
     pub metric: Metric,
+    pub store: Store,
     pub target: Target,
     pub recipe: Recipe,
 }
@@ -22,6 +23,11 @@ impl Settings {
 
     pub fn wanted_codes(&self) -> Codes {
         Codes::BY_NUMBER[self.recipe.codes as usize]
+    }
+
+    /// Bytes under l2 can be walked on as they are.
+    pub fn rows_are_codes(&self) -> bool {
+        self.store.is_integer() && self.metric == Metric::L2
     }
 
     pub fn rules(&self) -> Rules {

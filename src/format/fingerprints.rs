@@ -25,9 +25,10 @@ pub(crate) fn bucket_count(rows: usize) -> usize {
 pub(crate) struct Fingerprint(u32);
 
 impl Fingerprint {
+    /// From the CRC-32 of a row's values as float32.
     #[inline]
-    pub fn of(row: &[f32]) -> Fingerprint {
-        Fingerprint(crc32fast::hash(row.as_bytes()))
+    pub fn new(checksum: u32) -> Fingerprint {
+        Fingerprint(checksum)
     }
 
     pub fn tag(self) -> u8 {

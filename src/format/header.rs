@@ -2,14 +2,14 @@
 
 use zerocopy::{FromBytes, FromZeros, Immutable, IntoBytes, KnownLayout};
 
-use crate::{Error, Fault, MAX_DIM, MAX_ROWS, Metric, Result};
+use crate::{Error, Fault, MAX_DIM, MAX_ROWS, Metric, Result, Store};
 
 pub(crate) const MAGIC: [u8; 8] = *b"\x89ABS\r\n\x1a\n";
-pub(crate) const VERSION: u32 = 1;
+/// The newest version. A file has the oldest that can hold it.
+pub(crate) const VERSION: u32 = 2;
 pub(super) const HEADER_BYTES: usize = size_of::<Header>();
 /// The header and the section table together.
 pub(crate) const FRONT_BYTES: usize = 4096;
-const FLOAT32: u32 = 1;
 
 #[derive(Clone, Copy, FromBytes, IntoBytes, Immutable, KnownLayout)]
 #[repr(C)]
@@ -34,11 +34,15 @@ pub(crate) struct Header {
     pub header_crc: u32,
 }
 
+/// Readers of version 1 know float32 alone, and would call any other type damage.
+fn version_for(store: Store) -> u32 {
+    if store == Store::F32 { 1 } else { 2 }
+}
+
 impl Header {
     pub fn new(metric: Metric, dim: usize, count: usize, next_id: u64, max_norm: f64) -> Header {
         Header {
             magic: MAGIC,
-            version: VERSION,
             header_bytes: HEADER_BYTES as u32,
             count: count as u64,
             next_id,
@@ -48,11 +52,21 @@ impl Header {
                 Metric::Cosine => 2,
                 Metric::InnerProduct => 3,
             },
-            element: FLOAT32,
-            row_stride: 4 * dim as u32,
             max_norm,
             ..Header::new_zeroed()
         }
+        .storing(Store::F32)
+    }
+
+    /// The same header for rows of this type.
+    pub fn storing(self, store: Store) -> Header {
+        let (element, row_stride) = (store as u32 + 1, store.size() as u32 * self.dim);
+        Header { version: version_for(store), element, row_stride, ..self }
+    }
+
+    #[inline]
+    pub fn store(&self) -> Store {
+        Store::ALL.get((self.element as usize).wrapping_sub(1)).copied().unwrap_or_default()
     }
 
     pub fn metric(&self) -> Metric {
@@ -81,27 +95,31 @@ impl Header {
         };
         // If the checksum holds once these two are put right, they were hit: the file is neither
         // foreign nor newer.
-        let ours =
-            Header { magic: MAGIC, version: VERSION, ..header }.checksum() == header.header_crc;
+        let holds = |&version: &u32| {
+            Header { magic: MAGIC, version, ..header }.checksum() == header.header_crc
+        };
+        let sealed_as = (1..=VERSION).find(holds);
         let fault = |reason: String| Err(Fault::new("header", reason).into());
-        match (header.magic == MAGIC, header.version, ours) {
-            (true, VERSION, true) => header.check().map(|()| header),
-            (true, VERSION | 0, false) => fault("the checksum does not match".into()),
-            (true, version, false) => {
+        match (header.magic == MAGIC, header.version, sealed_as) {
+            (true, version, Some(sealed)) if version == sealed => header.check().map(|()| header),
+            (true, 0..=VERSION, None) => fault("the checksum does not match".into()),
+            (true, version, None) => {
                 Err(Error::TooNew { path: None, version, supported: VERSION, section: None })
             }
-            (true, version, true) => fault(format!(
+            (true, version, Some(sealed)) => fault(format!(
                 "it names format version {version}, which is invalid or too new, \
-                 but its checksum is that of version {VERSION}"
+                 but its checksum is that of version {sealed}"
             )),
-            (false, _, true) => fault("the magic number is wrong".into()),
-            (false, _, false) => Err(not_an_index(bytes)),
+            (false, _, Some(_)) => fault("the magic number is wrong".into()),
+            (false, _, None) => Err(not_an_index(bytes)),
         }
     }
 
     fn check(&self) -> Result<()> {
         let has_norm = self.metric() == Metric::InnerProduct;
         let norm_is_valid = self.max_norm.is_finite() && self.max_norm > 0.0;
+        let store = self.store();
+        let is_known = self.element == store as u32 + 1;
         let rules = [
             ("header length", self.header_bytes as usize == HEADER_BYTES),
             ("file length", self.file_bytes >= FRONT_BYTES as u64),
@@ -110,8 +128,8 @@ impl Header {
             ("edge count", self.edges <= self.file_bytes / 4),
             ("dimension", (1..=MAX_DIM).contains(&(self.dim as usize))),
             ("metric", (1..=3).contains(&self.metric)),
-            ("element type", self.element == FLOAT32),
-            ("row stride", u64::from(self.row_stride) == 4 * u64::from(self.dim)),
+            ("element type", is_known && self.version == version_for(store)),
+            ("row stride", u64::from(self.row_stride) == store.size() as u64 * u64::from(self.dim)),
             ("greatest norm", if has_norm { norm_is_valid } else { self.max_norm == 0.0 }),
         ];
         match rules.iter().find(|(_, holds)| !holds) {

@@ -47,6 +47,12 @@ impl Layout {
         self.ranges[kind as usize].start != 0
     }
 
+    /// Whether the vectors serve as node codes: a file of bytes with a quantizer and no codes.
+    pub fn rows_are_codes(&self) -> bool {
+        let has_codes = self.has(Kind::NodeCodes) || self.has(Kind::EdgeCodes);
+        !has_codes && self.has(Kind::Quantizer) && self.header.store().is_integer()
+    }
+
     /// The header and the section table, with their checksums.
     pub fn front(&self, file_bytes: u64) -> Vec<u8> {
         let mut front = vec![0; FRONT_BYTES];

@@ -105,7 +105,10 @@ impl Layout {
 
     fn check_bulk_lengths(&self) -> Result<(), Fault> {
         let count = self.header.count as usize;
-        self.expect_length(Kind::Vectors, count * self.header.dim as usize * 4)?;
+        self.expect_length(
+            Kind::Vectors,
+            count * self.header.dim as usize * self.header.store().size(),
+        )?;
         self.expect_length(Kind::Neighbours, self.header.edges as usize * 4)?;
         self.expect_length(
             Kind::Checksums,
@@ -127,7 +130,8 @@ impl Layout {
         self.expect_length(Kind::Fingerprints, buckets * size_of::<fingerprints::Bucket>())?;
         let has = |kind| self.has(kind);
         let keys_agree = [Kind::KeyText, Kind::KeyOrder].map(has) == [has(Kind::KeyOffsets); 2];
-        let codes = usize::from(has(Kind::NodeCodes)) + usize::from(has(Kind::EdgeCodes));
+        let codes = usize::from(has(Kind::NodeCodes) || self.rows_are_codes())
+            + usize::from(has(Kind::EdgeCodes));
         let codes_agree = codes == usize::from(has(Kind::Quantizer))
             && has(Kind::Rotation) == has(Kind::EdgeCodes);
         if !(keys_agree && codes_agree) {
@@ -183,6 +187,7 @@ impl Layout {
             && head.step.is_normal()
             && head.step > 0.0
             && head.lossless <= u32::from(may_be_lossless)
+            && (head.lossless == 1 || !self.rows_are_codes())
             && edges_are_valid
     }
 }

@@ -1,6 +1,8 @@
 //! Chooses the length of the lists by trying each on the data. Short lists make each step of a
 //! search cheap, and long ones save steps.
 
+use std::borrow::Cow;
+
 use rayon::prelude::*;
 use rustc_hash::FxHashMap;
 
@@ -58,7 +60,7 @@ impl Scorer for PointScorer<'_> {
     }
 }
 
-impl<'a, L: Fn(u32) -> &'a [u32]> Graph for Trial<'a, L> {
+impl<'a, L: Fn(u32) -> Cow<'a, [u32]>> Graph for Trial<'a, L> {
     type Error = Error;
 
     fn seed(&mut self, beam: &mut Beam) -> Result<()> {
@@ -74,7 +76,7 @@ impl<'a, L: Fn(u32) -> &'a [u32]> Graph for Trial<'a, L> {
         let list = self
             .ranked
             .entry(node)
-            .or_insert_with(|| self.polisher.rank(node, (self.rough)(node), longest).to_vec());
+            .or_insert_with(|| self.polisher.rank(node, &(self.rough)(node), longest).to_vec());
         let list = &list[..list.len().min(self.degree)];
         self.steps += 1;
         self.links += list.len().next_multiple_of(DEGREES[0]);
@@ -83,7 +85,7 @@ impl<'a, L: Fn(u32) -> &'a [u32]> Graph for Trial<'a, L> {
     }
 }
 
-impl<'a, L: Fn(u32) -> &'a [u32]> Trial<'a, L> {
+impl<'a, L: Fn(u32) -> Cow<'a, [u32]>> Trial<'a, L> {
     fn run(&mut self, model: WorkModel) -> Result<Tally> {
         let (mut beam, mut tally, mut radius) = (Beam::default(), Tally::default(), None);
         // The widest search comes first, and stands in for the truth.
@@ -111,7 +113,7 @@ impl<'a, L: Fn(u32) -> &'a [u32]> Trial<'a, L> {
 pub(crate) fn choose_degree<'a>(
     points: Points<'a>,
     roles: &'a [Role],
-    rough: impl Fn(u32) -> &'a [u32] + Copy + Sync,
+    rough: impl Fn(u32) -> Cow<'a, [u32]> + Copy + Sync,
     seeds: &'a [u32],
     probes: &[u32],
     model: WorkModel,

@@ -7,7 +7,7 @@ use zerocopy::FromBytes;
 use super::Index;
 use crate::format::{Entry, Kind, Recipe, RungRecord};
 use crate::tune::Step;
-use crate::{Codes, Goal, Metric, Result, TunedOn};
+use crate::{Codes, Goal, Metric, Result, Store, TunedOn};
 
 /// A description of an index, from its header and small sections.
 #[derive(Clone, Debug)]
@@ -23,6 +23,8 @@ pub struct Info {
     pub dim: usize,
     /// How distance is measured.
     pub metric: Metric,
+    /// The type that the rows are stored in.
+    pub store: Store,
     /// The id that the next added row will get.
     pub next_id: u64,
     /// The number of links in the graph.
@@ -156,6 +158,7 @@ impl Index {
             rows: header.count,
             dim: self.dim(),
             metric: self.metric(),
+            store: self.store(),
             next_id: header.next_id,
             edges: header.edges,
             codes: view.codes,

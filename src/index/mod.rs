@@ -8,6 +8,7 @@ mod query;
 mod route;
 mod storage;
 
+use std::borrow::Cow;
 use std::path::Path;
 
 pub use answer::{Answer, Neighbour};
@@ -17,9 +18,10 @@ pub use route::Method;
 pub(crate) use storage::Storage;
 
 use crate::format::{Kind, Layout};
+use crate::rows::Row;
 use crate::tune::Tuning;
 use crate::view::View;
-use crate::{Error, Filter, Metric, Paging, Result};
+use crate::{Error, Filter, Metric, Paging, Result, Store};
 
 /// An open index. It is `Send` and `Sync`: share one between threads.
 ///
@@ -92,6 +94,11 @@ impl Index {
         self.layout.header.metric()
     }
 
+    /// The type that the rows are stored in.
+    pub fn store(&self) -> Store {
+        self.layout.header.store()
+    }
+
     /// Whether rows have keys.
     pub fn has_keys(&self) -> bool {
         self.layout.has(Kind::KeyOrder)
@@ -108,8 +115,24 @@ impl Index {
         self.blamed((0..view.count).map(|rank| view.id_at_rank(rank)).collect::<Result<_, _>>())
     }
 
-    /// A row's values, exactly as they were given.
+    /// A row's values, exactly as they were given. Only float32 can be borrowed, so this fails on
+    /// a file of another [type](Self::store), where [`read_vector`](Self::read_vector) works.
     pub fn vector(&self, id: u64) -> Result<&[f32]> {
+        self.row(id)?.borrowed().ok_or_else(|| {
+            Error::invalid(format!(
+                "the rows are stored as {}, and Index::vector can only borrow float32; \
+                 call Index::read_vector",
+                self.store()
+            ))
+        })
+    }
+
+    /// A row's values as they are stored, as float32. They are borrowed if they are that already.
+    pub fn read_vector(&self, id: u64) -> Result<Cow<'_, [f32]>> {
+        self.row(id).map(Row::floats)
+    }
+
+    pub(crate) fn row(&self, id: u64) -> Result<Row<'_>> {
         let view = self.view();
         Ok(view.row(self.blamed(view.node_of(id))?.ok_or(Error::UnknownId(id))?))
     }

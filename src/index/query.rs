@@ -110,7 +110,7 @@ impl Index {
         check_queries(query, query.len(), self.dim())?;
         let mut point = Vec::new();
         let query = self.view().space.query(query, &mut point);
-        let farther = |limit: f32, &id| Ok(limit.max(query.distance(self.vector(id)?)));
+        let farther = |limit: f32, &id| Ok(limit.max(query.distance(self.row(id)?)));
         ids.iter().try_fold(f32::NEG_INFINITY, farther)
     }
 
@@ -145,7 +145,7 @@ impl Index {
         let within = route.options.radius.unwrap_or(f32::INFINITY);
         let queries: Vec<_> = pending
             .iter()
-            .map(|(query, _)| ScanQuery { within, ..ScanQuery::new(query) })
+            .map(|(query, _)| ScanQuery { within, ..ScanQuery::new(*query) })
             .collect();
         let scan = Scan {
             space: view.space,

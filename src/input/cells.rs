@@ -82,7 +82,8 @@ pub(super) fn open(
         return Err(reading.error(format!("the column {} does not hold numbers", quote(&odd.name))));
     }
     let value_columns = selection.values.len();
-    let shape = Shape { dim: value_columns, rows, keyed: selection.key.is_some(), metric: None };
+    let shape =
+        Shape { dim: value_columns, rows, keyed: selection.key.is_some(), ..Shape::default() };
     let mut rows = Rows { reading, source, value_columns, shape };
     if selection.is_list {
         // Only the first row tells how long the lists are.

@@ -33,6 +33,7 @@ pub(crate) struct Audience {
     pub monitor: Monitor,
     pub has_keys: bool,
     pub has_metric: bool,
+    pub store: crate::Store,
 }
 
 struct Chosen(Box<dyn Reader>, Choice);

@@ -1,5 +1,7 @@
 //! The types of numbers in binary files.
 
+use crate::Store;
+
 /// How one number is stored.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(super) struct Element {
@@ -42,6 +44,18 @@ impl Element {
         sizes.contains(&size).then_some(Element { kind, size, big_endian })
     }
 
+    /// The same type among those that an index can store.
+    pub fn store(self) -> Option<Store> {
+        match (self.kind, self.size) {
+            (Family::Float, 4) => Some(Store::F32),
+            (Family::Float, 2) => Some(Store::F16),
+            (Family::BrainFloat, _) => Some(Store::Bf16),
+            (Family::Unsigned, 1) => Some(Store::U8),
+            (Family::Signed, 1) => Some(Store::I8),
+            _ => None,
+        }
+    }
+
     pub fn is_float(self) -> bool {
         matches!(self.kind, Family::Float | Family::BrainFloat)
     }
@@ -63,14 +77,16 @@ impl Element {
         }
     }
 
-    /// Appends `bytes` as float32. The common types have loops that the compiler vectorizes.
-    pub fn extend_floats(self, bytes: &[u8], floats: &mut Vec<f32>) {
+    /// Appends `bytes` as float32, on their way to `store`. The common types have loops of their own.
+    pub fn extend_floats(self, bytes: &[u8], store: Store, floats: &mut Vec<f32>) {
         fn each<const N: usize>(bytes: &[u8], out: &mut Vec<f32>, to: impl Fn([u8; N]) -> f32) {
             out.extend(bytes.as_chunks().0.iter().map(|&chunk| to(chunk)));
         }
         match (self.kind, self.size, self.big_endian) {
             (Family::Float, 4, false) => each(bytes, floats, f32::from_le_bytes),
-            (Family::Float, 8, false) => each(bytes, floats, |b| f64::from_le_bytes(b) as f32),
+            (Family::Float, 8, false) => {
+                each(bytes, floats, |b| store.float_for(f64::from_le_bytes(b)))
+            }
             (Family::Float, 2, false) => {
                 each(bytes, floats, |b| half::f16::from_le_bytes(b).to_f32_const())
             }
@@ -79,7 +95,9 @@ impl Element {
             }
             (Family::Unsigned, 1, _) => each(bytes, floats, |[byte]| byte.into()),
             (Family::Signed, 1, _) => each(bytes, floats, |[byte]| (byte as i8).into()),
-            _ => floats.extend(bytes.chunks_exact(self.size).map(|b| self.decode(b).real() as f32)),
+            _ => floats.extend(
+                bytes.chunks_exact(self.size).map(|b| store.float_for(self.decode(b).real())),
+            ),
         }
     }
 }

@@ -21,7 +21,7 @@ pub(super) struct InputFile {
     pub len: Option<u64>,
     pub bytes: Bytes,
     /// False for pipes, gzip and the members of an archive.
-    seekable: bool,
+    pub seekable: bool,
 }
 
 impl InputFile {

@@ -6,7 +6,7 @@ use super::choice::Choice;
 use super::options::Keys;
 use super::sink::Sink;
 use super::{Purpose, ReadOptions};
-use crate::{Error, MAX_DIM, Metric, Place, Result};
+use crate::{Error, MAX_DIM, Metric, Place, Result, Store};
 
 /// One file, and what is wanted from it.
 #[derive(Clone)]
@@ -14,6 +14,8 @@ pub(super) struct Reading {
     pub path: PathBuf,
     pub options: ReadOptions,
     pub purpose: Purpose,
+    /// The type that the rows will be rounded to.
+    pub store: Store,
 }
 
 /// What is known of a file before its rows are read.
@@ -24,6 +26,10 @@ pub(super) struct Shape {
     pub rows: Option<u64>,
     pub keyed: bool,
     pub metric: Option<Metric>,
+    /// The type of the values, if it is one that an index can store.
+    pub store: Option<Store>,
+    /// Where the rows start, if the file is plain and has them as an index would.
+    pub offset: Option<u64>,
 }
 
 pub(super) trait Reader: Send {

@@ -78,7 +78,7 @@ impl Sink {
             let id = self.exact_id(number)?;
             self.ids.push(id);
         } else if (number.real() as f32).is_finite() {
-            self.floats.push(number.real() as f32);
+            self.floats.push(self.reading.store.float_for(number.real()));
         } else {
             return Err(Error::NotFinite {
                 path: Some(self.reading.path.clone()),
@@ -94,7 +94,7 @@ impl Sink {
     pub fn push_bytes(&mut self, element: Element, bytes: &[u8]) -> Result<()> {
         if self.reading.purpose != Purpose::Truth {
             let start = self.floats.len();
-            element.extend_floats(bytes, &mut self.floats);
+            element.extend_floats(bytes, self.reading.store, &mut self.floats);
             // No early exit, so that the check is vectorized.
             if self.floats[start..].iter().fold(true, |all, value| all & value.is_finite()) {
                 return Ok(());

@@ -8,7 +8,7 @@ use super::reader::{Reader, Reading, Shape};
 use super::sink::Sink;
 use super::{Audience, Purpose, ReadOptions, detect, shards};
 use crate::source::{Batch, RowStream};
-use crate::{Metric, Result};
+use crate::{Metric, Result, Store};
 
 pub(super) struct Stream {
     /// The open file, with the row limit that remains for it.
@@ -30,7 +30,12 @@ impl Stream {
         purpose: Purpose,
         audience: Audience,
     ) -> Result<Stream> {
-        let whole = Reading { path: path.to_owned(), options: options.clone(), purpose };
+        let whole = Reading {
+            path: path.to_owned(),
+            options: options.clone(),
+            purpose,
+            store: audience.store,
+        };
         let mut reading = whole.clone();
         let (mut later_shards, mut total) = (VecDeque::new(), None);
         if path != Path::new("-") && path.is_dir() {
@@ -90,9 +95,10 @@ fn survey(folder: &Reading) -> Result<(VecDeque<PathBuf>, Option<Shape>)> {
         if shape.dim == 0 {
             continue;
         }
-        let total = total.get_or_insert(Shape { rows: Some(0), ..shape });
+        let total = total.get_or_insert(Shape { rows: Some(0), offset: None, ..shape });
         check_agreement(&reading, shape, *total)?;
         total.rows = total.rows.zip(shape.rows).map(|(sum, rows)| sum.saturating_add(rows));
+        total.store = total.store.filter(|_| total.store == shape.store);
         shards.push_back(reading.path);
     }
     Ok((shards, total))
@@ -122,6 +128,14 @@ impl RowStream for Stream {
 
     fn metric(&self) -> Option<Metric> {
         self.shape.metric
+    }
+
+    fn store(&self) -> Option<Store> {
+        self.shape.store
+    }
+
+    fn offset(&self) -> Option<u64> {
+        self.shape.offset
     }
 
     fn next_batch(&mut self, batch: &mut Batch) -> Result<bool> {

@@ -11,6 +11,7 @@ use super::{Filter, Hit};
 use crate::format::NONE;
 use crate::kernels::{self, PANEL_QUERIES, PANEL_ROWS};
 use crate::os::in_default_float_mode;
+use crate::rows::{Row, Rows};
 use crate::space::{Query, Space};
 use crate::{Metric, Monitor, Result};
 
@@ -24,7 +25,7 @@ const HITS_PER_PASS: usize = 1 << 19;
 #[derive(Clone, Copy)]
 pub(crate) struct Scan<'a> {
     pub space: Space,
-    pub vectors: &'a [f32],
+    pub vectors: Rows<'a>,
     /// The id of each row, if that is not its position.
     pub ids: Option<&'a [u32]>,
     pub filter: Option<&'a Filter<'a>>,
@@ -33,7 +34,7 @@ pub(crate) struct Scan<'a> {
 
 #[derive(Clone, Copy)]
 pub(crate) struct ScanQuery<'a> {
-    pub values: &'a [f32],
+    pub values: Row<'a>,
     /// A row to skip.
     pub masked: u32,
     /// Rows farther than this are not wanted.
@@ -41,8 +42,8 @@ pub(crate) struct ScanQuery<'a> {
 }
 
 impl<'a> ScanQuery<'a> {
-    pub fn new(values: &'a [f32]) -> Self {
-        ScanQuery { values, masked: NONE, within: f32::INFINITY }
+    pub fn new(values: impl Into<Row<'a>>) -> Self {
+        ScanQuery { values: values.into(), masked: NONE, within: f32::INFINITY }
     }
 }
 
@@ -64,7 +65,7 @@ impl Scan<'_> {
         parallel: bool,
     ) -> Result<Vec<Vec<Hit>>> {
         let listed = self.filter.and_then(Filter::nodes);
-        let rows = listed.map_or(self.vectors.len() / self.space.dim, <[u32]>::len);
+        let rows = listed.map_or(self.vectors.len(), <[u32]>::len);
         let threads = if parallel { rayon::current_num_threads() } else { 1 };
         let share = rows.div_ceil(threads).max(1024);
         let mut answers = Vec::with_capacity(queries.len());
@@ -87,10 +88,6 @@ impl Scan<'_> {
             }));
         }
         Ok(answers)
-    }
-
-    fn row(&self, node: u32) -> &[f32] {
-        &self.vectors[node as usize * self.space.dim..][..self.space.dim]
     }
 
     fn id(&self, node: u32) -> u32 {
@@ -136,7 +133,7 @@ impl Scan<'_> {
 
     #[inline]
     fn measure(&self, node: u32, best: &mut Best, k: usize) -> Result<()> {
-        let distance = best.query.distance(self.row(node));
+        let distance = best.query.distance(self.vectors.get(node));
         if distance > best.within || node == best.masked {
             return Ok(());
         }
@@ -206,7 +203,7 @@ impl Sieve {
         let (width, panel) = (self.centre.len(), kernels::best().panel);
         self.rows.resize(nodes.len(), width);
         for (at, &node) in nodes.iter().enumerate() {
-            scan.space.row_point(scan.row(node), &mut self.point);
+            scan.space.row_point(scan.vectors.get(node), &mut self.point);
             self.rows.set(at, &mut self.point, &self.centre);
         }
         let term = |best: &Best, half: f32| {

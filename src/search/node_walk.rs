@@ -1,23 +1,25 @@
 //! The walk on a file's CSR lists, scoring node codes or the vectors themselves.
 
 use super::walker::Context;
+use crate::Fault;
 use crate::beam::{Lists, Scorer};
-use crate::{Codes, Fault};
+use crate::rows::{Row, Rows};
 
 /// The query, and the nodes that may equal it.
 pub(super) struct StoredLists<'a>(pub Context<'a>, pub &'a [u32]);
 
 impl StoredLists<'_> {
     #[inline(always)]
-    fn score_each<'a, T: zerocopy::IntoBytes + zerocopy::Immutable + 'a>(
+    fn score_each<'a>(
         &self,
         nodes: &[u32],
         scores: &mut Vec<f32>,
-        stored: impl Fn(u32) -> &'a [T],
-        score: impl Fn(u32, &[T]) -> f32,
+        item_bytes: usize,
+        stored: impl Fn(u32) -> &'a [u8],
+        score: impl Fn(u32, &[u8]) -> f32,
     ) {
         let fetch = self.0.request.fetch;
-        let ahead = fetch.depth(self.0.view.space.dim * size_of::<T>()).min(nodes.len());
+        let ahead = fetch.depth(item_bytes).min(nodes.len());
         nodes.iter().take(ahead).for_each(|&node| fetch.ahead(stored(node)));
         scores.extend(nodes.iter().enumerate().map(|(at, &node)| {
             if let Some(&later) = nodes.get(at + ahead) {
@@ -37,15 +39,18 @@ impl Scorer for StoredLists<'_> {
     #[inline(always)]
     fn score(&self, nodes: &[u32], scores: &mut Vec<f32>) {
         let Context { view, query, .. } = self.0;
-        if view.codes == Codes::Node {
+        if !view.node_codes.is_empty() {
             self.score_each(
                 nodes,
                 scores,
+                view.space.dim,
                 |node| view.node_code(node),
                 |node, code| self.0.score_code(node, code),
             );
         } else {
-            self.score_each(nodes, scores, |node| view.row(node), |_, row| query.score(row));
+            let Rows { store, stride, .. } = view.vectors;
+            let score = |_, bytes: &[u8]| query.score(Row { store, bytes });
+            self.score_each(nodes, scores, stride, |node| view.row(node).bytes, score);
         }
     }
 

@@ -1,4 +1,4 @@
-//! One search on a file's graph: prepare the query, walk on the codes, re-rank in float32.
+//! One search on a file's graph: prepare the query, walk on the codes, re-rank on the rows.
 
 use super::edge_walk::{EdgeWalk, EdgeWork};
 use super::node_walk::StoredLists;
@@ -101,7 +101,7 @@ impl Walker {
     ) -> Result<(), Fault> {
         let table = view.fingerprints;
         let fingerprint =
-            (request.seeks_twin && !table.is_empty()).then(|| Fingerprint::of(query.raw));
+            (request.seeks_twin && !table.is_empty()).then(|| view.fingerprint(query.raw.into()));
         if let Some(home) = fingerprint.and_then(|print| print.buckets(table.len()).next()) {
             request.fetch.ahead(&table[home..=home]);
         }
@@ -154,10 +154,10 @@ impl Walker {
             };
             self.hits.push(Hit { distance: item.score(), id, node });
         }
-        let ahead = request.fetch.depth(size_of::<f32>() * view.space.dim);
+        let ahead = request.fetch.depth(view.vectors.stride);
         let fetch = |hit: &Hit| {
             if !lossless {
-                request.fetch.ahead(view.row(hit.node))
+                request.fetch.ahead(view.row(hit.node).bytes)
             }
         };
         self.hits.iter().take(ahead).for_each(fetch);

@@ -25,6 +25,7 @@ pub(super) fn check(checker: &mut Checker, view: &View, index: &Index) -> Result
     let buffers = || Buffers::new(&scattered);
     match view.codes {
         Codes::None => Ok(()),
+        Codes::Node if index.layout.rows_are_codes() => Ok(()),
         Codes::Node => checker.each_row(buffers, |buffers, node| {
             buffers.check_code(view, node, view.node_code(node), Kind::NodeCodes)
         }),

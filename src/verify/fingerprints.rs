@@ -1,10 +1,8 @@
 //! Checks that the fingerprint table leads to every row, and to nothing else.
 
-use zerocopy::IntoBytes;
-
 use super::structure::{Checker, require};
 use crate::format::Kind;
-use crate::format::fingerprints::{Fingerprint, SLOTS};
+use crate::format::fingerprints::SLOTS;
 use crate::view::View;
 use crate::{Index, Result};
 
@@ -29,9 +27,9 @@ pub(super) fn check(checker: &mut Checker, view: &View, index: &Index) -> Result
     }
     checker.rows(|node| {
         let (row, own) = (view.row(node), handles.as_ref().map_or(node, |all| all[node as usize]));
-        let is_twin = |other: u32| scattered.row(other).as_bytes() == row.as_bytes();
+        let is_twin = |other: u32| scattered.row(other).bytes == row.bytes;
         let mut is_listed = false;
-        Fingerprint::of(row).each_match(scattered.fingerprints, |start| {
+        view.fingerprint(row).each_match(scattered.fingerprints, |start| {
             is_listed = is_listed || start == own || node_at(start).is_some_and(is_twin);
         });
         require(is_listed, Kind::Fingerprints, "the row is not listed").map_err(|it| it.at(node))

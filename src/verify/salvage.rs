@@ -79,7 +79,7 @@ impl Salvage {
             .filter(|_| next_damage.is_none_or(|range| range.start >= start + stride))
     }
 
-    /// Writes the rows whose values and id are intact to `vectors`, and their ids to `ids`, both
+    /// Writes the rows whose values and id are intact to `vectors` as float32, and their ids to `ids`, both
     /// as `.npy` in the order of the ids. Returns how many there are.
     pub fn export_vectors(
         &self,
@@ -87,14 +87,22 @@ impl Salvage {
         ids: impl AsRef<Path>,
         monitor: &Monitor,
     ) -> Result<u64> {
+        let store = self.layout.header.store();
         let row = |node: usize| {
             Some((
                 *cast::<u32>(self.intact(Kind::Ids, 4, node)?).first()?,
-                cast(self.intact(Kind::Vectors, 4 * self.dim(), node)?),
+                self.intact(Kind::Vectors, store.size() * self.dim(), node)?,
             ))
         };
         let present = (self.rows() as usize).min(self.storage.bytes().len() / 4);
-        export_rows(present, self.dim(), row, vectors.as_ref(), Some(ids.as_ref()), monitor)
+        export_rows(
+            present,
+            (store, self.dim()),
+            row,
+            vectors.as_ref(),
+            Some(ids.as_ref()),
+            monitor,
+        )
     }
 }
 

@@ -95,7 +95,9 @@ fn vectors(checker: &mut Checker, view: &View, _: &Index) -> Result<()> {
     let longest = view.space.max_norm * (1.0 + 1e-9);
     checker.rows(|node| {
         let row = view.row(node);
-        require(first_not_finite(row).is_none(), Kind::Vectors, "a value is not finite")
+        let mut is_finite = true;
+        row.in_blocks(|_, values| is_finite &= first_not_finite(values).is_none());
+        require(is_finite, Kind::Vectors, "a value is not finite")
             .map_err(|fault| fault.at(node))?;
         let is_short = view.space.metric != Metric::InnerProduct || precise_norm(row) <= longest;
         require(is_short, Kind::Vectors, "the norm is above the header's greatest")

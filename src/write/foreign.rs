@@ -7,7 +7,8 @@ use zerocopy::IntoBytes;
 use super::{AtomicFile, check_npy_name};
 use crate::gather::gather_rows;
 use crate::os::{available_memory, threads};
-use crate::{Monitor, Result};
+use crate::rows::Row;
+use crate::{Monitor, Result, Store};
 
 const BUFFER_BYTES: usize = 4 << 20;
 
@@ -17,11 +18,11 @@ pub(crate) fn npy_header(element: &str, shape: &str) -> Vec<u8> {
     [b"\x93NUMPY\x01\x00\x76\x00", format!("{text:117}\n").as_bytes()].concat()
 }
 
-/// Writes the rows that `row` gives, with their ids, in the order of those.
+/// Writes the rows that `row` gives as float32, with their ids, in the order of those.
 pub(crate) fn export_rows<'a>(
     nodes: usize,
-    dim: usize,
-    row: impl Fn(usize) -> Option<(u32, &'a [f32])> + Sync,
+    (store, dim): (Store, usize),
+    row: impl Fn(usize) -> Option<(u32, &'a [u8])> + Sync,
     vectors: &Path,
     ids: Option<&Path>,
     monitor: &Monitor,
@@ -34,14 +35,19 @@ pub(crate) fn export_rows<'a>(
     let file = AtomicFile::create(vectors)?;
     let header = npy_header("<f4", &format!("{}, {dim}", order.len()));
     file.write_at(&header, 0)?;
-    let values = |node: u32| row(node as usize).map_or(&[][..], |(_, values)| values);
+    let values = |node: u32| Row { store, bytes: row(node as usize).unwrap_or_default().1 };
     let (allowance, mut done) = (available_memory(true) as usize / 4, 0);
     monitor.progress("exporting", 0, order.len())?;
     threads::run(0, || {
-        gather_rows(&order, dim, values, allowance, monitor, |nodes, values| {
-            file.write_at(values.as_bytes(), (header.len() + done * 4 * dim) as u64)?;
-            done += nodes.len();
-            monitor.progress("exporting", done, order.len())
+        gather_rows(&order, (store, dim), values, allowance, monitor, |_, rows| {
+            rows.batches().try_for_each(|rows| {
+                file.write_at(
+                    rows.values().floats().as_bytes(),
+                    (header.len() + done * 4 * dim) as u64,
+                )?;
+                done += rows.len();
+                monitor.progress("exporting", done, order.len())
+            })
         })
     })?;
     if let Some(path) = ids {

@@ -12,4 +12,4 @@ pub(crate) use atomic::AtomicFile;
 pub(crate) use foreign::{export_rows, npy_header, write_file};
 pub(crate) use names::{check_npy_name, warn_of_tsv_name};
 pub(crate) use turn::{Turn, full_name};
-pub(crate) use writer::Writer;
+pub(crate) use writer::{Preview, Writer};

@@ -97,6 +97,7 @@ pub fn index(index: &Index) -> Result<String> {
         format!("format    version {}, {}", info.version, HumanBytes(info.bytes)),
         format!("identity  {:016x}", index.identity()),
         shape(info.rows, info.dim, info.metric),
+        format!("store     {}", info.store),
         format!("keys      {}", if index.has_keys() { "yes" } else { "no" }),
         format!("next id   {}", info.next_id),
         format!("codes     {}", info.codes),
@@ -121,7 +122,7 @@ pub fn salvage(salvage: &Salvage) -> String {
 
 pub fn row(index: &Index, id: u64) -> Result<String> {
     let key = index.key(id)?.map(|key| format!("key     {}\n", escape::cell(key)));
-    let vector: Vec<_> = index.vector(id)?.iter().map(|value| format!("{value:?}")).collect();
+    let vector: Vec<_> = index.read_vector(id)?.iter().map(|value| format!("{value:?}")).collect();
     let links: Vec<_> = index.links(id)?.iter().map(u64::to_string).collect();
     let (key, vector, links) = (key.unwrap_or_default(), vector.join(" "), links.join(" "));
     Ok(format!("id      {id}\n{key}vector  {vector}\nlinks   {links}"))

@@ -69,6 +69,7 @@ pub fn index(index: &Index) -> Result<Value> {
         "rows": info.rows,
         "dim": info.dim,
         "metric": info.metric.to_string(),
+        "store": info.store.to_string(),
         "next_id": info.next_id,
         "has_keys": index.has_keys(),
         "edges": info.edges,
@@ -94,7 +95,7 @@ pub fn index(index: &Index) -> Result<Value> {
 }
 
 pub fn row(index: &Index, id: u64) -> Result<Value> {
-    let vector = Value::from_iter(index.vector(id)?.iter().copied().map(short));
+    let vector = Value::from_iter(index.read_vector(id)?.iter().copied().map(short));
     Ok(json!({ "id": id, "key": index.key(id)?, "vector": vector, "links": index.links(id)? }))
 }
 

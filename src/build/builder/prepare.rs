@@ -10,10 +10,11 @@ use crate::build::resources::budget::{Budget, check_disk};
 use crate::build::resources::{Resources, WorkDir};
 use crate::build::settings::Settings;
 use crate::build::take_in::{
-    Keys, Prepared, Source, Survey, check_id_count, common_dim, read_inputs,
+    Keys, Prepared, Source, Survey, check_id_count, common_dim, is_index, read_inputs,
+    suggest_store,
 };
 use crate::format::{Kind, Recipe};
-use crate::{Codes, Error, Index, Paging, Result};
+use crate::{Codes, Error, Index, Paging, Result, Store};
 
 impl<'a> Builder<'a> {
     pub(super) fn prepare(
@@ -23,8 +24,12 @@ impl<'a> Builder<'a> {
         target: Option<&Path>,
     ) -> Result<Prepared<'a>> {
         let monitor = &self.tuner.monitor;
+        let indexes = self.files().filter(|path| is_index(path));
+        let inherited =
+            indexes.take(1).find_map(|path| Index::open_with(path, Paging::Random).ok());
+        let store = self.store.or(inherited.map(|old| old.store())).unwrap_or_default();
         let mut sources =
-            self.inputs.iter().map(|input| self.open(input)).collect::<Result<Vec<_>>>()?;
+            self.inputs.iter().map(|input| self.open(input, store)).collect::<Result<Vec<_>>>()?;
         if let Some(first_index) =
             sources.iter().position(|source| matches!(source, Source::Index(..)))
         {
@@ -32,14 +37,15 @@ impl<'a> Builder<'a> {
         }
         let dim = common_dim(&sources)?;
         let old = if let Source::Index(old, _) = &sources[0] { Some(&**old) } else { None };
-        let settings = self.settings(&sources, old, dim)?;
+        let settings = self.settings(&sources, old, dim, store)?;
+        let is_store_chosen = self.store.is_some() || old.is_some();
 
         let expected = sources.iter().filter_map(Source::rows).fold(0, u64::saturating_add);
         check_id_count(
             expected.saturating_add(old.map_or(0, |old| old.layout.header.next_id - old.len())),
         )?;
         budget.check(expected as usize, 0)?;
-        let least_disk = expected * (4 * dim as u64 + 16);
+        let least_disk = expected * (store.size() * dim + 16) as u64;
         target.map_or(Ok(()), |target| check_disk(target, least_disk))?;
         for source in &sources {
             if let Source::Index(index, _) = source {
@@ -51,11 +57,14 @@ impl<'a> Builder<'a> {
         let key_count = Cell::new(0);
         let count = |_: &Result<String>| key_count.set(key_count.get() + 1);
         let keys = self.given_keys()?.map(|keys| Box::new(keys.inspect(count)) as Keys);
-        let mut dataset = read_inputs(&mut sources, &removed, keys, resources)
+        let mut dataset = read_inputs(&mut sources, &removed, keys, store, resources)
             .map_err(|error| self.blame_keys_file(error, key_count.get()))?;
         let kept_queries = kept_queries.map(|values| values.as_bytes().to_vec());
         dataset.foreign.extend(kept_queries.map(|bytes| (Kind::KeptQueries.into(), bytes)));
-        let survey = Survey::new(&dataset, settings.metric, settings.recipe.seed, monitor)?;
+        if !is_store_chosen {
+            suggest_store(dataset.rows(), monitor);
+        }
+        let survey = Survey::new(&dataset, &settings, monitor)?;
 
         let is_reusable = |old: &Index| {
             let made_alike = |recipe: Recipe| {
@@ -71,15 +80,17 @@ impl<'a> Builder<'a> {
         Ok(Prepared { dataset, settings, survey, queries, old })
     }
 
-    fn open(&self, input: &Input<'a>) -> Result<Source<'a>> {
+    #[cfg_attr(not(feature = "formats"), allow(unused_variables))]
+    fn open(&self, input: &Input<'a>, store: Store) -> Result<Source<'a>> {
         match input {
             Input::Rows(values, dim) => Ok(Source::Rows(values, *dim)),
             #[cfg(feature = "formats")]
-            Input::File(path) if !crate::build::take_in::is_index(path) => {
+            Input::File(path) if !is_index(path) => {
                 let audience = crate::input::Audience {
                     monitor: self.tuner.monitor.clone(),
                     has_keys: self.keys.is_some(),
                     has_metric: self.metric.is_some(),
+                    store,
                 };
                 let rows = crate::build::take_in::pipe_relay::open_rows(
                     path,
@@ -120,7 +131,13 @@ impl<'a> Builder<'a> {
         }
     }
 
-    fn settings(&self, sources: &[Source], old: Option<&Index>, dim: usize) -> Result<Settings> {
+    fn settings(
+        &self,
+        sources: &[Source],
+        old: Option<&Index>,
+        dim: usize,
+        store: Store,
+    ) -> Result<Settings> {
         let metric =
             self.metric.or_else(|| sources.iter().find_map(Source::metric)).unwrap_or_default();
         for (source, named) in sources.iter().filter_map(|source| Some((source, source.metric()?)))
@@ -166,7 +183,7 @@ impl<'a> Builder<'a> {
                 recipe.log_base
             )));
         }
-        Ok(Settings { metric, target: self.tuner.target(old, dim)?, recipe })
+        Ok(Settings { metric, store, target: self.tuner.target(old, dim)?, recipe })
     }
 
     /// The ids to remove, sorted.
@@ -182,7 +199,7 @@ impl<'a> Builder<'a> {
                 ))
             };
         };
-        ids.iter().try_for_each(|&id| old.vector(id).map(drop))?;
+        ids.iter().try_for_each(|&id| old.row(id).map(drop))?;
         for key in &self.removed_keys {
             old.id_of(key)?;
             ids.extend(old.ids_of(key)?);

@@ -57,12 +57,19 @@ impl Builder<'_> {
     fn make_plan(&self, work: WorkDir, target: Option<&Path>) -> Result<Plan> {
         let (budget, origins) = (Budget::new(self.memory), self.origins());
         threads::run(self.tuner.threads, || {
-            let prepared = self.prepare(&work, budget, target)?;
-            Plan::make(work, prepared, &origins, &self.tuner, budget, target)
+            let mut prepared = self.prepare(&work, budget, target)?;
+            // Other machines may see nothing but the folder, so it gets its own copy of the rows.
+            let input =
+                prepared.dataset.input.take().filter(|_| prepared.dataset.values.is_mapped());
+            let plan = Plan::make(work, prepared, &origins, &self.tuner, budget, target)?;
+            match input.map_or(Ok(()), |input| input.check_unchanged()) {
+                Ok(()) => Ok(plan),
+                Err(error) => plan.discard().and(Err(error)),
+            }
         })
     }
 
-    fn files(&self) -> impl Iterator<Item = &Path> {
+    pub(super) fn files(&self) -> impl Iterator<Item = &Path> {
         self.inputs.iter().filter_map(|input| match input {
             Input::File(path) => Some(path.as_path()),
             _ => None,

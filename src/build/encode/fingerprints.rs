@@ -1,7 +1,7 @@
 //! Writes the table by which a query that equals a row starts its walk at that row.
 
 use rayon::prelude::*;
-use zerocopy::{FromZeros, IntoBytes};
+use zerocopy::FromZeros;
 
 use crate::format::Kind;
 use crate::format::fingerprints::{Bucket, Fingerprint, SLOTS, bucket_count};
@@ -28,7 +28,7 @@ pub(crate) fn write_fingerprints(writer: &mut Writer, monitor: &Monitor) -> Resu
         monitor.check()?;
         let nodes = start as u32..view.count.min(start + TASK_ROWS) as u32;
         let prints: Vec<_> =
-            nodes.clone().into_par_iter().map(|node| Fingerprint::of(view.row(node))).collect();
+            nodes.clone().into_par_iter().map(|node| view.fingerprint(view.row(node))).collect();
         for (node, print) in nodes.zip(prints) {
             insert(&mut table, &scattered, &probes, node, print);
         }
@@ -48,8 +48,7 @@ fn insert(table: &mut [Bucket], view: &View, probes: &[u32], node: u32, print: F
     for at in print.buckets(table.len()) {
         let Bucket { starts, tags, used } = &mut table[at];
         let is_twin = |&slot: &usize| {
-            tags[slot] == print.tag()
-                && view.row(starts[slot]).as_bytes() == view.row(node).as_bytes()
+            tags[slot] == print.tag() && view.row(starts[slot]).bytes == view.row(node).bytes
         };
         if let Some(slot) = (0..*used as usize).find(is_twin) {
             starts[slot] = std::cmp::min_by_key(starts[slot], node, |&node| place_in_chain(node));

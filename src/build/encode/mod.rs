@@ -10,6 +10,7 @@ use zerocopy::IntoBytes;
 use super::resources::Resources;
 use super::settings::Settings;
 use super::take_in::Survey;
+use crate::codes::Quantizer;
 use crate::format::{Kind, QuantizerHead};
 use crate::os::Access;
 use crate::write::Writer;
@@ -27,6 +28,14 @@ pub(super) fn write_codes(
     let view = preview.view(Access::InOrder);
     let handle_shift = match survey.codes(settings.wanted_codes(), view.count) {
         Codes::None => return Ok(()),
+        Codes::Node if settings.rows_are_codes() => {
+            let origins = vec![0.0; survey.space.width];
+            return write_quantizer(
+                writer,
+                Quantizer { origins: &origins, step: 1.0, lossless: true },
+                0,
+            );
+        }
         Codes::Node => {
             let row = |node| view.row(node as u32);
             writer.stream(Kind::NodeCodes, |writer| {
@@ -41,12 +50,16 @@ pub(super) fn write_codes(
             shift
         }
     };
+    write_quantizer(writer, survey.quantizer(), handle_shift)
+}
+
+fn write_quantizer(writer: &mut Writer, quantizer: Quantizer, handle_shift: u32) -> Result<()> {
+    let Quantizer { origins, step, lossless } = quantizer;
     let head = QuantizerHead {
-        width: survey.space.width as u32,
-        step: survey.step,
-        lossless: survey.lossless.into(),
+        width: origins.len() as u32,
+        step,
+        lossless: lossless.into(),
         handle_shift,
     };
-    writer
-        .section(Kind::Quantizer, [head.as_bytes(), survey.origins.as_bytes()].concat().as_slice())
+    writer.section(Kind::Quantizer, [head.as_bytes(), origins.as_bytes()].concat().as_slice())
 }

@@ -1,9 +1,11 @@
 //! From the rough lists of construction to the graph that the file gets.
 
+use std::borrow::Cow;
+
 use rayon::prelude::*;
 use rustc_hash::FxHashMap;
 
-use crate::build::link::Csr;
+use super::csr::Csr;
 use crate::build::link::long_rows::link_long_rows;
 use crate::build::resources::Resources;
 use crate::build::settings::Settings;
@@ -14,6 +16,7 @@ use crate::graph::{
     links_to_stranded, parents_of,
 };
 use crate::os::Access;
+use crate::rows::Row;
 use crate::space::Space;
 use crate::{Codes, Monitor, Result};
 
@@ -53,7 +56,7 @@ impl FinalGraph {
     pub fn new<'a>(
         points: Points<'a>,
         roles: &'a [Role],
-        rough: impl Fn(u32, Access) -> &'a [u32] + Copy + Sync,
+        rough: impl Fn(u32, Access) -> Cow<'a, [u32]> + Copy + Sync,
         id_of: impl Fn(u32) -> u32 + Sync,
         settings: &Settings,
         survey: &Survey,
@@ -99,7 +102,7 @@ impl FinalGraph {
             )?),
         };
         let parents = (0..count as u32).into_par_iter().map_init(Vec::new, |scores, node| {
-            parents_of(&points, roles, node, rough(node, Access::InOrder), scores)
+            parents_of(&points, roles, node, &rough(node, Access::InOrder), scores)
         });
         let parents: Vec<Parents> = parents.collect();
         let lists = Csr::collect(
@@ -111,7 +114,7 @@ impl FinalGraph {
                 let (mut polisher, mut kept) = (Polisher::new(points, roles), Vec::new());
                 for node in nodes {
                     let (list, limit) =
-                        (rough(node, Access::InOrder), degree.unwrap_or(usize::MAX));
+                        (&*rough(node, Access::InOrder), degree.unwrap_or(usize::MAX));
                     polisher.polish(node, list, limit).clone_into(&mut kept);
                     if kept.len() < list.len() {
                         adopt(&mut kept, list, |other| parents[other as usize].contains(&node));
@@ -143,7 +146,7 @@ impl FinalGraph {
         &mut self,
         space: Space,
         count: usize,
-        row: impl Fn(u32) -> &'a [f32] + Sync,
+        row: impl Fn(u32) -> Row<'a> + Sync,
         monitor: &Monitor,
     ) -> Result<()> {
         let long = link_long_rows(space, count, row, monitor)?;
@@ -156,6 +159,14 @@ impl FinalGraph {
             self.gained.entry(node).or_default().extend(links);
         }
         Ok(())
+    }
+
+    /// Hands over the pieces of every list in turn, and frees their memory or disk as it goes.
+    pub fn drain(self, mut take: impl FnMut(&[u32]) -> Result<()>) -> Result<()> {
+        self.lists.drain(|node, list| {
+            take(list)?;
+            self.gained.get(&node).map_or(Ok(()), |gained| take(gained))
+        })
     }
 
     /// A node's list, in two pieces.

@@ -6,6 +6,7 @@
 
 use rayon::prelude::*;
 
+use crate::rows::{Row, Rows};
 use crate::search::{Scan, ScanQuery};
 use crate::space::{Space, precise_norm};
 use crate::{Metric, Monitor, Result};
@@ -22,7 +23,7 @@ const LINKS_BACK: usize = 20;
 pub(crate) fn link_long_rows<'a>(
     space: Space,
     count: usize,
-    row: impl Fn(u32) -> &'a [f32] + Sync,
+    row: impl Fn(u32) -> Row<'a> + Sync,
     monitor: &Monitor,
 ) -> Result<Vec<(u32, Vec<u32>)>> {
     let long = (count / SHARE).min(MAX_ROWS).min((16 << 20) / (4 * space.dim));
@@ -39,12 +40,19 @@ pub(crate) fn link_long_rows<'a>(
     let nodes: Vec<u32> = norms[..long].iter().map(|&(_, node)| node).collect();
     drop(norms);
 
-    let vectors: Vec<f32> = nodes.iter().flat_map(|&node| row(node)).copied().collect();
+    let vectors: Vec<f32> =
+        nodes.iter().flat_map(|&node| row(node).floats().into_owned()).collect();
     let queries = vectors
         .chunks_exact(space.dim)
         .zip(0..)
         .map(|(values, masked)| ScanQuery { masked, ..ScanQuery::new(values) });
-    let scan = Scan { space, vectors: &vectors, ids: None, filter: None, monitor: Some(monitor) };
+    let scan = Scan {
+        space,
+        vectors: Rows::of_floats(space.dim, &vectors),
+        ids: None,
+        filter: None,
+        monitor: Some(monitor),
+    };
     let best = scan.nearest(&queries.collect::<Vec<_>>(), LINKS_OUT, true)?;
     let mut links: Vec<Vec<u32>> =
         best.iter().map(|hits| hits.iter().map(|hit| nodes[hit.node as usize]).collect()).collect();

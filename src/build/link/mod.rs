@@ -5,6 +5,5 @@ mod final_graph;
 mod long_rows;
 mod rough_graph;
 
-pub(super) use csr::Csr;
 pub(super) use final_graph::FinalGraph;
 pub(super) use rough_graph::RoughGraph;

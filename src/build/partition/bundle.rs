@@ -8,10 +8,11 @@ use zerocopy::{FromBytes, Immutable, IntoBytes};
 
 use crate::build::resources::Table;
 use crate::format::cast;
+use crate::os::Access;
 use crate::write::AtomicFile;
 use crate::{Error, Result};
 
-const RELEASE: &str = concat!("absindex ", env!("CARGO_PKG_VERSION"));
+const RELEASE: &str = concat!("absindex ", env!("CARGO_PKG_VERSION"), ", packed lists");
 const BUFFER_BYTES: usize = 1 << 20;
 
 fn hasher() -> crc32fast::Hasher {
@@ -107,9 +108,13 @@ impl Bundle {
 
     /// Empty if there is no such array.
     pub fn array<T: FromBytes + Immutable>(&self, at: usize) -> &[T] {
+        self.array_for(at, Access::InOrder)
+    }
+
+    pub fn array_for<T: FromBytes + Immutable>(&self, at: usize, access: Access) -> &[T] {
         let end = |at: usize| self.ends.get(at).map_or(0, |&end| end as usize);
         let start = at.checked_sub(1).map_or(0, end).next_multiple_of(8);
-        cast(self.bytes.get(start..end(at)).unwrap_or_default())
+        cast(self.bytes.read(access).get(start..end(at)).unwrap_or_default())
     }
 
     /// The one record that an array holds.

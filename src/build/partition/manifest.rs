@@ -6,12 +6,12 @@ use zerocopy::{FromBytes, Immutable, IntoBytes};
 use super::bundle::{Bundle, BundleWriter, stale};
 use crate::build::resources::{Table, WorkDir};
 use crate::build::settings::Settings;
-use crate::build::take_in::{Dataset, Survey};
+use crate::build::take_in::{Dataset, InputBlock, Survey};
 use crate::format::{Entry, Header, Recipe};
 use crate::names::position;
 use crate::space::Space;
 use crate::tune::Target;
-use crate::{Goal, Result};
+use crate::{Goal, Result, Store};
 
 const TABLES: [&str; 4] = ["rows", "ids", "key-offsets", "key-text"];
 
@@ -29,6 +29,8 @@ struct Facts {
     lossless: u32,
     /// Of the tables, the tuning queries and the foreign sections.
     content_crc: u32,
+    /// The type of the rows until they are written.
+    held_as: u64,
 }
 
 /// How the rows were split, and what for.
@@ -46,6 +48,8 @@ pub(super) struct Manifest {
     pub settings: Settings,
     pub survey: Survey,
     pub queries: Vec<f32>,
+    /// Where the rows are, if the folder has no copy of them.
+    pub input: Option<InputBlock>,
     foreign: Vec<(Entry, Vec<u8>)>,
 }
 
@@ -77,7 +81,8 @@ impl Manifest {
                 dataset.len(),
                 dataset.next_id,
                 space.max_norm,
-            ),
+            )
+            .storing(settings.store),
             recipe: settings.recipe,
             recall: target.recall,
             k: target.k as u32,
@@ -86,6 +91,7 @@ impl Manifest {
             step: survey.step,
             lossless: survey.lossless.into(),
             content_crc: content_crc(dataset, queries),
+            held_as: dataset.store as u64,
         };
         Manifest {
             facts,
@@ -93,6 +99,7 @@ impl Manifest {
             settings,
             survey,
             queries: queries.to_vec(),
+            input: dataset.input.clone(),
             foreign: dataset.foreign.clone(),
         }
     }
@@ -113,7 +120,9 @@ impl Manifest {
     /// The plan file comes last: once it is there, so is the rest.
     pub fn save(&self, dataset: Dataset, work: &WorkDir) -> Result<()> {
         let [rows, ids, key_offsets, key_text] = TABLES.map(|name| work.file(name));
-        dataset.values.save(&rows)?;
+        if self.input.is_none() {
+            dataset.values.save(&rows)?;
+        }
         dataset.ids.save(&ids)?;
         dataset.key_offsets.save(&key_offsets)?;
         dataset.key_text.save(&key_text)?;
@@ -122,6 +131,7 @@ impl Manifest {
         plan.array(&self.split)?;
         plan.array(self.survey.origins.as_slice())?;
         plan.array(self.queries.as_slice())?;
+        plan.array(self.input.as_ref().map(InputBlock::to_bytes).unwrap_or_default().as_slice())?;
         for (entry, content) in &self.foreign {
             plan.array(entry)?;
             plan.array(content.as_slice())?;
@@ -136,13 +146,18 @@ impl Manifest {
             *Goal::BY_NUMBER.get(facts.goal as usize).ok_or_else(|| stale(&work.file("plan")))?;
         let target = Target { goal, k: facts.k as usize, recall: facts.recall };
         let space = Space::of(&facts.header, Some(facts.width as usize));
-        let foreign = (4..plan.arrays())
+        let foreign = (5..plan.arrays())
             .step_by(2)
             .map(|at| Ok((plan.record(at)?, plan.array(at + 1).to_vec())));
         Ok(Manifest {
             facts,
             split: plan.record(1)?,
-            settings: Settings { metric: space.metric, target, recipe: facts.recipe },
+            settings: Settings {
+                metric: space.metric,
+                store: facts.header.store(),
+                target,
+                recipe: facts.recipe,
+            },
             survey: Survey {
                 space,
                 origins: plan.array(2).to_vec(),
@@ -150,15 +165,21 @@ impl Manifest {
                 lossless: facts.lossless == 1,
             },
             queries: plan.array(3).to_vec(),
+            input: InputBlock::from_bytes(plan.array(4)),
             foreign: foreign.collect::<Result<_>>()?,
         })
     }
 
-    /// A new mapping of the saved rows' values.
-    pub fn values(&self, work: &WorkDir) -> Result<Table<'static, f32>> {
+    pub fn held_as(&self) -> Store {
+        Store::ALL.get(self.facts.held_as as usize).copied().unwrap_or_default()
+    }
+
+    /// A new mapping of the rows' values.
+    pub fn values(&self, work: &WorkDir) -> Result<Table<'static, u8>> {
         let path = work.file(TABLES[0]);
-        let is_whole = |values: &Table<f32>| values.len() == self.rows() * self.survey.space.dim;
-        Some(Table::open(&path)?).filter(is_whole).ok_or_else(|| stale(&path))
+        let values = self.input.as_ref().map_or_else(|| Table::open(&path), InputBlock::map)?;
+        let expected = self.rows() * self.survey.space.dim * self.held_as().size();
+        Some(values).filter(|values| values.len() == expected).ok_or_else(|| stale(&path))
     }
 
     /// Maps the saved rows. Only `thorough` reads them all to check them.
@@ -166,7 +187,9 @@ impl Manifest {
         let [rows, ids, key_offsets, key_text] = TABLES.map(|name| work.file(name));
         let dataset = Dataset {
             dim: self.survey.space.dim,
+            store: self.held_as(),
             values: self.values(work)?,
+            input: self.input.clone(),
             ids: Table::open(&ids)?,
             next_id: self.facts.header.next_id,
             key_offsets: Table::open(&key_offsets)?,

@@ -5,9 +5,11 @@ mod bundle;
 mod manifest;
 mod merge;
 mod origins;
+mod packed_list;
 mod part;
 mod plan;
 mod split;
+mod united_graph;
 
 pub(super) use origins::Origins;
 pub use plan::Plan;

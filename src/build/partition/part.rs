@@ -2,18 +2,25 @@
 
 use std::path::PathBuf;
 
+use rayon::prelude::*;
 use zerocopy::TryFromBytes;
 
 use super::bundle::{Bundle, BundleWriter, stale};
 use super::manifest::Manifest;
+use super::packed_list::{MARGIN, pack, unpack};
 use super::split::Members;
 use crate::build::link::RoughGraph;
-use crate::build::resources::{Resources, Table, WorkDir};
+use crate::build::resources::{Resources, Table, WorkDir, in_order};
 use crate::graph::Role;
+use crate::os::Access;
+use crate::rows::Rows;
 use crate::{Error, Result};
 
 /// The most of the rows' file that a partition's build has mapped at once.
 const WINDOW_BYTES: usize = 16 << 20;
+
+/// Roughly, to size the tasks that pack them.
+const PACKED_LIST_BYTES: usize = 128;
 
 #[derive(Clone, Copy)]
 pub(super) struct Part<'a> {
@@ -22,31 +29,44 @@ pub(super) struct Part<'a> {
     pub work: &'a WorkDir,
 }
 
-/// A finished partition. Its nodes have their own numbers; its lists name rows.
+/// A finished partition. Its nodes have their own numbers.
+///
+/// The lists of its residents come first, and then those of its guests by their home, so the merge
+/// reads a few runs of each file at a time rather than all over them.
 pub(super) struct PartGraph<'a> {
     pub rows: &'a [u32],
     pub roles: &'a [Role],
-    /// 1 for a node whose home this is, 0 for a guest.
-    pub is_resident: &'a [u8],
-    offsets: &'a [u64],
-    neighbours: &'a [u32],
+    homes: &'a [u16],
+    number: usize,
+    bundle: &'a Bundle,
 }
 
 impl<'a> PartGraph<'a> {
-    pub fn new(bundle: &'a Bundle) -> PartGraph<'a> {
+    pub fn new(number: usize, bundle: &'a Bundle) -> PartGraph<'a> {
         let roles = <[Role]>::try_ref_from_bytes(bundle.array(2)).unwrap_or_default();
-        PartGraph {
-            rows: bundle.array(1),
-            roles,
-            is_resident: bundle.array(3),
-            offsets: bundle.array(4),
-            neighbours: bundle.array(5),
-        }
+        PartGraph { rows: bundle.array(1), roles, homes: bundle.array(3), number, bundle }
     }
 
-    pub fn list(&self, node: usize) -> &'a [u32] {
-        &self.neighbours[self.offsets[node] as usize..self.offsets[node + 1] as usize]
+    /// The residents and the guests, in the order of their lists.
+    pub fn members(&self) -> [Vec<u32>; 2] {
+        in_list_order(self.homes, self.number)
     }
+
+    /// The list at this place in their order.
+    #[inline]
+    pub fn list(&self, place: usize, access: Access) -> impl Iterator<Item = u32> {
+        let (lists, offsets): (&[u8], &[u64]) =
+            (self.bundle.array_for(4, access), self.bundle.array_for(5, access));
+        let (start, end) = (offsets[place] as usize, offsets[place + 1] as usize);
+        unpack(&lists[start..], end - start)
+    }
+}
+
+fn in_list_order(homes: &[u16], partition: usize) -> [Vec<u32>; 2] {
+    let (residents, mut guests): (Vec<u32>, Vec<u32>) =
+        (0..homes.len() as u32).partition(|&node| usize::from(homes[node as usize]) == partition);
+    guests.sort_by_key(|&node| homes[node as usize]);
+    [residents, guests]
 }
 
 impl Part<'_> {
@@ -73,6 +93,7 @@ impl Part<'_> {
         let mut file = self.create("members")?;
         file.array(members.residents.as_slice())?;
         file.array(members.guests.as_slice())?;
+        file.array(members.homes.as_slice())?;
         file.finish()
     }
 
@@ -91,11 +112,12 @@ impl Part<'_> {
     fn points(&self, rows: &[u32], resources: Resources) -> Result<Table<'static, u8>> {
         resources.monitor.progress("arranging", 0, 1)?;
         let (survey, dim) = (&self.manifest.survey, self.manifest.survey.space.dim);
+        let store = self.manifest.held_as();
         let mut points = resources.in_memory().spool(rows.len() * survey.point_kind().stride());
-        let window = |row: &u32| *row as usize * size_of::<f32>() * dim / WINDOW_BYTES;
+        let window = |row: &u32| *row as usize * store.size() * dim / WINDOW_BYTES;
         for rows in rows.chunk_by(|a, b| window(a) == window(b)) {
             let values = self.manifest.values(self.work)?;
-            let row = |at: usize| &values[rows[at] as usize * dim..][..dim];
+            let row = |at: usize| Rows::new(store, dim, &values).get(rows[at]);
             survey
                 .store_points(rows.len(), row, resources.monitor, |stored| points.extend(stored))?;
         }
@@ -109,6 +131,7 @@ impl Part<'_> {
         let mut rows = [members.array(1), guests].concat();
         rows.sort_unstable();
         let points = self.points(&rows, resources)?;
+        dataset.check_unchanged()?;
         let mut rough = RoughGraph::of_points(&dataset, rows, points, settings, survey, resources)?;
         let stage = format!("linking partition {} of {}", self.number + 1, split.partitions);
         rough.grow(&dataset, settings, survey, &stage, resources)?;
@@ -116,20 +139,41 @@ impl Part<'_> {
         let mut file = self.create("graph")?;
         file.array(rough.rows.as_slice())?;
         file.array(rough.roles.of.as_slice())?;
-        let is_resident: Vec<bool> =
-            rough.rows.iter().map(|row| guests.binary_search(row).is_err()).collect();
-        file.array(is_resident.as_slice())?;
-        let mut edges = 0u64;
-        for list in &rough.lists {
-            file.write(&edges)?;
-            edges += list.all().len() as u64;
-        }
-        file.array(&edges)?;
-        for list in &rough.lists {
-            resources.monitor.check()?;
-            list.all().iter().try_for_each(|&node| file.write(&rough.rows[node as usize]))?;
-        }
-        file.array(&())?;
+        let guest_homes: &[u16] = members.array(3);
+        let home = |row| guests.binary_search(row).map_or(self.number as u16, |at| guest_homes[at]);
+        let homes: Vec<u16> = rough.rows.par_iter().map(home).collect();
+        file.array(homes.as_slice())?;
+        drop((rough.rows, rough.points));
+        let order = in_list_order(&homes, self.number).concat();
+        let list = |place: usize| rough.lists[order[place] as usize].all();
+        write_lists(&mut file, order.len(), list, resources)?;
         file.finish()
     }
+}
+
+/// Adds an array of packed lists, and one of where each starts.
+fn write_lists<'a>(
+    file: &mut BundleWriter,
+    count: usize,
+    list: impl Fn(usize) -> &'a [u32] + Sync,
+    resources: Resources,
+) -> Result<()> {
+    let pack_run = |places: std::ops::Range<usize>| {
+        let (mut bytes, mut nodes) = (Vec::new(), Vec::new());
+        let ends = Vec::from_iter(places.map(|place| {
+            list(place).clone_into(&mut nodes);
+            pack(&mut nodes, &mut bytes);
+            bytes.len() as u64
+        }));
+        resources.monitor.check().map(|()| (bytes, ends))
+    };
+    let mut offsets = Vec::with_capacity(count + 1);
+    offsets.push(0);
+    in_order(count, PACKED_LIST_BYTES, pack_run, |_, (bytes, ends)| {
+        let start = offsets[offsets.len() - 1];
+        offsets.extend(ends.into_iter().map(|end| start + end));
+        file.write(bytes.as_slice())
+    })?;
+    file.array(&[0u8; MARGIN])?;
+    file.array(offsets.as_slice())
 }

@@ -8,7 +8,7 @@ use super::origins::Origins;
 use super::part::Part;
 use super::split::{partitions_needed, split};
 use crate::build::resources::budget::{self, Budget, DiskNeeds, check_disk};
-use crate::build::resources::{Resources, WorkDir};
+use crate::build::resources::{Resources, Table, WorkDir};
 use crate::build::take_in::{Dataset, Prepared};
 use crate::names::in_words;
 use crate::os::{release_freed_memory, threads};
@@ -129,10 +129,10 @@ impl Plan {
                 limit: MAX_PARTITIONS as u64,
             });
         }
-        let DiskNeeds { file, tables, partitions: graphs } =
+        let DiskNeeds { file, spilled, partitions: graphs, .. } =
             DiskNeeds::new(rows, &settings, &survey);
-        let copy =
-            if dataset.values.is_mapped() { 0 } else { size_of_val(&*dataset.values) as u64 };
+        let needs_copy = dataset.input.is_none() && !matches!(dataset.values, Table::Mapped(..));
+        let copy = if needs_copy { dataset.values.len() as u64 } else { 0 };
         let sizes = Split {
             partitions: partitions as u64,
             capacity: capacity as u64,
@@ -146,9 +146,15 @@ impl Plan {
         let is_usable = |old: &Manifest| {
             old.is_same_build(&manifest) && old.split.memory / 8 * 7 <= sizes.memory
         };
-        let resumed =
-            Manifest::load(&work).ok().filter(is_usable).map(|old| manifest = old).is_some();
-        let scratch = tables + if resumed { 0 } else { copy + graphs };
+        let earlier = Manifest::load(&work).ok().filter(is_usable);
+        let resumed = earlier.is_some();
+        // The same rows may be in another file by now.
+        let refers_to_input = earlier.as_ref().is_some_and(|old| old.input.is_some());
+        if let Some(mut old) = earlier {
+            old.input = old.input.and(manifest.input);
+            manifest = old;
+        }
+        let scratch = spilled + if resumed { 0 } else { copy + graphs };
         monitor.note(&format!(
             "{rows} rows of {} dimensions in {} partitions need {} of memory and about {} more disk{}",
             dataset.dim,
@@ -167,8 +173,12 @@ impl Plan {
             .and_then(|()| target.map_or(Ok(()), |target| check_disk(target, file)))
             .and_then(|()| origins.save(&plan.work));
         // The rows go first in any case, or their temporary file would keep the folder.
-        let rows = Some(dataset).filter(|_| !resumed);
-        match room.and_then(|()| rows.map_or(Ok(()), |dataset| plan.save(dataset))) {
+        let save = |()| match (resumed, refers_to_input) {
+            (false, _) => plan.save(dataset),
+            (true, true) => plan.manifest.save(dataset, &plan.work),
+            (true, false) => Ok(()),
+        };
+        match room.and_then(save) {
             Err(error) if !resumed => plan.discard().and(Err(error)),
             outcome => outcome.map(|()| plan),
         }

@@ -26,6 +26,8 @@ const BALANCE_ROUNDS: usize = 40;
 pub(super) struct Members {
     pub residents: Vec<u32>,
     pub guests: Vec<u32>,
+    /// The home of each guest.
+    pub homes: Vec<u16>,
 }
 
 pub(super) fn partitions_needed(rows: usize, capacity: usize) -> usize {
@@ -145,7 +147,7 @@ pub(super) fn split(
 ) -> Result<Vec<Members>> {
     let (rows, width) = (dataset.len(), survey.space.width);
     if count == 1 {
-        return Ok(vec![Members { residents: (0..rows as u32).collect(), guests: Vec::new() }]);
+        return Ok(vec![Members { residents: (0..rows as u32).collect(), ..Members::default() }]);
     }
     monitor.progress(STAGE, 0, rows)?;
     let mut rng = fastrand::Rng::with_seed(seed);
@@ -175,6 +177,7 @@ pub(super) fn split(
             partitions[choice.home].residents.push(row);
             if choice.margin <= border && guest_room > 0 {
                 partitions[choice.second].guests.push(row);
+                partitions[choice.second].homes.push(choice.home as u16);
                 guest_room -= 1;
             }
             row += 1;

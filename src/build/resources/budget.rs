@@ -20,6 +20,8 @@ const BYTES_PER_NODE: usize = 40;
 const MIN_PARTITION_ROWS: usize = 1024;
 /// The length of a finished list, for estimates.
 const USUAL_DEGREE: usize = 32;
+/// The most links that a rough list has on average, but for the paper's.
+const USUAL_ROUGH_DEGREE: usize = 40;
 
 #[derive(Clone, Copy)]
 pub(crate) struct Budget {
@@ -70,8 +72,10 @@ impl Budget {
 pub(crate) struct DiskNeeds {
     /// The finished file.
     pub file: u64,
-    /// The temporary tables, beside the copy of the rows.
+    /// The temporary tables, beside any copy of the rows.
     pub tables: u64,
+    /// What they add to the disk, where the final lists make way for the file as it grows.
+    pub spilled: u64,
     /// The graphs of the partitions.
     pub partitions: u64,
 }
@@ -82,16 +86,26 @@ impl DiskNeeds {
             (survey.space, survey.codes(settings.wanted_codes(), rows));
         // Most links of a new node survive the reduction on hard data, and each has a way back.
         let rough = settings.rules().new_links(rows) * 3 / 2;
+        let rough = if settings.is_paper() { rough } else { rough.min(USUAL_ROUGH_DEGREE) };
         let degree = rough.min(USUAL_DEGREE);
         let (coded, rotated) = match codes {
             Codes::Edge => (edges::padded_record_bytes(rows, width, degree), 4 * width),
+            Codes::Node if settings.rows_are_codes() => (0, 0),
             Codes::Node => (code_stride(width), 0),
             Codes::None => (0, 0),
         };
-        let polishing = survey.point_kind().stride() + 16 + 4 * (rough + degree);
-        let per_row = [4 * dim + 16 + 4 * degree + coded, polishing.max(rotated), 20 + 5 * rough];
-        let [file, tables, partitions] = per_row.map(|bytes| rows as u64 * bytes as u64);
-        DiskNeeds { file, tables, partitions }
+        let points =
+            if survey.are_points(settings.store) { 0 } else { survey.point_kind().stride() };
+        let per_row = [
+            // Two numbers for ids, an offset, and a place among the fingerprints.
+            settings.store.size() * dim + 24 + 4 * degree + coded,
+            rotated.max(points + 8 + 4 * degree),
+            rotated.max(points + 8),
+            // Its id, and for each of 1.4 memberships some numbers and two bytes a link.
+            4 + (20 + 2 * rough) * 14 / 10,
+        ];
+        let [file, tables, spilled, partitions] = per_row.map(|bytes| rows as u64 * bytes as u64);
+        DiskNeeds { file, tables, spilled, partitions }
     }
 }
 

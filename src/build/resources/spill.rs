@@ -22,6 +22,8 @@ pub(crate) enum Table<'a, T> {
     Owned(Vec<T>, usize),
     /// A temporary file goes when the table does.
     Mapped(DoubleMapping, Option<TempPath>),
+    /// These bytes of a file that is not the build's own.
+    Within(DoubleMapping, std::ops::Range<usize>),
 }
 
 impl<T: Plain> std::ops::Deref for Table<'_, T> {
@@ -40,6 +42,7 @@ impl<T: Plain> Table<'_, T> {
             Table::Borrowed(values) => values,
             Table::Owned(values, start) => &values[*start..],
             Table::Mapped(mapping, _) => cast(mapping.bytes(access)),
+            Table::Within(mapping, bytes) => cast(&mapping.bytes(access)[bytes.clone()]),
         }
     }
 
@@ -50,7 +53,7 @@ impl<T: Plain> Table<'_, T> {
     }
 
     pub fn is_mapped(&self) -> bool {
-        matches!(self, Table::Mapped(..))
+        matches!(self, Table::Mapped(..) | Table::Within(..))
     }
 
     pub fn heap_bytes(&self) -> usize {

@@ -2,13 +2,20 @@
 
 use zerocopy::IntoBytes;
 
+use super::InputBlock;
+use crate::Store;
 use crate::build::resources::Table;
 use crate::format::Entry;
 use crate::os::Access;
+use crate::rows::{Row, Rows};
 
 pub(crate) struct Dataset<'a> {
     pub dim: usize,
-    pub values: Table<'a, f32>,
+    /// The type of the values here, which is the input's if the file is to have them as float32.
+    pub store: Store,
+    pub values: Table<'a, u8>,
+    /// Where an input file has the same values.
+    pub input: Option<InputBlock>,
     pub ids: Table<'a, u32>,
     pub next_id: u64,
     /// Where each row's key starts in the text, and where the last ends. Empty without keys.
@@ -24,8 +31,18 @@ impl Dataset<'_> {
     }
 
     #[inline]
-    pub fn row(&self, row: u32, access: Access) -> &[f32] {
-        &self.values.read(access)[row as usize * self.dim..][..self.dim]
+    pub fn row(&self, row: u32, access: Access) -> Row<'_> {
+        Rows::new(self.store, self.dim, self.values.read(access)).get(row)
+    }
+
+    pub fn rows(&self) -> Rows<'_> {
+        Rows::new(self.store, self.dim, &self.values)
+    }
+
+    /// Fails if the rows are read from an input file, and that has changed.
+    pub fn check_unchanged(&self) -> crate::Result<()> {
+        let input = self.input.as_ref().filter(|_| self.values.is_mapped());
+        input.map_or(Ok(()), InputBlock::check_unchanged)
     }
 
     pub fn heap_bytes(&self) -> usize {
@@ -37,6 +54,6 @@ impl Dataset<'_> {
 
     /// The content of the four tables, in the order of their fields.
     pub fn tables(&self) -> [&[u8]; 4] {
-        [self.values.as_bytes(), self.ids.as_bytes(), self.key_offsets.as_bytes(), &self.key_text]
+        [&self.values, self.ids.as_bytes(), self.key_offsets.as_bytes(), &self.key_text]
     }
 }

@@ -1,12 +1,16 @@
 //! The first step: reads the inputs into one table of rows, and surveys them.
 
 mod dataset;
+mod input_block;
+mod narrowing;
 #[cfg(feature = "formats")]
 pub(super) mod pipe_relay;
 mod read_inputs;
 mod survey;
 
 pub(super) use dataset::Dataset;
+pub(super) use input_block::InputBlock;
+pub(super) use narrowing::suggest_store;
 pub(super) use read_inputs::{Keys, Source, check_id_count, common_dim, is_index, read_inputs};
 pub(super) use survey::Survey;
 

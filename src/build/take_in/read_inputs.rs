@@ -2,16 +2,20 @@
 
 use std::path::{Path, PathBuf};
 
+use zerocopy::IntoBytes;
+
+use super::InputBlock;
+use super::narrowing::Narrowing;
 use crate::build::resources::{Resources, Spool, Table};
 use crate::build::take_in::Dataset;
 use crate::format::{Entry, MAGIC};
 use crate::gather::gather_rows;
+use crate::rows::{Row, Rows};
 use crate::source::{Batch, RowStream};
 use crate::space::check_rows;
-use crate::{Error, Index, MAX_DIM, MAX_ROWS, Metric, Monitor, Result};
+use crate::{Error, Index, MAX_DIM, MAX_ROWS, Metric, Monitor, Result, Store};
 
 const STAGE: &str = "reading";
-const BATCH_ROWS: usize = 4096;
 
 pub(crate) enum Source<'a> {
     Rows(&'a [f32], usize),
@@ -55,6 +59,32 @@ impl Source<'_> {
         }
     }
 
+    fn store(&self) -> Option<Store> {
+        match self {
+            Source::Rows(..) => Some(Store::F32),
+            Source::Index(index, _) => Some(index.store()),
+            Source::Stream(stream, _) => stream.store(),
+        }
+    }
+
+    /// Where a file has all its rows, as values of this type.
+    fn block(&self, store: Store) -> Option<InputBlock> {
+        let Source::Stream(stream, path) = self else { return None };
+        let start = stream.offset().filter(|_| stream.store() == Some(store))? as usize;
+        let length = (stream.rows()? as usize).checked_mul(stream.dim() * store.size())?;
+        InputBlock::new(path, start..start.checked_add(length)?)
+    }
+
+    /// Names this input in an error about one of its values.
+    fn blame(&self, mut error: Error) -> Error {
+        if let Error::NotStorable { path, .. } = &mut error
+            && let Source::Index(_, own) | Source::Stream(_, own) = self
+        {
+            *path = Some(own.clone());
+        }
+        error
+    }
+
     /// An error about this input.
     pub fn refusal(&self, reason: String) -> Error {
         match self {
@@ -96,8 +126,9 @@ pub(crate) fn check_id_count(needed: u64) -> Result<()> {
 struct Collector<'a, 'k> {
     resources: Resources<'a>,
     expected: usize,
-    /// Absent when the rows are borrowed.
-    values: Option<Spool<'a, f32>>,
+    narrowing: Narrowing,
+    /// Absent when the rows stay where they are.
+    values: Option<Spool<'a, u8>>,
     ids: Spool<'a, u32>,
     next_id: u64,
     key_offsets: Spool<'a, u64>,
@@ -112,16 +143,29 @@ pub(crate) fn read_inputs<'a>(
     sources: &mut [Source<'a>],
     removed: &[u64],
     keys: Option<Keys>,
+    store: Store,
     resources: Resources,
 ) -> Result<Dataset<'a>> {
     let dim = common_dim(sources)?;
     let expected = sources.iter().filter_map(Source::rows).sum::<u64>() as usize;
-    let borrowed = if let [Source::Rows(values, _)] = sources { Some(*values) } else { None };
+    // Narrow inputs are widened to float32 only as the file is written.
+    let own = sources[0].store().filter(|&own| sources.iter().all(|it| it.store() == Some(own)));
+    let store = own.filter(|_| store == Store::F32).unwrap_or(store);
+    let bytes = expected.saturating_mul(dim * store.size());
+    let input = if let [source] = sources { source.block(store) } else { None };
+    let in_place = match (&*sources, &input) {
+        ([Source::Rows(values, _)], _) if store == Store::F32 => {
+            Some(Table::Borrowed(values.as_bytes()))
+        }
+        (_, Some(input)) if bytes > resources.allowance => Some(input.map()?),
+        _ => None,
+    };
     let small = Resources { allowance: resources.allowance / 4, ..resources };
     let mut all = Collector {
         resources,
         expected,
-        values: borrowed.is_none().then(|| resources.spool(expected * dim)),
+        narrowing: Narrowing::new(store, dim),
+        values: in_place.is_none().then(|| resources.spool(bytes)),
         ids: small.spool(expected),
         next_id: 0,
         key_offsets: small.spool(0),
@@ -131,23 +175,10 @@ pub(crate) fn read_inputs<'a>(
     };
     let mut foreign = Vec::new();
     for (at, source) in sources.iter_mut().enumerate() {
-        match source {
-            Source::Rows(values, _) => {
-                check_rows(values, dim)?;
-                values
-                    .chunks(BATCH_ROWS * dim)
-                    .try_for_each(|rows| all.add_new(rows, dim, &[] as &[String]))?;
-            }
-            Source::Stream(stream, _) => {
-                let mut batch = Batch::default();
-                while stream.next_batch(&mut batch)? {
-                    all.add_new(&batch.values, dim, &batch.keys)?;
-                }
-            }
-            Source::Index(index, path) => {
-                all.add_index(index, (at == 0).then_some(removed))?;
-                foreign.extend(foreign_sections(index, path, at == 0, resources.monitor));
-            }
+        all.add_source(source, (at == 0).then_some(removed))
+            .map_err(|error| source.blame(error))?;
+        if let Source::Index(index, path) = source {
+            foreign.extend(foreign_sections(index, path, at == 0, resources.monitor));
         }
         if ![0, all.ids.len() + 1].contains(&all.key_offsets.len()) {
             return Err(source.refusal("some inputs have keys and others do not; give keys for all added rows (--keys) to an index that has keys, and none to one that has not".into()));
@@ -160,15 +191,14 @@ pub(crate) fn read_inputs<'a>(
             all.given_count
         )));
     }
-    let values = all
-        .values
-        .map(Spool::finish)
-        .transpose()?
-        .unwrap_or(Table::Borrowed(borrowed.unwrap_or_default()));
+    all.narrowing.warn_of_rounding(resources.monitor);
+    let values = all.values.map(Spool::finish).transpose()?.or(in_place);
     let (key_offsets, key_text) = (all.key_offsets.finish()?, all.key_text.finish()?);
     Ok(Dataset {
         dim,
-        values,
+        store,
+        values: values.unwrap_or(Table::Borrowed(&[])),
+        input,
         ids: all.ids.finish()?,
         next_id: all.next_id,
         key_offsets,
@@ -207,16 +237,46 @@ impl Collector<'_, '_> {
         self.key_offsets.extend(&[self.key_text.len() as u64])
     }
 
-    fn add(&mut self, values: &[f32], ids: &[u32]) -> Result<()> {
-        self.values.as_mut().map_or(Ok(()), |all| all.extend(values))?;
+    /// With `removed`, an index's rows keep their ids.
+    fn add_source(&mut self, source: &mut Source, removed: Option<&[u64]>) -> Result<()> {
+        let (dim, first) = (source.dim(), self.ids.len());
+        let mut add = |values: &[f32], keys: &[String]| {
+            let before = self.ids.len() - first;
+            self.add_values(values.into(), |row| (before + row) as u64)?;
+            self.add_new(values.len() / dim, keys)
+        };
+        match source {
+            Source::Rows(values, _) => {
+                check_rows(values, dim)?;
+                Rows::of_floats(dim, values)
+                    .batches()
+                    .try_for_each(|rows| add(&rows.values().floats(), &[]))
+            }
+            Source::Stream(stream, _) => {
+                let mut batch = Batch::default();
+                while stream.next_batch(&mut batch)? {
+                    add(&batch.values, &batch.keys)?;
+                }
+                Ok(())
+            }
+            Source::Index(index, _) => self.add_index(index, removed),
+        }
+    }
+
+    fn add_values(&mut self, values: Row, name_of: impl Fn(usize) -> u64) -> Result<()> {
+        let Some(all) = &mut self.values else { return Ok(()) };
+        all.extend(self.narrowing.apply(values, name_of)?)
+    }
+
+    fn add_ids(&mut self, ids: &[u32]) -> Result<()> {
         self.ids.extend(ids)?;
 
         let total = if self.ids.len() <= self.expected { self.expected } else { 0 };
         self.resources.monitor.progress(STAGE, self.ids.len(), total)
     }
 
-    fn add_new(&mut self, values: &[f32], dim: usize, own_keys: &[impl AsRef<str>]) -> Result<()> {
-        let ids = self.next_id..self.next_id + (values.len() / dim) as u64;
+    fn add_new(&mut self, rows: usize, own_keys: &[impl AsRef<str>]) -> Result<()> {
+        let ids = self.next_id..self.next_id + rows as u64;
         check_id_count(ids.end)?;
         self.next_id = ids.end;
         if self.given_keys.is_none() {
@@ -234,7 +294,7 @@ impl Collector<'_, '_> {
             self.add_key(&key)?;
             self.given_count += 1;
         }
-        self.add(values, &ids.map(|id| id as u32).collect::<Vec<_>>())
+        self.add_ids(&ids.map(|id| id as u32).collect::<Vec<_>>())
     }
 
     /// With `removed` the rows keep their ids; without, they are added as new.
@@ -248,30 +308,24 @@ impl Collector<'_, '_> {
         nodes.retain(|&node| stays(node));
         let mut ranks = (0..view.count).filter(|&rank| view.node_at_rank(rank).is_ok_and(stays));
         let allowance =
-            if size_of_val(view.vectors) > resources.allowance { resources.allowance } else { 0 };
-        let dim = view.space.dim;
-        gather_rows(
-            &nodes,
-            dim,
-            |node| view.row(node),
-            allowance,
-            resources.monitor,
-            |nodes, values| {
-                for (nodes, values) in nodes.chunks(BATCH_ROWS).zip(values.chunks(BATCH_ROWS * dim))
-                {
-                    let keyed = ranks.by_ref().take(if index.has_keys() { nodes.len() } else { 0 });
-                    let keys =
-                        keyed.map(|rank| view.key_at_rank(rank)).collect::<Result<Vec<_>, _>>()?;
-                    if removed.is_none() {
-                        self.add_new(values, dim, &keys)?;
-                    } else {
-                        keys.iter().try_for_each(|key| self.add_key(key))?;
-                        self.add(values, &Vec::from_iter(nodes.iter().copied().map(id_of)))?;
-                    }
+            if view.vectors.bytes.len() > resources.allowance { resources.allowance } else { 0 };
+        let (shape, row) = ((index.store(), index.dim()), |node| view.row(node));
+        gather_rows(&nodes, shape, row, allowance, resources.monitor, |mut nodes, rows| {
+            for rows in rows.batches() {
+                let nodes = nodes.split_off(..rows.len()).unwrap_or_default();
+                let keyed = ranks.by_ref().take(if index.has_keys() { nodes.len() } else { 0 });
+                let keys =
+                    keyed.map(|rank| view.key_at_rank(rank)).collect::<Result<Vec<_>, _>>()?;
+                self.add_values(rows.values(), |row| id_of(nodes[row]).into())?;
+                if removed.is_none() {
+                    self.add_new(nodes.len(), &keys)?;
+                } else {
+                    keys.iter().try_for_each(|key| self.add_key(key))?;
+                    self.add_ids(&Vec::from_iter(nodes.iter().copied().map(id_of)))?;
                 }
-                Ok(())
-            },
-        )?;
+            }
+            Ok(())
+        })?;
         if removed.is_some() {
             self.next_id = index.layout.header.next_id;
         }

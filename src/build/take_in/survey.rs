@@ -4,14 +4,16 @@
 use rayon::prelude::*;
 
 use crate::build::resources::{Resources, Table, in_order};
+use crate::build::settings::Settings;
 use crate::build::take_in::Dataset;
 use crate::codes::Quantizer;
 use crate::format::edges;
 use crate::graph::PointKind;
 use crate::os::Access;
+use crate::rows::{Row, Rows};
 use crate::search::{Scan, ScanQuery};
 use crate::space::{Space, precise_norm};
-use crate::{Codes, Metric, Monitor, Result, kernels};
+use crate::{Codes, Metric, Monitor, Result, Store, kernels};
 
 const STAGE: &str = "surveying";
 /// The test of the codes: of the 10 true neighbours of these queries, this share must be among
@@ -35,7 +37,8 @@ pub(crate) struct Survey {
 }
 
 impl Survey {
-    pub fn new(dataset: &Dataset, metric: Metric, seed: u64, monitor: &Monitor) -> Result<Survey> {
+    pub fn new(dataset: &Dataset, settings: &Settings, monitor: &Monitor) -> Result<Survey> {
+        let (metric, seed) = (settings.metric, settings.recipe.seed);
         monitor.progress(STAGE, 0, 2)?;
         let space = measure_norms(dataset, metric, monitor);
         let mut survey = Survey { space, origins: Vec::new(), step: 1.0, lossless: false };
@@ -46,9 +49,10 @@ impl Survey {
                 || survey.step.is_normal()
                     && survey.fidelity(dataset, seed, monitor)? >= MIN_FIDELITY;
             if !are_good {
-                monitor.note(
-                    "8-bit codes lose too much of this data, so the index uses float32 alone",
-                );
+                let rows = if settings.store == Store::F32 { "float32" } else { "its rows" };
+                monitor.note(&format!(
+                    "8-bit codes lose too much of this data, so the index uses {rows} alone"
+                ));
                 survey = Survey { origins: Vec::new(), step: 1.0, ..survey };
             }
         }
@@ -77,16 +81,21 @@ impl Survey {
 
     /// A row's point, in the units of the codes if there are any.
     #[inline]
-    pub fn rescaled_point(&self, row: &[f32], point: &mut [f32]) {
+    pub fn rescaled_point(&self, row: Row, point: &mut [f32]) {
         self.space.row_point(row, point);
         self.quantizer().rescale(point);
+    }
+
+    /// Whether rows of this type are byte for byte their points.
+    pub fn are_points(&self, store: Store) -> bool {
+        store == Store::U8 && self.lossless && self.point_kind().stride() == self.space.dim
     }
 
     /// Hands the stored points of some rows to `take`, in order.
     pub fn store_points<'r>(
         &self,
         count: usize,
-        row: impl Fn(usize) -> &'r [f32] + Sync,
+        row: impl Fn(usize) -> Row<'r> + Sync,
         monitor: &Monitor,
         mut take: impl FnMut(&[u8]) -> Result<()> + Send,
     ) -> Result<()> {
@@ -106,7 +115,7 @@ impl Survey {
     pub fn point_table<'r>(
         &self,
         count: usize,
-        row: impl Fn(usize) -> &'r [f32] + Sync,
+        row: impl Fn(usize) -> Row<'r> + Sync,
         resources: Resources,
     ) -> Result<Table<'static, u8>> {
         let mut table = resources.spool(count * self.point_kind().stride());
@@ -116,6 +125,10 @@ impl Survey {
 
     fn fit_codes(&mut self, dataset: &Dataset, monitor: &Monitor) -> Result<()> {
         let (space, width) = (self.space, self.space.width);
+        if dataset.store == Store::U8 && space.metric == Metric::L2 {
+            (self.origins, self.lossless) = (vec![0.0; width], true);
+            return Ok(());
+        }
         let empty = || (vec![f32::INFINITY; width], vec![f32::NEG_INFINITY; width], true);
         let widen = |low: &mut [f32], high: &mut [f32], lows: &[f32], highs: &[f32]| {
             low.iter_mut()
@@ -125,9 +138,9 @@ impl Survey {
                 .zip(highs)
                 .for_each(|(high, &value)| *high = if value > *high { value } else { *high });
         };
-        let ranges = dataset.values.par_chunks(1024 * space.dim).map(|rows| {
+        let ranges = dataset.rows().batches().par_bridge().map(|rows: Rows| {
             let ((mut low, mut high, mut whole), mut point) = (empty(), vec![0.0; width]);
-            for row in rows.chunks_exact(space.dim) {
+            for row in rows.iter() {
                 space.row_point(row, &mut point);
                 widen(&mut low, &mut high, &point, &point);
                 whole = whole
@@ -163,7 +176,7 @@ impl Survey {
             .collect();
         let scan = Scan {
             space: self.space,
-            vectors: &dataset.values,
+            vectors: dataset.rows(),
             ids: None,
             filter: None,
             monitor: Some(monitor),
@@ -171,8 +184,7 @@ impl Survey {
         let (mut point, mut code, mut kept) =
             (vec![0.0; self.space.width], vec![0; self.space.width], 0);
         for (query, mut pool) in queries.iter().zip(scan.nearest(&queries, TEST_POOL, true)?) {
-            let mut rescaled = Vec::new();
-            self.space.query(query.values, &mut rescaled);
+            let mut rescaled = self.space.query(query.values, &mut Vec::new()).point.to_vec();
             self.quantizer().rescale(&mut rescaled);
             let limit = pool[TEST_K - 1].distance;
             // Farthest first, so that equal codes count against the test.
@@ -193,8 +205,8 @@ impl Survey {
 }
 
 fn measure_norms(dataset: &Dataset, metric: Metric, monitor: &Monitor) -> Space {
-    let dim = dataset.dim;
-    let norms = dataset.values.par_chunks_exact(dim).map(precise_norm);
+    let (dim, rows) = (dataset.dim, dataset.rows());
+    let norms = (0..dataset.len() as u32).into_par_iter().map(|row| precise_norm(rows.get(row)));
     match metric {
         Metric::L2 => Space { metric, dim, width: dim, max_norm: 0.0 },
         Metric::Cosine => {

@@ -40,17 +40,14 @@ pub(crate) fn finish(
         })
     })?;
     writer.layout.header.edges = edges;
+    let (seeds, probes) = (graph.seeds.clone(), graph.probes.clone());
+    let recipe = Recipe { degree: graph.degree, ..settings.recipe };
     writer.stream(Kind::Neighbours, |writer| {
-        nodes
-            .clone()
-            .flat_map(|node| graph.list(node))
-            .try_for_each(|piece| resources.monitor.check().and_then(|()| writer.write(piece)))
+        graph.drain(|piece| resources.monitor.check().and_then(|()| writer.write(piece)))
     })?;
-    if !graph.probes.is_empty() {
-        writer.section(Kind::Probes, graph.probes.as_slice())?;
+    if !probes.is_empty() {
+        writer.section(Kind::Probes, probes.as_slice())?;
     }
-    let (seeds, recipe) = (graph.seeds.clone(), Recipe { degree: graph.degree, ..settings.recipe });
-    drop(graph);
 
     write_codes(&mut writer, &seeds, settings, survey, resources)?;
     writer.section(Kind::Seeds, seeds.as_slice())?;

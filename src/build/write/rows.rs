@@ -4,37 +4,51 @@ use std::path::Path;
 
 use rayon::prelude::*;
 
-use crate::Result;
 use crate::build::resources::Resources;
 use crate::build::take_in::{Dataset, Survey};
 use crate::format::{Header, Kind};
 use crate::gather::gather_rows;
 use crate::os::Access;
 use crate::write::Writer;
+use crate::{Result, Store};
 
 /// Starts the file with all that does not depend on the graph. `rows` is the row of each node.
 pub(crate) fn write_rows(
     target: &Path,
     dataset: &Dataset,
     rows: &[u32],
+    store: Store,
     survey: &Survey,
     resources: Resources,
 ) -> Result<Writer> {
     let (space, count) = (survey.space, rows.len());
     let mut writer = Writer::create(
         target,
-        Header::new(space.metric, space.dim, count, dataset.next_id, space.max_norm),
+        Header::new(space.metric, space.dim, count, dataset.next_id, space.max_norm).storing(store),
     )?;
     writer.stream(Kind::Vectors, |writer| {
         let allowance = if dataset.values.is_mapped() { resources.allowance } else { 0 };
         let (row, mut done) = (|row| dataset.row(row, Access::InOrder), 0);
         resources.monitor.progress("writing", 0, count)?;
-        gather_rows(rows, space.dim, row, allowance, resources.monitor, |rows, values| {
-            done += rows.len();
-            resources.monitor.progress("writing", done, count)?;
-            writer.write(values)
-        })
+        gather_rows(
+            rows,
+            (dataset.store, space.dim),
+            row,
+            allowance,
+            resources.monitor,
+            |_, rows| {
+                rows.batches().try_for_each(|rows| {
+                    done += rows.len();
+                    resources.monitor.progress("writing", done, count)?;
+                    match rows.store == store {
+                        true => writer.write(rows.bytes),
+                        false => writer.write(&*rows.values().floats()),
+                    }
+                })
+            },
+        )
     })?;
+    dataset.check_unchanged()?;
     let mut table: Vec<u32> = rows.par_iter().map(|&row| dataset.ids[row as usize]).collect();
     writer.section(Kind::Ids, table.as_slice())?;
     rows.iter().zip(0..).for_each(|(&row, node)| table[row as usize] = node);

@@ -94,7 +94,12 @@ impl Matrix {
     }
 
     fn shape(&self) -> Shape {
-        Shape { dim: self.dim, rows: Some(self.rows), ..Shape::default() }
+        Shape {
+            dim: self.dim,
+            rows: Some(self.rows),
+            store: self.element.store(),
+            ..Shape::default()
+        }
     }
 }
 
@@ -106,7 +111,10 @@ struct ByRows {
 
 impl Reader for ByRows {
     fn shape(&self) -> Shape {
-        self.matrix.shape()
+        let Matrix { element, offset, .. } = self.matrix;
+        let is_in_place =
+            self.file.seekable && !element.big_endian && offset.is_multiple_of(element.size as u64);
+        Shape { offset: is_in_place.then_some(offset), ..self.matrix.shape() }
     }
 
     fn read(&mut self, sink: &mut Sink) -> Result<bool> {

@@ -63,7 +63,7 @@ impl Vecs {
 impl Reader for Vecs {
     fn shape(&self) -> Shape {
         let rows = self.file.len.map(|len| len / self.stride() as u64);
-        Shape { dim: self.dim, rows, ..Shape::default() }
+        Shape { dim: self.dim, rows, store: self.element.store(), ..Shape::default() }
     }
 
     fn read(&mut self, sink: &mut Sink) -> Result<bool> {

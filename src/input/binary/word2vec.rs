@@ -63,7 +63,7 @@ pub(in crate::input) fn open(mut file: InputFile) -> Result<Box<dyn Reader>> {
 impl Reader for Word2vec {
     fn shape(&self) -> Shape {
         let keyed = self.file.reading.wants_keys();
-        Shape { dim: self.dim, rows: Some(self.rows), keyed, metric: None }
+        Shape { dim: self.dim, rows: Some(self.rows), keyed, ..Shape::default() }
     }
 
     fn read(&mut self, sink: &mut Sink) -> Result<bool> {

@@ -69,7 +69,7 @@ pub(super) fn open(input: InputFile) -> Result<Box<dyn Reader>> {
             format!("{} is read, and the external link {} is not", quote(name), quote(link))
         }));
     }
-    let shape = Shape { dim, rows: Some(rows), keyed: false, metric };
+    let shape = Shape { dim, rows: Some(rows), metric, store: element.store(), ..Shape::default() };
     let is_one_vector = axes.len() == 1;
     Ok(choice.attach(Box::new(Hdf5 {
         reading,

@@ -66,7 +66,13 @@ impl Rows {
 impl Reader for Rows {
     fn shape(&self) -> Shape {
         let keyed = self.cursor.reading.wants_keys() && !matches!(self.labels, Labels::None);
-        Shape { dim: self.dim, rows: Some(self.places.len()), keyed, metric: self.metric }
+        Shape {
+            dim: self.dim,
+            rows: Some(self.places.len()),
+            keyed,
+            metric: self.metric,
+            ..Shape::default()
+        }
     }
 
     fn read(&mut self, sink: &mut Sink) -> Result<bool> {

@@ -42,6 +42,7 @@ pub fn builder<'a>(
     set!(
         builder,
         metric = options.choice("metric")?,
+        store = options.choice("store")?,
         recall = options.take("recall")?,
         k = options.take("k")?,
         goal = options.choice("goal")?,

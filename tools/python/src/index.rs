@@ -100,12 +100,12 @@ impl Index {
     fn vectors<'py>(&self, ids: PyReadonlyArray1<'py, u64>) -> PyResult<Bound<'py, PyArray1<f32>>> {
         let (py, ids) = (ids.py(), ids.as_slice()?);
         let rows = self.detached(py, |index| {
-            ids.iter().map(|&id| index.vector(id)).collect::<Result<Vec<_>, _>>()
+            ids.iter().map(|&id| index.read_vector(id)).collect::<Result<Vec<_>, _>>()
         })?;
         let values = PyArray1::zeros(py, rows.len() * self.inner.dim(), false);
         let mut writable = numpy::PyArrayMethods::readwrite(&values);
         let places = writable.as_slice_mut()?.chunks_exact_mut(self.inner.dim());
-        py.detach(|| places.zip(rows).for_each(|(place, row)| place.copy_from_slice(row)));
+        py.detach(|| places.zip(rows).for_each(|(place, row)| place.copy_from_slice(&row)));
         Ok(values)
     }
 
