@@ -5,13 +5,15 @@ use rustc_hash::FxHashMap;
 use super::curve::{DELTAS, State};
 use super::trace::{Rule, Stop, Trace, Traces};
 use crate::beam::{Beam, Item};
-use crate::search::{Walker, finalists};
+use crate::search::{Hit, Walker, finalists};
 use crate::space::Query;
 use crate::view::View;
 use crate::{Codes, Result};
 
 /// A trace of costs notes a stop at least each time that the visits have grown by one part in this.
 const COST_RESOLUTION: usize = 64;
+/// Ties are many if one neighbour in this many is as far as the one before it.
+const TIED_SHARE: usize = 10;
 
 /// The buffers of one thread.
 #[derive(Default)]
@@ -62,6 +64,18 @@ struct Follower<'a> {
     last_score: f32,
 }
 
+/// Whether each k needs a walk of its own. A walk drops ties from its k-th score on (see
+/// `Beam::useless_tie`), so one for a larger k goes where the others do not. Estimates from edge
+/// codes do not tie, and copies of a row lead nowhere.
+fn has_many_ties(of: &Traces, at: usize) -> bool {
+    let (view, largest) = (of.workload.view, of.ks[of.ks.len() - 1]);
+    let is_tie = |pair: &&[Hit]| {
+        pair[0].distance == pair[1].distance && view.row(pair[0].node) != view.row(pair[1].node)
+    };
+    let pairs = of.workload.truth(of.cohort, at).windows(2).take(largest);
+    view.codes != Codes::Edge && TIED_SHARE * pairs.filter(is_tie).count() >= largest
+}
+
 impl Tracer {
     /// Replaces a query's trace by one that is long enough for the rules. Returns its visits.
     pub fn trace(
@@ -71,7 +85,27 @@ impl Tracer {
         rules: &[Rule],
         trace: &mut Trace,
     ) -> Result<usize> {
-        let Traces { workload, cohort, ks, setting, recall_only, .. } = *of;
+        if !has_many_ties(of, at) {
+            return self.follow(of, at, (of.ks, rules), trace);
+        }
+        let mut most = 0;
+        for ((ks, rules), lane) in of.ks.chunks(1).zip(rules.chunks(1)).zip(trace.chunks_mut(1)) {
+            if !lane[0].iter().any(|stop| stop.ends(&rules[0])) {
+                most = most.max(self.follow(of, at, (ks, rules), lane)?);
+            }
+        }
+        Ok(most)
+    }
+
+    /// Traces some of the k with one walk.
+    fn follow(
+        &mut self,
+        of: &Traces,
+        at: usize,
+        (ks, rules): (&[usize], &[Rule]),
+        trace: &mut [Vec<Stop>],
+    ) -> Result<usize> {
+        let Traces { workload, cohort, setting, recall_only, .. } = *of;
         let (view, largest) = (workload.view, ks[ks.len() - 1]);
         let query = &view.space.query(workload.queries[at].values, &mut self.point);
         let (truth, limit) = (workload.truth(cohort, at), workload.hit_limit(cohort, at, largest));
