@@ -10,7 +10,7 @@ use rayon::prelude::*;
 
 use super::sat::Reduction;
 use super::{Links, Points, Role, disjoint_sample};
-use crate::beam::{Beam, BitSet, Lists, ScoredWalk, ScoredWork, Scorer, Setting};
+use crate::beam::{Beam, BitSet, Graph, Item, Lists, ScoredWalk, ScoredWork, Scorer, Setting};
 use crate::{Fault, Monitor, Result, kernels};
 
 /// The paper inserts this many nodes one by one, and then this many at a time.
@@ -21,6 +21,8 @@ const BLOCK_SHARE: usize = 12;
 const TASK_NODES: usize = 64;
 /// Outside the paper's preset, the links that a new node makes. It bounds the graph's memory.
 const MAX_NEW_LINKS: usize = 32;
+/// Items expanded at once. More also find a little more, for the extra visits.
+const ABREAST: usize = 6;
 const FIRST_TUNING: usize = 1024;
 /// The slack of the SAT reduction for spare links.
 const SPARE_SLACK: f32 = 1.17;
@@ -71,6 +73,7 @@ type NewLink = (u32, u32, bool);
 pub(super) struct Workbench {
     pub beam: Beam,
     work: ScoredWork<BitSet>,
+    gathered: Vec<u32>,
     reduction: Reduction,
 }
 
@@ -114,6 +117,38 @@ impl Lists for GrowingLists<'_> {
     #[inline(always)]
     fn expect(&self, node: u32) {
         kernels::prefetch(self.graph.lists[node as usize].walked());
+    }
+}
+
+/// Expands the best few items of the beam at once. A step waits for memory three times, for the
+/// place of a list, the list and its points, and here the waits of several overlap.
+struct Abreast<'a> {
+    walk: ScoredWalk<'a, GrowingLists<'a>, BitSet>,
+    gathered: &'a mut Vec<u32>,
+}
+
+impl Graph for Abreast<'_> {
+    type Error = Fault;
+
+    fn seed(&mut self, beam: &mut Beam) -> Result<(), Fault> {
+        self.walk.seed(beam)
+    }
+
+    #[inline(always)]
+    fn expand(&mut self, item: Item, beam: &mut Beam) -> Result<(), Fault> {
+        let ScoredWalk { lists, work } = &mut self.walk;
+        let others = beam.frontier.items().iter().take(ABREAST - 1);
+        let others = others.take_while(|other| other.score() <= beam.limit()).count();
+        // The lists that will probably be next load during this step.
+        for item in [item].iter().chain(beam.frontier.items().iter().take(others + ABREAST)) {
+            lists.expect(item.node());
+        }
+        self.gathered.clear();
+        for item in [item].into_iter().chain((0..others).filter_map(|_| beam.frontier.pop())) {
+            self.gathered.extend_from_slice(lists.neighbours(item.node())?);
+        }
+        work.offer(lists, self.gathered, f32::NAN, beam);
+        Ok(())
     }
 }
 
@@ -172,7 +207,12 @@ impl<'a> Construction<'a> {
         let spare = self.benches.lock().ok().and_then(|mut benches| benches.pop());
         let mut bench = spare.unwrap_or_else(|| {
             let work = ScoredWork::new(BitSet::new(self.lists.len()));
-            Workbench { beam: Beam::default(), work, reduction: Reduction::default() }
+            Workbench {
+                beam: Beam::default(),
+                work,
+                gathered: Vec::new(),
+                reduction: Reduction::default(),
+            }
         });
         let outcome = job(&mut bench);
         if let Ok(mut benches) = self.benches.lock() {
@@ -192,7 +232,14 @@ impl<'a> Construction<'a> {
     ) -> Result<(), Fault> {
         let lists = GrowingLists { graph: self, query: self.points.get(node), starts };
         bench.beam.reset(k, 0, 0.0);
-        bench.beam.search(&mut ScoredWalk { lists, work: &mut bench.work }, setting, |_, _| true)
+        let mut walk = ScoredWalk { lists, work: &mut bench.work };
+        match self.rules.paper {
+            true => bench.beam.search(&mut walk, setting, |_, _| true),
+            false => {
+                let mut walk = Abreast { walk, gathered: &mut bench.gathered };
+                bench.beam.search(&mut walk, setting, |_, _| true)
+            }
+        }
     }
 
     /// The links of some new nodes.

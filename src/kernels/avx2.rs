@@ -232,7 +232,8 @@ fn edge_signs(u: &[f32], v: &[f32], signs: &mut [u8]) -> EdgeSums {
             }
         }
     }
-    sums.map(|[low, high]| total(_mm256_add_ps(low, high)))
+    let [[a, b], [c, d], [e, f]] = sums;
+    [total(_mm256_add_ps(a, b)), total(_mm256_add_ps(c, d)), total(_mm256_add_ps(e, f))]
 }
 
 /// The table sums of a block's first and second eight edges.

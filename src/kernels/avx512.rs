@@ -6,7 +6,7 @@ use zerocopy::{IntoBytes, transmute};
 
 use super::avx2::{self, detected};
 use super::{EdgeSums, Item, Kernels, PANEL_QUERIES, PANEL_ROWS, RowKernels, SignTable, Trickle};
-use super::{LANES, element, prefetch, prefetch_depth};
+use super::{LANES, QUEUE_MARGIN, element, prefetch, prefetch_depth};
 use crate::format::edges;
 
 /// Gives each function the CPU features that `detect` checks.
@@ -162,49 +162,47 @@ with_features! {
         unsafe { _mm512_maskz_loadu_epi8(mask, bytes.as_ptr().cast()) }
     }
 
-    /// Sixteen sums that add up to |a - b|² for each of `N` codes as long as `a`.
+    /// Adds to two sets of sums, whose difference adds up to |a - b|². The product takes one
+    /// unsigned and one signed byte, so g² is g(g - 128) + 128g.
     #[inline]
-    fn code_sums<const N: usize>(a: &[u8], codes: [&[u8]; N]) -> [__m512i; N] {
-        // The product takes one unsigned and one signed byte, so g² is g(g - 128) + 128g.
-        let (flip, zero) = (_mm512_set1_epi8(i8::MIN), _mm512_setzero_si512());
-        let (mut products, mut gaps) = ([zero; N], [zero; N]);
-        let mut add = |n: usize, a, b| {
-            let gap = _mm512_sub_epi8(_mm512_max_epu8(a, b), _mm512_min_epu8(a, b));
-            products[n] = _mm512_dpbusd_epi32(products[n], gap, _mm512_xor_si512(gap, flip));
-            gaps[n] = _mm512_dpbusd_epi32(gaps[n], gap, flip);
-        };
-        let (whole, rest) = a.as_chunks::<64>();
-        let codes = codes.map(|code| code[..a.len()].as_chunks::<64>());
-        for (at, a) in whole.iter().enumerate() {
-            (0..N).for_each(|n| add(n, transmute!(*a), transmute!(codes[n].0[at])));
+    fn add_gaps([products, gaps]: &mut [__m512i; 2], a: __m512i, b: __m512i) {
+        let (gap, flip) = (_mm512_sub_epi8(_mm512_max_epu8(a, b), _mm512_min_epu8(a, b)), _mm512_set1_epi8(i8::MIN));
+        *products = _mm512_dpbusd_epi32(*products, gap, _mm512_xor_si512(gap, flip));
+        *gaps = _mm512_dpbusd_epi32(*gaps, gap, flip);
+    }
+
+    /// Sixteen sums that add up to |a - b|². `b` is at least as long as `a`.
+    #[inline]
+    fn code_sums(a: &[u8], b: &[u8]) -> __m512i {
+        let mut sums = [_mm512_setzero_si512(); 2];
+        let ((a, a_rest), (b, b_rest)) = (a.as_chunks::<64>(), b[..a.len()].as_chunks::<64>());
+        for (a, b) in a.iter().zip(b) {
+            add_gaps(&mut sums, transmute!(*a), transmute!(*b));
         }
-        if !rest.is_empty() {
-            (0..N).for_each(|n| add(n, load_some(rest), load_some(codes[n].1)));
+        if !a_rest.is_empty() {
+            add_gaps(&mut sums, load_some(a_rest), load_some(b_rest));
         }
-        std::array::from_fn(|n| _mm512_sub_epi32(products[n], gaps[n]))
+        _mm512_sub_epi32(sums[0], sums[1])
     }
 
     fn l2_codes(a: &[u8], b: &[u8]) -> f32 {
-        _mm512_reduce_add_epi32(code_sums(&a[..a.len().min(b.len())], [b])[0]) as u32 as f32
+        _mm512_reduce_add_epi32(code_sums(&a[..a.len().min(b.len())], b)) as u32 as f32
     }
 
     fn l2_codes_to_each(from: &[u8], table: &[u8], nodes: &[u32], out: &mut Vec<f32>) {
-        let code = |node: u32| &table[node as usize * from.len()..][..from.len()];
-        let (ahead, end) = (prefetch_depth(from.len()).max(4), out.len() + nodes.len());
-        nodes.iter().take(ahead).for_each(|&node| prefetch(code(node)));
-        for start in (0..nodes.len()).step_by(4) {
-            nodes.iter().skip(start + ahead).take(4).for_each(|&node| prefetch(code(node)));
-            let four = std::array::from_fn(|at| code(nodes[(start + at).min(nodes.len() - 1)]));
-            let [a, b, c, d] = code_sums(from, four);
-            let pair = |x, y| _mm512_add_epi32(_mm512_unpacklo_epi32(x, y), _mm512_unpackhi_epi32(x, y));
-            let (ab, cd) = (pair(a, b), pair(c, d));
-            let all = _mm512_add_epi32(_mm512_unpacklo_epi64(ab, cd), _mm512_unpackhi_epi64(ab, cd));
-            let half = _mm256_add_epi32(_mm512_castsi512_si256(all), _mm512_extracti64x4_epi64::<1>(all));
-            let sums = _mm_add_epi32(_mm256_castsi256_si128(half), _mm256_extracti128_si256::<1>(half));
-            let scores: [f32; 4] = transmute!(_mm512_castps512_ps128(_mm512_cvtepu32_ps(_mm512_zextsi128_si512(sums))));
-            out.extend_from_slice(&scores);
+        let (length, start) = (from.len(), out.len());
+        let ahead = prefetch_depth(length);
+        for &node in nodes.iter().take(ahead) {
+            prefetch(&table[node as usize * length..][..length]);
         }
-        out.truncate(end);
+        out.resize(start + nodes.len(), 0.0);
+        for (at, (&node, score)) in nodes.iter().zip(&mut out[start..]).enumerate() {
+            if let Some(&later) = nodes.get(at + ahead) {
+                prefetch(&table[later as usize * length..][..length]);
+            }
+            let sums = code_sums(from, &table[node as usize * length..]);
+            *score = _mm512_reduce_add_epi32(sums) as u32 as f32;
+        }
     }
 
     fn edge_signs(u: &[f32], v: &[f32], signs: &mut [u8]) -> EdgeSums {
@@ -265,8 +263,9 @@ with_features! {
     ) {
         let tables = table.entries.as_chunks::<64>().0;
         let width = tables.len() * 16;
-        let [unit, scale, bias, base, limit] =
-            [edges::offset_unit(width), table.scale, table.bias, base, limit].map(|x| _mm512_set1_ps(x));
+        let (unit, base) = (_mm512_set1_ps(edges::offset_unit(width)), _mm512_set1_ps(base));
+        let (scale, bias) = (_mm512_set1_ps(table.scale), _mm512_set1_ps(table.bias));
+        let limit = _mm512_set1_ps(limit);
         let mut rest = blocks;
         while let Some((block, later)) = rest.split_at_checked(edges::block_bytes(width)) {
             rest = later;
@@ -283,15 +282,54 @@ with_features! {
             let bits = _mm512_castps_si512(_mm512_max_ps(estimates, _mm512_setzero_ps()));
             let bits = _mm512_maskz_compress_epi32(within, bits);
             let targets = _mm512_maskz_compress_epi32(within, handles);
-            let keys = INTERLEAVED.map(|order| _mm512_permutex2var_epi32(targets, transmute!(order), bits));
+            let keys = [
+                _mm512_permutex2var_epi32(targets, transmute!(INTERLEAVED[0]), bits),
+                _mm512_permutex2var_epi32(targets, transmute!(INTERLEAVED[1]), bits),
+            ];
             let (keys, kept): ([Item; 16], _) = (transmute!(keys), out.len());
             out.extend_from_slice(&keys);
             out.truncate(kept + within.count_ones() as usize);
         }
     }
 
-    /// Item i becomes max(item i - 1, min(item i, key)), from the end down, which needs no search.
+    /// Item i becomes max(item i - 1, min(item i, key)), which needs no search.
     fn insert_sorted(items: &mut [u64], keys: &[u64]) {
+        let Some(own) = items.get_mut(QUEUE_MARGIN..) else { return };
+        match own.len().div_ceil(8) {
+            0..=2 => insert_in_registers::<2>(own, keys),
+            3..=4 => insert_in_registers::<4>(own, keys),
+            5..=6 => insert_in_registers::<6>(own, keys),
+            7..=8 => insert_in_registers::<8>(own, keys),
+            9..=16 if keys.len() > 1 => insert_in_registers::<16>(own, keys),
+            _ => insert_from_the_end(items, keys),
+        }
+    }
+
+    /// For up to `N` eights of items. No branch depends on a key.
+    #[inline]
+    fn insert_in_registers<const N: usize>(items: &mut [u64], keys: &[u64]) {
+        let (start, present) = (items.as_mut_ptr(), !u128::MAX.unbounded_shl(items.len() as u32));
+        let mut eights = [_mm512_setzero_si512(); N];
+        for (at, eight) in eights.iter_mut().enumerate() {
+            let (mask, place) = ((present >> (8 * at)) as u8, start.wrapping_add(8 * at).cast());
+            // SAFETY: only the lanes that the mask selects are read, and those are items.
+            *eight = unsafe { _mm512_maskz_loadu_epi64(mask, place) };
+        }
+        for &key in keys {
+            let (wide, mut before) = (_mm512_set1_epi64(key as i64), _mm512_setzero_si512());
+            for eight in &mut eights {
+                let earlier = _mm512_alignr_epi64::<7>(*eight, before);
+                (before, *eight) = (*eight, _mm512_max_epu64(earlier, _mm512_min_epu64(*eight, wide)));
+            }
+        }
+        for (at, &eight) in eights.iter().enumerate() {
+            let (mask, place) = ((present >> (8 * at)) as u8, start.wrapping_add(8 * at).cast());
+            // SAFETY: only the lanes that the mask selects are written, and those are items.
+            unsafe { _mm512_mask_storeu_epi64(place, mask, eight) };
+        }
+    }
+
+    fn insert_from_the_end(items: &mut [u64], keys: &[u64]) {
         for &key in keys {
             let (wide, mut end) = (_mm512_set1_epi64(key as i64), items.len());
             while let Some([before, eight @ ..]) = items[..end].last_chunk_mut::<9>() {

@@ -173,7 +173,7 @@ fn edge_scans_agree_and_estimate_the_distances() {
 #[test]
 fn sorted_insertion_agrees_with_sorting() {
     let mut rng = Rng::with_seed(6);
-    for length in 0..70 {
+    for length in 0..150 {
         let mut keys = |count| {
             Vec::from_iter((0..count).map(|_| Item::new(rng.u8(..20).into(), rng.u32(..3)).0))
         };
