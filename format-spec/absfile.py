@@ -17,7 +17,9 @@ from numpy.typing import NDArray
 
 MAGIC = b"\x89ABS\r\n\x1a\n"
 HEADER_END, TABLE_END, BLOCK = 128, 4096, 65536
-REQUIRED, SMALL = 1, 2
+REQUIRED, SMALL, SAFE_TO_COPY = 1, 2, 4
+QUANTIZER, EDGE_CODES = 9, 12
+SLOTS = 12
 METRICS = {1: "l2", 2: "cosine", 3: "ip"}
 
 
@@ -33,10 +35,14 @@ class Kind(IntEnum):
     KEY_OFFSETS = 13
     KEY_TEXT = 14
     KEY_ORDER = 15
+    RAMPS = 18
+    KEPT_QUERIES = 19
+    FINGERPRINTS = 20
 
 
 KEY_FLAGS = {Kind.KEY_OFFSETS: 0, Kind.KEY_TEXT: 0, Kind.KEY_ORDER: 0}
-FLAGS = dict.fromkeys(Kind, REQUIRED) | dict.fromkeys((Kind.SEEDS, Kind.TUNING), REQUIRED | SMALL) | KEY_FLAGS
+OPTIONAL_FLAGS = KEY_FLAGS | {Kind.RAMPS: SMALL, Kind.KEPT_QUERIES: SAFE_TO_COPY, Kind.FINGERPRINTS: 0}
+FLAGS = dict.fromkeys(Kind, REQUIRED) | dict.fromkeys((Kind.SEEDS, Kind.TUNING), REQUIRED | SMALL) | OPTIONAL_FLAGS
 
 
 class Refused(Exception):
@@ -68,6 +74,7 @@ class Rung(NamedTuple):
     max_visits: int
     measured: float
     visits: float
+    deltas: tuple[float, ...] = ()  # those of its ramp, if this reader can use one
 
     def in_range(self) -> bool:
         sizes = 1 <= self.k <= 65536 and 1 <= self.bsize <= 65536 and self.max_visits >= 1
@@ -92,9 +99,12 @@ class Index:
         self.seeds = self._array(Kind.SEEDS, "<u4")
         require((self.seeds < self.count).all() and (self.seeds.size or not self.count), "bad seeds")
         self._read_tuning()
+        self._read_ramps()
         self.vectors = self._array(Kind.VECTORS, "<f4").reshape(self.count, self.dim)
         self.ids = self._array(Kind.IDS, "<u4")
         self.has_keys = Kind.KEY_TEXT in self._known
+        kept = self._array(Kind.KEPT_QUERIES, "<f4") if Kind.KEPT_QUERIES in self._known else np.empty(0, "<f4")
+        self.kept_queries = kept.reshape(-1, self.dim)
 
     @classmethod
     def open(cls, path: Path) -> "Index":
@@ -146,13 +156,14 @@ class Index:
             require(section.offset == end + -end % alignment, f"{name} is misplaced")
             end = section.offset + section.length
             require(end <= self.file_bytes and not (small and section.length > 2**20), f"{name} is too long")
-        require(all(kind in self._known for kind in Kind if kind not in KEY_FLAGS), "a required section is missing")
+        require(set(Kind) - set(OPTIONAL_FLAGS) <= set(self._known), "a required section is missing")
         require(self.sections[-1].kind == Kind.CHECKSUMS and end == self.file_bytes, "the checksums are not last")
 
     def _check_lengths(self) -> None:
         lengths = {
             Kind.VECTORS: 4 * self.count * self.dim,
             Kind.NEIGHBOURS: 4 * self.edges,
+            Kind.FINGERPRINTS: 64 * (self.count // 9 + 1),
             Kind.CHECKSUMS: 4 * len(range(0, self.sections[-1].offset, BLOCK)),
             **dict.fromkeys((Kind.OFFSETS, Kind.KEY_OFFSETS), 8 * (self.count + 1)),
             **dict.fromkeys((Kind.IDS, Kind.ID_ORDER, Kind.KEY_ORDER), 4 * self.count),
@@ -160,6 +171,8 @@ class Index:
         for kind, section in self._known.items():
             require(section.length == lengths.get(kind, section.length), f"section kind {kind} has the wrong length")
         require(self._known[Kind.SEEDS].length in range(0, 4 * self.count + 1, 4), "bad length of the seeds")
+        if kept := self._known.get(Kind.KEPT_QUERIES):
+            require(kept.length and not kept.length % (4 * self.dim), "bad length of the kept queries")
         require(len({kind in self._known for kind in KEY_FLAGS}) == 1, "a section of the keys is missing")
 
     def _read_tuning(self) -> None:
@@ -176,6 +189,28 @@ class Index:
         self.chosen = chosen if chosen.bsize else None
         require(all(map(Rung.in_range, self.ladder)) and (not self.chosen or chosen.in_range()), "bad rung")
         require(all((a.k, a.recall) < (b.k, b.recall) for a, b in pairwise(self.ladder)), "the ladder is out of order")
+
+    def _read_ramps(self) -> None:
+        self.knots: list[tuple[float, float]] = []
+        if Kind.RAMPS not in self._known:
+            return
+        ramps = self._bytes(self._known[Kind.RAMPS])
+        require(len(ramps) >= 24, "the ramps have no whole head")
+        ladder_crc, group_sizes = struct.unpack_from("<2I", ramps)
+        if ladder_crc != self._known[Kind.TUNING].crc:
+            return  # stale
+        require(len(ramps) == 24 + 20 * len(self.ladder), "bad length of the ramps")
+        knots, records = list(struct.iter_unpack("<2f", ramps[8:24])), list(struct.iter_unpack("<5f", ramps[24:]))
+        require(group_sizes <= 2, "bad group_sizes")
+        require(all(math.copysign(1, start) > 0 and start <= end for start, end in knots), "bad knots")
+        for *deltas, measured, visits in records:
+            require(all(0 < d < math.inf for d in deltas) and 0 <= measured <= 1 and 0 <= visits < math.inf, "bad ramp")
+        if not self._lists(QUANTIZER):
+            self.knots = knots
+            self.ladder = [rung._replace(deltas=it[:3]) for rung, it in zip(self.ladder, records, strict=True)]
+
+    def _lists(self, kind: int) -> bool:
+        return any(section.kind == kind for section in self.sections)
 
     def _bytes(self, section: Section) -> memoryview:
         return self._data[section.offset : section.offset + section.length]
@@ -200,6 +235,21 @@ class Index:
         nodes = self._item(Kind.OFFSETS, node, self._array(Kind.NEIGHBOURS, "<u4"))
         require((nodes < self.count).all(), f"node {node} links to no row")
         return nodes
+
+    def starts(self, query: NDArray[np.float32]) -> NDArray[np.uint32]:
+        """The nodes that the fingerprints give for a query. Handles are of no use without the edge codes."""
+        nodes: list[int] = []
+        if Kind.FINGERPRINTS in self._known and not self._lists(EDGE_CODES):
+            table, fingerprint = self._bytes(self._known[Kind.FINGERPRINTS]), crc32(query.astype("<f4").tobytes())
+            buckets = len(table) // 64
+            home = fingerprint * buckets >> 32
+            for bucket in range(home, home + buckets):
+                *starts, tags, used = struct.unpack_from("<12I12sI", table, 64 * (bucket % buckets))
+                nodes += [starts[slot] for slot in range(min(used, SLOTS)) if tags[slot] == fingerprint % 256]
+                if used < SLOTS:
+                    break
+        require(all(node < self.count for node in nodes), "a fingerprint leads to no row")
+        return np.array(nodes, np.uint32)
 
     def _node(self, rank: int) -> int:
         node = int(self._array(Kind.ID_ORDER, "<u4")[rank])

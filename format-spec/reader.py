@@ -7,6 +7,7 @@ float32 rows, so on a file with codes its approximate answers may differ from th
 import argparse
 import json
 import sys
+from collections.abc import Sequence
 from pathlib import Path
 
 import numpy as np
@@ -63,27 +64,43 @@ def exact(index: Index, values: ArrayLike, k: int) -> Answer:
     return nearest(index.ids, np.concatenate(parts), k) if parts else []
 
 
-def beam(index: Index, query: Floats, k: int, bsize: int, delta: float, max_visits: int) -> Answer:
-    """The reference beam search."""
+def height(start: float, end: float, score: float) -> np.float32:
+    low, high, at = np.array([start, end, score], np.float32).view(np.uint32).tolist()
+    return min(np.float32(1), np.float32(max(0, at - low)) / np.float32(max(1, high - low)))
+
+
+def expansions(index: Index, deltas: Sequence[float], score: float) -> tuple[float, float]:
+    """Δ for the limit and for what is admitted, when the nearest result has this score."""
+    if len(deltas) == 1:
+        return deltas[0], deltas[0]
+    first, gains = np.float32(deltas[0]), np.diff(np.array(deltas, np.float32))
+    added = gains * np.array([height(start, end, score) for start, end in index.knots], np.float32)
+    return float(first + added.sum()), float(first + added[added > 0].sum())
+
+
+def beam(index: Index, query: Floats, k: int, bsize: int, deltas: Sequence[float], max_visits: int) -> Answer:
+    """The reference beam search, with one Δ or the three of a ramp."""
     results: list[tuple[float, int]] = []
     queue: list[tuple[float, int]] = []
     visited: set[int] = set()
-    radius, limit = float("inf"), F32_MAX
+    radius, limit, admitted = float("inf"), F32_MAX, F32_MAX
 
     def offer(nodes: NDArray[np.uint32], parent: float | None) -> None:
-        nonlocal results, queue, radius, limit
+        nonlocal results, queue, radius, limit, admitted
         fresh = list(set(nodes.tolist()) - visited)
         visited.update(fresh)
         items = list(zip(scores(index, query, fresh), fresh, strict=True))
         results = sorted(results + items)[:k]
         if len(results) == k:
             radius = results[-1][0]
-            limit = float(np.float32(min(delta * radius, F32_MAX)))
-        items = [item for item in items if item[0] <= limit]
+            factors = expansions(index, deltas, results[0][0])
+            limit, admitted = (float(np.float32(min(delta * radius, F32_MAX))) for delta in factors)
+        items = [item for item in items if item[0] <= admitted]
         if parent is not None and parent >= radius:
             items = [item for item in items if item[0] != parent]
         queue = sorted(queue + items)[:bsize]
 
+    offer(index.starts(query.astype(np.float32)), None)
     offer(index.seeds, None)
     while len(visited) < max_visits and queue:
         score, node = queue.pop(0)
@@ -102,15 +119,28 @@ def choose_rung(index: Index, k: int, recall: float | None) -> Rung | None:
     return next((r for r in index.ladder if r.k >= min(k, index.ladder[-1].k) and r.recall >= recall), None)
 
 
+def rung_below(index: Index, above: Rung, k: int, recall: float) -> Rung | None:
+    """The other rung of a k that lies between two measured ones, if there are ramps."""
+    below = max((r.k for r in index.ladder if r.k < above.k), default=k)
+    usable = (r for r in index.ladder if r.k == below and r.recall >= recall)
+    return next(usable, None) if above.deltas and below < k < above.k else None
+
+
 def search(index: Index, values: ArrayLike, k: int, recall: float | None = None) -> Answer:
     """Serves a request with the file's stored settings."""
     query, rung = as_query(index, values), choose_rung(index, k, recall)
     if k >= index.count or rung is None:
         return exact(index, query, k)
-    if k <= rung.k:
-        answer = beam(index, query, min(rung.k, index.count), rung.bsize, rung.delta, rung.max_visits)[:k]
+    deltas = rung.deltas or (rung.delta,)
+    if below := rung_below(index, rung, k, recall or index.default_recall):
+        deltas = tuple(map(max, deltas, below.deltas))
+        answer = beam(index, query, k, max(rung.bsize, below.bsize), deltas, max(rung.max_visits, below.max_visits))
+    elif k <= rung.k:
+        answer = beam(index, query, min(rung.k, index.count), rung.bsize, deltas, rung.max_visits)[:k]
     else:
-        answer = beam(index, query, k, rung.bsize * k // rung.k, max(rung.delta, 1), rung.max_visits * k // rung.k)
+        growth = k / rung.k
+        deltas = tuple(max(delta, 1 - (1 - min(delta, 1)) / growth if rung.deltas else 1) for delta in deltas)
+        answer = beam(index, query, k, int(rung.bsize * growth), deltas, int(rung.max_visits * growth))
     return answer if len(answer) == k else exact(index, query, k)
 
 

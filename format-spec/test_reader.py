@@ -6,17 +6,19 @@ import struct
 import subprocess
 import sys
 from dataclasses import dataclass
+from itertools import product
 from pathlib import Path
 from zlib import crc32
 
 import numpy as np
 import pytest
-from absfile import Index, Refused
+from absfile import Index, Kind, Refused
 from numpy.typing import NDArray
 from reader import Answer, choose_rung, exact, search
 
 SPEC = Path(__file__).parent
 FROZEN = SPEC.parent / "fixtures" / "v1"
+LATER = SPEC.parent / "fixtures" / "v1.1"
 EXAMPLE = (SPEC / "example.md").read_text("utf-8")
 
 
@@ -24,8 +26,8 @@ def cells(text: str) -> list[list[str]]:
     return [line.split("\t") for line in text.split("\n") if line]
 
 
-def table(name: str) -> list[dict[str, str]]:
-    names, *rows = cells((FROZEN / name).read_text("utf-8"))
+def table(name: str, folder: Path = FROZEN) -> list[dict[str, str]]:
+    names, *rows = cells((folder / name).read_text("utf-8"))
     return [dict(zip(names, row, strict=True)) for row in rows]
 
 
@@ -52,15 +54,18 @@ def recall(got: list[Answer], truth: list[Answer]) -> float:
     return hits / sum(map(len, truth))
 
 
-@pytest.mark.parametrize("entry", table("manifest.tsv"), ids=lambda entry: entry["name"])
-def test_frozen_answers(entry: dict[str, str]) -> None:
+@pytest.mark.parametrize(
+    ("folder", "entry"),
+    [pytest.param(at, entry, id=entry["name"]) for at in (FROZEN, LATER) for entry in table("manifest.tsv", at)],
+)
+def test_frozen_answers(folder: Path, entry: dict[str, str]) -> None:
     name = entry["name"]
-    index = Index.open(FROZEN / f"{name}.abs")
+    index = Index.open(folder / f"{name}.abs")
     index.verify_checksums()
     assert (index.metric, index.count, index.dim) == (entry["metric"], int(entry["rows"]), int(entry["dim"]))
-    queries = np.loadtxt(FROZEN / f"{name}.queries.tsv", ndmin=2)
+    queries = np.loadtxt(folder / f"{name}.queries.tsv", ndmin=2)
     expected: list[Answer] = [[] for _ in queries]
-    for line in table(f"{name}.answers.tsv"):
+    for line in table(f"{name}.answers.tsv", folder):
         expected[int(line["query"])].append((int(line["id"]), float(line["distance"])))
         assert index.key(int(line["id"])) == line.get("key")
     truth = [exact(index, query, 10) for query in queries]
@@ -75,6 +80,47 @@ def test_frozen_answers(entry: dict[str, str]) -> None:
 def test_frozen_files_outside_the_manifest_are_too_new() -> None:
     listed = {entry["name"] for entry in table("manifest.tsv")}
     assert {outcome(path.read_bytes()) for path in FROZEN.glob("*.abs") if path.stem not in listed} == {"too new"}
+
+
+@pytest.mark.parametrize("name", ["l2_none_ramps", "l2_stale_ramps"])
+def test_walks_are_the_librarys_at_between_and_beyond_rungs(name: str) -> None:
+    path, queries = LATER / f"{name}.abs", LATER / f"{name}.queries.tsv"
+    index = Index.open(path)
+    assert any(len(set(rung.deltas)) > 1 for rung in index.ladder) == (name == "l2_none_ramps")
+    for k, target in product((1, 10, 11, 33, 130), (0.5, 0.9)):
+        found = [search(index, query, k, target) for query in np.loadtxt(queries)]
+        theirs: list[Answer] = [[] for _ in found]
+        for query, _, row_id, distance in cells(run("abssearch", path, queries, "-k", k, "--recall", target)):
+            theirs[int(query)].append((int(row_id), float(distance)))
+        assert_same(found, theirs)
+
+
+def test_fingerprints_lead_to_every_row() -> None:
+    index = Index.open(LATER / "l2_none_ramps.abs")
+    for row in index.vectors:
+        assert (index.vectors[index.starts(row)] == row).all(axis=1).any()
+    assert sum(len(index.starts(row + 1)) for row in index.vectors) < index.count / 10
+
+
+def test_kept_queries_are_read() -> None:
+    kept = Index.open(LATER / "cosine_edge_kept.abs").kept_queries
+    assert kept.shape == (200, 24)
+    assert (kept[0] == np.loadtxt(LATER / "cosine_edge_kept.queries.tsv")[1]).all()
+
+
+@pytest.mark.parametrize(
+    ("at", "value", "reason"),
+    [(4, 3, "group_sizes"), (8, 0x80000000, "bad knots"), (24, 0, "bad ramp"), (36, 0x40000000, "bad ramp")],
+)
+def test_bad_ramps_under_good_checksums(at: int, value: int, reason: str) -> None:
+    data = bytearray((LATER / "l2_none_ramps.abs").read_bytes())
+    entry, ramps = next(it for it in enumerate(Index(bytes(data)).sections) if it[1].kind == Kind.RAMPS)
+    struct.pack_into("<I", data, ramps.offset + at, value)
+    struct.pack_into("<I", data, 128 + 32 * entry + 24, crc32(data[ramps.offset :][: ramps.length]))
+    struct.pack_into("<I", data, 76, crc32(data[128:4096]))
+    struct.pack_into("<I", data, 124, crc32(data[:124]))
+    with pytest.raises(Refused, match=reason):
+        Index(bytes(data))
 
 
 def test_removed_ids_are_absent() -> None:
@@ -213,7 +259,7 @@ def test_fresh_file(tmp_path: Path, metric: str, codes: str) -> None:
     if codes == "none":
         assert_same(found, built.abssearch())
         # A low recall makes misses, and only the same walk makes the same ones.
-        for other_k in (1, 7, index.ladder[-1].k + 5):
+        for other_k in (1, 7, 13, index.ladder[-1].k + 5):
             found = [search(index, query, other_k, 0.5) for query in built.queries]
             assert_same(found, built.abssearch("-k", other_k, "--recall", 0.5))
 

@@ -1,8 +1,8 @@
-//! The files in fixtures/v1 open and answer as they did when they were frozen.
+//! The files in fixtures/v1 and v1.1 open and answer as they did when they were frozen.
 
 use std::fs;
 
-use absindex::{Error, Index, Method, SearchOptions, VerifyOptions};
+use absindex::{Error, Index, Method, SearchOptions, TunedOn, Tuner, VerifyOptions};
 
 const K: usize = 10;
 
@@ -26,7 +26,7 @@ struct Expected {
 }
 
 fn table(name: &str) -> Vec<Vec<String>> {
-    let text = fs::read_to_string(format!("fixtures/v1/{name}.tsv")).unwrap();
+    let text = fs::read_to_string(format!("fixtures/{name}.tsv")).unwrap();
     text.lines().map(|line| line.split('\t').map(String::from).collect()).collect()
 }
 
@@ -45,13 +45,17 @@ fn cases(name: &str) -> Vec<Case> {
 }
 
 fn frozen_files() -> Vec<Frozen> {
-    let load = |listed: Vec<String>| {
-        let name = listed[0].clone();
-        let index = Index::open(format!("fixtures/v1/{name}.abs")).unwrap();
+    let load = |folder: &str, listed: Vec<String>| {
+        let name = format!("{folder}/{}", listed[0]);
+        let index = Index::open(format!("fixtures/{name}.abs")).unwrap();
         Frozen { cases: cases(&name), name, index, listed }
     };
-    let files = Vec::from_iter(table("manifest").into_iter().skip(1).map(load));
-    assert!(files.len() >= 11, "a frozen file has left the manifest");
+    let in_folder = |folder| {
+        let lines = table(&format!("{folder}/manifest")).into_iter().skip(1);
+        lines.map(move |listed| load(folder, listed))
+    };
+    let files = Vec::from_iter(["v1", "v1.1"].into_iter().flat_map(in_folder));
+    assert!(files.len() >= 14, "a frozen file has left the manifest");
     files
 }
 
@@ -81,19 +85,56 @@ fn exact_answers_never_change() {
     }
 }
 
+fn mean_recall(index: &Index, cases: &[Case], options: &SearchOptions) -> f64 {
+    let recall_of = |Case { query, nearest }: &Case| {
+        let truth = Vec::from_iter(nearest.iter().map(|expected| expected.id));
+        index.recall_of(query, &index.search(query, options).unwrap(), &truth).unwrap()
+    };
+    cases.iter().map(recall_of).sum::<f64>() / cases.len() as f64
+}
+
 #[test]
 fn walks_keep_their_recall() {
     let options = SearchOptions::new().k(K);
     for Frozen { name, index, listed, cases } in frozen_files() {
         let method = if index.len() > K as u64 { Method::Measured } else { Method::Exact };
         assert_eq!(index.method(&options).unwrap(), method, "{name}");
-        let recall_of = |Case { query, nearest }: &Case| {
-            let truth = Vec::from_iter(nearest.iter().map(|expected| expected.id));
-            index.recall_of(query, &index.search(query, &options).unwrap(), &truth).unwrap()
-        };
-        let recall = cases.iter().map(recall_of).sum::<f64>() / cases.len() as f64;
+        let recall = mean_recall(&index, &cases, &options);
         assert!(recall >= listed[5].parse().unwrap(), "{name} reaches only {recall}");
     }
+}
+
+#[test]
+fn each_file_is_retuned_with_ramps_and_keeps_its_answers() {
+    let folder = tempfile::tempdir().unwrap();
+    let path = folder.path().join("retuned.abs");
+    for Frozen { name, index, cases, .. } in frozen_files() {
+        // So few rows can confirm no more.
+        Tuner::new().recall(0.8).tune(&index, &path).unwrap();
+        let retuned = Index::open(&path).unwrap();
+        retuned.verify(&VerifyOptions::new()).unwrap();
+        let info = retuned.info();
+        let has_ramps = info.sections.iter().any(|section| section.kind == 18);
+        assert_eq!(has_ramps, info.rows > K as u64 && !info.paper, "{name}");
+        assert_eq!(info.covers_new_groups, info.tuned_on == TunedOn::HeldOutRows, "{name}");
+        assert_eq!(info.kept_queries, index.info().kept_queries, "{name}");
+        if has_ramps {
+            let options = SearchOptions::new().k(K).recall(0.8);
+            assert_eq!(retuned.method(&options).unwrap(), Method::Measured, "{name}");
+            let recall = mean_recall(&retuned, &cases, &options);
+            assert!(recall >= 0.77, "{name} reaches only {recall}");
+        }
+    }
+}
+
+#[test]
+fn the_later_sections_are_read_unless_stale() {
+    let described = ["l2_none_ramps", "l2_stale_ramps", "cosine_edge_kept"].map(|name| {
+        let info = Index::open(format!("fixtures/v1.1/{name}.abs")).unwrap().info();
+        let later = info.sections.iter().filter(|section| section.kind >= 18).count();
+        (later, info.covers_new_groups, info.kept_queries)
+    });
+    assert_eq!(described, [(2, true, 0), (2, false, 0), (3, false, 200)]);
 }
 
 #[test]

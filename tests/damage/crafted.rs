@@ -37,6 +37,36 @@ fn extreme_rungs_still_give_full_answers() {
 }
 
 #[test]
+fn extreme_ramps_still_give_full_answers() {
+    let (tiny, huge) = (f32::from_bits(1), f32::MAX);
+    let knots = [[0.0; 4], [0.0, f32::INFINITY, 0.0, tiny], [huge, huge, 0.0, 1.0]];
+    let deltas = [[tiny; 3], [huge; 3], [tiny, huge, tiny], [huge, tiny, huge]];
+    for name in [RAMPED, KEPT] {
+        for (knots, deltas) in knots.into_iter().flat_map(|it| deltas.map(|deltas| (it, deltas))) {
+            let file = edited(name, |draft| {
+                draft.set(RAMPS, 8, knots);
+                draft.part(RAMPS).content[24..].chunks_mut(20).for_each(|it| put(it, 0, deltas));
+            });
+            let index = Index::from_bytes(file).unwrap();
+            assert!(exercise(&index).is_empty());
+            assert_eq!(search(&index, &SearchOptions::new()).unwrap(), 10, "{knots:?} {deltas:?}");
+        }
+    }
+}
+
+#[test]
+fn a_walk_reports_a_start_that_leads_nowhere() {
+    for (name, section) in [(RAMPED, "fingerprints"), (KEPT, "edge codes")] {
+        let file = edited(name, |draft| {
+            draft.part(FINGERPRINTS).content.chunks_mut(64).for_each(|it| it[..48].fill(0x7f));
+        });
+        let index = Index::from_bytes(file).unwrap();
+        let outcome = index.search(index.vector(0).unwrap(), &SearchOptions::new());
+        assert_eq!(fault_of(outcome).section, section);
+    }
+}
+
+#[test]
 fn a_k_beyond_the_rows_gives_them_all() {
     let file = edited(INNER_PRODUCT, |draft| {
         draft.set(TUNING, 12, 65_536u32);
@@ -91,7 +121,7 @@ fn lookups_report_a_damaged_id_map() {
 #[test]
 fn any_section_may_be_one_repeated_word() {
     let words = [0, 1, u32::MAX, f32::MAX.to_bits(), f32::NEG_INFINITY.to_bits(), 0xfbff_fbff];
-    for name in [NODE, EDGE_AND_KEYS] {
+    for name in [NODE, EDGE_AND_KEYS, RAMPED, KEPT] {
         let sound = Draft::of(&frozen(name));
         for (at, word) in (0..sound.parts.len()).flat_map(|at| words.map(|word| (at, word))) {
             let mut draft = sound.clone();

@@ -32,7 +32,11 @@ pub fn exercise(index: &Index) -> Vec<Error> {
     findings.note(index.degrees());
     findings.note(index.ids());
     for id in [0, 1, 2, 3, 4, index.len() / 2, index.len(), u64::MAX] {
-        findings.note(index.vector(id));
+        // A stored row as the query reaches its fingerprint.
+        let row = findings.note(index.vector(id));
+        if let Some(row) = row.filter(|row| id < 2 && row.iter().all(|value| value.is_finite())) {
+            findings.note(index.search(row, &SearchOptions::new().k(1).recall(0.5)));
+        }
         findings.note(index.links(id));
         let key = findings.note(index.key(id)).flatten();
         findings.note(index.id_of(key.unwrap_or("twin")));
@@ -44,6 +48,7 @@ pub fn exercise(index: &Index) -> Vec<Error> {
     let requests = [
         plain,
         plain.k(1).recall(0.5),
+        plain.k(11),
         plain.k(120),
         plain.k(2).beam(4, 1.2),
         plain.k(3).exact(),

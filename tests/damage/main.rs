@@ -40,6 +40,9 @@ const KEY_TEXT: u32 = 14;
 const KEY_ORDER: u32 = 15;
 const PROBES: u32 = 16;
 const RECIPE: u32 = 17;
+const RAMPS: u32 = 18;
+const KEPT_QUERIES: u32 = 19;
+const FINGERPRINTS: u32 = 20;
 
 /// Frozen files, by what they are used for here.
 const TINY: &str = "tiny_keys";
@@ -49,9 +52,13 @@ const EDGE: &str = "l2_edge";
 const EDGE_AND_KEYS: &str = "cosine_edge_keys";
 const LOSSLESS: &str = "l2_node_lossless";
 const INNER_PRODUCT: &str = "ip_none_pareto";
+const RAMPED: &str = "l2_none_ramps";
+const STALE: &str = "l2_stale_ramps";
+const KEPT: &str = "cosine_edge_kept";
 
 fn frozen(name: &str) -> Vec<u8> {
-    fs::read(format!("fixtures/v1/{name}.abs")).unwrap()
+    let read = |folder| fs::read(format!("fixtures/{folder}/{name}.abs"));
+    read("v1").or_else(|_| read("v1.1")).unwrap()
 }
 
 /// A frozen file after an edit, with its sections placed again and every checksum redone.

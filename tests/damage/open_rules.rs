@@ -103,6 +103,10 @@ refused! {
     }) => "checksums: it has";
     more_seeds_than_rows: resized(TINY, SEEDS, 24) => "seeds: it has";
     part_of_a_probe: resized(PLAIN, PROBES, 6) => "probes: it has";
+    part_of_a_kept_query: longer(KEPT, KEPT_QUERIES) => "kept queries: it has";
+    no_kept_queries: resized(KEPT, KEPT_QUERIES, 0) => "kept queries: it has";
+    long_fingerprints: longer(RAMPED, FINGERPRINTS) => "fingerprints: it has";
+    too_few_buckets: resized(RAMPED, FINGERPRINTS, 64) => "fingerprints: it has";
     keys_without_text: without(TINY, KEY_TEXT) => "incomplete";
     codes_without_a_quantizer: without(NODE, QUANTIZER) => "incomplete";
     a_quantizer_without_codes: without(NODE, NODE_CODES) => "incomplete";
@@ -142,6 +146,20 @@ refused! {
     an_unknown_algorithm: content(TINY, RECIPE, 16, 2u32) => "recipe: its content";
     unknown_codes: content(TINY, RECIPE, 20, 3u32) => "recipe: its content";
     an_odd_degree: content(TINY, RECIPE, 24, 17u32) => "recipe: its content";
+
+    hit_ramps: hit(RAMPED, RAMPS) => "ramps: the checksum";
+    ramps_without_a_head: resized(RAMPED, RAMPS, 20) => "ramps: its content";
+    stale_ramps_without_a_head: resized(STALE, RAMPS, 20) => "ramps: its content";
+    fewer_ramps_than_rungs: resized(RAMPED, RAMPS, 44) => "ramps: its content";
+    long_ramps: longer(RAMPED, RAMPS) => "ramps: its content";
+    too_many_sizes_of_group: content(RAMPED, RAMPS, 4, 3u32) => "ramps: its content";
+    a_negative_knot: content(RAMPED, RAMPS, 8, -0f32) => "ramps: its content";
+    knots_out_of_order: content(RAMPED, RAMPS, 16, [2f32, 1.0]) => "ramps: its content";
+    a_knot_of_nan: content(RAMPED, RAMPS, 12, f32::NAN) => "ramps: its content";
+    a_ramp_from_zero: content(RAMPED, RAMPS, 24, 0f32) => "ramps: its content";
+    a_ramp_to_infinity: content(RAMPED, RAMPS, 32, f32::INFINITY) => "ramps: its content";
+    a_ramp_with_a_recall_above_one: content(RAMPED, RAMPS, 36, 1.5f32) => "ramps: its content";
+    a_ramp_with_negative_visits: content(RAMPED, RAMPS, 40, -1f32) => "ramps: its content";
 
     a_short_quantizer: resized(NODE, QUANTIZER, 8) => "quantizer: its content";
     a_lift_under_l2: content(EDGE, QUANTIZER, 0, 25u32) => "quantizer: its content";
@@ -200,6 +218,21 @@ fn reserved_bytes_and_flags_are_ignored() {
     for file in [header(TINY, 80, 1u32), entry(VECTORS, 4, 1u32 | 8), entry(VECTORS, 28, 1u32)] {
         verify(&Index::from_bytes(file).unwrap()).unwrap();
     }
+}
+
+#[test]
+fn stale_ramps_are_ignored_whatever_they_hold() {
+    let visits = |file: Vec<u8>| {
+        let index = Index::from_bytes(file).unwrap();
+        verify(&index).unwrap();
+        let search = |id| index.search(index.vector(id).unwrap(), &SearchOptions::new()).unwrap();
+        Vec::from_iter((0..100).map(|id| search(id).visits))
+    };
+    let plain = visits(without(RAMPED, RAMPS));
+    assert_ne!(visits(frozen(RAMPED)), plain);
+    assert_eq!(visits(content(RAMPED, RAMPS, 0, 0u32)), plain);
+    assert_eq!(visits(edited(RAMPED, |draft| draft.part(RAMPS).content.fill(0xff))), plain);
+    assert_eq!(visits(frozen(STALE)), visits(without(STALE, RAMPS)));
 }
 
 #[test]

@@ -117,3 +117,13 @@ fn flips_under_fresh_checksums_with_node_codes_and_removed_rows() {
 fn flips_under_fresh_checksums_without_codes() {
     on_one_thread(|| flip_under_fresh_checksums(INNER_PRODUCT));
 }
+
+#[test]
+fn flips_under_fresh_checksums_with_ramps_and_fingerprints() {
+    on_one_thread(|| flip_under_fresh_checksums(RAMPED));
+}
+
+#[test]
+fn flips_under_fresh_checksums_with_kept_queries_and_handles_for_starts() {
+    on_one_thread(|| flip_under_fresh_checksums(KEPT));
+}

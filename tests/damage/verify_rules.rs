@@ -36,6 +36,21 @@ fn swap_first_two(draft: &mut Draft, kind: u32) {
     draft.part(kind).content[..8].rotate_left(4);
 }
 
+/// Where the first bucket of fingerprints with some free and some used slots starts.
+fn open_bucket(draft: &mut Draft) -> usize {
+    (0..).step_by(64).find(|at| (1..12).contains(&draft.get::<u32>(FINGERPRINTS, at + 60))).unwrap()
+}
+
+fn edit_bucket(draft: &mut Draft, at: usize, change: impl FnOnce(u32) -> u32) {
+    let at = open_bucket(draft) + at;
+    let old = draft.get(FINGERPRINTS, at);
+    draft.set(FINGERPRINTS, at, change(old));
+}
+
+fn fill_every_bucket(draft: &mut Draft) {
+    draft.part(FINGERPRINTS).content.chunks_mut(64).for_each(|bucket| put(bucket, 60, 12u32));
+}
+
 /// Each line is a test: the edited file opens and passes its checksums, no call panics on it, and
 /// verification reports a fault that starts with these words.
 macro_rules! found {
@@ -109,6 +124,18 @@ found! {
         => "edge codes, stored row 3: the estimates";
     a_wrong_sign: EDGE, |d| flip_in_record(d, BLOCKS_AT + 128, 1)
         => "edge codes, stored row 3: the estimates";
+    a_nan_in_a_kept_query: KEPT, |d| d.set(KEPT_QUERIES, 100, f32::NAN)
+        => "kept queries: a value is not finite";
+    an_overfull_bucket: RAMPED, |d| edit_bucket(d, 60, |_| 13) => "fingerprints: a start";
+    more_starts_than_rows: RAMPED, fill_every_bucket => "fingerprints: a start";
+    a_start_out_of_range: RAMPED, |d| edit_bucket(d, 0, |_| u32::MAX) => "fingerprints: a start";
+    a_start_that_is_no_handle: KEPT, |d| edit_bucket(d, 0, |handle| handle + 1)
+        => "fingerprints: a start";
+    the_start_of_another_row: RAMPED, |d| edit_bucket(d, 0, |node| (node + 300) % 600)
+        => "fingerprints, stored row";
+    a_wrong_tag: KEPT, |d| edit_bucket(d, 48, |tags| tags ^ 1) => "fingerprints, stored row";
+    a_row_without_a_start: RAMPED, |d| edit_bucket(d, 60, |used| used - 1)
+        => "fingerprints, stored row";
 }
 
 #[test]

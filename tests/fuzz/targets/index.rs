@@ -19,13 +19,17 @@ use draft::{Draft, get, seal_front};
 type Edit = [u8; 14];
 
 static FROZEN: LazyLock<Vec<Draft>> = LazyLock::new(|| {
-    let folder = concat!(env!("CARGO_MANIFEST_DIR"), "/../../../fixtures/v1");
-    let manifest = std::fs::read_to_string(format!("{folder}/manifest.tsv")).unwrap();
-    let names = manifest.lines().skip(1).filter_map(|line| line.split('\t').next());
     // Coverage is steadier, and runs are faster, if the library's jobs stay on this thread.
     rayon::ThreadPoolBuilder::new().num_threads(1).use_current_thread().build_global().unwrap();
-    names.map(|name| Draft::of(&std::fs::read(format!("{folder}/{name}.abs")).unwrap())).collect()
+    ["v1", "v1.1"].into_iter().flat_map(listed_in).collect()
 });
+
+fn listed_in(folder: &str) -> Vec<Draft> {
+    let folder = format!("{}/../../../fixtures/{folder}", env!("CARGO_MANIFEST_DIR"));
+    let manifest = std::fs::read_to_string(format!("{folder}/manifest.tsv")).unwrap();
+    let names = manifest.lines().skip(1).filter_map(|line| line.split('\t').next());
+    names.map(|name| Draft::of(&std::fs::read(format!("{folder}/{name}.abs")).unwrap())).collect()
+}
 
 /// Writes 1, 2, 4 or 8 bytes of the edit's value at an aligned place.
 fn overwrite(bytes: &mut [u8], edit: &Edit) {
