@@ -2,10 +2,16 @@
 
 mod allocations;
 mod common;
+#[allow(dead_code)]
+#[path = "../damage/draft.rs"]
+mod draft;
 mod filters;
 mod hard_data;
+mod kept_queries;
 mod keys;
+mod kinds;
 mod partitions;
+mod promise;
 mod search;
 mod tuning;
 mod updates;

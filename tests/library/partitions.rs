@@ -7,10 +7,10 @@ use absindex::{Builder, Error, Event, Monitor, Plan, SearchOptions};
 use crate::common::*;
 
 /// The builder's fixed needs, and room for about 4,000 rows.
-const MEMORY: u64 = (48 << 20) + 1_600_000;
+pub const MEMORY: u64 = (48 << 20) + 1_600_000;
 
 /// Records the stages that link partitions, and cancels when one of them starts.
-fn watcher(cancel_at: &'static str) -> (Monitor, Arc<Mutex<Vec<String>>>) {
+pub fn watcher(cancel_at: &'static str) -> (Monitor, Arc<Mutex<Vec<String>>>) {
     let (own, stages) = (Arc::new(OnceLock::<Monitor>::new()), Arc::new(Mutex::new(Vec::new())));
     let (shared, seen) = (own.clone(), stages.clone());
     let monitor = Monitor::new(move |event| {

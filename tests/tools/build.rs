@@ -12,7 +12,10 @@ fn a_build_takes_its_options_and_reports_in_json() {
     let folder = Folder::new();
     let options = "--limit 1000 --metric ip --codes none --recall 0.8 -k 5";
     let report = folder.json(&format!("absbuild {SAMPLE} -o x.abs {options}"));
-    assert_eq!(fields(&report), "bytes codes default_rung dim rows seconds tuning_seconds");
+    assert_eq!(
+        fields(&report),
+        "bytes codes covers_new_groups default_rung dim rows seconds tuned_on tuning_seconds"
+    );
     assert_eq!(report["bytes"], folder.read("x.abs").len());
     let info = folder.json("absdump x.abs");
     let shown = ["rows", "metric", "codes", "recall", "k"].map(|field| info[field].to_string());

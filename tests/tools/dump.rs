@@ -25,8 +25,9 @@ fn the_overview_shows_every_part() {
     let info = folder.json("absdump words.abs");
     assert_eq!(
         fields(&info),
-        "bytes codes default_rung degrees dim edges goal has_keys identity k ladder metric next_id \
-         paper recall rows sections seeds tuned_on tuning_queries version"
+        "bytes codes covers_new_groups default_rung degrees dim edges goal has_keys identity k \
+         kept_queries ladder metric next_id paper recall rows sections seeds tuned_on \
+         tuning_queries version"
     );
     assert_eq!(fields(&info["degrees"]), "histogram max mean median min q1 q3");
     assert_eq!(fields(&info["ladder"][0]), "bsize delta k max_visits measured recall visits");

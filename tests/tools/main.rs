@@ -4,6 +4,7 @@ mod build;
 mod docs;
 mod dump;
 mod process;
+mod promise;
 mod replacing;
 mod search;
 mod turns;

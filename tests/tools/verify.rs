@@ -27,10 +27,12 @@ fn each_file_gets_its_own_verdict() {
 fn recall_passes_on_the_rows_and_fails_on_unlike_queries() {
     let folder = Folder::with_words();
     let check = &folder.json("absverify words.abs --recall")["recall_check"];
-    assert_eq!(fields(check), "k measured measured_on passed queries recall");
+    assert_eq!(fields(check), "k measured measured_on new_groups passed queries recall");
     let mut random = fastrand::Rng::with_seed(1);
     let mut query = || format!("{:?}\n", [(); 100].map(|()| random.f32() - 0.5));
     folder.write("noise.jsonl", (0..500).map(|_| query()).collect::<String>());
+    // The default tuning serves even these. One on stored rows, the easiest queries, does not.
+    folder.run("abstune words.abs -k 1 --tune-queries fixtures/glove-sample.txt");
     let text = folder.exits(1, "absverify words.abs --recall --queries noise.jsonl").stdout;
     assert!(text.contains("BELOW the target"), "{text}");
 }

@@ -109,3 +109,19 @@ def test_progress_shows_and_is_erased(place, index, monkeypatch):
     absindex.tune("x.abs")
     *drawn, erased, rest = stream.getvalue().split("\r")
     assert any(drawn) and erased.isspace() and rest == ""
+
+
+def test_kept_queries_outlast_updates_until_they_are_dropped(rows, queries):
+    def state():
+        info = absindex.open("x.abs").info()
+        return info["tuned_on"], info["kept_queries"]
+
+    absindex.build(rows[:600], "x.abs", tune_queries=queries, keep_queries=True)
+    absindex.append("x.abs", rows[600:1300])
+    absindex.tune("x.abs", k=5)
+    assert state() == ("user-queries", len(queries))
+    with pytest.warns(UserWarning, match="keep_queries="):
+        absindex.tune("x.abs", recall=0.9, keep_queries=False)
+    assert state() == ("held-out-rows", 0)
+    with pytest.raises(ValueError, match="no queries to keep"):
+        absindex.tune("x.abs", keep_queries=True)
