@@ -2,20 +2,25 @@
 """Measure filters, updates and radius search.
 
 filters  recall and time of allow-lists on fashion, against an exact scan of the allowed rows
+others   the filter "not the query's class" on fashion and minilm
 append   adding 1% to sift, against a rebuild
+topic    adding a whole class, under 8% of the rows, and searching for it
+remove   removing 60% of the rows
 churn    ten rounds of removing and adding 10% on fashion, against a fresh build
 radius   recall of --radius against --radius --exact
 """
 
 from collections import Counter
+from pathlib import Path
 
 import numpy as np
 
 from bench import Bench, parser, run_parts
-from dataset import distances, exact, recall
+from dataset import Dataset, distances, exact, recall
 from tables import at_least, at_most, number, ratio, table
 
 REQUEST = ("-k", 10, "--recall", 0.95)
+TARGETS = (0.9, 0.95, 0.99)
 
 
 def filters(bench: Bench) -> str:
@@ -41,6 +46,86 @@ def filters(bench: Bench) -> str:
             rows.append([label, number(len(allowed)), *checks, number(ours), number(scan), at_most(scan / ours, 1.5)])
     head = ["Allowed", "Rows", "Recall", "Missing or forbidden", "Queries/s", "Exact scan", "Time / scan (goal ≤ 1.5)"]
     return table("Filters on fashion", head, rows)
+
+
+def some_classes(data: Dataset, count: int) -> list[int]:
+    """The largest classes that have at most a tenth of the rows."""
+    sizes = np.bincount(data.array("labels"))
+    return [int(label) for label in np.argsort(-sizes, kind="stable") if sizes[label] * 10 <= sizes.sum()][:count]
+
+
+def queries_of(data: Dataset, label: int, count: int) -> np.ndarray:
+    """Queries have no labels, so each counts as of its nearest row's class."""
+    return np.asarray(data.array("query")[data.array("labels")[data.array("truth")[:, 0]] == label][:count])
+
+
+def others(bench: Bench) -> str:
+    rows = []
+    for data in bench.selected("fashion", "minilm"):
+        index, _ = bench.index(data)
+        base = data.array("base")
+        for label in some_classes(data, 3):
+            allowed, queries = np.flatnonzero(data.array("labels") != label), queries_of(data, label, 210)
+            with bench.scratch() as folder:
+                np.save(folder / "allow.npy", allowed)
+                runs = []
+                for start in range(0, len(queries), 7):  # eight would share a scan, and so prefer it
+                    np.save(folder / "few.npy", queries[start : start + 7])
+                    runs.append(bench.search(index, folder / "few.npy", "--allow", folder / "allow.npy", *REQUEST))
+            found = np.concatenate([ids for ids, _ in runs])
+            truth = allowed[exact(base[allowed], queries, data.metric, 10)]
+            got = recall(base, queries, truth, np.where(np.isin(found, allowed), found, -1), data.metric)
+            visits = sum(run["visits"] * len(ids) for ids, run in runs) / len(queries)
+            rows.append(
+                [data.name, label, number(len(allowed)), len(queries), at_least(got, 0.94, ".4f"), number(visits)]
+            )
+    head = ["Set", "Class", "Rows allowed", "Queries", "Recall", "Visits"]
+    return table("Not the query's class, asked for 0.95", head, rows, "A scan visits every allowed row.")
+
+
+def at_targets(bench: Bench, index: Path, data: Dataset, queries: np.ndarray, row_of_id: np.ndarray) -> list[str]:
+    """The recall at each target of an updated index. `row_of_id` is the set's row, or -1 for a removed one."""
+    base, live, cells = data.array("base"), row_of_id[row_of_id >= 0], []
+    truth = live[exact(base[live], queries, data.metric, 10)]
+    np.save(index.with_name("queries.npy"), queries)
+    for target in TARGETS:
+        ids, run = bench.search(index, index.with_name("queries.npy"), "-k", 10, "--recall", target)
+        got = recall(base, queries, truth, np.where(ids < 0, -1, row_of_id[ids]), data.metric)
+        cells.append(at_least(got, target - 0.01, ".4f") + ("" if run["method"] == "measured" else " (scan)"))
+    return cells
+
+
+def topic(bench: Bench) -> str:
+    rows = []
+    for data in bench.selected("fashion", "minilm"):
+        base, (label,) = data.array("base"), some_classes(data, 1)
+        old, new = (np.flatnonzero((data.array("labels") == label) == is_new) for is_new in (False, True))
+        new = new[: len(old) * 7 // 100]
+        with bench.scratch() as folder:
+            index = folder / "index.abs"
+            np.save(folder / "old.npy", base[old])
+            np.save(folder / "new.npy", base[new])
+            bench.build(index, folder / "old.npy", "--metric", data.metric)
+            bench.build(index, index, folder / "new.npy")
+            cells = at_targets(bench, index, data, queries_of(data, label, 1000), np.concatenate([old, new]))
+        rows.append([data.name, label, f"{len(new) / len(old):.1%}", *cells])
+    return table("Appending a new class, and searching for it", ["Set", "Class", "Added", *TARGETS], rows)
+
+
+def remove(bench: Bench) -> str:
+    rows = []
+    for data in bench.selected("fashion", "minilm"):
+        index, _ = bench.index(data)
+        row_of_id = np.arange(len(data.array("base")))
+        gone = np.random.default_rng(1).permutation(row_of_id)[: len(row_of_id) * 6 // 10]
+        row_of_id[gone] = -1
+        with bench.scratch() as folder:
+            np.savetxt(folder / "gone.txt", gone, "%d")
+            bench.build(folder / "left.abs", index, "--remove", folder / "gone.txt")
+            rows.append(
+                [data.name, *at_targets(bench, folder / "left.abs", data, data.array("query")[:2000], row_of_id)]
+            )
+    return table("Recall after removing 60% of the rows", ["Set", *TARGETS], rows)
 
 
 def append(bench: Bench) -> str:
@@ -125,4 +210,6 @@ def radius(bench: Bench) -> str:
 
 
 if __name__ == "__main__":
-    run_parts(parser(__doc__), {"filters": filters, "append": append, "churn": churn, "radius": radius})
+    run_parts(
+        parser(__doc__), {part.__name__: part for part in (filters, others, append, topic, remove, churn, radius)}
+    )

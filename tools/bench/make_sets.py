@@ -14,6 +14,7 @@ from dataset import Dataset
 from recipes.chunks import chunks
 from recipes.fashion import fashion
 from recipes.glove import glove
+from recipes.hard import KINDS, synthetic
 from recipes.minilm import minilm
 from recipes.sift import sift
 
@@ -24,6 +25,7 @@ RECIPES: dict[str, Callable[[Path, Path], None]] = {
     "minilm": minilm,
     "chunks": chunks,
     "sift-10m": partial(sift, rows=10_000_000, queries=1000),
+    **{name: partial(synthetic, kind=kind) for name, kind in KINDS.items()},
 }
 
 

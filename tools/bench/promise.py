@@ -3,11 +3,15 @@
 
 cells    recall at each k and target, from one default file a set
 waste    work against the cheapest setting that meets the target in hindsight
+hard     queries from new groups, copies and ties, against a file tuned on such queries
+itself   the share of stored rows that find themselves
+smooth   the most that one more neighbour costs
 other    tuning on the user's own queries
 tuning   the share of a build that tuning takes
 paper    --paper and the default beside the published figures
 """
 
+from itertools import pairwise
 from pathlib import Path
 from statistics import median
 
@@ -17,10 +21,12 @@ from bench import Bench, log, parser, run_parts
 from curves import Curve, bracket, value_at
 from dataset import SETS, Dataset, recall
 from machine import THREADS, Record
+from recipes.hard import KINDS
 from tables import at_least, at_most, number, ratio, table
 
 KS = (1, 10, 32, 100)
 TARGETS = (0.8, 0.9, 0.95, 0.97, 0.99)
+HARD_TARGETS = (0.9, 0.95, 0.99)
 DEGREES = ("mean", "min", "q1", "median", "q3", "max")
 # From the paper, at k = 32: the nearest set, its degrees, and by target its visits, train and test recall.
 PUBLISHED = {
@@ -105,6 +111,56 @@ def waste(bench: Bench) -> str:
     return table("Work over the cheapest setting in hindsight", ["Set", "k", *TARGETS], rows, note)
 
 
+def hard(bench: Bench) -> str:
+    rows = []
+    for data in map(bench.data, bench.args.kinds):
+        index, _ = bench.index(data)
+        queries, truth = data.array("query"), data.array("truth")
+        half = len(queries) // 2
+        with bench.scratch() as folder:
+            tune, test, told = folder / "tune.npy", folder / "test.npy", folder / "told.abs"
+            np.save(test, queries[:half])
+            np.save(tune, queries[half:])
+            bench.summary("abstune", index, "--tune-queries", tune, "-o", told, "--threads", THREADS)
+            for target in HARD_TARGETS:
+                request = (test, "-k", 10, "--recall", target, "--threads", THREADS)
+                (found, run), (_, best) = (bench.search(file, *request) for file in (index, told))
+                got = at_least(recall(data.array("base"), queries, truth, found, data.metric), target - 0.01, ".4f")
+                work = at_most(run["visits"] / best["visits"], 1.5)
+                rows.append([data.name, target, got, run["method"], number(run["visits"]), work])
+    head = ["Set", "Target", "Recall", "Method", "Visits", "Work / tuned on such queries (goal ≤ 1.5)"]
+    return table("Hard kinds of data, k = 10", head, rows)
+
+
+def itself(bench: Bench) -> str:
+    rows = []
+    for data in bench.selected(*SETS):
+        index, _ = bench.index(data)
+        base, shares = data.array("base"), []
+        sample = np.sort(np.random.default_rng(1).permutation(len(base))[:20_000])
+        stored = base[sample]
+        with bench.scratch() as folder:
+            np.save(folder / "rows.npy", stored)
+            for k in (1, 10):
+                found, _ = bench.search(index, folder / "rows.npy", "-k", k, "--threads", THREADS)
+                # A copy of the row is as good.
+                got = recall(base, stored, sample[:, None], found[:, :1], data.metric)
+                shares.append(at_least(got, 0.999, ".5f"))
+        rows.append([data.name, number(len(sample)), *shares])
+    return table("Stored rows that find themselves", ["Set", "Rows tried", "k = 1", "k = 10"], rows)
+
+
+def smooth(bench: Bench) -> str:
+    rows = []
+    for data in bench.selected(*SETS):
+        index, _ = bench.index(data)
+        search = ("abssearch", index, data.path("query"), "--limit", 300, "--threads", THREADS)
+        visits = [bench.summary(*search, "-k", k)["visits"] for k in range(1, 102)]
+        growth, k = max((more / fewer, k) for k, (fewer, more) in enumerate(pairwise(visits), 1))
+        rows.append([data.name, f"{k} to {k + 1}", at_most(growth, 1.15)])
+    return table("The most that one more neighbour costs, to k = 101", ["Set", "k", "Work (goal ≤ 1.15)"], rows)
+
+
 def other(bench: Bench) -> str:
     data = bench.data("minilm")
     queries, truth = data.array("query-other"), data.array("truth-other")
@@ -167,4 +223,6 @@ if __name__ == "__main__":
     options.add_argument(
         "--paper-recalls", nargs="+", type=float, choices=TARGETS[:4], default=[0.95], help="each takes a build a set"
     )
-    run_parts(options, {"cells": cells, "waste": waste, "other": other, "tuning": tuning, "paper": paper})
+    kinds = ["chunks", *KINDS]
+    options.add_argument("--kinds", nargs="+", choices=kinds, default=kinds, help="the sets of the part `hard`")
+    run_parts(options, {part.__name__: part for part in (cells, waste, hard, itself, smooth, other, tuning, paper)})
