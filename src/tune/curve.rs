@@ -58,7 +58,7 @@ impl Sums {
 }
 
 pub(super) struct Curve {
-    k: usize,
+    pub k: usize,
     bsize: usize,
     queries: usize,
     sums: Vec<Sums>,

@@ -22,9 +22,13 @@ pub(super) const ALWAYS_SOUGHT: f64 = 0.99;
 /// The few selecting queries say little about higher recalls, which get a beam this many times as
 /// wide, or the next if that falls short.
 const WIDENINGS: [usize; 3] = [2, 8, 64];
-/// How far above the selected step the climbs start, with the selected beam and with wider ones.
-/// A start that is too low or too high only costs time.
-const HEAD_STARTS: [usize; 2] = [10, 35];
+/// Confirming takes a higher recall than the one confirmed. Climbs start where the selecting queries
+/// miss this share of what they may, and a few steps on, since a second round costs as much again.
+const LIKELY_MISSES: f64 = 0.65;
+const HEAD_START: usize = 5;
+/// New groups that miss at most this many times as much as ordinary queries never set Δ for the
+/// high recalls, where the ordinary ones are confirmed with half of their misses to spare.
+const AS_EASY: f64 = 1.25;
 /// A rung is raised until the next k costs at most this many times as much, where that k has a
 /// rung, and until the next rung's rule does at its own k, where the k between use both.
 const NEXT_K_COST: f64 = 1.1;
@@ -46,22 +50,43 @@ struct Walks<'a> {
     bsize: usize,
     /// The highest recall that they may serve.
     ceiling: f64,
-    /// For each cohort, its traces and its curve of a fixed Δ for each k.
-    confirming: Vec<(Traces<'a>, Vec<Climbed>)>,
+    /// For each cohort, its traces and its curve of a fixed Δ for each k. It has none if the
+    /// ordinary cohort stands for it.
+    confirming: Vec<Option<(Traces<'a>, Vec<Climbed>)>>,
     /// Of ordinary queries, to their very end.
     costs: Traces<'a>,
     is_affordable: bool,
 }
 
-impl Walks<'_> {
+impl<'a> Walks<'a> {
+    /// For each cohort, the walks that stand for it.
+    fn of_cohorts(&self) -> impl Iterator<Item = &(Traces<'a>, Vec<Climbed>)> {
+        self.confirming.iter().filter_map(|own| own.as_ref().or(self.confirming[0].as_ref()))
+    }
+
     /// The step of a fixed Δ that each cohort needs, if all confirm the recall.
     fn needs(&self, lane: usize, recall: f64) -> Option<Vec<usize>> {
-        let needs = self.confirming.iter().map(|(traces, curves)| {
+        let needs = self.of_cohorts().map(|(traces, curves)| {
             curves[lane]
                 .assuring(traces.cohort.population, recall)
                 .filter(|_| recall <= self.ceiling)
         });
         needs.collect()
+    }
+
+    /// For each cohort, whether it is of new groups that are as easy as ordinary queries.
+    fn are_easy(&self) -> Vec<bool> {
+        let all: Vec<_> = self.of_cohorts().collect();
+        let misses = |curves: &[Climbed]| {
+            let steps = all[0].1.iter().map(|it| it.reaching(self.ceiling).unwrap_or(it.last));
+            curves.iter().zip(steps).map(|(it, step)| 1.0 - it.curve.recall(step)).sum::<f64>()
+        };
+        let is_easy = |(traces, curves): &&(Traces, Vec<Climbed>)| {
+            let ratio = misses(curves) / misses(&all[0].1);
+            traces.cohort.population == Population::NewGroups
+                && (AS_EASY.recip()..=AS_EASY).contains(&ratio)
+        };
+        all.iter().map(is_easy).collect()
     }
 }
 
@@ -93,8 +118,9 @@ impl<'a> Ladder<'a> {
             return Ok(());
         };
 
-        let first = step.max(UNIT_STEP) + HEAD_STARTS[0];
-        let mut all = vec![Walks { ceiling: selected, ..self.climb(bsize, first, selected)? }];
+        let narrow = self.climb(bsize, step, selected, &vec![false; cohorts.len()])?;
+        let mut all = vec![Walks { ceiling: selected, ..narrow }];
+        let are_easy = all[0].are_easy();
         for widening in WIDENINGS {
             let (last, wider) = (&all[all.len() - 1], (widening * bsize).min(WIDEST));
             let is_served = |lane| all.iter().any(|walks| walks.needs(lane, top).is_some());
@@ -102,7 +128,7 @@ impl<'a> Ladder<'a> {
             if is_futile || (0..self.ks.len()).all(is_served) {
                 break;
             }
-            all.push(self.climb(wider, step.max(UNIT_STEP) + HEAD_STARTS[1], top)?);
+            all.push(self.climb(wider, step + 2 * HEAD_START, top, &are_easy)?);
         }
         for lane in (0..self.ks.len()).rev() {
             for &recall in recalls.iter().rev() {
@@ -116,22 +142,39 @@ impl<'a> Ladder<'a> {
     }
 
     /// Walks with one bsize, from the step `first` on, as far as the recall `top` takes.
-    fn climb(&self, bsize: usize, first: usize, top: f64) -> Result<Walks<'a>> {
+    fn climb(&self, bsize: usize, first: usize, top: f64, skipped: &[bool]) -> Result<Walks<'a>> {
         let (workload, ks, mut is_affordable) = (self.workload, self.ks, true);
-        let selecting = selecting(workload.queries.len());
-        let confirming = workload.cohorts.iter().map(|cohort| {
+        let (selecting, ordinary) = (selecting(workload.queries.len()), &workload.cohorts[0]);
+        let budget = |cohort| budget(workload, cohort, self.largest_k()) as f64;
+        let mut costs =
+            selection::traces((workload, ordinary), selecting.clone(), ks, bsize, false);
+        let likely = |it: &Climbed| it.reaching(1.0 - LIKELY_MISSES * (1.0 - top));
+        let is_enough = |it: &Climbed| it.curve.k < self.largest_k() || likely(it).is_some();
+        let rules = vec![Rule::flat(first.clamp(UNIT_STEP, last_step())); ks.len()];
+        let pilot =
+            climb(&mut costs, rules, budget(ordinary), is_enough)?.swap_remove(ks.len() - 1);
+        let first = likely(&pilot).unwrap_or(first).max(first) + HEAD_START;
+
+        let mut rules = vec![Rule::flat(first.min(last_step())); ks.len()];
+        let confirming = workload.cohorts.iter().zip(skipped).map(|(cohort, &is_skipped)| {
+            if is_skipped {
+                return Ok(None);
+            }
             let queries = selecting.end..cohort.len();
             let mut traces = selection::traces((workload, cohort), queries, ks, bsize, true);
-            let budget = budget(workload, cohort, self.largest_k()) as f64;
             let is_enough = |it: &Climbed| it.assuring(cohort.population, top).is_some();
-            let rules = vec![Rule::flat(first.min(last_step())); ks.len()];
-            let curves = climb(&mut traces, rules, budget, is_enough)?;
+            let curves = climb(&mut traces, rules.clone(), budget(cohort), is_enough)?;
             is_affordable &= curves.iter().all(|it| is_enough(it) || it.last == last_step());
-            Ok((traces, curves))
+            if cohort.population == Population::Ordinary {
+                // The others seldom need less.
+                let needs = curves.iter().map(|it| it.assuring(cohort.population, top));
+                for (rule, need) in rules.iter_mut().zip(needs) {
+                    rule.step = need.unwrap_or(0).max(rule.step);
+                }
+            }
+            Ok(Some((traces, curves)))
         });
         let confirming = confirming.collect::<Result<_>>()?;
-        let costs =
-            selection::traces((workload, &workload.cohorts[0]), selecting, ks, bsize, false);
         let mut walks = Walks { bsize, ceiling: 1.0, confirming, costs, is_affordable };
 
         // A ramp takes far queries farther than any fixed Δ did. One more round serves all k.
@@ -140,7 +183,7 @@ impl<'a> Ladder<'a> {
             None => (Rule::flat(0), Rule::flat(0)),
         };
         let (fixed, ramped): (Vec<_>, Vec<_>) = (0..ks.len()).map(rules).unzip();
-        for (traces, _) in &mut walks.confirming {
+        for (traces, _) in walks.confirming.iter_mut().flatten() {
             traces.extend(&ramped)?;
         }
         walks.costs.extend(&fixed)?;
@@ -158,7 +201,8 @@ impl<'a> Ladder<'a> {
     ) -> Result<Option<Measured>> {
         let (k, fixed, ramp) = (self.ks[lane], max(needs), self.shape.likely_rule(needs).ramp);
         let lowest = Rule { step: UNIT_STEP, ramp }.deltas().into_iter().fold(1.0, f32::min) - 1.0;
-        let ramped = walks.confirming.par_iter().zip(needs).map(|((traces, _), &need)| {
+        let confirming: Vec<_> = walks.of_cohorts().collect();
+        let ramped = confirming.par_iter().zip(needs).map(|((traces, _), &need)| {
             let population = traces.cohort.population;
             if population == Population::Stored || ramp.0.iter().all(|rise| rise.gain == 0.0) {
                 return (need, 0);
@@ -173,6 +217,11 @@ impl<'a> Ladder<'a> {
         let is_of_use = confirmed.deltas().iter().any(|&delta| delta < DELTAS[fixed]);
         let is_whole = confirmed.step < last_step();
         let confirmed = if is_of_use && is_whole { confirmed } else { Rule::flat(fixed) };
+
+        let longest =
+            confirming.iter().map(|(_, of)| of[lane].curve.most_visits(fixed)).chain(longest);
+        let longest = longest.max().unwrap_or(0);
+        let fixed_measured = confirming[0].1[lane].curve.recall(fixed);
 
         let costs = &mut walks.costs;
         let least_visits = match next {
@@ -189,19 +238,18 @@ impl<'a> Ladder<'a> {
         }
 
         let (fixed_visits, fixed_longest) = costs.work(lane, Rule::flat(fixed))?;
-        let longest = (walks.confirming.iter().map(|(_, of)| of[lane].curve.most_visits(fixed)))
-            .chain(longest)
-            .fold(own_longest.max(fixed_longest), u32::max);
+        let longest = longest.max(own_longest).max(fixed_longest);
         let fixed = RungRecord {
             recall,
             k: k as u32,
             bsize: walks.bsize as u32,
             delta: DELTAS[fixed],
             max_visits: longest.saturating_mul(2).max(1),
-            measured: walks.confirming[0].1[lane].curve.recall(fixed) as f32,
+            measured: fixed_measured as f32,
             visits: fixed_visits as f32,
         };
-        let measured = walks.confirming[0].0.recall(lane, rule) as f32;
+        let ordinary = walks.of_cohorts().next().map(|(traces, _)| traces.recall(lane, rule));
+        let measured = ordinary.unwrap_or(0.0) as f32;
         Ok(Some(Measured {
             fixed,
             ramped: RampRecord { deltas: rule.deltas(), measured, visits: visits as f32 },
