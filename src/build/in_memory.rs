@@ -8,7 +8,7 @@ use crate::build::resources::{Resources, WorkDir};
 use crate::build::settings::Settings;
 use crate::build::take_in::{Dataset, Prepared, Survey};
 use crate::build::write::{Report, finish, write_rows};
-use crate::graph::Points;
+use crate::graph::{Points, Role};
 use crate::names::in_words;
 use crate::os::release_freed_memory;
 use crate::{Monitor, Result};
@@ -26,6 +26,7 @@ pub(super) fn build_in_memory(
     let Prepared { dataset, ref settings, ref survey, queries, old } = prepared;
 
     let all_rows = (0..dataset.len() as u32).collect();
+    let first_added_id = old.as_ref().map(|old| old.layout.header.next_id);
     let mut rough = RoughGraph::arrange(&dataset, all_rows, settings, survey, resources)?;
     let writer = write_rows(target, &dataset, &rough.rows, settings.store, survey, resources)?;
     let graph = writer.while_syncing(|| {
@@ -33,7 +34,7 @@ pub(super) fn build_in_memory(
             rough.reuse_links(&old.sequential_view(), &dataset, survey.point_kind(), monitor)?;
         }
         rough.grow(&dataset, settings, survey, "linking", resources)?;
-        polish(&rough, &dataset, settings, survey, resources)
+        polish(&rough, first_added_id, &dataset, settings, survey, resources)
     })?;
     drop((rough, dataset));
     release_freed_memory();
@@ -42,6 +43,7 @@ pub(super) fn build_in_memory(
 
 fn polish(
     rough: &RoughGraph,
+    first_added_id: Option<u64>,
     dataset: &Dataset,
     settings: &Settings,
     survey: &Survey,
@@ -50,7 +52,14 @@ fn polish(
     let points = Points::new(survey.point_kind(), &rough.points);
     let list = |node: u32, _| rough.lists[node as usize].all().into();
     let id_of = |node: u32| dataset.ids[rough.rows[node as usize] as usize];
-    FinalGraph::new(points, &rough.roles.of, list, id_of, settings, survey, resources)
+    let roles = &rough.roles.of;
+    let mut graph = FinalGraph::new(points, roles, list, id_of, settings, survey, resources)?;
+    if let Some(first) = first_added_id.filter(|_| !settings.is_paper()) {
+        let is_added =
+            |&node: &u32| u64::from(id_of(node)) >= first && roles[node as usize] == Role::Plain;
+        graph.seed_among(&Vec::from_iter((0..roles.len() as u32).filter(is_added)));
+    }
+    Ok(graph)
 }
 
 /// Says what the build needs, and refuses if the disk is too small. Returns what a table may take.

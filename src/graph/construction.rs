@@ -8,6 +8,7 @@ use std::sync::Mutex;
 
 use rayon::prelude::*;
 
+use super::near_links::add_near_links;
 use super::sat::Reduction;
 use super::{Links, Points, Role, disjoint_sample};
 use crate::beam::{Beam, BitSet, Graph, Item, Lists, ScoredWalk, ScoredWork, Scorer, Setting};
@@ -23,6 +24,9 @@ const TASK_NODES: usize = 64;
 const MAX_NEW_LINKS: usize = 32;
 /// Items expanded at once. More also find a little more, for the extra visits.
 const ABREAST: usize = 6;
+/// From this size on, a new graph has only one node in this many inserted.
+const MANY_NODES: usize = 16_384;
+const INSERTED_SHARE: usize = 16;
 const FIRST_TUNING: usize = 1024;
 /// The slack of the SAT reduction for spare links.
 const SPARE_SLACK: f32 = 1.17;
@@ -46,6 +50,12 @@ impl Rules {
     /// The most links that a node makes when it is inserted. As many again point back.
     pub fn new_links(&self, nodes: usize) -> usize {
         if self.paper { self.logarithm(nodes) } else { self.logarithm(nodes).min(MAX_NEW_LINKS) }
+    }
+
+    /// The leaders that a node follows at two levels of a carving. They grow as the logarithm does,
+    /// and are 4 and 3 for the default base.
+    pub(super) fn fanouts(&self) -> [usize; 2] {
+        [(1.4 / (self.log_base - 1.0)).round().clamp(2.0, 12.0) as usize, 3]
     }
 
     /// Nodes of one block cannot link to each other, so it stays small beside those that this run
@@ -158,8 +168,35 @@ impl<'a> Construction<'a> {
         Construction { points, rules, roles, lists, seeds: Vec::new(), benches: Mutex::default() }
     }
 
-    /// `nodes[..present]` are in the graph. Inserts the others in order; the probes are last.
-    pub fn insert(
+    /// `nodes[..present]` are in the graph. Links the others, which come in random order with the
+    /// probes last.
+    ///
+    /// In a large new graph only the first are inserted. They get the long links that lead a search
+    /// to the right region, and all get their near links from a quicker method.
+    pub fn link_all(
+        &mut self,
+        nodes: &[u32],
+        mut present: usize,
+        stage: &str,
+        monitor: &Monitor,
+    ) -> Result<()> {
+        let plain = nodes.partition_point(|&node| self.roles[node as usize] == Role::Plain);
+        if present == 0 && plain >= MANY_NODES && self.points.kind.coded && !self.rules.paper {
+            self.insert(
+                &nodes[..plain / INSERTED_SHARE],
+                0,
+                &format!("{stage} a sample"),
+                monitor,
+            )?;
+            let mut in_order = nodes[..plain].to_vec();
+            in_order.par_sort_unstable();
+            add_near_links(self.points, &in_order, &mut self.lists, (self.rules, stage), monitor)?;
+            present = plain;
+        }
+        self.insert(nodes, present, stage, monitor)
+    }
+
+    fn insert(
         &mut self,
         nodes: &[u32],
         mut present: usize,
@@ -173,10 +210,16 @@ impl<'a> Construction<'a> {
         while present < nodes.len() {
             monitor.progress(stage, present - first, nodes.len() - first)?;
             let k = self.rules.logarithm(present);
-            if k > seeded_at || self.seeds.is_empty() {
-                self.seeds = disjoint_sample(nodes[..present].iter().copied(), k, |node| {
-                    self.lists[node as usize].walked()
-                });
+            // Added nodes may lie far from the old ones, and need seeds of their own to meet.
+            let is_update = first > 0 && present < plain && !self.rules.paper;
+            if k > seeded_at || self.seeds.is_empty() || is_update {
+                let sample = |nodes: &[u32]| {
+                    disjoint_sample(nodes.iter().copied(), k, |node| {
+                        self.lists[node as usize].walked()
+                    })
+                };
+                let added = if is_update { &nodes[first..present] } else { &[] };
+                self.seeds = [sample(&nodes[..present]), sample(added)].concat();
                 seeded_at = k;
             }
             if self.rules.paper && present >= next_tuning {

@@ -1,10 +1,13 @@
 //! Builds the neighbour graph of a table of points. Nothing here knows of files.
 
+mod carving;
 mod construction;
 mod degree;
 mod insertion_tuner;
 mod links;
 mod locality;
+mod near_links;
+mod pair_table;
 mod parents;
 mod points;
 mod polish;
@@ -17,6 +20,7 @@ pub(crate) use construction::{Construction, Rules};
 pub(crate) use degree::{DEGREES, WorkModel, choose_degree};
 pub(crate) use links::Links;
 pub(crate) use locality::locality_order;
+pub(crate) use near_links::POOL_BYTES;
 pub(crate) use parents::{Parents, adopt, parents_of};
 pub(crate) use points::{PointKind, Points};
 pub(crate) use polish::Polisher;

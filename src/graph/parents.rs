@@ -9,7 +9,7 @@ use crate::format::NONE;
 use crate::format::edges::BLOCK_EDGES;
 
 /// The nearest rows that link back to each row.
-const PARENTS: usize = 3;
+pub(super) const PARENTS: usize = 3;
 /// A row near the centre of wide data can be the nearest of nearly all.
 const MAX_LIST: usize = 6 * BLOCK_EDGES;
 /// This many links at the end of a list may make way for children, if that saves a block of edges.

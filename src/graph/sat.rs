@@ -54,6 +54,7 @@ impl Reduction {
             }
             let (point, too_near) = (points.get(item.node()), item.score() / slack);
             while *nearest > too_near
+                && slack < f32::INFINITY
                 && let Some(&occluder) = self.occluders.get(*checked as usize)
             {
                 *nearest = nearest.min(points.distance(point, occluder));

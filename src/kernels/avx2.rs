@@ -5,7 +5,7 @@ use std::arch::x86_64::*;
 use zerocopy::{IntoBytes, transmute};
 
 use super::{EdgeSums, Item, Kernels, PANEL_QUERIES, PANEL_ROWS, RowKernels, SignTable, Trickle};
-use super::{element, to_each};
+use super::{PAIR_COLUMNS, PAIR_ROWS, PairSide, element, pairs, to_each};
 use crate::format::edges;
 
 /// Makes a plain function pointer of a function that needs the CPU features.
@@ -87,6 +87,8 @@ pub(super) fn detect() -> Option<Kernels> {
         ],
         l2_codes_to_each: detected!(l2_codes_to_each(from, table, nodes, out)),
         l2_codes: detected!(l2_codes(a, b)),
+        pair_keys: detected!(pair_keys(rows, columns, keys)),
+        next_pick: detected!(next_pick(open, last_pick, slack)),
         flip_and_mix: detected!(flip_and_mix(values, signs)),
         edge_signs: detected!(edge_signs(u, v, signs)),
         scan_edges: detected!(scan_edges(blocks, table, base, limit, out, upcoming)),
@@ -101,9 +103,10 @@ pub(super) fn detect() -> Option<Kernels> {
 }
 
 #[inline(always)]
-pub(crate) fn prefetch_start<T>(value: &T) {
-    // SAFETY: SSE is part of x86-64, and a prefetch has no effect that a program can observe.
-    unsafe { _mm_prefetch::<_MM_HINT_T0>(std::ptr::from_ref(value).cast()) }
+pub(crate) fn prefetch_start<T>(place: *const T) {
+    // SAFETY: SSE is part of x86-64, and a prefetch of any address has no effect that a program
+    // can observe.
+    unsafe { _mm_prefetch::<_MM_HINT_T0>(place.cast()) }
 }
 
 #[inline(always)]
@@ -189,6 +192,82 @@ fn l2_codes(a: &[u8], b: &[u8]) -> f32 {
     let four = _mm_add_epi32(_mm256_castsi256_si128(sum), _mm256_extracti128_si256::<1>(sum));
     let two = _mm_add_epi32(four, _mm_unpackhi_epi64(four, four));
     _mm_cvtsi128_si32(_mm_add_epi32(two, _mm_shuffle_epi32::<1>(two))) as u32 as f32
+}
+
+#[target_feature(enable = "avx2,fma,f16c")]
+fn pair_keys(rows: &PairSide, columns: &PairSide, keys: &mut [u16]) {
+    let (stride, width, ones) = (rows.stride(), columns.squares.len(), _mm256_set1_epi16(1));
+    for (start, squares) in (0..).step_by(16).zip(columns.squares.as_chunks::<16>().0) {
+        let panel = &columns.values[start / PAIR_COLUMNS * PAIR_COLUMNS * stride..]
+            [..PAIR_COLUMNS * stride];
+        let (panel, part) = (panel.as_chunks::<64>().0.as_chunks::<4>().0, start / 16 % 4);
+        let squares: [__m256i; 2] = transmute!(*squares);
+        for first in (0..rows.squares.len()).step_by(PAIR_ROWS) {
+            let codes = pairs::fours(rows, first, panel.len());
+            let mut dots = [[_mm256_setzero_si256(); 2]; PAIR_ROWS];
+            for (at, fours) in panel.iter().enumerate() {
+                let fours: [__m256i; 2] = transmute!(fours[part]);
+                for (dots, code) in dots.iter_mut().zip(codes) {
+                    let own = _mm256_set1_epi32(i32::from_le_bytes(code[at]));
+                    for half in 0..2 {
+                        let sums = _mm256_madd_epi16(_mm256_maddubs_epi16(own, fours[half]), ones);
+                        dots[half] = _mm256_add_epi32(dots[half], sums);
+                    }
+                }
+            }
+            for (row, mut dots) in (first..).zip(dots) {
+                let own = _mm256_set1_epi32(rows.squares[row] + pairs::KEY_FLOOR);
+                for (dot, squares) in dots.iter_mut().zip(squares) {
+                    let distances = _mm256_sub_epi32(
+                        _mm256_add_epi32(own, squares),
+                        _mm256_add_epi32(*dot, *dot),
+                    );
+                    let bits = _mm256_castps_si256(_mm256_cvtepi32_ps(distances));
+                    *dot = _mm256_srli_epi32::<16>(_mm256_slli_epi32::<
+                        { 16 - pairs::KEY_SHIFT as i32 },
+                    >(bits));
+                }
+                let packed =
+                    _mm256_permute4x64_epi64::<0b1101_1000>(_mm256_packus_epi32(dots[0], dots[1]));
+                let packed: [u16; 16] = transmute!(packed);
+                keys[row * width + start..][..16].copy_from_slice(&packed);
+            }
+        }
+    }
+}
+
+#[target_feature(enable = "avx2,fma,f16c")]
+fn next_pick(open: &mut [u16], last_pick: &[u16], slack: u16) -> Option<usize> {
+    let (open, slack) = (open.as_chunks_mut::<16>().0, _mm256_set1_epi16(slack as i16));
+    let (none, mut least) = (_mm256_set1_epi16(-1), _mm256_set1_epi16(-1));
+    for (at, open) in open.iter_mut().enumerate() {
+        let mut keys: __m256i = transmute!(*open);
+        if let Some(&hiding) = last_pick.as_chunks::<16>().0.get(at) {
+            let bound = _mm256_adds_epu16(transmute!(hiding), slack);
+            let stays = _mm256_cmpeq_epi16(_mm256_min_epu16(keys, bound), keys);
+            keys = _mm256_or_si256(keys, _mm256_xor_si256(stays, none));
+            *open = transmute!(keys);
+        }
+        least = _mm256_min_epu16(least, keys);
+    }
+    let least = least_key(least)?;
+    for (at, open) in open.iter_mut().enumerate() {
+        let equal = _mm256_cmpeq_epi16(transmute!(*open), _mm256_set1_epi16(least as i16));
+        let lane = _mm256_movemask_epi8(equal).trailing_zeros() as usize / 2;
+        if let Some(key) = open.get_mut(lane) {
+            *key = pairs::NO_KEY;
+            return Some(16 * at + lane);
+        }
+    }
+    None
+}
+
+#[inline]
+#[target_feature(enable = "avx2,fma,f16c")]
+pub(super) fn least_key(keys: __m256i) -> Option<u16> {
+    let half = _mm_min_epu16(_mm256_castsi256_si128(keys), _mm256_extracti128_si256::<1>(keys));
+    let least = _mm_cvtsi128_si32(_mm_minpos_epu16(half)) as u16;
+    (least != pairs::NO_KEY).then_some(least)
 }
 
 #[target_feature(enable = "avx2,fma,f16c")]

@@ -6,7 +6,10 @@ use zerocopy::{IntoBytes, transmute};
 
 use super::avx2::{self, detected};
 use super::{EdgeSums, Item, Kernels, PANEL_QUERIES, PANEL_ROWS, RowKernels, SignTable, Trickle};
-use super::{LANES, QUEUE_MARGIN, element, prefetch, prefetch_depth};
+use super::{
+    LANES, PAIR_COLUMNS, PAIR_ROWS, PairSide, QUEUE_MARGIN, element, pairs, prefetch,
+    prefetch_depth,
+};
 use crate::format::edges;
 
 /// Gives each function the CPU features that `detect` checks.
@@ -66,6 +69,8 @@ pub(super) fn detect() -> Option<Kernels> {
         ],
         l2_codes: detected!(l2_codes(a, b)),
         l2_codes_to_each: detected!(l2_codes_to_each(from, table, nodes, out)),
+        pair_keys: detected!(pair_keys(rows, columns, keys)),
+        next_pick: detected!(next_pick(open, last_pick, slack)),
         edge_signs: detected!(edge_signs(u, v, signs)),
         scan_edges: detected!(scan_edges(blocks, table, base, limit, out, upcoming)),
         insert_sorted: detected!(insert_sorted(items, keys)),
@@ -203,6 +208,61 @@ with_features! {
             let sums = code_sums(from, &table[node as usize * length..]);
             *score = _mm512_reduce_add_epi32(sums) as u32 as f32;
         }
+    }
+
+    fn pair_keys(rows: &PairSide, columns: &PairSide, keys: &mut [u16]) {
+        let (stride, width) = (rows.stride(), columns.squares.len());
+        let panels = columns.values.chunks_exact(PAIR_COLUMNS * stride);
+        for ((panel, squares), start) in panels.zip(columns.squares.as_chunks::<PAIR_COLUMNS>().0).zip((0..).step_by(PAIR_COLUMNS)) {
+            let (panel, squares): (_, [__m512i; 4]) = (panel.as_chunks::<256>().0, transmute!(*squares));
+            for first in (0..rows.squares.len()).step_by(PAIR_ROWS) {
+                let codes = pairs::fours(rows, first, panel.len());
+                let mut dots = [[_mm512_setzero_si512(); 4]; PAIR_ROWS];
+                for (at, fours) in panel.iter().enumerate() {
+                    let fours: [__m512i; 4] = transmute!(*fours);
+                    for row in 0..PAIR_ROWS {
+                        let own = _mm512_set1_epi32(i32::from_le_bytes(codes[row][at]));
+                        for part in 0..4 {
+                            dots[row][part] = _mm512_dpbusd_epi32(dots[row][part], own, fours[part]);
+                        }
+                    }
+                }
+                for (row, dots) in (first..).zip(&dots) {
+                    let own = _mm512_set1_epi32(rows.squares[row] + pairs::KEY_FLOOR);
+                    let keys = keys[row * width + start..][..PAIR_COLUMNS].as_chunks_mut::<16>().0;
+                    for part in 0..4 {
+                        let twice = _mm512_add_epi32(dots[part], dots[part]);
+                        let distances = _mm512_sub_epi32(_mm512_add_epi32(own, squares[part]), twice);
+                        let bits = _mm512_castps_si512(_mm512_cvtepi32_ps(distances));
+                        keys[part] = transmute!(_mm512_cvtepi32_epi16(_mm512_srli_epi32::<{ pairs::KEY_SHIFT }>(bits)));
+                    }
+                }
+            }
+        }
+    }
+
+    fn next_pick(open: &mut [u16], last_pick: &[u16], slack: u16) -> Option<usize> {
+        let (open, slack) = (open.as_chunks_mut::<32>().0, _mm512_set1_epi16(slack as i16));
+        let (none, mut least) = (_mm512_set1_epi16(-1), _mm512_set1_epi16(-1));
+        for (at, open) in open.iter_mut().enumerate() {
+            let mut keys: __m512i = transmute!(*open);
+            if let Some(&hiding) = last_pick.as_chunks::<32>().0.get(at) {
+                let hidden = _mm512_cmplt_epu16_mask(_mm512_adds_epu16(transmute!(hiding), slack), keys);
+                keys = _mm512_mask_mov_epi16(keys, hidden, none);
+                *open = transmute!(keys);
+            }
+            least = _mm512_min_epu16(least, keys);
+        }
+        let high = _mm512_extracti64x4_epi64::<1>(least);
+        let least = avx2::least_key(_mm256_min_epu16(_mm512_castsi512_si256(least), high))?;
+        // From the end down, without a branch on where it is.
+        let (wide, mut place) = (_mm512_set1_epi16(least as i16), 0);
+        for (at, open) in open.iter().enumerate().rev() {
+            let equal = _mm512_cmpeq_epi16_mask(transmute!(*open), wide);
+            place = std::hint::select_unpredictable(equal != 0, 32 * at + equal.trailing_zeros() as usize, place);
+        }
+        open.as_flattened_mut()[place] = pairs::NO_KEY;
+        Some(place)
     }
 
     fn edge_signs(u: &[f32], v: &[f32], signs: &mut [u8]) -> EdgeSums {

@@ -13,6 +13,7 @@ mod avx2;
 mod avx512;
 mod element;
 mod item;
+mod pairs;
 mod portable;
 #[cfg(test)]
 mod tests;
@@ -20,6 +21,7 @@ mod tests;
 use std::sync::LazyLock;
 
 pub(crate) use item::Item;
+pub(crate) use pairs::{KEY_DOUBLING, NO_KEY, PAIR_COLUMNS, PAIR_ROWS, PairSide};
 
 /// Two vectors of AVX-512, four of AVX2 or eight of NEON, which hides the latency of an addition.
 const LANES: usize = 32;
@@ -46,6 +48,7 @@ pub(crate) struct SignTable {
 /// For an edge r = v - u with signs s: |r|², |r|₁ and <u, s>. Each is added up in 16 lanes.
 pub(crate) type EdgeSums = [f32; 3];
 
+type ToEachFn = fn(&[u8], &[u8], &[u32], &mut Vec<f32>);
 type PanelFn =
     fn(&[f32], &[f32], &[f32; PANEL_ROWS], &[f32; PANEL_QUERIES]) -> [u32; PANEL_QUERIES];
 
@@ -74,7 +77,12 @@ pub(crate) struct Kernels {
     /// |a - b|² between two codes whose length is a multiple of 16.
     pub l2_codes: fn(&[u8], &[u8]) -> f32,
     /// Appends `l2_codes` from one code to those with these numbers in a table. It prefetches.
-    pub l2_codes_to_each: fn(&[u8], &[u8], &[u32], &mut Vec<f32>),
+    pub l2_codes_to_each: ToEachFn,
+    /// Writes the key of the squared distance from each row to each column, row by row.
+    pub pair_keys: fn(&PairSide, &PairSide, &mut [u16]),
+    /// Strikes out the open keys that exceed the last pick's by more than a slack, if there is a last
+    /// pick. Then strikes out the first of the least, and gives its place. Keys come in whole panels.
+    pub next_pick: fn(&mut [u16], &[u16], u16) -> Option<usize>,
     /// Multiplies by signs, then applies the orthonormal Hadamard transform. The length is a power
     /// of two, at least 16.
     pub flip_and_mix: fn(&mut [f32], &[f32]),
@@ -111,7 +119,7 @@ fn accelerated() -> impl Iterator<Item = Kernels> {
 pub(crate) use avx2::prefetch_start;
 
 #[cfg(not(target_arch = "x86_64"))]
-pub(crate) fn prefetch_start<T>(_: &T) {}
+pub(crate) fn prefetch_start<T>(_: *const T) {}
 
 /// How many items of this size to prefetch ahead: about 2 KiB, which is what a core can have in flight.
 #[inline(always)]
@@ -152,6 +160,13 @@ pub(crate) fn prefetch<T: zerocopy::IntoBytes + zerocopy::Immutable + ?Sized>(va
     }
 }
 
+/// As `prefetch`, for a value of any type.
+#[inline(always)]
+pub(crate) fn prefetch_whole<T>(value: &T) {
+    let start = std::ptr::from_ref(value).cast::<u8>();
+    (0..size_of::<T>() + 63).step_by(64).for_each(|at| prefetch_start(start.wrapping_add(at)));
+}
+
 /// Prefetches in instalments. One burst would stall the CPU until most of it had arrived, while
 /// instalments load as it computes.
 #[derive(Default)]
@@ -169,7 +184,7 @@ impl<'a> Trickle<'a> {
     #[inline(always)]
     pub fn advance(&mut self) {
         let (now, later) = self.rest.split_at(self.step.min(self.rest.len()));
-        now.iter().step_by(64).for_each(prefetch_start);
+        now.iter().step_by(64).for_each(|line| prefetch_start(line));
         self.rest = later;
     }
 

@@ -3,7 +3,7 @@
 use half::f16;
 
 use super::{EdgeSums, Item, Kernels, PANEL_QUERIES, PANEL_ROWS, RowKernels, SignTable, Trickle};
-use super::{LANES, element, to_each};
+use super::{LANES, PAIR_COLUMNS, PairSide, element, pairs, to_each};
 use crate::format::edges::{self, BLOCK_EDGES};
 
 /// The kernels for rows of one type, given how to widen a value.
@@ -35,6 +35,8 @@ pub(super) const KERNELS: Kernels = Kernels {
     ],
     l2_codes,
     l2_codes_to_each: |from, table, nodes, out| to_each(l2_codes, (from, table), nodes, out),
+    pair_keys,
+    next_pick,
     flip_and_mix,
     edge_signs,
     scan_edges,
@@ -74,6 +76,41 @@ fn sum_pairs<A: Copy, B: Copy>(a: &[A], b: &[B], term: impl Fn(A, B) -> f32) -> 
 fn l2_codes(a: &[u8], b: &[u8]) -> f32 {
     let squares = a.iter().zip(b).map(|(&x, &y)| u32::from(x.abs_diff(y)).pow(2));
     squares.fold(0, u32::wrapping_add) as f32
+}
+
+fn pair_keys(rows: &PairSide, columns: &PairSide, keys: &mut [u16]) {
+    let (stride, mut keys) = (rows.stride(), keys.as_chunks_mut::<PAIR_COLUMNS>().0.iter_mut());
+    for (row, own) in rows.values.chunks_exact(stride).zip(&rows.squares) {
+        let panels = columns.values.chunks_exact(PAIR_COLUMNS * stride);
+        for ((panel, squares), keys) in
+            panels.zip(columns.squares.chunks(PAIR_COLUMNS)).zip(&mut keys)
+        {
+            // Four products of 7 bits fit in 16.
+            let mut dots = [0; PAIR_COLUMNS];
+            let panel = panel.as_chunks::<4>().0.as_chunks::<PAIR_COLUMNS>().0;
+            for (fours, own) in panel.iter().zip(row.as_chunks::<4>().0) {
+                for (dot, four) in dots.iter_mut().zip(fours) {
+                    let products =
+                        std::array::from_fn(|at| u16::from(own[at]) * u16::from(four[at]));
+                    let [a, b, c, d]: [u16; 4] = products;
+                    *dot += i32::from(a + b + c + d);
+                }
+            }
+            for ((key, dot), square) in keys.iter_mut().zip(dots).zip(squares) {
+                *key = pairs::key((own - dot) + (square - dot));
+            }
+        }
+    }
+}
+
+fn next_pick(open: &mut [u16], last_pick: &[u16], slack: u16) -> Option<usize> {
+    for (key, hiding) in open.iter_mut().zip(last_pick) {
+        *key = if hiding.saturating_add(slack) < *key { pairs::NO_KEY } else { *key };
+    }
+    let least = open.iter().copied().fold(pairs::NO_KEY, u16::min);
+    let at = open.iter().position(|&key| key == least).filter(|_| least != pairs::NO_KEY)?;
+    open[at] = pairs::NO_KEY;
+    Some(at)
 }
 
 fn flip_and_mix(values: &mut [f32], signs: &[f32]) {

@@ -207,3 +207,50 @@ fn panels_agree_and_let_nan_through() {
         );
     }
 }
+
+#[test]
+fn pair_keys_agree_and_rise_with_the_distance() {
+    let mut rng = Rng::with_seed(9);
+    for stride in [16, 112, 800] {
+        let mut side = |count: usize| {
+            let values = Vec::from_iter((0..count * stride).map(|_| rng.u8(..128)));
+            let square = |code: &[u8]| code.iter().map(|&it| i32::from(it).pow(2)).sum();
+            PairSide { squares: values.chunks(stride).map(square).collect(), values }
+        };
+        let (rows, plain) = (side(2 * PAIR_ROWS), side(2 * PAIR_COLUMNS));
+        let value = |at: usize| {
+            let (panel, at) = (at / (PAIR_COLUMNS * stride), at % (PAIR_COLUMNS * stride));
+            let code = panel * PAIR_COLUMNS + at / 4 % PAIR_COLUMNS;
+            plain.values[code * stride + at / (4 * PAIR_COLUMNS) * 4 + at % 4]
+        };
+        let values = (0..plain.values.len()).map(value).collect();
+        let columns = PairSide { values, squares: plain.squares.clone() };
+        let distances = |row| plain.values.chunks(stride).map(|it| (PORTABLE.l2_codes)(row, it));
+        let expected = rows.values.chunks(stride).flat_map(distances);
+        let expected = Vec::from_iter(expected.map(|distance| pairs::key(distance as i32)));
+        for kernels in all() {
+            let mut keys = vec![0; expected.len()];
+            (kernels.pair_keys)(&rows, &columns, &mut keys);
+            assert_eq!(keys, expected);
+        }
+    }
+    let distances = [0, 1, 2, 1000, 1001, 127 * 127 * crate::MAX_DIM as i32];
+    assert!(distances.map(pairs::key).is_sorted_by(|a, b| a < b && *b < NO_KEY));
+}
+
+#[test]
+fn picks_agree() {
+    let mut rng = Rng::with_seed(10);
+    for panels in [1, 2, 7] {
+        let mut keys = || Vec::from_iter((0..panels * PAIR_COLUMNS).map(|_| 1300 * rng.u16(..=50)));
+        let (open, hiding) = (keys(), [vec![], keys(), keys(), vec![0; panels * PAIR_COLUMNS]]);
+        let picks = |kernels: Kernels| {
+            let mut open = open.clone();
+            let all = hiding.iter().cycle().take(400);
+            Vec::from_iter(all.map(|hiding| (kernels.next_pick)(&mut open, hiding, 1300)))
+        };
+        let expected = picks(portable::KERNELS);
+        assert!(expected[0].is_some() && expected[399].is_none());
+        assert!(all().all(|kernels| picks(kernels) == expected));
+    }
+}

@@ -31,7 +31,7 @@ const HEAD_START: usize = 5;
 const AS_EASY: f64 = 1.25;
 /// A rung is raised until the next k costs at most this many times as much, where that k has a
 /// rung, and until the next rung's rule does at its own k, where the k between use both.
-const NEXT_K_COST: f64 = 1.1;
+const NEXT_K_COST: f64 = 1.07;
 const NEXT_RULE_COST: f64 = 1.03;
 /// That may add this to Δ, or flatten the ramp. Any more would be dear for far queries, and
 /// where k passes the size of the groups the cost jumps whatever is done.

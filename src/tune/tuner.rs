@@ -96,7 +96,7 @@ impl Target {
             // A file of the first release has none to spare.
             let (all, wanted) =
                 (workload.queries.len(), Target::default().probes_wanted(view.count));
-            if all + spare_probes(wanted) / 2 >= wanted {
+            if view.probes()?.len() + spare_probes(wanted) / 2 >= wanted {
                 workload.queries.truncate(all - spare_probes(all));
             }
         }

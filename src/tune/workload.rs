@@ -20,6 +20,7 @@ pub(crate) const INDEXED_QUERIES: usize = 64;
 /// The probes that also stand in for new groups, and for stored rows.
 const VARIED_PROBES: usize = 1152;
 const STORED_PROBES: usize = 384;
+const ENOUGH_PROBES: usize = 256;
 /// Bounds the memory that their long lists of neighbours take.
 const PROBES_PER_PASS: usize = 384;
 
@@ -89,8 +90,8 @@ impl<'a> Workload<'a> {
                 (TunedOn::IndexedRows, nodes.map(|node| row(node, NONE)).collect())
             }
             (None, probes) => {
-                let last_twins = probes.iter().map(|&node| last_twin(view, node));
-                (TunedOn::HeldOutRows, last_twins.map(|node| row(node, node)).collect())
+                let nodes = held_out(view, probes).into_iter();
+                (TunedOn::HeldOutRows, nodes.map(|node| row(node, node)).collect())
             }
         };
         rng.shuffle(&mut queries);
@@ -230,6 +231,16 @@ impl<'a> Workload<'a> {
         let outcomes = queries.into_par_iter().with_min_len(8).map_init(Default::default, search);
         Ok(Outcome::mean(&outcomes.collect::<Result<Vec<_>>>()?))
     }
+}
+
+/// The nodes that the probes stand for. A row with thousands of copies is an easy query, and would
+/// flatter the settings for all others, so it counts once if enough probes remain.
+fn held_out(view: &View, probes: &[u32]) -> Vec<u32> {
+    let all: Vec<u32> = probes.iter().map(|&node| last_twin(view, node)).collect();
+    let mut distinct = all.clone();
+    distinct.sort_unstable();
+    distinct.dedup();
+    if distinct.len() >= ENOUGH_PROBES.min(all.len().div_ceil(2)) { distinct } else { all }
 }
 
 /// The end of the chain of equal rows that a probe is in. Hiding any other would cut the chain.

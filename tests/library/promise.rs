@@ -115,7 +115,6 @@ fn one_more_neighbour_costs_little_more() {
 }
 
 #[test]
-#[ignore = "falls short: one step costs 14% to 16% more"]
 fn one_more_neighbour_costs_little_more_among_ties() {
     is_smooth(&build(bits(ROWS, 32, 0.5, 15).builder()), &bits(200, 32, 0.5, 16));
 }
@@ -181,7 +180,6 @@ fn appending_a_twentieth_of_a_new_topic() {
 }
 
 #[test]
-#[ignore = "falls short: recall 0.979 for 0.99"]
 fn appending_a_two_hundredth_of_a_new_topic() {
     appending(ROWS / 200);
 }

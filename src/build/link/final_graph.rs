@@ -141,6 +141,16 @@ impl FinalGraph {
         Ok(FinalGraph { lists, gained, seeds, probes, degree: degree.unwrap_or(0) as u32 })
     }
 
+    /// Makes seeds of a few of these added nodes, which may be too few to have any by chance and
+    /// unlike all the others.
+    pub fn seed_among(&mut self, added: &[u32]) {
+        let evenly = added.iter().step_by(added.len().div_ceil(2 * BLOCK_EDGES).max(1));
+        let others = evenly.copied().filter(|node| !self.seeds.contains(node));
+        let apart =
+            disjoint_sample(others, BLOCK_EDGES, |node| self.lists.list(node, Access::Scattered));
+        self.seeds.extend(apart);
+    }
+
     /// Under inner product, links the longest rows to each other, and makes half the seeds of them.
     pub fn favour_long_rows<'a>(
         &mut self,

@@ -45,7 +45,7 @@ impl RoughGraph {
         let points = Points::new(survey.point_kind(), &self.points);
         let mut construction =
             Construction::new(points, roles, settings.rules(), std::mem::take(&mut self.lists));
-        construction.insert(&nodes, present, stage, resources.monitor)?;
+        construction.link_all(&nodes, present, stage, resources.monitor)?;
         self.lists = construction.lists;
         for &(node, copy) in &self.roles.chains {
             self.lists[node as usize].push(copy, false);

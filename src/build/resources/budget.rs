@@ -5,7 +5,7 @@ use std::path::Path;
 use crate::build::settings::Settings;
 use crate::build::take_in::Survey;
 use crate::format::{code_stride, edges};
-use crate::graph::Links;
+use crate::graph::{Links, POOL_BYTES};
 use crate::os::{available_memory, files, free_disk};
 use crate::space::Space;
 use crate::{Codes, Error, Result};
@@ -40,8 +40,9 @@ impl Budget {
 
     /// The memory that the graph takes for each node while it is being built.
     pub fn node_bytes(rows: usize, settings: &Settings, survey: &Survey) -> usize {
-        let list =
-            size_of::<Links>() + 48 + 2 * size_of::<u32>() * settings.rules().new_links(rows);
+        let links = 2 * size_of::<u32>() * settings.rules().new_links(rows);
+        // With what the allocator and spare capacity add, or the crowds that are being carved.
+        let list = size_of::<Links>() + 48 + links.max(POOL_BYTES);
         survey.point_kind().stride() + list + BYTES_PER_NODE
     }
 

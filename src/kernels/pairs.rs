@@ -1,0 +1,43 @@
+//! What the kernels for all pairs of two sets of codes have in common.
+//!
+//! Their values have 7 bits, which every CPU multiplies without overflow. A distance comes as a
+//! *key* of 16 bits, the top of its float32, so that a whole matrix of them stays in the cache.
+
+/// Codes that meet a panel at once, and codes side by side in a panel.
+pub(crate) const PAIR_ROWS: usize = 4;
+pub(crate) const PAIR_COLUMNS: usize = 64;
+/// The key of a column that is not there, or is out of the running.
+pub(crate) const NO_KEY: u16 = u16::MAX;
+/// A key grows by this when its distance doubles.
+pub(crate) const KEY_DOUBLING: u16 = 1 << (23 - KEY_SHIFT);
+pub(super) const KEY_SHIFT: u32 = 12;
+/// Added to each distance, so that the five lowest bits of its exponent start from 0.
+pub(super) const KEY_FLOOR: i32 = 2;
+
+/// A set of codes, laid out for one side of the product.
+#[derive(Default)]
+pub(crate) struct PairSide {
+    /// As rows, one code after another. As columns, each panel has its codes' first four values,
+    /// then their next four, and so on.
+    pub values: Vec<u8>,
+    /// The squared norm of each code.
+    pub squares: Vec<i32>,
+}
+
+impl PairSide {
+    pub(super) fn stride(&self) -> usize {
+        self.values.len() / self.squares.len().max(1)
+    }
+}
+
+#[inline(always)]
+pub(super) fn key(distance: i32) -> u16 {
+    (((distance + KEY_FLOOR) as f32).to_bits() >> KEY_SHIFT) as u16
+}
+
+/// The codes from the row `first` on that meet a panel at once, each as `count` fours of values.
+#[inline(always)]
+pub(super) fn fours(rows: &PairSide, first: usize, count: usize) -> [&[[u8; 4]]; PAIR_ROWS] {
+    let all = &rows.values.as_chunks().0[first * count..];
+    [&all[..count], &all[count..][..count], &all[2 * count..][..count], &all[3 * count..][..count]]
+}
