@@ -20,6 +20,9 @@ HEADER_END, TABLE_END, BLOCK = 128, 4096, 65536
 REQUIRED, SMALL, SAFE_TO_COPY = 1, 2, 4
 QUANTIZER, EDGE_CODES = 9, 12
 SLOTS = 12
+# numpy has no bfloat16, so its bits are read as integers.
+ELEMENTS = {1: ("f32", "<f4"), 2: ("f16", "<f2"), 3: ("bf16", "<u2"), 4: ("u8", "u1"), 5: ("i8", "i1")}
+VERSIONS = (1, 2)
 METRICS = {1: "l2", 2: "cosine", 3: "ip"}
 
 
@@ -100,7 +103,7 @@ class Index:
         require((self.seeds < self.count).all() and (self.seeds.size or not self.count), "bad seeds")
         self._read_tuning()
         self._read_ramps()
-        self.vectors = self._array(Kind.VECTORS, "<f4").reshape(self.count, self.dim)
+        self._vectors = self._array(Kind.VECTORS, self._dtype).reshape(self.count, self.dim)
         self.ids = self._array(Kind.IDS, "<u4")
         self.has_keys = Kind.KEY_TEXT in self._known
         kept = self._array(Kind.KEPT_QUERIES, "<f4") if Kind.KEPT_QUERIES in self._known else np.empty(0, "<f4")
@@ -117,10 +120,11 @@ class Index:
             raise Refused("truncated" if head and MAGIC.startswith(head[:8]) else "not an index", "no whole header")
         version, stored = struct.unpack_from("<I112xI", head, 8)
         # Putting back the magic and the version tells damage to them from a foreign or a newer file.
-        matches = crc32(MAGIC + struct.pack("<I", 1) + head[12:124]) == stored
+        matches = [known for known in VERSIONS if crc32(MAGIC + struct.pack("<I", known) + head[12:124]) == stored]
         require(head[:8] == MAGIC, "wrong magic", "damaged" if matches else "not an index")
-        require(version == 1, f"version {version}", "damaged" if matches or version == 0 else "too new")
-        require(matches, "bad checksum of the header")
+        require(version in VERSIONS, f"version {version}", "damaged" if matches or version == 0 else "too new")
+        require(version in matches, "bad checksum of the header")
+        self.version = version
 
     def _read_header(self) -> None:
         header_bytes, self.file_bytes, self.count, self.next_id, self.edges = struct.unpack_from("<I4Q", self._data, 12)
@@ -129,7 +133,10 @@ class Index:
         require(header_bytes == HEADER_END and self.file_bytes >= TABLE_END, "bad header_bytes or file_bytes")
         require(self.count <= self.next_id < 2**32, "bad count or next_id")
         require(self.edges <= self.file_bytes // 4, "too many edges")
-        require(1 <= self.dim <= 65536 and element == 1 and row_stride == 4 * self.dim, "bad layout of rows")
+        require(element in ELEMENTS and (element == 1) == (self.version == 1), f"element type {element}")
+        self.store, self._dtype = ELEMENTS[element]
+        self._row_stride = np.dtype(self._dtype).itemsize * self.dim
+        require(1 <= self.dim <= 65536 and row_stride == self._row_stride, "bad layout of rows")
         require(metric in METRICS, f"metric {metric}")
         self.metric = METRICS[metric]
         require(0 < self.max_norm < math.inf if self.metric == "ip" else self.max_norm == 0, "bad max_norm")
@@ -161,7 +168,7 @@ class Index:
 
     def _check_lengths(self) -> None:
         lengths = {
-            Kind.VECTORS: 4 * self.count * self.dim,
+            Kind.VECTORS: self.count * self._row_stride,
             Kind.NEIGHBOURS: 4 * self.edges,
             Kind.FINGERPRINTS: 64 * (self.count // 9 + 1),
             Kind.CHECKSUMS: 4 * len(range(0, self.sections[-1].offset, BLOCK)),
@@ -236,11 +243,26 @@ class Index:
         require((nodes < self.count).all(), f"node {node} links to no row")
         return nodes
 
+    def rows(self, nodes: int | list[int] | slice) -> NDArray[np.float32]:
+        stored = self._vectors[nodes]
+        return np.asarray((stored.astype("<u4") << 16).view("<f4") if self.store == "bf16" else stored, np.float32)
+
+    def _as_stored(self, query: NDArray[np.float32]) -> NDArray[Any]:
+        """The nearest values of the element type, as float32."""
+        if self.store == "bf16":
+            bits = query.astype("<f4").view("<u4")
+            return np.asarray((bits + 0x7FFF + (bits >> 16 & 1)) >> 16 << 16, "<u4").view("<f4")
+        if self.store in ("u8", "i8"):
+            ends = np.iinfo(np.dtype(self._dtype))
+            query = np.clip(np.rint(query), ends.min, ends.max)
+        with np.errstate(over="ignore"):
+            return query.astype(self._dtype).astype("<f4")
+
     def starts(self, query: NDArray[np.float32]) -> NDArray[np.uint32]:
         """The nodes that the fingerprints give for a query. Handles are of no use without the edge codes."""
         nodes: list[int] = []
         if Kind.FINGERPRINTS in self._known and not self._lists(EDGE_CODES):
-            table, fingerprint = self._bytes(self._known[Kind.FINGERPRINTS]), crc32(query.astype("<f4").tobytes())
+            table, fingerprint = self._bytes(self._known[Kind.FINGERPRINTS]), crc32(self._as_stored(query).tobytes())
             buckets = len(table) // 64
             home = fingerprint * buckets >> 32
             for bucket in range(home, home + buckets):
@@ -263,7 +285,7 @@ class Index:
         return rank
 
     def vector(self, row_id: int) -> NDArray[np.float32]:
-        return np.asarray(self.vectors[self._node(self._rank(row_id))])
+        return self.rows(self._node(self._rank(row_id)))
 
     def key(self, row_id: int) -> str | None:
         if not self.has_keys:

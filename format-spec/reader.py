@@ -1,7 +1,7 @@
 """Checks an `.abs` file, and searches it if given queries.
 
 Written from the pages in this folder alone, to show that they are enough. It follows search.md and walks on the
-float32 rows, so on a file with codes its approximate answers may differ from the library's.
+stored rows, so on a file with codes its approximate answers may differ from the library's.
 """
 
 import argparse
@@ -29,7 +29,7 @@ def as_query(index: Index, values: ArrayLike) -> Floats:
 
 def distances(index: Index, query: Floats, nodes: list[int] | slice) -> Floats:
     # Float64, because the squares of a row may leave the range of float32.
-    rows = index.vectors[nodes].astype(np.float64)
+    rows = index.rows(nodes).astype(np.float64)
     require(np.isfinite(rows).all(), "a row is not finite")
     if index.metric == "l2":
         return np.asarray(np.linalg.norm(rows - query, axis=1))

@@ -19,6 +19,7 @@ from reader import Answer, choose_rung, exact, search
 SPEC = Path(__file__).parent
 FROZEN = SPEC.parent / "fixtures" / "v1"
 LATER = SPEC.parent / "fixtures" / "v1.1"
+NARROW = SPEC.parent / "fixtures" / "v2"
 EXAMPLE = (SPEC / "example.md").read_text("utf-8")
 
 
@@ -56,13 +57,14 @@ def recall(got: list[Answer], truth: list[Answer]) -> float:
 
 @pytest.mark.parametrize(
     ("folder", "entry"),
-    [pytest.param(at, entry, id=entry["name"]) for at in (FROZEN, LATER) for entry in table("manifest.tsv", at)],
+    [pytest.param(at, it, id=it["name"]) for at in (FROZEN, LATER, NARROW) for it in table("manifest.tsv", at)],
 )
 def test_frozen_answers(folder: Path, entry: dict[str, str]) -> None:
     name = entry["name"]
     index = Index.open(folder / f"{name}.abs")
     index.verify_checksums()
     assert (index.metric, index.count, index.dim) == (entry["metric"], int(entry["rows"]), int(entry["dim"]))
+    assert index.store == entry.get("store", "f32")
     queries = np.loadtxt(folder / f"{name}.queries.tsv", ndmin=2)
     expected: list[Answer] = [[] for _ in queries]
     for line in table(f"{name}.answers.tsv", folder):
@@ -95,11 +97,24 @@ def test_walks_are_the_librarys_at_between_and_beyond_rungs(name: str) -> None:
         assert_same(found, theirs)
 
 
-def test_fingerprints_lead_to_every_row() -> None:
-    index = Index.open(LATER / "l2_none_ramps.abs")
-    for row in index.vectors:
-        assert (index.vectors[index.starts(row)] == row).all(axis=1).any()
-    assert sum(len(index.starts(row + 1)) for row in index.vectors) < index.count / 10
+@pytest.mark.parametrize("path", [LATER / "l2_none_ramps.abs", NARROW / "l2_u8_node.abs", NARROW / "l2_i8_node.abs"])
+def test_fingerprints_lead_to_every_row(path: Path) -> None:
+    index = Index.open(path)
+    rows = index.rows(slice(None))
+    for row in rows:
+        assert (rows[index.starts(row)] == row).all(axis=1).any()
+    assert sum(len(index.starts(row + 1)) for row in rows) < index.count / 10
+
+
+@pytest.mark.parametrize("store", ["f16", "bf16"])
+def test_rows_are_rounded_and_found_from_their_input(tmp_path: Path, store: str) -> None:
+    given, path = np.random.default_rng(2).standard_normal((600, 7), np.float32), tmp_path / "index.abs"
+    np.save(tmp_path / "rows.npy", given)
+    run("absbuild", tmp_path / "rows.npy", "-o", path, "--store", store, "--codes", "node")
+    index, (fraction, exponent) = Index.open(path), np.frexp(given)
+    expected = given.astype(np.float16) if store == "f16" else np.ldexp(np.rint(256 * fraction), exponent - 8)
+    assert np.array_equal([index.vector(i) for i in range(index.count)], expected)
+    assert all(row_id in index.ids[index.starts(row)] for row_id, row in enumerate(given))
 
 
 def test_kept_queries_are_read() -> None:
@@ -181,7 +196,7 @@ def test_cut_grown_foreign_and_newer_files(example: bytearray) -> None:
     assert {outcome(example[:length]) for length in lengths} == {"truncated"}
     assert outcome(example + b"\0") == "damaged"
     assert {outcome(data) for data in (b"", b"text", bytes(5000))} == {"not an index"}
-    example[8] = 2
+    example[8] = 3
     struct.pack_into("<I", example, 124, crc32(example[:124]))
     assert outcome(example) == "too new"
 
@@ -189,10 +204,12 @@ def test_cut_grown_foreign_and_newer_files(example: bytearray) -> None:
 @pytest.mark.parametrize(
     ("at", "value", "reason"),
     [
+        (0x08, 2, "element type"),
         (0x20, 2, "next_id"),
         (0x28, 5, "wrong length"),
         (0x34, 4, "metric"),
         (0x34, 3, "max_norm"),
+        (0x38, 2, "element type"),
         (0x84, 0, "wrong flags"),
         (0x88, 0x1040, "misplaced"),
         (0xA0, 1, "twice"),

@@ -1,4 +1,4 @@
-//! The files in fixtures/v1 and v1.1 open and answer as they did when they were frozen.
+//! The files in fixtures/v1, v1.1 and v2 open and answer as they did when they were frozen.
 
 use std::fs;
 
@@ -54,8 +54,8 @@ fn frozen_files() -> Vec<Frozen> {
         let lines = table(&format!("{folder}/manifest")).into_iter().skip(1);
         lines.map(move |listed| load(folder, listed))
     };
-    let files = Vec::from_iter(["v1", "v1.1"].into_iter().flat_map(in_folder));
-    assert!(files.len() >= 14, "a frozen file has left the manifest");
+    let files = Vec::from_iter(["v1", "v1.1", "v2"].into_iter().flat_map(in_folder));
+    assert!(files.len() >= 23, "a frozen file has left the manifest");
     files
 }
 
@@ -65,7 +65,9 @@ fn each_file_is_sound_and_is_what_the_manifest_says() {
         assert_eq!(index.faults(&VerifyOptions::new()).unwrap(), [], "{name}");
         let info = index.info();
         let found = format!("{} {} {} {}", info.metric, info.rows, info.dim, info.codes);
-        assert_eq!((info.version, found), (1, listed[1..5].join(" ")), "{name}");
+        assert_eq!(found, listed[1..5].join(" "), "{name}");
+        let expected = listed.get(6).map_or((1, "f32"), |store| (2, store));
+        assert_eq!((info.version, &*info.store.to_string()), expected, "{name}");
     }
 }
 
@@ -117,7 +119,11 @@ fn each_file_is_retuned_with_ramps_and_keeps_its_answers() {
         let has_ramps = info.sections.iter().any(|section| section.kind == 18);
         assert_eq!(has_ramps, info.rows > K as u64 && !info.paper, "{name}");
         assert_eq!(info.covers_new_groups, info.tuned_on == TunedOn::HeldOutRows, "{name}");
-        assert_eq!(info.kept_queries, index.info().kept_queries, "{name}");
+        assert_eq!(
+            (info.kept_queries, info.store),
+            (index.info().kept_queries, index.store()),
+            "{name}"
+        );
         if has_ramps {
             let options = SearchOptions::new().k(K).recall(0.8);
             assert_eq!(retuned.method(&options).unwrap(), Method::Measured, "{name}");

@@ -33,9 +33,9 @@ pub fn exercise(index: &Index) -> Vec<Error> {
     findings.note(index.ids());
     for id in [0, 1, 2, 3, 4, index.len() / 2, index.len(), u64::MAX] {
         // A stored row as the query reaches its fingerprint.
-        let row = findings.note(index.vector(id));
+        let row = findings.note(index.read_vector(id));
         if let Some(row) = row.filter(|row| id < 2 && row.iter().all(|value| value.is_finite())) {
-            findings.note(index.search(row, &SearchOptions::new().k(1).recall(0.5)));
+            findings.note(index.search(&row, &SearchOptions::new().k(1).recall(0.5)));
         }
         findings.note(index.links(id));
         let key = findings.note(index.key(id)).flatten();

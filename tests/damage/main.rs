@@ -55,10 +55,16 @@ const INNER_PRODUCT: &str = "ip_none_pareto";
 const RAMPED: &str = "l2_none_ramps";
 const STALE: &str = "l2_stale_ramps";
 const KEPT: &str = "cosine_edge_kept";
+const OWN_CODES: &str = "l2_u8_node";
+const HALF: &str = "cosine_f16_edge";
+const BRAIN_HALF: &str = "ip_bf16_node";
+/// A large and a tiny file of each type but float32.
+const NARROW: [&str; 4] = [HALF, BRAIN_HALF, OWN_CODES, "l2_i8_node"];
+const TINY_NARROW: [&str; 4] = ["tiny_f16", "tiny_bf16", "tiny_u8", "tiny_i8"];
 
 fn frozen(name: &str) -> Vec<u8> {
     let read = |folder| fs::read(format!("fixtures/{folder}/{name}.abs"));
-    read("v1").or_else(|_| read("v1.1")).unwrap()
+    read("v1").or_else(|_| read("v1.1")).or_else(|_| read("v2")).unwrap()
 }
 
 /// A frozen file after an edit, with its sections placed again and every checksum redone.

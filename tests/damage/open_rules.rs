@@ -70,7 +70,15 @@ refused! {
     no_dimensions: header(TINY, 48, 0u32) => "dimension";
     too_many_dimensions: header(TINY, 48, 65_537u32) => "dimension";
     an_unknown_metric: header(TINY, 52, 4u32) => "metric";
-    an_unknown_element_type: header(TINY, 56, 2u32) => "element type";
+    an_unknown_element_type: header(HALF, 56, 6u32) => "element type";
+    no_element_type: header(TINY, 56, 0u32) => "element type";
+    a_narrow_type_in_version_1: header(HALF, 8, 1u32) => "element type";
+    float32_in_version_2: header(TINY, 8, 2u32) => "element type";
+    a_hit_version_2: flipped(&frozen(HALF), 8, 0) => "its checksum is that of version 2";
+    the_row_stride_of_another_type: header(HALF, 56, 4u32) => "row stride";
+    vectors_of_another_type: header(HALF, 56, [4u32, 25]) => "vectors: it has 28000 bytes, not 14000";
+    halves_as_their_own_codes: without(BRAIN_HALF, NODE_CODES) => "incomplete";
+    own_codes_that_are_not_lossless: content(OWN_CODES, QUANTIZER, 8, 0u32) => "quantizer: its content";
     another_row_stride: header(TINY, 60, 16u32) => "row stride";
     a_norm_under_l2: header(TINY, 64, 1f64) => "greatest norm";
     no_norm_under_inner_product: header(INNER_PRODUCT, 64, 0f64) => "greatest norm";
@@ -200,10 +208,10 @@ fn missing_foreign_and_truncated_files_are_told_apart() {
 
 #[test]
 fn a_newer_version_is_too_new_and_both_versions_are_named() {
-    let error = Index::from_bytes(header(TINY, 8, 2u32)).unwrap_err();
-    assert!(matches!(error, Error::TooNew { version: 2, supported: 1, section: None, .. }));
+    let error = Index::from_bytes(header(TINY, 8, 3u32)).unwrap_err();
+    assert!(matches!(error, Error::TooNew { version: 3, supported: 2, section: None, .. }));
     let message = error.to_string();
-    assert!(["too new", "version 2", "version 1"].iter().all(|words| message.contains(words)));
+    assert!(["too new", "version 3", "version 2"].iter().all(|words| message.contains(words)));
 }
 
 #[test]

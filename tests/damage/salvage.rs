@@ -12,8 +12,8 @@ fn rescue(name: &str, damaged: &[u8]) -> (Salvage, usize) {
     let rows = salvage.export_vectors(&vectors, &ids, &Monitor::default()).unwrap() as usize;
     let ids: Vec<u64> = exported(&ids);
     assert!(ids.len() == rows && ids.is_sorted());
-    let expected = ids.iter().flat_map(|&id| sound.vector(id).unwrap());
-    assert!(exported::<f32>(&vectors).iter().eq(expected));
+    let expected = ids.iter().flat_map(|&id| sound.read_vector(id).unwrap().into_owned());
+    assert!(exported::<f32>(&vectors).into_iter().eq(expected));
     (salvage, rows)
 }
 
@@ -32,6 +32,14 @@ fn a_cut_file_gives_its_rows_unchecked() {
     let file = frozen(NODE);
     let (salvage, rows) = rescue(NODE, &file[..section_of(&file, IDS).start + 4 * 100 + 3]);
     assert_eq!((rows, salvage.is_checked()), (100, false));
+}
+
+#[test]
+fn narrow_rows_are_rescued_as_float32() {
+    for name in NARROW {
+        let file = frozen(name);
+        assert_eq!(rescue(name, &file[..section_of(&file, IDS).start + 4 * 100]).1, 100, "{name}");
+    }
 }
 
 #[test]

@@ -28,11 +28,13 @@ fn vouched_rows(folder: &TempDir, file: &[u8]) -> Option<u64> {
 
 #[test]
 fn every_cut_is_called_truncated() {
-    let file = frozen(TINY);
-    for length in 1..file.len() {
-        let error = Index::from_bytes(file[..length].to_vec()).unwrap_err();
-        let is_right = matches!(error, Error::Truncated { found, .. } if found == length as u64);
-        assert!(is_right, "cut to {length} bytes: {error}");
+    for file in TINY_NARROW.into_iter().chain([TINY]).map(frozen) {
+        for length in 1..file.len() {
+            let error = Index::from_bytes(file[..length].to_vec()).unwrap_err();
+            let is_right =
+                matches!(error, Error::Truncated { found, .. } if found == length as u64);
+            assert!(is_right, "cut to {length} bytes: {error}");
+        }
     }
 }
 
@@ -54,6 +56,19 @@ fn every_flipped_bit_is_called_damage() {
         for (byte, bit) in (0..8 * file.len()).map(|at| (at / 8, at % 8)) {
             let outcome = Index::from_bytes(flipped(&file, byte, bit)).and_then(|it| verify(&it));
             fault_of(outcome.map(|()| (byte, bit)));
+        }
+    });
+}
+
+#[test]
+fn every_flipped_bit_that_means_something_in_a_narrow_file_is_called_damage() {
+    on_one_thread(|| {
+        for file in TINY_NARROW.map(frozen) {
+            for byte in meaningful_bytes(&file) {
+                for index in (0..8).map(|bit| Index::from_bytes(flipped(&file, byte, bit))) {
+                    fault_of(index.inspect(|it| drop(exercise(it))).and_then(|it| verify(&it)));
+                }
+            }
         }
     });
 }
@@ -126,4 +141,9 @@ fn flips_under_fresh_checksums_with_ramps_and_fingerprints() {
 #[test]
 fn flips_under_fresh_checksums_with_kept_queries_and_handles_for_starts() {
     on_one_thread(|| flip_under_fresh_checksums(KEPT));
+}
+
+#[test]
+fn flips_under_fresh_checksums_with_each_narrow_type() {
+    on_one_thread(|| NARROW.into_iter().for_each(flip_under_fresh_checksums));
 }

@@ -71,6 +71,16 @@ found! {
         => "vectors, stored row 3: a value is not finite";
     an_infinity_in_a_row: PLAIN, |d| d.set(VECTORS, 32 * ROW, f32::INFINITY)
         => "vectors, stored row 3: a value is not finite";
+    an_infinite_float16: HALF, |d| d.set(VECTORS, 50 * ROW, 0x7c00u16)
+        => "vectors, stored row 3: a value is not finite";
+    a_bfloat16_nan: BRAIN_HALF, |d| d.set(VECTORS, 18 * ROW, 0x7fc0u16)
+        => "vectors, stored row 3: a value is not finite";
+    a_bfloat16_row_above_the_greatest_norm: BRAIN_HALF, |d| d.set(VECTORS, 18 * ROW, 0x4f00u16)
+        => "vectors, stored row 3: the norm";
+    a_float16_row_unlike_its_code: HALF, |d| d.set(VECTORS, 50 * ROW, 0x5000u16)
+        => "edge codes, stored row 3: the code";
+    own_codes_with_an_origin: OWN_CODES, |d| d.set(QUANTIZER, 16, 1f32)
+        => "quantizer: an origin";
     a_row_above_the_greatest_norm: INNER_PRODUCT, |d| d.set(VECTORS, 32 * ROW, 1e6f32)
         => "vectors, stored row 3: the norm";
     offsets_that_start_late: PLAIN, |d| d.set(OFFSETS, 0, 1u64) => "offsets: they do not run";

@@ -13,5 +13,8 @@ mod kinds;
 mod partitions;
 mod promise;
 mod search;
+mod stores;
 mod tuning;
 mod updates;
+#[cfg(feature = "formats")]
+mod work_folder;

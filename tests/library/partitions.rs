@@ -96,7 +96,10 @@ fn skewed_and_repeated_rows_do_not_overflow_a_partition() {
     let plan = base.builder().memory(MEMORY).plan(folder.path()).unwrap();
     for partition in 0..plan.partitions() {
         let members = folder.path().join(format!("absindex-step-members-{partition}"));
-        assert!(members.metadata().unwrap().len() < 4 * 4500);
+        // The numbers of its rows are its second and third of four arrays, whose ends close the file.
+        let file = std::fs::read(members).unwrap();
+        let [start, _, end, _]: [u64; 4] = crate::draft::get(&file, file.len() - 40);
+        assert!(end - start < 4 * 4500);
     }
     let built = build(base.builder().memory(MEMORY));
     let all = Vec::from_iter(0..base.len());

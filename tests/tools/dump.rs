@@ -26,7 +26,7 @@ fn the_overview_shows_every_part() {
     assert_eq!(
         fields(&info),
         "bytes codes covers_new_groups default_rung degrees dim edges goal has_keys identity k \
-         kept_queries ladder metric next_id paper recall rows sections seeds tuned_on \
+         kept_queries ladder metric next_id paper recall rows sections seeds store tuned_on \
          tuning_queries version"
     );
     assert_eq!(fields(&info["degrees"]), "histogram max mean median min q1 q3");

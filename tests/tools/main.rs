@@ -7,6 +7,7 @@ mod process;
 mod promise;
 mod replacing;
 mod search;
+mod store;
 mod turns;
 mod verify;
 

@@ -14,6 +14,7 @@ import shutil
 from pathlib import Path
 
 import numpy as np
+from recipes.huge import BLOCK, huge
 
 import build_peers
 import machine
@@ -22,7 +23,6 @@ from bench import Bench, ToolError, log, parser, run_parts
 from dataset import Dataset, distances, recall
 from machine import MIB, Record
 from peers import PEERS
-from recipes.huge import BLOCK, huge
 from tables import at_least, at_most, number, table
 
 REQUEST = ("-k", 10, "--recall", 0.95)

@@ -21,7 +21,7 @@ type Edit = [u8; 14];
 static FROZEN: LazyLock<Vec<Draft>> = LazyLock::new(|| {
     // Coverage is steadier, and runs are faster, if the library's jobs stay on this thread.
     rayon::ThreadPoolBuilder::new().num_threads(1).use_current_thread().build_global().unwrap();
-    ["v1", "v1.1"].into_iter().flat_map(listed_in).collect()
+    ["v1", "v1.1", "v2"].into_iter().flat_map(listed_in).collect()
 });
 
 fn listed_in(folder: &str) -> Vec<Draft> {

@@ -15,8 +15,11 @@ Path: TypeAlias = str | os.PathLike[str]
 Inputs: TypeAlias = ArrayLike | Path | Sequence[ArrayLike | Path]
 Rows: TypeAlias = ArrayLike | Iterable[int] | Iterable[str]
 
+# A float64 must not reach these types by way of the nearest float32.
+NO_ROUNDING_TWICE = ("f16", "u8", "i8")
 
-def as_vectors(values: ArrayLike) -> Floats:
+
+def as_vectors(values: ArrayLike, store: str = "f32") -> Floats:
     """Contiguous float32 of one or two axes. An array that is so already is not copied."""
     if is_frame(values):
         values = Frame(values, {}).vectors()
@@ -30,7 +33,21 @@ def as_vectors(values: ArrayLike) -> Floats:
     if array.ndim not in (1, 2):
         raise ValueError(f"vectors must have the shape (rows, dimensions) or (dimensions,), not {array.shape}")
     with np.errstate(over="ignore"):  # the library refuses the infinity, and names its place
-        return np.require(array, np.float32, ["C_CONTIGUOUS", "ALIGNED"])
+        floats: Floats = np.require(array, np.float32, ["C_CONTIGUOUS", "ALIGNED"])
+    if array.dtype.kind == "f" and array.itemsize > 4 and store in NO_ROUNDING_TWICE:
+        _round_to_odd(floats, array)
+    return floats
+
+
+def _round_to_odd(floats: Floats, exact: NDArray[Any]) -> None:
+    """The nearest float32 may be a tie of float16, or a whole number, where the exact value is not.
+
+    Of the two around an inexact value, the one whose last bit is set is neither.
+    """
+    bits = floats.view(np.uint32)
+    inexact = (floats != exact) & np.isfinite(floats)
+    bits -= inexact & (np.abs(floats) > np.abs(exact))
+    bits |= inexact
 
 
 def _stacked(cells: list[Any]) -> NDArray[Any]:
@@ -42,8 +59,8 @@ def _stacked(cells: list[Any]) -> NDArray[Any]:
         raise ValueError(f"row {row} has the shape {shapes[row]}, but row 0 has {shapes[0]}") from None
 
 
-def as_matrix(values: ArrayLike) -> Floats:
-    return np.atleast_2d(as_vectors(values))
+def as_matrix(values: ArrayLike, store: str = "f32") -> Floats:
+    return np.atleast_2d(as_vectors(values, store))
 
 
 def as_queries(values: ArrayLike | None) -> Floats | None:
@@ -60,14 +77,15 @@ def listed(inputs: Inputs) -> list[Any]:
 
 
 def as_inputs(
-    inputs: Inputs, read_options: Mapping[str, object], wants_keys: bool
+    inputs: Inputs, read_options: Mapping[str, object], wants_keys: bool, store: str
 ) -> tuple[list[Floats | str], list[list[str] | None]]:
     """Each input, and the keys that it has if it is a frame."""
     sources: list[Floats | str] = []
     keys: list[list[str] | None] = []
+    dtype = np.float64 if store in NO_ROUNDING_TWICE else np.float32
     for part in listed(inputs):
         frame = Frame(part, read_options) if is_frame(part) else None
-        sources.append(os.fsdecode(part) if is_path(part) else as_matrix(frame.vectors() if frame else part))
+        sources.append(os.fsdecode(part) if is_path(part) else as_matrix(frame.vectors(dtype) if frame else part, store))
         column = frame.keys() if frame and wants_keys else None
         keys.append(None if column is None else as_keys(column))
     return sources, keys

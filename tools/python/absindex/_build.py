@@ -10,7 +10,7 @@ from typing import Any, Literal, TypeAlias
 from numpy.typing import ArrayLike
 
 from . import _cluster, _native
-from ._arrays import Inputs, Path, Rows, as_inputs, as_keys, as_queries, as_selection, listed
+from ._arrays import Inputs, Path, Rows, as_inputs, as_keys, as_queries, as_selection, is_path, listed
 from ._progress import Listener, Progress
 
 Goal: TypeAlias = Literal["min-recall", "pareto-recall", "pareto-radius"]
@@ -22,6 +22,7 @@ def build(
     path: Path,
     *,
     metric: Literal["l2", "cosine", "ip"] | None = None,
+    store: Literal["f32", "f16", "bf16", "u8", "i8"] | None = None,
     recall: float | None = None,
     k: int | None = None,
     keys: Iterable[str | int] | Path | None = None,
@@ -52,6 +53,8 @@ def build(
             A lone contiguous float32 array is not copied, and must not change during the call.
         path: Where to put the index.
         metric: The distance. By default it is the one that an input names, or "l2".
+        store: The type that the rows are stored in; "f32" by default. An integer type refuses a value
+            that it cannot hold. A half type rounds, with a warning, and refuses one beyond its range.
         recall: The recall of searches that do not ask for another; 0.95 by default.
         k: The number of results of searches that do not ask for another; 10 by default.
         keys: A key for each added row, or the path of a file with one a line.
@@ -73,10 +76,11 @@ def build(
         progress: Whether to show progress, by default in a terminal or a notebook; or a function
             of (stage, done, total), where a total of 0 is unknown.
     """
-    sources, own_keys = as_inputs(inputs, read_options or {}, keys is None)
+    sources, own_keys = as_inputs(inputs, read_options or {}, keys is None, store or _inherited_store(inputs))
     target, queries = os.fsdecode(path), as_queries(tune_queries)
     options: dict[str, object] = {
         "metric": metric,
+        "store": store,
         "recall": recall,
         "k": k,
         "goal": goal,
@@ -114,6 +118,13 @@ def _joined_keys(sources: Sequence[object], own_keys: Sequence[list[str] | None]
     if len(others) > 1 or (others and _find_next_id(others) is None):
         raise ValueError("a frame with keys cannot be mixed with arrays or files; pass keys= for all added rows")
     return [key for keys in own_keys for key in keys or ()]
+
+
+def _inherited_store(inputs: Inputs) -> str:
+    """That of the index that a build updates."""
+    paths = (os.fsdecode(part) for part in listed(inputs) if is_path(part))
+    indexes = (path for path in paths if os.path.isfile(path) and _native.next_id(path) is not None)
+    return next((_native.Index(path, "plain").store() for path in indexes), "f32")
 
 
 def _find_next_id(sources: Iterable[object]) -> int | None:

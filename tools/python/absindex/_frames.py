@@ -41,13 +41,13 @@ class Frame:
         self._key = self._find("key_column", options.get("key_column"))
         self._values = self._given_values(options.get("column")) or self._detect_values()
 
-    def vectors(self) -> NDArray[Any]:
+    def vectors(self, dtype: type[np.floating[Any]] = np.float32) -> NDArray[Any]:
         first = self._values[0]
         if self._kinds[first] == "vector" and len(self._values) == 1:
             return self._columns[first]
         if others := [at for at in self._values if self._kinds[at] != "number"]:
             raise TypeError(f"vectors must hold real numbers, and {self._quote(others)} does not")
-        matrix = np.empty((len(self._columns[first]), len(self._values)), np.float32)
+        matrix = np.empty((len(self._columns[first]), len(self._values)), dtype)
         with np.errstate(over="ignore"):  # the library refuses the infinity, and names its place
             for place, at in enumerate(self._values):
                 matrix[:, place] = self._columns[at]

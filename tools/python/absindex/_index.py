@@ -28,6 +28,7 @@ class Index:
         path: The absolute path of the file.
         dim: The number of values in a row.
         metric: "l2" (Euclidean), "cosine" (1 - cos) or "ip" (the negated dot product).
+        store: The type that the rows are stored in: "f32", "f16", "bf16", "u8" or "i8".
         has_keys: Whether rows have keys.
     """
 
@@ -38,6 +39,7 @@ class Index:
         self._paging = paging
         self._native = _native.Index(self.path, paging)
         self._rows, self.dim, self.metric, self.has_keys, self._next_id, self._identity = self._native.header()
+        self.store = self._native.store()
 
     def __len__(self) -> int:
         return self._rows
@@ -129,7 +131,7 @@ class Index:
         return self._native.ids().view(np.int64)
 
     def vectors(self, rows: Rows) -> Floats:
-        """Return a copy of the vector of an id or a key, or of each of several."""
+        """Return a float32 copy of the stored vector of an id or a key, or of each of several."""
         ids, keys = as_selection(rows, self._next_id, is_set=False)
         if keys:
             ids = np.array(self.id_of(rows) if isinstance(rows, str) else list(map(self.id_of, keys)), np.int64)

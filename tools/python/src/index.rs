@@ -70,6 +70,10 @@ impl Index {
         (info.rows, info.dim, metric, index.has_keys(), info.next_id, index.identity())
     }
 
+    fn store(&self) -> String {
+        self.inner.store().to_string()
+    }
+
     fn info(&self, py: Python) -> PyResult<String> {
         self.detached(py, |index| Ok(json::index(index)?.to_string()))
     }
