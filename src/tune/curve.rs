@@ -25,9 +25,27 @@ pub(super) fn last_step() -> usize {
     DELTAS.len() - 1
 }
 
+/// Floats that differ only in this many low bits have about one value of the grid between them.
+const UNTOLD_BITS: u32 = 10;
+
+/// For each run of floats from the first value of the grid on, how many values lie below its start.
+static BELOW: LazyLock<Vec<u16>> = LazyLock::new(|| {
+    let runs = (DELTAS[0].to_bits()..=DELTAS[last_step()].to_bits()).step_by(1 << UNTOLD_BITS);
+    runs.map(|bits| DELTAS.partition_point(|delta| delta.to_bits() < bits) as u16).collect()
+});
+
+/// How many values of the grid are below this one. It is asked for every stop of every trace.
+#[inline]
+pub(super) fn steps_below(delta: f32) -> usize {
+    let deltas: &[f32] = &DELTAS;
+    let run = (delta.max(deltas[0]).to_bits() - deltas[0].to_bits()) >> UNTOLD_BITS;
+    let start = BELOW.get(run as usize).map_or(deltas.len(), |&count| count.into());
+    start + deltas[start..].iter().take_while(|&&other| other < delta).count()
+}
+
 /// The first step whose Δ is at least this, or else the last.
 pub(super) fn step_of(delta: f32) -> usize {
-    DELTAS.partition_point(|&other| other < delta).min(last_step())
+    steps_below(delta).min(last_step())
 }
 
 /// What a search has if it ends at some moment.
@@ -121,5 +139,18 @@ impl Curve {
     /// The first step up to `last` whose mean recall is at least this.
     pub fn reaching(&self, recall: f64, last: usize) -> Option<usize> {
         (0..=last).find(|&step| self.recall(step) >= recall)
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn the_table_counts_as_a_search_does() {
+        let around = DELTAS.iter().flat_map(|delta| [delta.next_down(), *delta, delta.next_up()]);
+        for value in around.chain([-1.0, 0.0, 0.77, 1.5, 100.0, f32::INFINITY]) {
+            assert_eq!(steps_below(value), DELTAS.partition_point(|&delta| delta < value));
+        }
     }
 }

@@ -14,6 +14,8 @@ pub(super) const DEPTH: usize = ANCHORS[ANCHORS.len() - 1];
 const LEVEL_RATIO: usize = 4;
 /// Chance alone seldom puts a row's nearest this many times nearer than the next.
 const DISTINCT: f32 = 1.5;
+/// A search for up to this many results does not reach beyond the rim of a group.
+pub(super) const CORE_K: usize = 10;
 /// A query from a new group of a second level is only to be expected if there are this many.
 const ENOUGH_GROUPS: usize = 100;
 
@@ -24,6 +26,8 @@ pub(super) struct Group {
     pub size: usize,
     /// The first row outside it is clearly farther than the first inside.
     is_distinct: bool,
+    /// It is clearly farther than the last inside, too.
+    is_sharp: bool,
 }
 
 /// By anchor. The sizes never fall.
@@ -45,17 +49,30 @@ pub(super) fn groups_of(scores: &[f32]) -> Groups {
             let nearer = scores.partition_point(|&score| f64::from(score) < due);
             largest = largest.max(if 2 * nearer <= ANCHORS[at] { nearer } else { 0 });
         }
-        let is_distinct = scores.get(largest).is_some_and(|&next| next > DISTINCT * scores[0]);
-        Group { size: largest, is_distinct }
+        let stands_out = |inside: usize| {
+            scores.get(largest).is_some_and(|&next| next > DISTINCT * scores[inside])
+        };
+        Group {
+            size: largest,
+            is_distinct: stands_out(0),
+            is_sharp: stands_out(largest.saturating_sub(1)),
+        }
     })
 }
 
-/// The rows to hide for a search of `k` results. Only the core of a group stands out, and around it
-/// lie rows that are merely related, as the rest of a page is to overlapping chunks. A small k does
-/// not reach them. The factors are those with which stand-ins matched real queries on such chunks.
-pub(super) fn with_halo(group: usize, k: usize) -> usize {
-    let beyond = k.saturating_sub(10);
-    group + (group * beyond / 20).min(beyond / 3)
+impl Group {
+    /// The rows to hide for a search of `k` results. Only the core of a group with a soft edge stands
+    /// out, and around it lie rows that are merely related, as the rest of a page is to overlapping
+    /// chunks. The factors are those with which stand-ins matched real queries on such chunks.
+    pub fn with_halo(self, k: usize) -> usize {
+        let beyond = if self.is_sharp { 0 } else { k.saturating_sub(CORE_K) };
+        self.size + (self.size * beyond / 20).min(most_halo(beyond))
+    }
+}
+
+/// No group's halo is larger for this `k`.
+pub(super) fn most_halo(k: usize) -> usize {
+    k / 3
 }
 
 /// The score at a rank, from 1, with equal scores spread evenly down to the one before them.

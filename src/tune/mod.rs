@@ -16,7 +16,7 @@ mod truth;
 mod tuner;
 mod workload;
 
-pub(crate) use climb::STAND_IN_SLACK;
+pub(crate) use climb::stand_in_goal;
 pub(crate) use confidence::could_reach;
 pub use fitness::Goal;
 pub(crate) use fitness::{Fitness, Outcome};

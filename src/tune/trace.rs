@@ -7,7 +7,7 @@ use std::ops::Range;
 
 use rayon::prelude::*;
 
-use super::curve::{Curve, DELTAS, State, last_step};
+use super::curve::{Curve, DELTAS, State, last_step, steps_below};
 use super::tracer::Tracer;
 use super::workload::{Cohort, Workload};
 use crate::Result;
@@ -149,10 +149,13 @@ impl<'a> Traces<'a> {
     pub fn curve(&self, lane: usize, ramp: Ramp) -> Curve {
         let queries = self.traces.iter().map(|trace| {
             // The searches below this step have ended.
-            let mut running = 0;
+            let (mut running, mut nearest, mut added) = (0, f32::NAN, 0.0);
             trace[lane].iter().filter_map(move |stop| {
-                let (start, added) = (running, ramp.at(stop.nearest));
-                running += DELTAS[start..].partition_point(|&delta| delta + added < stop.below);
+                if stop.nearest != nearest {
+                    (nearest, added) = (stop.nearest, ramp.at(stop.nearest));
+                }
+                let start = running;
+                running = steps_below(stop.below - added).max(start);
                 (start <= last_step()).then_some((start, stop.state))
             })
         });

@@ -4,7 +4,7 @@ use std::ops::Range;
 
 use rayon::prelude::*;
 
-use super::groups::{self, Groups};
+use super::groups::{self, Group, Groups};
 use super::truth::true_neighbours;
 use super::{Outcome, TunedOn};
 use crate::beam::Setting;
@@ -37,8 +37,8 @@ pub(crate) enum Population {
 /// The first queries of a workload, posed in one way.
 pub(crate) struct Cohort {
     pub population: Population,
-    /// For each query, the others in its group.
-    groups: Vec<usize>,
+    /// For each query, its group.
+    groups: Vec<Group>,
     /// For each query, how many of its nearest rows are hidden from the walk and from its truth.
     hidden: Vec<usize>,
 }
@@ -131,7 +131,7 @@ impl<'a> Workload<'a> {
             hits.insert(0, Hit::new(distance, view.ids[node as usize], node)?);
         }
         self.cohorts.extend(groups::levels(&sizes, view.count).into_iter().map(|level| Cohort {
-            groups: sizes.iter().map(|sizes| sizes[level].size).collect(),
+            groups: sizes.iter().map(|sizes| sizes[level]).collect(),
             ..Cohort::even(Population::NewGroups, 1, varied)
         }));
         if view.space.metric != Metric::InnerProduct {
@@ -145,7 +145,7 @@ impl<'a> Workload<'a> {
     pub fn hide_groups(&mut self, k: usize) {
         for Cohort { groups, hidden, .. } in &mut self.cohorts {
             for ((hidden, &group), nearest) in hidden.iter_mut().zip(&*groups).zip(&self.nearest) {
-                let (others, most) = (&nearest[1..], groups::with_halo(group, k));
+                let (others, most) = (&nearest[1..], group.with_halo(k));
                 // Equal rows hang in a chain, which must not be cut.
                 let edge = others[most.min(others.len() - k)].distance;
                 *hidden = 1 + others.partition_point(|hit| hit.distance < edge);
@@ -157,7 +157,7 @@ impl<'a> Workload<'a> {
     fn find_groups(&mut self, probes: Range<usize>, k: usize) -> Result<Vec<Groups>> {
         // A group must leave most of the rows, and k of them.
         let told = groups::DEPTH.min(self.view.count / 4).min(2 * (self.max_k() - k));
-        let depth = told.max(groups::with_halo(told / 2, k) + k);
+        let depth = told.max(told / 2 + groups::most_halo(k) + k);
         let queries = &self.queries[probes];
         let mut found = true_neighbours(self.in_order, queries, depth, self.monitor)?;
         let (mut point, mut scores) = (Vec::new(), Vec::new());
@@ -166,7 +166,7 @@ impl<'a> Workload<'a> {
             scores.clear();
             scores.extend(hits.iter().take(told).map(|hit| query.score_at(hit.distance.into())));
             let sizes = groups::groups_of(&scores);
-            hits.truncate(groups::with_halo(sizes[sizes.len() - 1].size, k) + k);
+            hits.truncate(sizes[sizes.len() - 1].size + groups::most_halo(k) + k);
             hits.shrink_to_fit();
             sizes
         });
