@@ -7,7 +7,7 @@ use crate::build::resources::{Resources, Table, in_order};
 use crate::os::Access;
 
 /// The lists are in up to this many tables, so that each can go as soon as the file has it.
-const SEGMENTS: usize = 32;
+const SEGMENTS: usize = 128;
 /// A table is for at least this many nodes.
 const LEAST_SEGMENT: usize = 1 << 12;
 

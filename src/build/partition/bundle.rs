@@ -12,7 +12,7 @@ use crate::os::Access;
 use crate::write::AtomicFile;
 use crate::{Error, Result};
 
-const RELEASE: &str = concat!("absindex ", env!("CARGO_PKG_VERSION"), ", packed lists");
+const RELEASE: &str = concat!("absindex ", env!("CARGO_PKG_VERSION"), ", packed lists in blocks");
 const BUFFER_BYTES: usize = 1 << 20;
 
 fn hasher() -> crc32fast::Hasher {

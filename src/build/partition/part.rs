@@ -21,6 +21,8 @@ const WINDOW_BYTES: usize = 16 << 20;
 
 /// Roughly, to size the tasks that pack them.
 const PACKED_LIST_BYTES: usize = 128;
+/// The whole start of a list is kept for one in this many, and its low 32 bits for each.
+const BLOCK_LISTS: usize = 64;
 
 #[derive(Clone, Copy)]
 pub(super) struct Part<'a> {
@@ -37,6 +39,7 @@ pub(super) struct PartGraph<'a> {
     pub rows: &'a [u32],
     pub roles: &'a [Role],
     homes: &'a [u16],
+    bases: &'a [u64],
     number: usize,
     bundle: &'a Bundle,
 }
@@ -44,7 +47,14 @@ pub(super) struct PartGraph<'a> {
 impl<'a> PartGraph<'a> {
     pub fn new(number: usize, bundle: &'a Bundle) -> PartGraph<'a> {
         let roles = <[Role]>::try_ref_from_bytes(bundle.array(2)).unwrap_or_default();
-        PartGraph { rows: bundle.array(1), roles, homes: bundle.array(3), number, bundle }
+        PartGraph {
+            rows: bundle.array(1),
+            roles,
+            homes: bundle.array(3),
+            bases: bundle.array(6),
+            number,
+            bundle,
+        }
     }
 
     /// The residents and the guests, in the order of their lists.
@@ -55,9 +65,13 @@ impl<'a> PartGraph<'a> {
     /// The list at this place in their order.
     #[inline]
     pub fn list(&self, place: usize, access: Access) -> impl Iterator<Item = u32> {
-        let (lists, offsets): (&[u8], &[u64]) =
+        let (lists, starts): (&[u8], &[u32]) =
             (self.bundle.array_for(4, access), self.bundle.array_for(5, access));
-        let (start, end) = (offsets[place] as usize, offsets[place + 1] as usize);
+        let start_of = |place: usize| {
+            let base = self.bases[place / BLOCK_LISTS];
+            base as usize + starts[place].wrapping_sub(base as u32) as usize
+        };
+        let (start, end) = (start_of(place), start_of(place + 1));
         unpack(&lists[start..], end - start)
     }
 }
@@ -151,7 +165,7 @@ impl Part<'_> {
     }
 }
 
-/// Adds an array of packed lists, and one of where each starts.
+/// Adds an array of packed lists, and two that say where each starts.
 fn write_lists<'a>(
     file: &mut BundleWriter,
     count: usize,
@@ -175,5 +189,8 @@ fn write_lists<'a>(
         file.write(bytes.as_slice())
     })?;
     file.array(&[0u8; MARGIN])?;
-    file.array(offsets.as_slice())
+    offsets.iter().try_for_each(|&start| file.write(&(start as u32)))?;
+    file.array(&())?;
+    offsets.iter().step_by(BLOCK_LISTS).try_for_each(|base| file.write(base))?;
+    file.array(&())
 }

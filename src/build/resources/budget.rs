@@ -103,7 +103,7 @@ impl DiskNeeds {
             rotated.max(points + 8 + 4 * degree),
             rotated.max(points + 8),
             // Its id, and for each of 1.4 memberships some numbers and two bytes a link.
-            4 + (20 + 2 * rough) * 14 / 10,
+            4 + (18 + 2 * rough) * 14 / 10,
         ];
         let [file, tables, spilled, partitions] = per_row.map(|bytes| rows as u64 * bytes as u64);
         DiskNeeds { file, tables, spilled, partitions }
