@@ -7,12 +7,13 @@ mod common;
 use std::path::PathBuf;
 use std::time::Instant;
 
+use absindex::input::read_tuning_queries;
 use absindex::{Index, Tuner};
 
 use crate::common::Outcome;
 use crate::common::console::Console;
 use crate::common::failure::protect_inputs;
-use crate::common::flags::{JobFlags, ReadFlags, TuneFlags, read_queries, set};
+use crate::common::flags::{JobFlags, ReadFlags, TuneFlags, set};
 
 const EXAMPLES: &str = "Examples:
   abstune words.abs --recall 0.99 -k 20
@@ -42,7 +43,11 @@ pub fn run(args: Args, console: &Console) -> Outcome {
     let target = args.output.as_ref().unwrap_or(&args.index);
     protect_inputs(target, &tuning.tune_queries)?;
     let index = Index::open(&args.index)?;
-    let queries = read_queries(tuning.tune_queries.as_deref(), &args.reading.options())?;
+    let queries = tuning
+        .tune_queries
+        .as_ref()
+        .map(|path| read_tuning_queries(path, &args.reading.options()))
+        .transpose()?;
     let mut tuner = Tuner::new().monitor(console.monitor());
     set!(
         tuner,

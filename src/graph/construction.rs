@@ -9,6 +9,7 @@ use std::sync::Mutex;
 use rayon::prelude::*;
 
 use super::near_links::add_near_links;
+use super::pair_table::NarrowPoints;
 use super::sat::Reduction;
 use super::{Links, Points, Role, disjoint_sample};
 use crate::beam::{Beam, BitSet, Graph, Item, Lists, ScoredWalk, ScoredWork, Scorer, Setting};
@@ -27,6 +28,7 @@ const ABREAST: usize = 6;
 /// From this size on, a new graph has only one node in this many inserted.
 const MANY_NODES: usize = 16_384;
 const INSERTED_SHARE: usize = 16;
+const JUDGED_NODES: usize = 256;
 const FIRST_TUNING: usize = 1024;
 /// The slack of the SAT reduction for spare links.
 const SPARE_SLACK: f32 = 1.17;
@@ -182,16 +184,17 @@ impl<'a> Construction<'a> {
     ) -> Result<()> {
         let plain = nodes.partition_point(|&node| self.roles[node as usize] == Role::Plain);
         if present == 0 && plain >= MANY_NODES && self.points.kind.coded && !self.rules.paper {
-            self.insert(
-                &nodes[..plain / INSERTED_SHARE],
-                0,
-                &format!("{stage} a sample"),
-                monitor,
-            )?;
-            let mut in_order = nodes[..plain].to_vec();
-            in_order.par_sort_unstable();
-            add_near_links(self.points, &in_order, &mut self.lists, (self.rules, stage), monitor)?;
-            present = plain;
+            let sample = &nodes[..plain / INSERTED_SHARE];
+            self.insert(sample, 0, &format!("{stage}, a sample"), monitor)?;
+            present = sample.len();
+            let (points, latest) =
+                (NarrowPoints::new(self.points), sample.iter().rev().take(JUDGED_NODES));
+            if points.keep_order(latest.map(|&node| (node, self.lists[node as usize].all()))) {
+                let mut in_order = nodes[..plain].to_vec();
+                in_order.par_sort_unstable();
+                add_near_links(points, &in_order, &mut self.lists, (self.rules, stage), monitor)?;
+                present = plain;
+            }
         }
         self.insert(nodes, present, stage, monitor)
     }

@@ -22,7 +22,7 @@ const MAX_VISITS: usize = 12_000;
 const RECALLS: [f64; 2] = [0.9, 0.97];
 /// The trial scores every link exactly, while edge estimates mislead more often the longer the
 /// list is, and longer lists make a larger file. So the work of each degree counts this many times.
-const HANDICAPS: [f64; 3] = [1.0, 1.03, 1.35];
+const HANDICAPS: [f64; 3] = [1.0, 1.1, 1.45];
 
 /// The work of a search, as bytes read from memory.
 #[derive(Clone, Copy)]

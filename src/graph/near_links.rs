@@ -13,7 +13,7 @@ use rayon::prelude::*;
 use super::carving::Carving;
 use super::pair_table::{NarrowPoints, PairTable};
 use super::parents::PARENTS;
-use super::{Links, Points, Rules};
+use super::{Links, Rules};
 use crate::format::NONE;
 use crate::kernels::{self, KEY_DOUBLING, NO_KEY};
 use crate::os::huge_vec;
@@ -123,15 +123,15 @@ impl Leaf {
     }
 }
 
-/// Adds links among these ascending nodes, whose points are codes, to their lists.
+/// Adds links among these ascending nodes to their lists.
 pub(super) fn add_near_links(
-    points: Points,
+    points: NarrowPoints,
     nodes: &[u32],
     lists: &mut [Links],
     (rules, stage): (Rules, &str),
     monitor: &Monitor,
 ) -> Result<()> {
-    let (points, pools) = (NarrowPoints::new(points), Pools::new(lists.len()));
+    let pools = Pools::new(lists.len());
     let (spare, done) = (Mutex::new(Vec::<Leaf>::new()), AtomicUsize::new(0));
     let fanouts = rules.fanouts();
     let take = |members: &[u32]| {

@@ -5,6 +5,9 @@ use rayon::prelude::*;
 use super::Points;
 use crate::kernels::{self, NO_KEY, PAIR_COLUMNS, PAIR_ROWS, PairSide};
 
+/// Dropping a bit adds about 0.5 to a squared distance for each value. This is six times that.
+const CLEAR_OF_ROUNDING: f32 = 3.0;
+
 /// Points as the product takes them: codes of 7 bits.
 #[derive(Clone, Copy)]
 pub(super) struct NarrowPoints<'a> {
@@ -17,6 +20,20 @@ impl<'a> NarrowPoints<'a> {
     pub fn new(points: Points<'a>) -> Self {
         let is_high = |node| points.get(node).iter().fold(0, |all, value| all | value) >= 128;
         NarrowPoints { points, shift: (0..points.len() as u32).into_par_iter().any(is_high).into() }
+    }
+
+    /// Whether near nodes are far enough apart for the dropped bit not to matter, judged by the links
+    /// of some nodes. It matters for whole numbers that differ by 1 beside a few large ones.
+    pub fn keep_order<'l>(&self, lists: impl Iterator<Item = (u32, &'l [u32])>) -> bool {
+        let nearest = lists.filter_map(|(node, list)| {
+            let distances =
+                list.iter().map(|&other| self.points.distance(self.points.get(node), other));
+            distances.reduce(f32::min)
+        });
+        let least = CLEAR_OF_ROUNDING * self.points.kind.width as f32;
+        let (clear, all) =
+            nearest.fold((0, 0), |(clear, all), it| (clear + usize::from(it >= least), all + 1));
+        self.shift == 0 || 2 * clear >= all
     }
 
     /// Lays out some nodes as rows, and fills up with zeros to a multiple of `group`.

@@ -225,7 +225,8 @@ fn pair_keys_agree_and_rise_with_the_distance() {
         };
         let values = (0..plain.values.len()).map(value).collect();
         let columns = PairSide { values, squares: plain.squares.clone() };
-        let distances = |row| plain.values.chunks(stride).map(|it| (PORTABLE.l2_codes)(row, it));
+        let distances =
+            |row| plain.values.chunks(stride).map(move |it| (PORTABLE.l2_codes)(row, it));
         let expected = rows.values.chunks(stride).flat_map(distances);
         let expected = Vec::from_iter(expected.map(|distance| pairs::key(distance as i32)));
         for kernels in all() {

@@ -1,9 +1,8 @@
 //! Raises Δ until some queries reach a recall, and says when they have.
 
 use super::curve::{Curve, UNIT_STEP, last_step};
-use super::groups::CORE_K;
 use super::trace::{Rule, Traces};
-use super::workload::Population;
+use super::workload::Cohort;
 use crate::Result;
 
 /// Seeking one recall may take this many budgets for each query.
@@ -15,15 +14,6 @@ const STUCK: f64 = 1.05;
 const FINE_STEPS: (usize, usize) = (UNIT_STEP + 100, 60);
 const COARSE_STEPS: usize = 16;
 const FEWEST_STEPS: usize = 6;
-/// The probes that stand in for new groups are fewer, so their bound may be this far below their goal.
-const STAND_IN_SLACK: f64 = 0.01;
-
-/// The mean recall that those probes have to reach. Hiding rows tears a hole in the graph, and up
-/// to `CORE_K` all the true neighbours lie on its rim. Real queries missed from a seventh to three
-/// quarters as much as the stand-ins there, so these may miss a little more than the recall allows.
-pub(crate) fn stand_in_goal(recall: f64, k: usize) -> f64 {
-    if k > CORE_K { recall } else { recall - ((1.0 - recall) / 4.0).min(0.0125) }
-}
 
 /// A curve, and the last step up to which it is exact.
 pub(super) struct Climbed {
@@ -36,17 +26,12 @@ impl Climbed {
         self.curve.reaching(recall, self.last)
     }
 
-    /// The lowest step from which on a population is confirmed to get this recall. Testing from the
+    /// The lowest step from which on a cohort is confirmed to get this recall. Testing from the
     /// top down, and stopping at the first failure, keeps the many steps from adding to the risk.
-    pub fn assuring(&self, population: Population, recall: f64) -> Option<usize> {
-        let (recall, slack) = match population {
-            Population::Ordinary => (recall, 0.0),
-            Population::NewGroups => (stand_in_goal(recall, self.curve.k), STAND_IN_SLACK),
-            // These are easier than the ordinary ones, and only keep a ramp from starting too low.
-            Population::Stored => (recall, 1.0),
-        };
+    pub fn assuring(&self, cohort: &Cohort, recall: f64) -> Option<usize> {
+        let (mean, bound) = cohort.goal(recall, self.curve.k);
         let passes = |&step: &usize| {
-            self.curve.recall(step) >= recall && self.curve.assured_recall(step) >= recall - slack
+            self.curve.recall(step) >= mean && self.curve.assured_recall(step) >= bound
         };
         (0..=self.last).rev().take_while(passes).last()
     }

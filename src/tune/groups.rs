@@ -75,6 +75,25 @@ pub(super) fn most_halo(k: usize) -> usize {
     k / 3
 }
 
+/// The share by which stand-ins may miss more than the recall allows. Hiding a group with a soft edge
+/// tears a hole in the graph. On text chunks with groups of 1, 3 and 6, real queries missed 0.6, 0.4
+/// and 0.25 times as much as the stand-ins; where the edge is sharp they may miss as much.
+pub(super) fn tear(groups: &[Group]) -> f64 {
+    let mut sizes: Vec<usize> =
+        groups.iter().map(|it| if it.is_sharp { 0 } else { it.size + 1 }).collect();
+    match *sizes.select_nth_unstable(groups.len() / 2).1 {
+        0 => 0.0,
+        size => (size as f64 / 12.0).clamp(0.25, 0.5),
+    }
+}
+
+/// What that comes to where real queries may miss `allowed`. A larger k reaches beyond the rim of
+/// the hole, and at low recalls the hole is not what is missed.
+pub(super) fn forgiven_misses(tear: f64, allowed: f64, k: usize) -> f64 {
+    let beyond = k.saturating_sub(CORE_K) as f64 / (2 * CORE_K) as f64;
+    tear * allowed.min(0.05) * (1.0 - beyond).max(0.0)
+}
+
 /// The score at a rank, from 1, with equal scores spread evenly down to the one before them.
 fn untied(scores: &[f32], rank: usize) -> f64 {
     let score = scores[rank - 1];
@@ -84,9 +103,9 @@ fn untied(scores: &[f32], rank: usize) -> f64 {
     before + (f64::from(score) - before) * (rank - start) as f64 / (end - start) as f64
 }
 
-/// The anchors that stand for the levels of grouping among these of `rows` rows: the narrowest
-/// level, and perhaps a wider one.
-pub(super) fn levels(sample: &[Groups], rows: usize) -> Vec<usize> {
+/// The group of each of these of `rows` rows at the narrowest level of grouping, and perhaps at a
+/// wider one.
+pub(super) fn levels(sample: &[Groups], rows: usize) -> Vec<Vec<Group>> {
     let median = |anchor: usize| {
         let mut sizes: Vec<usize> = sample.iter().map(|groups| groups[anchor].size).collect();
         *sizes.select_nth_unstable(sample.len() / 2).1
@@ -102,7 +121,13 @@ pub(super) fn levels(sample: &[Groups], rows: usize) -> Vec<usize> {
     }
     let wider = levels[1..].iter().rfind(|&&at| medians[at] * ENOUGH_GROUPS <= rows);
     const { assert!(Ramp::RISES == 2) };
-    [&levels[0]].into_iter().chain(wider).copied().collect()
+    // Some rows' groups of the next level up are small enough to show at the same anchor.
+    let of_level = |&at: &usize| {
+        let most = (LEVEL_RATIO * (medians[at] + 1)).max(ANCHORS[1]);
+        let fitting = |groups: &Groups| groups[..=at].iter().copied().rfind(|it| it.size <= most);
+        sample.iter().map(|groups| fitting(groups).unwrap_or_default()).collect()
+    };
+    [&levels[0]].into_iter().chain(wider).map(of_level).collect()
 }
 
 #[cfg(test)]
@@ -119,7 +144,7 @@ mod tests {
 
     fn found(groups: &[(usize, f32)], rows: usize) -> Vec<usize> {
         let found = groups_of(&scores(groups));
-        levels(&[found], rows).into_iter().map(|anchor| found[anchor].size).collect()
+        levels(&[found], rows).into_iter().map(|level| level[0].size).collect()
     }
 
     #[test]
@@ -129,6 +154,15 @@ mod tests {
         assert_eq!(found(&[(700, 0.1)], 10_000), [700]);
         assert_eq!(found(&[(5, 0.1), (300, 0.2)], 100_000), [5, 300]);
         assert_eq!(found(&[(5, 0.1), (300, 0.2)], 10_000), [5], "33 topics are too few");
+    }
+
+    #[test]
+    fn a_few_small_topics_do_not_count_as_documents() {
+        let [small, large] =
+            [900, 1100].map(|topic| groups_of(&scores(&[(50, 0.1), (topic, 0.2)])));
+        assert_eq!(small[ANCHORS.len() - 1].size, 900);
+        let found = levels(&[large, small, large], 20_000).concat();
+        assert_eq!(Vec::from_iter(found.iter().map(|group| group.size)), [50; 3]);
     }
 
     #[test]

@@ -6,6 +6,7 @@ use rayon::prelude::*;
 use super::climb::{Climbed, climb};
 use super::confidence;
 use super::curve::{DELTAS, UNIT_STEP, last_step, step_of};
+use super::groups::CORE_K;
 use super::selection::{self, SELECTED_RECALL, Selection, WIDEST, budget, select, selecting};
 use super::shape::Shape;
 use super::trace::{Rule, Traces};
@@ -33,9 +34,11 @@ const AS_EASY: f64 = 1.25;
 /// rung, and until the next rung's rule does at its own k, where the k between use both.
 const NEXT_K_COST: f64 = 1.07;
 const NEXT_RULE_COST: f64 = 1.03;
-/// That may add this to Δ, or flatten the ramp. Any more would be dear for far queries, and
-/// where k passes the size of the groups the cost jumps whatever is done.
-const MOST_RAISED: f32 = 0.03;
+/// That may flatten the ramp, or add the first of these to Δ. Where far queries are apart from the
+/// ordinary ones, whose cost is all that is known, more than the second could be dear for them.
+const MOST_RAISED: [f32; 2] = [0.25, 0.03];
+/// Costs vary most at small k, where walks are also short, so this many times the queries give them.
+const MORE_COSTED: usize = 5;
 
 /// A rung, for the walk of format version 1 and for the walk with a ramp.
 #[derive(Clone, Copy)]
@@ -67,9 +70,7 @@ impl<'a> Walks<'a> {
     /// The step of a fixed Δ that each cohort needs, if all confirm the recall.
     fn needs(&self, lane: usize, recall: f64) -> Option<Vec<usize>> {
         let needs = self.of_cohorts().map(|(traces, curves)| {
-            curves[lane]
-                .assuring(traces.cohort.population, recall)
-                .filter(|_| recall <= self.ceiling)
+            curves[lane].assuring(traces.cohort, recall).filter(|_| recall <= self.ceiling)
         });
         needs.collect()
     }
@@ -146,8 +147,15 @@ impl<'a> Ladder<'a> {
         let (workload, ks, mut is_affordable) = (self.workload, self.ks, true);
         let (selecting, ordinary) = (selecting(workload.queries.len()), &workload.cohorts[0]);
         let budget = |cohort| budget(workload, cohort, self.largest_k()) as f64;
-        let mut costs =
-            selection::traces((workload, ordinary), selecting.clone(), ks, bsize, false);
+        let is_cheap = self.largest_k() <= CORE_K && top <= SELECTED_RECALL;
+        let costed = selecting.end * if is_cheap { MORE_COSTED } else { 1 };
+        let mut costs = selection::traces(
+            (workload, ordinary),
+            0..costed.min(ordinary.len()),
+            ks,
+            bsize,
+            false,
+        );
         let likely = |it: &Climbed| it.reaching(1.0 - LIKELY_MISSES * (1.0 - top));
         let is_enough = |it: &Climbed| it.curve.k < self.largest_k() || likely(it).is_some();
         let rules = vec![Rule::flat(first.clamp(UNIT_STEP, last_step())); ks.len()];
@@ -162,12 +170,12 @@ impl<'a> Ladder<'a> {
             }
             let queries = selecting.end..cohort.len();
             let mut traces = selection::traces((workload, cohort), queries, ks, bsize, true);
-            let is_enough = |it: &Climbed| it.assuring(cohort.population, top).is_some();
+            let is_enough = |it: &Climbed| it.assuring(cohort, top).is_some();
             let curves = climb(&mut traces, rules.clone(), budget(cohort), is_enough)?;
             is_affordable &= curves.iter().all(|it| is_enough(it) || it.last == last_step());
             if cohort.population == Population::Ordinary {
                 // The others seldom need less.
-                let needs = curves.iter().map(|it| it.assuring(cohort.population, top));
+                let needs = curves.iter().map(|it| it.assuring(cohort, top));
                 for (rule, need) in rules.iter_mut().zip(needs) {
                     rule.step = need.unwrap_or(0).max(rule.step);
                 }
@@ -210,13 +218,20 @@ impl<'a> Ladder<'a> {
             // From this step on every query has at least the Δ that was confirmed without a ramp.
             let last = step_of(DELTAS[need] - lowest);
             let climbed = Climbed { curve: traces.curve(lane, ramp), last };
-            (climbed.assuring(population, recall).unwrap_or(last), climbed.curve.most_visits(fixed))
+            (
+                climbed.assuring(traces.cohort, recall).unwrap_or(last),
+                climbed.curve.most_visits(fixed),
+            )
         });
         let (steps, longest): (Vec<usize>, Vec<u32>) = ramped.unzip();
         let confirmed = Rule { step: max(&steps), ramp };
         let is_of_use = confirmed.deltas().iter().any(|&delta| delta < DELTAS[fixed]);
         let is_whole = confirmed.step < last_step();
-        let confirmed = if is_of_use && is_whole { confirmed } else { Rule::flat(fixed) };
+        let confirmed = if is_of_use && is_whole {
+            confirmed
+        } else {
+            Rule { step: fixed, ramp: self.shape.knots }
+        };
 
         let longest =
             confirming.iter().map(|(_, of)| of[lane].curve.most_visits(fixed)).chain(longest);
@@ -224,6 +239,11 @@ impl<'a> Ladder<'a> {
         let fixed_measured = confirming[0].1[lane].curve.recall(fixed);
 
         let costs = &mut walks.costs;
+        // A few far queries make most of the cost at small k, too few for the costed ones to show.
+        let confirmed = match next.filter(|_| k < CORE_K && !self.shape.is_parted()) {
+            Some(next) => confirmed.as_far_as(&next.rule),
+            None => confirmed,
+        };
         let least_visits = match next {
             Some(next) if next.fixed.k as usize == k + 1 => {
                 f64::from(next.ramped.visits) / NEXT_K_COST
@@ -231,7 +251,12 @@ impl<'a> Ladder<'a> {
             Some(next) => costs.work(lane, next.rule)?.0 / NEXT_RULE_COST,
             None => 0.0,
         };
-        let rule = raised(costs, lane, confirmed, least_visits)?;
+        let rule = raised(
+            costs,
+            lane,
+            confirmed,
+            (least_visits, MOST_RAISED[usize::from(self.shape.is_parted())]),
+        )?;
         let (visits, own_longest) = costs.work(lane, rule)?;
         if visits > 2.0 * budget(self.workload, &self.workload.cohorts[0], k) as f64 {
             return Ok(None);
@@ -258,9 +283,14 @@ impl<'a> Ladder<'a> {
     }
 }
 
-/// The lowest rule from this one up that takes at least these visits, if any within reason does.
-fn raised(costs: &mut Traces, lane: usize, rule: Rule, least_visits: f64) -> Result<Rule> {
-    let most = rule.greatest().max(rule.delta(0.0) + MOST_RAISED);
+/// The lowest rule from this one up that takes at least these visits, or else the highest allowed.
+fn raised(
+    costs: &mut Traces,
+    lane: usize,
+    rule: Rule,
+    (least_visits, most_added): (f64, f32),
+) -> Result<Rule> {
+    let most = rule.greatest().max(rule.delta(0.0) + most_added);
     let (mut low, highest) = (rule.step, DELTAS.partition_point(|&delta| delta <= most) - 1);
     let mut is_enough =
         |step| costs.work(lane, rule.starting_at(step)).map(|work| work.0 >= least_visits);
@@ -268,7 +298,7 @@ fn raised(costs: &mut Traces, lane: usize, rule: Rule, least_visits: f64) -> Res
     let mut high = low;
     while !is_enough(high)? {
         if high >= highest {
-            return Ok(rule);
+            return Ok(rule.starting_at(high));
         }
         (low, high) = (high + 1, (2 * high + 2 - rule.step).min(highest));
     }

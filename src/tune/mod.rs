@@ -16,7 +16,6 @@ mod truth;
 mod tuner;
 mod workload;
 
-pub(crate) use climb::stand_in_goal;
 pub(crate) use confidence::could_reach;
 pub use fitness::Goal;
 pub(crate) use fitness::{Fitness, Outcome};

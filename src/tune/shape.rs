@@ -8,7 +8,8 @@ use crate::beam::{Ramp, Rise};
 /// A rise is no wider than this ratio of scores, so that copies at score 0 do not flatten it.
 const WIDEST_RISE: f32 = 8.0;
 /// Where cohorts overlap, a rise steep enough to part them would starve the nearer queries. So its
-/// gain is at most this many times what their Δ differ by.
+/// gain is at most this many times what their Δ differ by. Nor does it end more than twice as far
+/// above 1 as the harder needs: below 1 a wide gap is little work, and above 1 it would be much.
 const STEEPEST: f32 = 2.0;
 /// A ramp falls only for a cohort that is this far up it, and so apart from the easier one.
 const APART: f32 = 0.9;
@@ -41,6 +42,11 @@ impl Shape {
         shape
     }
 
+    /// Whether some cohort's queries are clearly farther from the rows than the ordinary ones.
+    pub fn is_parted(&self) -> bool {
+        self.heights.iter().any(|&height| height >= APART)
+    }
+
     /// The ramp for cohorts that each need these steps of a fixed Δ, and about the step that will
     /// be confirmed under it.
     pub fn likely_rule(&self, needs: &[usize]) -> Rule {
@@ -54,7 +60,10 @@ impl Shape {
             rise.gain = match gap < 0.0 {
                 true if height >= APART => gap,
                 true => 0.0,
-                false => gap / height.max(STEEPEST.recip()),
+                false => {
+                    let beyond = (DELTAS[need] - 1.0).max(0.0);
+                    (gap / height.max(STEEPEST.recip())).min(gap + beyond)
+                }
             };
             start += (gap - rise.gain * height).max(0.0);
             added += rise.gain;

@@ -36,6 +36,17 @@ impl Rule {
         Rule { step, ..self }
     }
 
+    /// The same rule, but giving far queries no smaller a Δ than another does.
+    pub fn as_far_as(mut self, other: &Rule) -> Rule {
+        let (own, least) = (self.deltas(), other.deltas());
+        let mut before = own[0];
+        for (at, rise) in self.ramp.0.iter_mut().enumerate() {
+            let after = own[at + 1].max(least[at + 1]);
+            (rise.gain, before) = (after - before, after);
+        }
+        self
+    }
+
     /// Δ before the first rise, and after each.
     pub fn deltas(&self) -> [f32; Ramp::RISES + 1] {
         let mut deltas = [DELTAS[self.step]; _];

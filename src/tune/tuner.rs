@@ -12,9 +12,9 @@ use crate::names::position;
 use crate::{Error, Result};
 
 /// Every ladder has these, and the user's k. One k is so near the next that one more neighbour
-/// costs little more. Those of a band share a bsize.
+/// costs little more. Those of a band share a bsize, so no k lies between two bands.
 const BANDS: [&[usize]; 3] =
-    [&[1, 2, 3, 4, 5, 6, 7, 8, 9, 10], &[12, 16, 20, 25, 32], &[40, 50, 64, 80, 100]];
+    [&[1, 2, 3, 4, 5, 6, 7, 8, 9, 10], &[11, 13, 16, 20, 25, 32], &[33, 40, 50, 64, 80, 100]];
 /// One probe in this many takes no part in tuning, so that the promise can be tested on it.
 const SPARE_SHARE: usize = 5;
 /// The recalls of the paper's tables.

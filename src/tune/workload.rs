@@ -3,6 +3,7 @@
 use std::ops::Range;
 
 use rayon::prelude::*;
+use rustc_hash::FxHashMap;
 
 use super::groups::{self, Group, Groups};
 use super::truth::true_neighbours;
@@ -21,6 +22,8 @@ pub(crate) const INDEXED_QUERIES: usize = 64;
 const VARIED_PROBES: usize = 1152;
 const STORED_PROBES: usize = 384;
 const ENOUGH_PROBES: usize = 256;
+/// Those are fewer than the ordinary ones, so their bound may be this far below their goal.
+const STAND_IN_SLACK: f64 = 0.01;
 /// Bounds the memory that their long lists of neighbours take.
 const PROBES_PER_PASS: usize = 384;
 
@@ -39,6 +42,8 @@ pub(crate) struct Cohort {
     pub population: Population,
     /// For each query, its group.
     groups: Vec<Group>,
+    /// How much harder than real queries the hiding makes these.
+    tear: f64,
     /// For each query, how many of its nearest rows are hidden from the walk and from its truth.
     hidden: Vec<usize>,
 }
@@ -46,7 +51,18 @@ pub(crate) struct Cohort {
 impl Cohort {
     /// One that hides the same number of rows from each of some queries.
     fn even(population: Population, hidden: usize, queries: usize) -> Cohort {
-        Cohort { population, groups: Vec::new(), hidden: vec![hidden; queries] }
+        Cohort { population, groups: Vec::new(), tear: 0.0, hidden: vec![hidden; queries] }
+    }
+
+    /// The mean recall that it has to reach when this one is asked for, and its least bound.
+    pub fn goal(&self, recall: f64, k: usize) -> (f64, f64) {
+        let mean = recall - groups::forgiven_misses(self.tear, 1.0 - recall, k);
+        match self.population {
+            Population::Ordinary => (mean, mean),
+            Population::NewGroups => (mean, mean - STAND_IN_SLACK),
+            // These are easier than the ordinary ones, and only keep a ramp from starting too low.
+            Population::Stored => (mean, 0.0),
+        }
     }
 
     pub fn len(&self) -> usize {
@@ -90,7 +106,7 @@ impl<'a> Workload<'a> {
                 (TunedOn::IndexedRows, nodes.map(|node| row(node, NONE)).collect())
             }
             (None, probes) => {
-                let nodes = held_out(view, probes).into_iter();
+                let nodes = probes.iter().map(|&node| last_twin(view, node));
                 (TunedOn::HeldOutRows, nodes.map(|node| row(node, node)).collect())
             }
         };
@@ -110,7 +126,7 @@ impl<'a> Workload<'a> {
     /// Finds the true `k` nearest of every query, and forms the cohorts. `k` is at most `max_k`.
     pub fn find_truth(&mut self, k: usize) -> Result<()> {
         let are_probes = self.kind == TunedOn::HeldOutRows;
-        let varied = if are_probes { self.queries.len().min(VARIED_PROBES) } else { 0 };
+        let varied = if are_probes { self.put_crowds_last().min(VARIED_PROBES) } else { 0 };
         let mut sizes = Vec::new();
         for start in (0..varied).step_by(PROBES_PER_PASS) {
             sizes.extend(self.find_groups(start..varied.min(start + PROBES_PER_PASS), k)?);
@@ -130,8 +146,9 @@ impl<'a> Workload<'a> {
             let distance = view.space.query(values, &mut point).distance(values);
             hits.insert(0, Hit::new(distance, view.ids[node as usize], node)?);
         }
-        self.cohorts.extend(groups::levels(&sizes, view.count).into_iter().map(|level| Cohort {
-            groups: sizes.iter().map(|sizes| sizes[level]).collect(),
+        self.cohorts.extend(groups::levels(&sizes, view.count).into_iter().map(|groups| Cohort {
+            tear: groups::tear(&groups),
+            groups,
             ..Cohort::even(Population::NewGroups, 1, varied)
         }));
         if view.space.metric != Metric::InnerProduct {
@@ -139,6 +156,28 @@ impl<'a> Workload<'a> {
         }
         self.hide_groups(1);
         Ok(())
+    }
+
+    /// A row with more copies than can be hidden is always an easy query, and would flatter the
+    /// cohorts of new groups. Moves its probes to the end if enough remain, and counts those before.
+    fn put_crowds_last(&mut self) -> usize {
+        let mut probes_of = FxHashMap::<u32, usize>::default();
+        self.queries.iter().for_each(|query| *probes_of.entry(query.masked).or_default() += 1);
+        let (all, most_hidden) = (self.queries.len(), self.told() / 2);
+        let is_crowd = |query: &ScanQuery| {
+            (probes_of[&query.masked] - 1) * self.view.count > most_hidden * all
+        };
+        let (crowds, others): (Vec<_>, Vec<_>) = self.queries.iter().copied().partition(is_crowd);
+        if others.len() < ENOUGH_PROBES.min(all.div_ceil(4)) {
+            return all;
+        }
+        self.queries = [others, crowds.clone()].concat();
+        all - crowds.len()
+    }
+
+    /// The neighbours of a probe that its group is told from. A group must leave most of the rows.
+    fn told(&self) -> usize {
+        groups::DEPTH.min(self.view.count / 4)
     }
 
     /// Hides as much of each group as searches for up to `k` results call for.
@@ -155,8 +194,7 @@ impl<'a> Workload<'a> {
 
     /// Adds the nearest rows of some probes, as far as `k` beyond their groups.
     fn find_groups(&mut self, probes: Range<usize>, k: usize) -> Result<Vec<Groups>> {
-        // A group must leave most of the rows, and k of them.
-        let told = groups::DEPTH.min(self.view.count / 4).min(2 * (self.max_k() - k));
+        let told = self.told().min(2 * (self.max_k() - k));
         let depth = told.max(told / 2 + groups::most_halo(k) + k);
         let queries = &self.queries[probes];
         let mut found = true_neighbours(self.in_order, queries, depth, self.monitor)?;
@@ -231,16 +269,6 @@ impl<'a> Workload<'a> {
         let outcomes = queries.into_par_iter().with_min_len(8).map_init(Default::default, search);
         Ok(Outcome::mean(&outcomes.collect::<Result<Vec<_>>>()?))
     }
-}
-
-/// The nodes that the probes stand for. A row with thousands of copies is an easy query, and would
-/// flatter the settings for all others, so it counts once if enough probes remain.
-fn held_out(view: &View, probes: &[u32]) -> Vec<u32> {
-    let all: Vec<u32> = probes.iter().map(|&node| last_twin(view, node)).collect();
-    let mut distinct = all.clone();
-    distinct.sort_unstable();
-    distinct.dedup();
-    if distinct.len() >= ENOUGH_PROBES.min(all.len().div_ceil(2)) { distinct } else { all }
 }
 
 /// The end of the chain of equal rows that a probe is in. Hiding any other would cut the chain.

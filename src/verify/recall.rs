@@ -4,7 +4,7 @@ use super::VerifyOptions;
 use crate::format::Kind;
 use crate::os::threads;
 use crate::space::check_queries;
-use crate::tune::{Cohort, Population, Workload, could_reach, spare_probes, stand_in_goal};
+use crate::tune::{Cohort, Population, Workload, could_reach, spare_probes};
 use crate::{Index, Result, TunedOn};
 
 /// The recall of a file's default search, measured against an exact scan.
@@ -79,7 +79,7 @@ impl Index {
                 for cohort in of_groups.take(self.promised_group_sizes()) {
                     let measured = recall(cohort)?;
                     check.new_groups = Some(check.new_groups.unwrap_or(1.0).min(measured));
-                    check.passed &= could_reach(stand_in_goal(target, k), measured, cohort.len());
+                    check.passed &= could_reach(cohort.goal(target, k).0, measured, cohort.len());
                 }
             }
             Ok(check)

@@ -90,17 +90,22 @@ fn tuning_takes_learn_and_else_test() {
 
 #[cfg(feature = "cli")]
 #[test]
-fn absbuild_tunes_on_learn() {
+fn the_tools_tune_on_learn() {
     let folder = tempfile::tempdir().unwrap();
     let mut bytes = fs::read(path("learn")).unwrap();
     // `learn` is written last, and only a tool that reads it can find this.
     let last = bytes.len() - 4;
     bytes[last..].copy_from_slice(&f32::NAN.to_le_bytes());
     fs::write(folder.path().join("x.h5"), bytes).unwrap();
-    let mut tool = std::process::Command::new(env!("CARGO_BIN_EXE_absbuild"));
-    tool.args(["x.h5", "--tune-queries", "x.h5", "-o", "x.abs"]).current_dir(&folder);
-    let said = String::from_utf8(tool.output().unwrap().stderr).unwrap();
-    assert!(said.contains("row 2, column 3: NaN"), "{said}");
+    absindex::Builder::new().add_file(path("learn")).build(folder.path().join("old.abs")).unwrap();
+    let tools =
+        [(env!("CARGO_BIN_EXE_absbuild"), "x.h5"), (env!("CARGO_BIN_EXE_abstune"), "old.abs")];
+    for (tool, input) in tools {
+        let mut tool = std::process::Command::new(tool);
+        tool.args([input, "--tune-queries", "x.h5", "-o", "x.abs"]).current_dir(&folder);
+        let said = String::from_utf8(tool.output().unwrap().stderr).unwrap();
+        assert!(said.contains("row 2, column 3: NaN"), "{said}");
+    }
 }
 
 #[test]

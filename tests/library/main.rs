@@ -10,6 +10,7 @@ mod hard_data;
 mod kept_queries;
 mod keys;
 mod kinds;
+mod large_graphs;
 mod partitions;
 mod promise;
 mod search;

@@ -30,10 +30,8 @@ fn partitions_cost_little_and_resume_to_the_same_bytes() {
     let builder = || base.builder().memory(MEMORY);
     let built = build(builder());
     assert_eq!(built.folder.path().read_dir().unwrap().count(), 1);
-    assert!(
-        built.meets_target(&base, &queries)
-            < 1.25 * build(base.builder()).meets_target(&base, &queries)
-    );
+    let visits = [&built, &build(base.builder())].map(|it| it.meets_target(&base, &queries));
+    assert!(visits[0] < 1.25 * visits[1], "{visits:?}");
 
     let target = built.folder.path().join("resumed.abs");
     assert!(matches!(

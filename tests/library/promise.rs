@@ -24,7 +24,7 @@ fn recall(found: &[Answer], truth: &[Answer], k: usize) -> f64 {
 
 /// Asserts that walks get each target less 0.01, at each of the ascending `ks`.
 #[track_caller]
-fn holds(built: &Built, queries: &Rows, ks: &[usize]) {
+pub fn holds(built: &Built, queries: &Rows, ks: &[usize]) {
     let truth = built.answers(queries, SearchOptions::new().k(ks[ks.len() - 1]).exact());
     let mut report = format!("{} codes:", built.index.info().codes);
     let mut is_kept = true;
@@ -47,7 +47,7 @@ fn is_smooth(built: &Built, queries: &Rows) {
         answers.iter().map(|answer| answer.visits as f64).sum::<f64>()
     };
     // Each rung and the k after it. In between, one rule serves every k.
-    let ks = (1..=10).chain([12, 16, 20, 25, 32, 40, 50, 64, 80, 100]);
+    let ks = (1..=11).chain([13, 16, 20, 25, 32, 33, 40, 50, 64, 80, 100]);
     let steps = ks.map(|k| (visits(k + 1) / visits(k), k));
     let (growth, k) = steps.max_by(|a, b| a.0.total_cmp(&b.0)).unwrap();
     println!("one more neighbour costs at most {growth:.3}, at k = {k}");

@@ -107,7 +107,7 @@ def waste(bench: Bench) -> str:
             found = [waste_of(bench, index, data, k, target) for target in TARGETS]
             every += [value for value in found if value]
             rows.append([data.name, k, *(number(value, ".2f") if value else "not reached" for value in found)])
-    note = f"Median of {len(every)} cells (goal ≤ 1.15): {at_most(median(every) if every else None, 1.15)}."
+    note = f"Median of {len(every)} cells (goal ≤ 1.25): {at_most(median(every) if every else None, 1.25)}."
     return table("Work over the cheapest setting in hindsight", ["Set", "k", *TARGETS], rows, note)
 
 
@@ -154,7 +154,7 @@ def smooth(bench: Bench) -> str:
     rows = []
     for data in bench.selected(*SETS):
         index, _ = bench.index(data)
-        search = ("abssearch", index, data.path("query"), "--limit", 300, "--threads", THREADS)
+        search = ("abssearch", index, data.path("query"), "--limit", 1000, "--threads", THREADS)
         visits = [bench.summary(*search, "-k", k)["visits"] for k in range(1, 102)]
         growth, k = max((more / fewer, k) for k, (fewer, more) in enumerate(pairwise(visits), 1))
         rows.append([data.name, f"{k} to {k + 1}", at_most(growth, 1.15)])

@@ -2,19 +2,18 @@
 """Measure builds and searches that do not fit in memory, cold files, and verification.
 
 budget     sift with --memory 192M under ulimit -d of 256 MiB
-10m        sift-10m with --memory 2G
-oversized  that file with a quarter of its size free; fills the machine's memory, so run nothing else
+10m        sift-10m with default options, against sift
+oversized  sift-10m as bytes, with a quarter of the file's size free; fills the memory, so run nothing else
 cold       open and first answer from a cold cache, against the peers that are already built
-100m       100,000,000 short rows with --memory 8G; takes 20 minutes on two cores, and deletes its files afterwards
+100m       100,000,000 x 128 bytes with --memory 8G; needs 56 GB of disk, and deletes its files afterwards
 verify     absverify against cat and against the build
 """
 
-import shlex
 import shutil
 from pathlib import Path
 
 import numpy as np
-from recipes.huge import BLOCK, huge
+from recipes.sift_100m import BLOCK, sift_100m
 
 import build_peers
 import machine
@@ -26,7 +25,7 @@ from peers import PEERS
 from tables import at_least, at_most, number, table
 
 REQUEST = ("-k", 10, "--recall", 0.95)
-HUGE_FLAGS = "--log-base 4 --codes node"
+SMALL_FILE = ("--store", "u8", "--codes", "node", "--memory", "8G")
 BUILD_HEAD = ["Build s", "CPU s", "Peak MiB, with mapped pages", "File MiB", "Recall", "Visits"]
 
 
@@ -61,20 +60,18 @@ def budget(bench: Bench) -> str:
     return table("sift on a budget", ["Build", *BUILD_HEAD, "Work / in memory (goal ≤ 1.2)"], rows)
 
 
-def ten_million_index(bench: Bench) -> tuple[Dataset, Path, Record]:
-    data = bench.data("sift-10m")
-    return data, *bench.index(data, flags=["--memory", "2G"])
-
-
 def ten_million(bench: Bench) -> str:
-    data, index, build = ten_million_index(bench)
+    data = bench.data("sift-10m")
+    index, build = bench.index(data)
     times = build["wall_s"] / bench.index(bench.data("sift"))[1]["wall_s"]
-    row = [*build_cells(build, bench.score(index, data, *REQUEST)), at_most(times, 20, ".1f")]
-    return table("sift-10m with `--memory 2G`", [*BUILD_HEAD, "Time / sift's (goal ≤ 20)"], [row])
+    row = [*build_cells(build, bench.score(index, data, *REQUEST)), at_most(times, 12, ".1f")]
+    return table("sift-10m", [*BUILD_HEAD, "Time / sift's (goal ≤ 12)"], [row])
 
 
 def oversized(bench: Bench) -> str:
-    data, index, build = ten_million_index(bench)
+    data = bench.data("sift-10m")
+    index, build = bench.index(data, "absindex-small", SMALL_FILE)
+    built = table("sift-10m as bytes", BUILD_HEAD, [build_cells(build, bench.score(index, data, *REQUEST))])
     free, runs = build["bytes"] // 4, {}
     for mode in ("plain", "random", "auto"):
         log(f"--paging {mode}")
@@ -93,7 +90,7 @@ def oversized(bench: Bench) -> str:
         for mode, (ids, run) in runs.items()
     ]
     head = ["`--paging`", "Queries/s", "p50 ms", "p99 ms", "KiB a query", "Same answers", "Speed / plain (goal ≥ 10)"]
-    return table(f"sift-10m, {build['bytes'] / MIB:,.0f} MiB, from cold with {free / MIB:,.0f} MiB free", head, rows)
+    return built + "\n" + table(f"The same, from cold with {free / MIB:,.0f} MiB free", head, rows)
 
 
 def cold(bench: Bench) -> str:
@@ -131,47 +128,35 @@ def true_neighbours(bench: Bench, index: Path, data: Dataset, queries: Path) -> 
     return truth
 
 
-def unlike_queries(bench: Bench, index: Path, data: Dataset) -> str:
-    """Recall on half of query-other, before and after the index is tuned in place on the other half."""
-    tune, test = data.path("tune"), data.path("test")
-    for path, half in zip((tune, test), np.array_split(data.array("query-other"), 2), strict=True):
-        np.save(path, half)
-    truth = true_neighbours(bench, index, data, test)
-
-    def cells(goal: float) -> list[str]:
-        found, run = bench.search(index, test, *REQUEST)
-        got = recall(data.array("base"), np.load(test), truth, found, data.metric)
-        return [at_least(got, goal, ".4f"), number(run["visits"])]
-
-    rows = [["its own rows", *cells(0)]]
-    bench.run(bench.tool("abstune"), index, "--tune-queries", tune)
-    rows.append([f"{len(np.load(tune))} other such queries", *cells(0.95)])
-    return table("The same file, asked for 0.95 on queries with no near copy", ["Tuned on", "Recall", "Visits"], rows)
-
-
 def hundred_million(bench: Bench) -> str:
-    rows, dim, flags = bench.args.rows, bench.args.dim, ["--memory", "8G", *shlex.split(bench.args.build_flags)]
-    # The input, then the index and its partitions, with room for 24 links and the ids of each row.
-    require_disk(bench, rows * (4 * dim + 3 * (4 * dim + 112)))
+    rows = bench.args.rows
+    # The input, the index and its partitions.
+    require_disk(bench, rows * (128 + 280 + 150))
     sift = bench.data("sift")
     sift_index, _ = bench.index(sift)
     with bench.scratch() as folder:
         log(f"making {rows:,} rows")
-        data, index = huge(folder, bench.data("sift-10m"), rows, dim, 1000), folder / "index.abs"
-        build = bench.build(index, data.path("base"), "--metric", data.metric, *flags)
+        data, index = sift_100m(folder, sift.folder.parent / "downloads", rows), folder / "index.abs"
+        build = bench.build(index, data.path("base"), *SMALL_FILE)
         log(f"built: {build}")  # so that a later failure does not lose the figures
         verified = bench.run(bench.tool("absverify"), index)[1]["wall_s"]
         np.save(data.path("truth"), true_neighbours(bench, index, data, data.path("query")))
+        machine.evict(index)
+        cold, warm = (bench.search(index, data.path("query"), *REQUEST, "--threads", 1)[1] for _ in range(2))
         run = bench.score(index, data, *REQUEST)
         opens = [
             startup.ours(bench, file, of.path("query"))["warm"]["open_ms"]
             for file, of in ((index, data), (sift_index, sift))
         ]
-        unlike = unlike_queries(bench, index, data)
     row = [*build_cells(build, run), f"{verified:.1f}", f"{opens[0]:.3f}", at_most(opens[0] / opens[1], 2)]
-    note = f"Jittered copies of a random projection of sift-10m, in float32, built with `{' '.join(flags)}`."
+    note = f"Real descriptors under 8 symmetries, built with `{' '.join(SMALL_FILE)}`. Queries are of other pictures."
     head = [*BUILD_HEAD, "Verify s", "Warm open ms", "Open / sift's (goal ≤ 2)"]
-    return table(f"{rows:,} x {dim}", head, [row], note) + "\n" + unlike
+    passes = [
+        [name, number(it["qps"]), f"{it['p99_ms']:.1f}", number(it["read_bytes"] / it["queries"] / 1024)]
+        for name, it in (("cold", cold), ("warm", warm))
+    ]
+    speeds = table("Its queries, on one thread", ["Cache", "Queries/s", "p99 ms", "KiB a query"], passes)
+    return table(f"{rows:,} x 128", head, [row], note) + "\n" + speeds
 
 
 def verify(bench: Bench) -> str:
@@ -196,8 +181,6 @@ if __name__ == "__main__":
     options = parser(__doc__)
     options.add_argument("--oversized-queries", type=int, default=300)
     options.add_argument("--rows", type=int, default=100_000_000, help="of the part 100m")
-    options.add_argument("--dim", type=int, default=8, help="of the part 100m")
-    options.add_argument("--build-flags", default=HUGE_FLAGS, help="of the part 100m, as --build-flags='...'")
     parts = {
         "budget": budget,
         "10m": ten_million,

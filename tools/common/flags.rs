@@ -49,7 +49,7 @@ impl JobFlags {
 #[command(next_help_heading = "Reading files (worked out from the file unless given)")]
 pub struct ReadFlags {
     /// npy, fvecs, bvecs, ivecs, fbin, u8bin, i8bin, ibin, hdf5, parquet, safetensors, word2vec,
-    /// words, csv or jsonl
+    /// words, csv, jsonl, npz, arrow, faiss or hnswlib
     #[arg(long, value_name = "NAME")]
     format: Option<Format>,
     /// The column, field, dataset or tensor with the vectors, or a range of columns FIRST:LAST

@@ -18,7 +18,7 @@ use crate::graph::{
 use crate::os::Access;
 use crate::rows::Row;
 use crate::space::Space;
-use crate::{Codes, Monitor, Result};
+use crate::{Codes, Monitor, Result, Store};
 
 /// Edge codes estimate a seed for a few cycles, so they can afford more than log n of them.
 const EDGE_SEEDS: std::ops::RangeInclusive<usize> = 64..=1024;
@@ -36,7 +36,7 @@ pub(crate) struct FinalGraph {
     pub degree: u32,
 }
 
-fn work_model(codes: Codes, width: usize) -> WorkModel {
+fn work_model(codes: Codes, store: Store, width: usize) -> WorkModel {
     let geometry = Geometry::new(width, 0);
     let scored =
         |bytes: usize| WorkModel { per_step: LATENCY_BYTES, per_link: 16, per_visit: bytes + 128 };
@@ -47,7 +47,7 @@ fn work_model(codes: Codes, width: usize) -> WorkModel {
             per_visit: 0,
         },
         Codes::Node => scored(width),
-        Codes::None => scored(4 * width),
+        Codes::None => scored(store.size() * width),
     }
 }
 
@@ -85,8 +85,10 @@ impl FinalGraph {
         let early: Vec<u32> = early.into_iter().map(|(_, node)| node).collect();
 
         resources.monitor.progress("choosing the degree", 0, 1)?;
-        let (starts, model) =
-            (&early[..early.len().min(wanted_seeds)], work_model(codes, points.kind.width));
+        let (starts, model) = (
+            &early[..early.len().min(wanted_seeds)],
+            work_model(codes, settings.store, points.kind.width),
+        );
         let degree = match settings.is_paper() {
             true => None,
             false => Some(choose_degree(
