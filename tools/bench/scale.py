@@ -13,15 +13,15 @@ import shutil
 from pathlib import Path
 
 import numpy as np
-from recipes.sift_100m import BLOCK, sift_100m
 
 import build_peers
 import machine
 import startup
 from bench import Bench, ToolError, log, parser, run_parts
-from dataset import Dataset, distances, recall
+from dataset import Dataset, distances
 from machine import MIB, Record
 from peers import PEERS
+from recipes.sift_100m import BLOCK, sift_100m
 from tables import at_least, at_most, number, table
 
 REQUEST = ("-k", 10, "--recall", 0.95)
