@@ -8,23 +8,16 @@ use std::sync::Mutex;
 
 use rayon::prelude::*;
 
+use super::insertion_walk::{Abreast, GrowingLists};
 use super::near_links::add_near_links;
 use super::pair_table::NarrowPoints;
 use super::sat::Reduction;
-use super::{Links, Points, Role, disjoint_sample};
-use crate::beam::{Beam, BitSet, Graph, Item, Lists, ScoredWalk, ScoredWork, Scorer, Setting};
-use crate::{Fault, Monitor, Result, kernels};
+use super::{Links, Points, Role, Rules, disjoint_sample};
+use crate::beam::{Beam, BitSet, ScoredWalk, ScoredWork, Setting};
+use crate::{Fault, Monitor, Result};
 
-/// The paper inserts this many nodes one by one, and then this many at a time.
-const PUBLISHED_BLOCK: usize = 1024;
-/// Otherwise a block is this many times smaller than what has been added before it.
-const BLOCK_SHARE: usize = 12;
 /// Nodes that one task inserts. They are near each other, so they share what they load.
 const TASK_NODES: usize = 64;
-/// Outside the paper's preset, the links that a new node makes. It bounds the graph's memory.
-const MAX_NEW_LINKS: usize = 32;
-/// Items expanded at once. More also find a little more, for the extra visits.
-const ABREAST: usize = 6;
 /// From this size on, a new graph has only one node in this many inserted.
 const MANY_NODES: usize = 16_384;
 const INSERTED_SHARE: usize = 16;
@@ -32,51 +25,6 @@ const JUDGED_NODES: usize = 256;
 const FIRST_TUNING: usize = 1024;
 /// The slack of the SAT reduction for spare links.
 const SPARE_SLACK: f32 = 1.17;
-
-#[derive(Clone, Copy)]
-pub(crate) struct Rules {
-    pub log_base: f64,
-    pub paper: bool,
-    pub seed: u64,
-}
-
-impl Rules {
-    /// ⌈log_b n⌉: the size of a neighbourhood, and of the seed sample.
-    pub fn logarithm(&self, nodes: usize) -> usize {
-        // By multiplying, since logarithms differ in their last bits from one system to the next.
-        let powers =
-            std::iter::successors(Some(self.log_base), |power| Some(power * self.log_base));
-        1 + powers.take_while(|&power| power < nodes as f64).count()
-    }
-
-    /// The most links that a node makes when it is inserted. As many again point back.
-    pub fn new_links(&self, nodes: usize) -> usize {
-        if self.paper { self.logarithm(nodes) } else { self.logarithm(nodes).min(MAX_NEW_LINKS) }
-    }
-
-    /// The leaders that a node follows at two levels of a carving. They grow as the logarithm does,
-    /// and are 4 and 3 for the default base.
-    pub(super) fn fanouts(&self) -> [usize; 2] {
-        [(1.4 / (self.log_base - 1.0)).round().clamp(2.0, 12.0) as usize, 3]
-    }
-
-    /// Nodes of one block cannot link to each other, so it stays small beside those that this run
-    /// has `added`: in an update they may be unlike all the other nodes.
-    fn block(&self, nodes: usize, added: usize) -> usize {
-        match self.paper {
-            true if nodes < PUBLISHED_BLOCK => 1,
-            true => PUBLISHED_BLOCK,
-            false => (added / BLOCK_SHARE).max(1),
-        }
-    }
-
-    /// The paper soon retunes this. The default keeps it: tuning for mean recall picks a Δ below 1,
-    /// which gives up on just the outlying rows that most need good links.
-    fn first_setting(&self, nodes: usize) -> Setting {
-        let k = self.logarithm(nodes);
-        Setting { stops_early: !self.paper, ..Setting::fixed(k, 1.035, k.max(32) * 128) }
-    }
-}
 
 /// A link from a new node to an old one, and whether construction walks it.
 type NewLink = (u32, u32, bool);
@@ -96,72 +44,6 @@ pub(crate) struct Construction<'a> {
     pub lists: Vec<Links>,
     pub(super) seeds: Vec<u32>,
     benches: Mutex<Vec<Workbench>>,
-}
-
-struct GrowingLists<'a> {
-    graph: &'a Construction<'a>,
-    query: &'a [u8],
-    starts: &'a [u32],
-}
-
-impl Scorer for GrowingLists<'_> {
-    #[inline(always)]
-    fn notice(&self, node: u32) {
-        kernels::prefetch_start(&self.graph.lists[node as usize]);
-    }
-
-    #[inline(always)]
-    fn score(&self, nodes: &[u32], scores: &mut Vec<f32>) {
-        self.graph.points.distances(self.query, nodes, scores);
-    }
-}
-
-impl Lists for GrowingLists<'_> {
-    fn seeds(&self) -> &[u32] {
-        self.starts
-    }
-
-    #[inline(always)]
-    fn neighbours(&self, node: u32) -> Result<&[u32], Fault> {
-        Ok(self.graph.lists[node as usize].walked())
-    }
-
-    #[inline(always)]
-    fn expect(&self, node: u32) {
-        kernels::prefetch(self.graph.lists[node as usize].walked());
-    }
-}
-
-/// Expands the best few items of the beam at once. A step waits for memory three times, for the
-/// place of a list, the list and its points, and here the waits of several overlap.
-struct Abreast<'a> {
-    walk: ScoredWalk<'a, GrowingLists<'a>, BitSet>,
-    gathered: &'a mut Vec<u32>,
-}
-
-impl Graph for Abreast<'_> {
-    type Error = Fault;
-
-    fn seed(&mut self, beam: &mut Beam) -> Result<(), Fault> {
-        self.walk.seed(beam)
-    }
-
-    #[inline(always)]
-    fn expand(&mut self, item: Item, beam: &mut Beam) -> Result<(), Fault> {
-        let ScoredWalk { lists, work } = &mut self.walk;
-        let others = beam.frontier.items().iter().take(ABREAST - 1);
-        let others = others.take_while(|other| other.score() <= beam.limit()).count();
-        // The lists that will probably be next load during this step.
-        for item in [item].iter().chain(beam.frontier.items().iter().take(others + ABREAST)) {
-            lists.expect(item.node());
-        }
-        self.gathered.clear();
-        for item in [item].into_iter().chain((0..others).filter_map(|_| beam.frontier.pop())) {
-            self.gathered.extend_from_slice(lists.neighbours(item.node())?);
-        }
-        work.offer(lists, self.gathered, f32::NAN, beam);
-        Ok(())
-    }
 }
 
 impl<'a> Construction<'a> {
@@ -199,6 +81,7 @@ impl<'a> Construction<'a> {
         self.insert(nodes, present, stage, monitor)
     }
 
+    /// Inserts `nodes[present..]` in order.
     fn insert(
         &mut self,
         nodes: &[u32],

@@ -226,7 +226,8 @@ impl<'a> Ladder<'a> {
         let (steps, longest): (Vec<usize>, Vec<u32>) = ramped.unzip();
         let confirmed = Rule { step: max(&steps), ramp };
         let is_of_use = confirmed.deltas().iter().any(|&delta| delta < DELTAS[fixed]);
-        let is_whole = confirmed.step < last_step();
+        let is_whole =
+            confirmed.step < last_step() && confirmed.deltas().iter().all(|&delta| delta > 0.0);
         let confirmed = if is_of_use && is_whole {
             confirmed
         } else {
