@@ -66,21 +66,27 @@ def others(bench: Bench) -> str:
         base = data.array("base")
         for label in some_classes(data, 3):
             allowed, queries = np.flatnonzero(data.array("labels") != label), queries_of(data, label, 210)
-            with bench.scratch() as folder:
-                np.save(folder / "allow.npy", allowed)
-                runs = []
-                for start in range(0, len(queries), 7):  # eight would share a scan, and so prefer it
-                    np.save(folder / "few.npy", queries[start : start + 7])
-                    runs.append(bench.search(index, folder / "few.npy", "--allow", folder / "allow.npy", *REQUEST))
-            found = np.concatenate([ids for ids, _ in runs])
-            truth = allowed[exact(base[allowed], queries, data.metric, 10)]
-            got = recall(base, queries, truth, np.where(np.isin(found, allowed), found, -1), data.metric)
-            visits = sum(run["visits"] * len(ids) for ids, run in runs) / len(queries)
-            rows.append(
-                [data.name, label, number(len(allowed)), len(queries), at_least(got, 0.94, ".4f"), number(visits)]
-            )
-    head = ["Set", "Class", "Rows allowed", "Queries", "Recall", "Visits"]
-    return table("Not the query's class, asked for 0.95", head, rows, "A scan visits every allowed row.")
+            truth, cells = allowed[exact(base[allowed], queries, data.metric, 10)], []
+            for target in TARGETS:
+                found, visits = search_few_at_a_time(bench, index, queries, allowed, target)
+                got = recall(base, queries, truth, np.where(np.isin(found, allowed), found, -1), data.metric)
+                cells.append(f"{at_least(got, target - 0.01, '.4f')} ({number(visits)})")
+            rows.append([data.name, label, number(len(allowed)), len(queries), *cells])
+    head = ["Set", "Class", "Rows allowed", "Queries", *TARGETS]
+    return table("Not the query's class: recall (visits)", head, rows, "A scan visits every allowed row.")
+
+
+def search_few_at_a_time(
+    bench: Bench, index: Path, queries: np.ndarray, allowed: np.ndarray, target: float
+) -> tuple[np.ndarray, float]:
+    """The ids found among the allowed rows, and the mean visits."""
+    with bench.scratch() as folder:
+        np.save(folder / "allow.npy", allowed)
+        request, runs = ("--allow", folder / "allow.npy", "-k", 10, "--recall", target), []
+        for start in range(0, len(queries), 7):  # eight would share a scan, and so prefer it
+            np.save(folder / "few.npy", queries[start : start + 7])
+            runs.append(bench.search(index, folder / "few.npy", *request))
+    return np.concatenate([ids for ids, _ in runs]), sum(run["visits"] * len(ids) for ids, run in runs) / len(queries)
 
 
 def at_targets(bench: Bench, index: Path, data: Dataset, queries: np.ndarray, row_of_id: np.ndarray) -> list[str]:
