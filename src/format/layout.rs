@@ -15,12 +15,12 @@ pub(crate) struct Layout {
     pub header: Header,
     entries: Vec<Entry>,
     /// By kind; empty when absent.
-    ranges: [Range<usize>; Kind::ALL.len() + 1],
+    ranges: [Range<usize>; Kind::CODES],
 }
 
 impl Layout {
     pub fn new(header: Header) -> Layout {
-        Layout { header, entries: Vec::new(), ranges: Default::default() }
+        Layout { header, entries: Vec::new(), ranges: [const { 0..0 }; _] }
     }
 
     pub fn entries(&self) -> &[Entry] {

@@ -24,6 +24,10 @@ macro_rules! kinds {
                 match self { $(Kind::$kind => $name),+ }
             }
 
+            fn of_code(code: u32) -> Option<Kind> {
+                match code { $($code => Some(Kind::$kind),)+ _ => None }
+            }
+
             fn flags(self) -> u32 {
                 match self { $(Kind::$kind => $flags),+ }
             }
@@ -61,6 +65,9 @@ impl std::fmt::Display for Kind {
 }
 
 impl Kind {
+    /// One more than the highest code, which is listed last.
+    pub const CODES: usize = Kind::ALL[Kind::ALL.len() - 1] as usize + 1;
+
     pub fn is_required(self) -> bool {
         self.flags() & REQUIRED != 0
     }
@@ -86,7 +93,7 @@ impl From<Kind> for Entry {
 
 impl Entry {
     pub fn kind(&self) -> Option<Kind> {
-        Kind::ALL.get((self.code as usize).wrapping_sub(1)).copied()
+        Kind::of_code(self.code)
     }
 
     pub fn name(&self) -> String {
