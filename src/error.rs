@@ -159,6 +159,16 @@ pub enum Error {
         /// The first fault that was found.
         fault: Fault,
     },
+    /// An index cannot be read with the files before it: a patch was made from others, or its rows
+    /// are of another kind.
+    #[error("{}{reason}", prefix(path))]
+    #[non_exhaustive]
+    Mismatch {
+        /// The file, unless the index is in memory.
+        path: Option<PathBuf>,
+        /// What does not fit.
+        reason: String,
+    },
     /// The caller asked the job to stop.
     #[error("cancelled")]
     Cancelled,

@@ -19,6 +19,7 @@ impl Index {
         ids: Option<&Path>,
         monitor: &Monitor,
     ) -> Result<()> {
+        self.require_one_file("an export")?;
         self.verify(&VerifyOptions::new().checksums_only(true).monitor(monitor.clone()))?;
         let view = self.sequential_view();
         let row = |node: usize| Some((view.ids[node], view.row(node as u32).bytes));
@@ -29,6 +30,7 @@ impl Index {
     /// Writes every link as a pair of ids: an int64 array of two columns if the name ends in
     /// `.npy`, and else tab-separated lines. It checks the checksums first.
     pub fn export_graph(&self, path: impl AsRef<Path>, monitor: &Monitor) -> Result<()> {
+        self.require_one_file("an export")?;
         self.verify(&VerifyOptions::new().checksums_only(true).monitor(monitor.clone()))?;
         let (view, path) = (self.sequential_view(), path.as_ref());
         let is_npy = path.extension().is_some_and(|extension| extension == "npy");

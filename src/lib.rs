@@ -34,7 +34,9 @@ mod write;
 pub use build::{Builder, Plan, Report, Tuner};
 pub use codes::Codes;
 pub use error::{Error, Fault, Place, Result};
-pub use index::{Answer, Degrees, Index, Info, Method, Neighbour, Rung, SearchOptions, Section};
+pub use index::{
+    Answer, Degrees, Index, Info, Method, Neighbour, Patch, Rung, SearchOptions, Section,
+};
 pub use metric::Metric;
 pub use monitor::{Event, Monitor};
 pub use os::Paging;

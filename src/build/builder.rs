@@ -26,7 +26,8 @@ enum GivenKeys<'a> {
 ///
 /// Rows get ids in the order that they are added, from 0. If an index is among the inputs, the
 /// build is an update of the first such: its rows keep their ids, its graph is reused, its options
-/// stand unless they are set here, and the other rows follow its highest id ever given.
+/// stand unless they are set here, and the other rows follow its highest id ever given. Its
+/// [patches](Self::patch) are folded in if they come after it, in order.
 ///
 /// The same rows and options give the same bytes on any number of threads.
 #[derive(Clone, Debug, Default)]
@@ -38,6 +39,8 @@ pub struct Builder<'a> {
     keys: Option<GivenKeys<'a>>,
     removed_ids: Vec<u64>,
     removed_keys: Vec<String>,
+    replace: bool,
+    patch: bool,
     metric: Option<Metric>,
     store: Option<Store>,
     codes: Option<Codes>,
@@ -97,6 +100,19 @@ impl<'a> Builder<'a> {
     pub fn remove_keys(mut self, keys: impl IntoIterator<Item = impl Into<String>>) -> Self {
         self.removed_keys.extend(keys.into_iter().map(Into::into));
         self
+    }
+
+    /// Makes an added row replace the rows that have its key, in the index that is updated and in
+    /// earlier inputs. It gets a new id. The rows of one input do not replace each other.
+    pub fn replace(self, replace: bool) -> Self {
+        Self { replace, ..self }
+    }
+
+    /// Leaves the indexes among the inputs alone, and writes a patch that follows them all: a small
+    /// index of the added rows, with the ids of the removed and the replaced ones.
+    /// [`Index::chain`](crate::Index::chain) searches them together, and a build of them folds it in.
+    pub fn patch(self, patch: bool) -> Self {
+        Self { patch, ..self }
     }
 
     /// The metric. The default is the one that the inputs name, or else L2.

@@ -77,6 +77,11 @@ impl Header {
         }
     }
 
+    /// The dimension, the metric and the element type, as the file numbers them.
+    pub(super) fn row_kind(&self) -> [u32; 3] {
+        [self.dim, self.metric, self.element]
+    }
+
     pub fn checksum(&self) -> u32 {
         crc32fast::hash(&self.as_bytes()[..HEADER_BYTES - 4])
     }

@@ -6,11 +6,13 @@ pub(crate) mod fingerprints;
 mod header;
 mod layout;
 mod open;
+mod patch;
 mod records;
 mod section;
 
 pub(crate) use header::{FRONT_BYTES, Header, MAGIC, VERSION};
 pub(crate) use layout::Layout;
+pub(crate) use patch::PatchHead;
 pub(crate) use records::{
     QuantizerHead, RISES, RampRecord, RampsHead, Recipe, RungRecord, TuningHead,
 };

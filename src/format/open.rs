@@ -21,6 +21,7 @@ impl Layout {
             }
         }
         layout.check_small_sections(bytes)?;
+        layout.check_patch(bytes)?;
         Ok(layout)
     }
 
@@ -83,7 +84,8 @@ impl Layout {
             end = entry.offset + entry.length;
             layout.push(entry)?;
         }
-        if let Some(kind) = Kind::ALL.iter().find(|kind| kind.is_required() && !layout.has(**kind))
+        if let Some(kind) =
+            Kind::ALL.iter().find(|kind| kind.is_in_every_file() && !layout.has(**kind))
         {
             return Err(fault(format!("the section of {kind} is missing")));
         }

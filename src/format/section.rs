@@ -56,6 +56,8 @@ kinds! {
     Ramps = 18, "ramps", CHECKED_AT_OPEN;
     KeptQueries = 19, "kept queries", SAFE_TO_COPY;
     Fingerprints = 20, "fingerprints", 0;
+    Patch = 40, "patch", REQUIRED | CHECKED_AT_OPEN;
+    Hidden = 41, "hidden ids", REQUIRED;
 }
 
 impl std::fmt::Display for Kind {
@@ -68,8 +70,9 @@ impl Kind {
     /// One more than the highest code, which is listed last.
     pub const CODES: usize = Kind::ALL[Kind::ALL.len() - 1] as usize + 1;
 
-    pub fn is_required(self) -> bool {
-        self.flags() & REQUIRED != 0
+    /// Later kinds may be required of a reader too, but only if they are there.
+    pub fn is_in_every_file(self) -> bool {
+        self as u32 <= Kind::IdOrder as u32
     }
 }
 

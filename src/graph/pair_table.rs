@@ -49,9 +49,7 @@ impl<'a> NarrowPoints<'a> {
         }
         side.values.resize(count * stride, 0);
         side.squares.clear();
-        let square =
-            |code: &[u8]| code.iter().map(|&it| i32::from(i16::from(it).pow(2))).sum::<i32>();
-        side.squares.extend(side.values.chunks_exact(stride).map(square));
+        side.squares.extend(side.values.chunks_exact(stride).map(PairSide::square));
     }
 }
 
@@ -68,19 +66,8 @@ impl PairTable {
     /// Sets the columns, and makes the same nodes the rows.
     pub fn set_columns(&mut self, points: &NarrowPoints, nodes: &[u32]) {
         points.fill(&mut self.rows, nodes, PAIR_COLUMNS);
-        let (stride, rows) = (points.points.kind.stride(), &self.rows);
-        self.columns.squares.clone_from(&rows.squares);
-        self.columns.values.resize(rows.values.len(), 0);
-        let panels = self.columns.values.chunks_exact_mut(PAIR_COLUMNS * stride);
-        for (panel, codes) in panels.zip(rows.values.chunks_exact(PAIR_COLUMNS * stride)) {
-            let panel = panel.as_chunks_mut::<4>().0.as_chunks_mut::<PAIR_COLUMNS>().0;
-            for (column, code) in codes.chunks_exact(stride).enumerate() {
-                panel
-                    .iter_mut()
-                    .zip(code.as_chunks().0)
-                    .for_each(|(fours, four)| fours[column] = *four);
-            }
-        }
+        let stride = points.points.kind.stride();
+        self.columns.set_columns(&self.rows, stride);
         self.column_count = nodes.len();
         self.rows.squares.truncate(nodes.len().next_multiple_of(PAIR_ROWS));
         self.rows.values.truncate(self.rows.squares.len() * stride);

@@ -4,7 +4,7 @@ use std::collections::BTreeMap;
 
 use zerocopy::FromBytes;
 
-use super::Index;
+use super::{Index, Patch};
 use crate::format::{Entry, Kind, Recipe, RungRecord};
 use crate::tune::Step;
 use crate::{Codes, Goal, Metric, Result, Store, TunedOn};
@@ -56,6 +56,8 @@ pub struct Info {
     pub default_rung: Option<Rung>,
     /// Every measured setting, by k and then by recall.
     pub ladder: Vec<Rung>,
+    /// What it changes, if it is a patch that was opened on its own.
+    pub patch: Option<Patch>,
 }
 
 /// One section of a file.
@@ -152,7 +154,7 @@ impl Index {
     pub fn info(&self) -> Info {
         let (view, header, tuning) = (self.view(), &self.layout.header, &self.tuning);
         let k = tuning.head.default_k as usize;
-        Info {
+        self.with_totals(Info {
             version: header.version,
             bytes: header.file_bytes,
             rows: header.count,
@@ -174,7 +176,8 @@ impl Index {
             kept_queries: (view.section::<f32>(Kind::KeptQueries).len() / self.dim()) as u64,
             default_rung: tuning.rung(k, None).map(Rung::of),
             ladder: (0..tuning.rungs.len()).map(|at| Rung::of(tuning.step(at))).collect(),
-        }
+            patch: Patch::of(&view),
+        })
     }
 
     /// Counts the links of every row.
@@ -187,14 +190,14 @@ impl Index {
         }
         let histogram: Vec<(u64, u64)> = counts.into_iter().collect();
         let at_quarter = |quarter: u64| {
-            let (place, mut passed) = (self.len().saturating_sub(1) * quarter / 4, 0);
+            let (place, mut passed) = ((view.count as u64).saturating_sub(1) * quarter / 4, 0);
             let reached = histogram.iter().find(|(_, rows)| {
                 passed += rows;
                 passed > place
             });
             reached.map_or(0, |&(degree, _)| degree)
         };
-        let mean = self.layout.header.edges as f64 / self.len().max(1) as f64;
+        let mean = self.layout.header.edges as f64 / view.count.max(1) as f64;
         let [min, q1, median, q3, max] = [0, 1, 2, 3, 4].map(at_quarter);
         Ok(Degrees { mean, min, q1, median, q3, max, histogram })
     }

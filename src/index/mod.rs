@@ -1,17 +1,23 @@
 //! The reader: an open file, and everything that can be asked of it.
 
 mod answer;
+mod chain;
 mod cost;
 mod info;
 mod options;
 mod query;
+mod reload;
 mod route;
 mod storage;
 
 use std::borrow::Cow;
 use std::path::Path;
+use std::sync::Arc;
 
 pub use answer::{Answer, Neighbour};
+pub(crate) use chain::Chain;
+use chain::Files;
+pub use chain::Patch;
 pub use info::{Degrees, Info, Rung, Section};
 pub use options::SearchOptions;
 pub use route::Method;
@@ -29,13 +35,15 @@ use crate::{Error, Filter, Metric, Paging, Result, Store};
 /// rest, so call [`Index::verify`] on a file that may have been damaged. Searching a damaged file
 /// may give an error or a wrong answer, but never a crash.
 pub struct Index {
-    pub(crate) storage: Storage,
+    pub(crate) storage: Arc<Storage>,
     pub(crate) layout: Layout,
     pub(crate) tuning: Tuning,
+    files: Files,
 }
 
 impl Index {
     /// Maps a file. It must not be changed in place while it is open: replace it by renaming.
+    /// A patch opens too, but can be searched only in its [chain](Self::chain).
     pub fn open(path: impl AsRef<Path>) -> Result<Index> {
         Index::open_with(path, Paging::Auto)
     }
@@ -51,11 +59,13 @@ impl Index {
         Index::new(Storage::own(bytes))
     }
 
-    pub(crate) fn new(storage: Storage) -> Result<Index> {
+    pub(crate) fn new(storage: impl Into<Arc<Storage>>) -> Result<Index> {
+        let storage = storage.into();
         let layout = Layout::parse(storage.bytes()).map_err(|error| storage.blame(error))?;
         let section = |kind| &storage.bytes()[layout.range(kind)];
         let tuning = Tuning::from_bytes(section(Kind::Tuning), section(Kind::Ramps));
-        Ok(Index { storage, layout, tuning })
+        let files = if layout.has(Kind::Patch) { Files::LonePatch } else { Files::One };
+        Ok(Index { storage, layout, tuning, files })
     }
 
     #[inline]
@@ -76,7 +86,7 @@ impl Index {
 
     /// The number of rows.
     pub fn len(&self) -> u64 {
-        self.layout.header.count
+        self.as_chain().map_or(self.layout.header.count, |chain| chain.rows)
     }
 
     /// Whether there are no rows.
@@ -101,16 +111,21 @@ impl Index {
 
     /// Whether rows have keys.
     pub fn has_keys(&self) -> bool {
-        self.layout.has(Kind::KeyOrder)
+        self.as_chain().map_or(self.layout.has(Kind::KeyOrder), |chain| chain.has_keys)
     }
 
     /// The top of the checksum chain, which differs between files whose content differs.
     pub fn identity(&self) -> u64 {
-        u64::from(self.layout.header.header_crc) << 32 | u64::from(self.layout.header.table_crc)
+        let header = &self.layout.header;
+        let own = u64::from(header.header_crc) << 32 | u64::from(header.table_crc);
+        self.as_chain().map_or(own, |chain| chain.identity)
     }
 
     /// The ids of all rows, ascending.
     pub fn ids(&self) -> Result<Vec<u64>> {
+        if let Some(chain) = self.as_chain() {
+            return chain.gather(Index::ids);
+        }
         let view = self.sequential_view();
         self.blamed((0..view.count).map(|rank| view.id_at_rank(rank)).collect::<Result<_, _>>())
     }
@@ -118,11 +133,12 @@ impl Index {
     /// A row's values, exactly as they were given. Only float32 can be borrowed, so this fails on
     /// a file of another [type](Self::store), where [`read_vector`](Self::read_vector) works.
     pub fn vector(&self, id: u64) -> Result<&[f32]> {
-        self.row(id)?.borrowed().ok_or_else(|| {
+        let row = self.row(id)?;
+        row.borrowed().ok_or_else(|| {
             Error::invalid(format!(
                 "the rows are stored as {}, and Index::vector can only borrow float32; \
                  call Index::read_vector",
-                self.store()
+                row.store
             ))
         })
     }
@@ -133,12 +149,16 @@ impl Index {
     }
 
     pub(crate) fn row(&self, id: u64) -> Result<Row<'_>> {
-        let view = self.view();
-        Ok(view.row(self.blamed(view.node_of(id))?.ok_or(Error::UnknownId(id))?))
+        let (file, rank) = self.locate(id)?;
+        let view = file.view();
+        Ok(view.row(file.blamed(view.node_at_rank(rank))?))
     }
 
-    /// The ids that a row links to in the graph.
+    /// The ids that a row links to in the graph of its file.
     pub fn links(&self, id: u64) -> Result<Vec<u64>> {
+        if let Some(chain) = self.as_chain() {
+            return chain.links(id);
+        }
         let view = self.view();
         let node = self.blamed(view.node_of(id))?.ok_or(Error::UnknownId(id))?;
         let list = self.blamed(view.list(node))?;
@@ -147,14 +167,16 @@ impl Index {
 
     /// A row's key, or `None` if the index has no keys.
     pub fn key(&self, id: u64) -> Result<Option<&str>> {
-        let view = self.view();
-        let rank = self.blamed(view.rank_of(id))?.ok_or(Error::UnknownId(id))?;
-        self.blamed(self.has_keys().then(|| view.key_at_rank(rank)).transpose())
+        let (file, rank) = self.locate(id)?;
+        file.blamed(file.has_keys().then(|| file.view().key_at_rank(rank)).transpose())
     }
 
     /// The ids of the rows that have this key, ascending. Keys may repeat.
     pub fn ids_of(&self, key: &str) -> Result<Vec<u64>> {
-        self.blamed(self.view().ids_of(key))
+        match self.as_chain() {
+            Some(chain) => chain.gather(|file| file.ids_of(key)),
+            None => self.blamed(self.view().ids_of(key)),
+        }
     }
 
     /// The lowest id that has this key.
@@ -164,7 +186,10 @@ impl Index {
 
     /// A filter that allows these ids. Those that no row has are ignored.
     pub fn allow(&self, ids: impl IntoIterator<Item = u64>) -> Result<Filter<'static>> {
-        self.blamed(Filter::from_ids(&self.view(), self.identity(), ids.into_iter()))
+        match self.as_chain() {
+            Some(chain) => chain.allow(ids.into_iter()),
+            None => self.blamed(Filter::from_ids(&self.view(), self.identity(), ids.into_iter())),
+        }
     }
 
     /// A filter that allows the ids for which `predicate` is true. It is called as searches go,
@@ -173,7 +198,10 @@ impl Index {
         &self,
         predicate: impl Fn(u64) -> bool + Send + Sync + 'a,
     ) -> Filter<'a> {
-        Filter::from_predicate(&self.view(), self.identity(), predicate)
+        match self.as_chain() {
+            Some(chain) => chain.allow_where(Arc::new(predicate)),
+            None => Filter::from_predicate(&self.view(), self.identity(), predicate),
+        }
     }
 }
 

@@ -40,6 +40,9 @@ impl Index {
         options: &SearchOptions,
         answer: &mut Answer,
     ) -> Result<()> {
+        if let Some(chain) = self.chain_to_search()? {
+            return chain.search_into(query, options, answer);
+        }
         in_default_float_mode(|| {
             check_queries(query, query.len(), self.dim())?;
             let route = Route::new(self, options, 1)?;
@@ -57,6 +60,9 @@ impl Index {
         dim: usize,
         options: &SearchOptions,
     ) -> Result<Vec<Answer>> {
+        if let Some(chain) = self.chain_to_search()? {
+            return chain.search_batch(queries, dim, options);
+        }
         let count = check_queries(queries, dim, self.dim())?;
         let route = in_default_float_mode(|| Route::new(self, options, count))?;
         let mut answers = vec![Answer::default(); count];
@@ -77,6 +83,9 @@ impl Index {
     /// How a single search with these options is served. It may still end in an exact scan, if its
     /// walk finds too few rows, and a filtered batch may be scanned where one query is walked.
     pub fn method(&self, options: &SearchOptions) -> Result<Method> {
+        if let Some(chain) = self.chain_to_search()? {
+            return chain.method(options);
+        }
         in_default_float_mode(|| Ok(Route::new(self, options, 1)?.method()))
     }
 

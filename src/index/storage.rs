@@ -16,6 +16,7 @@ pub(crate) struct MappedFile {
     absolute_path: PathBuf,
     file: File,
     mapping: Mapping,
+    paging: Paging,
     pager: Pager,
     /// A second mapping without advice, so that scans get read-ahead while searches do not.
     sequential: OnceLock<Option<Mapping>>,
@@ -48,6 +49,7 @@ impl Storage {
             absolute_path: std::path::absolute(path).unwrap_or_else(|_| path.to_owned()),
             file,
             mapping,
+            paging,
             pager,
             sequential: OnceLock::new(),
         }))
@@ -67,6 +69,16 @@ impl Storage {
     /// Where the file was opened. Another may be there by now.
     pub fn path(&self) -> Option<&Path> {
         if let Storage::File(mapped) = self { Some(&mapped.absolute_path) } else { None }
+    }
+
+    pub fn is_replaced(&self) -> bool {
+        matches!(self, Storage::File(it) if !files::leads_to(&it.absolute_path, &it.file))
+    }
+
+    /// Maps the file that has the path now, unless the bytes were never in a file.
+    pub fn map_again(&self) -> Option<Result<Storage>> {
+        let Storage::File(mapped) = self else { return None };
+        Some(Storage::map(&mapped.absolute_path, mapped.paging))
     }
 
     #[inline]
@@ -117,6 +129,7 @@ impl Storage {
             && let Error::NotAnIndex { path, .. }
             | Error::Truncated { path, .. }
             | Error::TooNew { path, .. }
+            | Error::Mismatch { path, .. }
             | Error::Damaged { path, .. } = &mut error
         {
             *path = Some(mapped.path.clone());

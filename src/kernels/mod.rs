@@ -21,6 +21,7 @@ mod tests;
 use std::sync::LazyLock;
 
 pub(crate) use item::Item;
+pub(crate) use pairs::key as pair_key;
 pub(crate) use pairs::{KEY_DOUBLING, NO_KEY, PAIR_COLUMNS, PAIR_ROWS, PairSide};
 
 /// Two vectors of AVX-512, four of AVX2 or eight of NEON, which hides the latency of an addition.

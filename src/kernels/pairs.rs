@@ -25,13 +25,34 @@ pub(crate) struct PairSide {
 }
 
 impl PairSide {
+    #[inline]
+    pub fn square(code: &[u8]) -> i32 {
+        code.iter().map(|&it| i32::from(i16::from(it).pow(2))).sum()
+    }
+
+    /// Takes whole panels of rows, each of `stride` values, as its columns.
+    pub fn set_columns(&mut self, rows: &PairSide, stride: usize) {
+        self.squares.clone_from(&rows.squares);
+        self.values.resize(rows.values.len(), 0);
+        let panels = self.values.chunks_exact_mut(PAIR_COLUMNS * stride);
+        for (panel, codes) in panels.zip(rows.values.chunks_exact(PAIR_COLUMNS * stride)) {
+            let panel = panel.as_chunks_mut::<4>().0.as_chunks_mut::<PAIR_COLUMNS>().0;
+            for (column, code) in codes.chunks_exact(stride).enumerate() {
+                panel
+                    .iter_mut()
+                    .zip(code.as_chunks().0)
+                    .for_each(|(fours, four)| fours[column] = *four);
+            }
+        }
+    }
+
     pub(super) fn stride(&self) -> usize {
         self.values.len() / self.squares.len().max(1)
     }
 }
 
 #[inline(always)]
-pub(super) fn key(distance: i32) -> u16 {
+pub(crate) fn key(distance: i32) -> u16 {
     (((distance + KEY_FLOOR) as f32).to_bits() >> KEY_SHIFT) as u16
 }
 

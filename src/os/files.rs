@@ -17,6 +17,11 @@ pub(crate) fn is_same_file(a: &Path, b: &Path) -> bool {
     a.metadata().is_ok_and(|a| b.metadata().is_ok_and(|b| place(a) == place(b)))
 }
 
+/// Whether a path leads to this open file.
+pub(crate) fn leads_to(path: &Path, file: &File) -> bool {
+    path.metadata().is_ok_and(|a| file.metadata().is_ok_and(|b| place(a) == place(b)))
+}
+
 pub(crate) fn is_same_device(a: &Path, b: &Path) -> bool {
     a.metadata().map(|found| found.dev()).ok() == b.metadata().map(|found| found.dev()).ok()
 }

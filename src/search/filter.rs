@@ -7,8 +7,13 @@ use crate::view::View;
 const PREDICATE_SAMPLE: usize = 1024;
 
 enum Rule<'a> {
-    Nodes { sorted: Vec<u32>, bits: Vec<u64> },
+    Nodes {
+        sorted: Vec<u32>,
+        bits: Vec<u64>,
+    },
     Predicate(Box<dyn Fn(u64) -> bool + Send + Sync + 'a>),
+    /// One for each file of a chain. Only those meet a search.
+    Files(Vec<Filter<'a>>),
 }
 
 /// The rows that a search may return. [`Index::allow`](crate::Index::allow) and
@@ -52,11 +57,25 @@ impl<'a> Filter<'a> {
         let sample = view.ids.iter().step_by(view.count.div_ceil(PREDICATE_SAMPLE).max(1));
         let tried = sample.len().max(1);
         let passed = sample.filter(|&&id| allows(id.into())).count();
-        Filter {
-            allowed: view.count * passed / tried,
-            rule: Rule::Predicate(Box::new(allows)),
-            identity,
-        }
+        Filter::counted(view.count * passed / tried, identity, allows)
+    }
+
+    /// For a predicate that is known to allow this many rows.
+    pub(crate) fn counted(
+        allowed: usize,
+        identity: u64,
+        allows: impl Fn(u64) -> bool + Send + Sync + 'a,
+    ) -> Self {
+        Filter { allowed, rule: Rule::Predicate(Box::new(allows)), identity }
+    }
+
+    pub(crate) fn of_files(identity: u64, filters: Vec<Filter<'a>>) -> Self {
+        let allowed = filters.iter().map(|filter| filter.allowed).sum();
+        Filter { allowed, rule: Rule::Files(filters), identity }
+    }
+
+    pub(crate) fn of_file(&self, at: usize) -> Option<&Filter<'a>> {
+        if let Rule::Files(filters) = &self.rule { filters.get(at) } else { None }
     }
 
     /// The number of rows that pass. For a predicate it is estimated from a sample.
@@ -68,7 +87,7 @@ impl<'a> Filter<'a> {
     pub(crate) fn nodes(&self) -> Option<&[u32]> {
         match &self.rule {
             Rule::Nodes { sorted, .. } => Some(sorted),
-            Rule::Predicate(_) => None,
+            Rule::Predicate(_) | Rule::Files(_) => None,
         }
     }
 
@@ -80,6 +99,7 @@ impl<'a> Filter<'a> {
                 None => sorted.binary_search(&node).is_ok(),
             },
             Rule::Predicate(allows) => allows(id().into()),
+            Rule::Files(_) => false,
         }
     }
 }

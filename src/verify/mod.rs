@@ -3,6 +3,7 @@
 mod checksums;
 mod codes;
 mod fingerprints;
+mod patch;
 mod recall;
 mod salvage;
 mod structure;
@@ -50,8 +51,13 @@ impl VerifyOptions {
 
 impl Index {
     /// Reads the whole file, and returns `Ok` only if it is sound. Damage gives
-    /// [`Error::Damaged`](crate::Error::Damaged) with the first fault.
+    /// [`Error::Damaged`](crate::Error::Damaged) with the first fault. A [chain](Self::chain) is
+    /// checked file by file, and its patches against the rows that they hide.
     pub fn verify(&self, options: &VerifyOptions) -> Result<()> {
+        if let Some(chain) = self.as_chain() {
+            chain.files().try_for_each(|file| file.verify(options))?;
+            return chain.check_hidden();
+        }
         self.faults(options)?
             .into_iter()
             .next()
@@ -60,6 +66,9 @@ impl Index {
 
     /// As [`verify`](Self::verify), but lists the faults: the first 100, and none for a sound file.
     pub fn faults(&self, options: &VerifyOptions) -> Result<Vec<Fault>> {
+        if let Some(chain) = self.as_chain() {
+            return patch::chain_faults(chain, options);
+        }
         threads::run(options.threads, || {
             let damage = checksums::find_damage(&self.storage, &self.layout, &options.monitor)?;
             let mut faults = checksums::describe(&damage, &self.storage, &self.layout);

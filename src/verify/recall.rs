@@ -37,6 +37,7 @@ impl Index {
         queries: Option<(&[f32], usize)>,
         options: &VerifyOptions,
     ) -> Result<RecallCheck> {
+        self.require_one_file("checking the recall")?;
         queries.map(|(values, dim)| check_queries(values, dim, self.dim())).transpose()?;
         let (view, in_order, head) = (self.view(), self.sequential_view(), self.tuning.head);
         let target = if head.chosen.bsize > 0 { head.chosen.recall } else { head.default_recall };

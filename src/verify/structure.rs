@@ -4,7 +4,7 @@ use std::ops::Range;
 
 use rayon::prelude::*;
 
-use super::{MAX_FAULTS, codes, fingerprints};
+use super::{MAX_FAULTS, codes, fingerprints, patch};
 use crate::format::Kind;
 use crate::graph::Reach;
 use crate::space::{first_not_finite, precise_norm};
@@ -71,11 +71,12 @@ pub(super) fn check(index: &Index, monitor: &Monitor) -> Result<Vec<Fault>> {
     let mut checker = Checker { count: view.count, monitor, faults: Vec::new() };
     type Step = fn(&mut Checker, &View, &Index) -> Result<()>;
     // The later steps follow numbers that the first three have checked.
-    let steps: [(Step, bool); 7] = [
+    let steps: [(Step, bool); _] = [
         (vectors, false),
         (lists, false),
         (ids, false),
         (keys, false),
+        (patch::check, false),
         (codes::check, true),
         (fingerprints::check, true),
         (reach, true),

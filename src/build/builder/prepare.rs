@@ -1,6 +1,5 @@
 //! Turns a builder's inputs and options into rows, settings and a survey.
 
-use std::cell::Cell;
 use std::path::Path;
 
 use zerocopy::IntoBytes;
@@ -10,9 +9,10 @@ use crate::build::resources::budget::{Budget, check_disk};
 use crate::build::resources::{Resources, WorkDir};
 use crate::build::settings::Settings;
 use crate::build::take_in::{
-    Keys, Prepared, Source, Survey, check_id_count, common_dim, is_index, read_inputs,
+    Changes, Keys, Prepared, Source, Survey, check_id_count, common_dim, is_index, read_inputs,
     suggest_store,
 };
+use crate::build::update::{gather_base, make_patch, take_followed};
 use crate::format::{Kind, Recipe};
 use crate::{Codes, Error, Index, Paging, Result, Store};
 
@@ -30,20 +30,18 @@ impl<'a> Builder<'a> {
         let store = self.store.or(inherited.map(|old| old.store())).unwrap_or_default();
         let mut sources =
             self.inputs.iter().map(|input| self.open(input, store)).collect::<Result<Vec<_>>>()?;
-        if let Some(first_index) =
-            sources.iter().position(|source| matches!(source, Source::Index(..)))
-        {
-            sources[..=first_index].rotate_right(1);
-        }
+        gather_base(&mut sources, self.patch)?;
         let dim = common_dim(&sources)?;
-        let old = if let Source::Index(old, _) = &sources[0] { Some(&**old) } else { None };
-        let settings = self.settings(&sources, old, dim, store)?;
+        let settings = self.settings(&sources, sources[0].index(), dim, store)?;
+        let followed = self.patch.then(|| take_followed(&mut sources, &settings, self.replace));
+        let followed = followed.transpose()?;
+        let old = followed.as_deref().or(sources[0].index());
         let is_store_chosen = self.store.is_some() || old.is_some();
 
         let expected = sources.iter().filter_map(Source::rows).fold(0, u64::saturating_add);
-        check_id_count(
-            expected.saturating_add(old.map_or(0, |old| old.layout.header.next_id - old.len())),
-        )?;
+        let first_id = old.map_or(0, Index::next_id);
+        let unused_ids = first_id - sources[0].index().map_or(0, Index::len);
+        check_id_count(expected.saturating_add(unused_ids))?;
         budget.check(expected as usize, 0)?;
         let least_disk = expected * (store.size() * dim + 16) as u64;
         target.map_or(Ok(()), |target| check_disk(target, least_disk))?;
@@ -54,11 +52,16 @@ impl<'a> Builder<'a> {
         }
         let (removed, kept_queries) = (self.removed(old)?, self.tuner.queries_to_keep(old));
         let resources = Resources { work, monitor, allowance: budget.allowance(expected as usize) };
-        let key_count = Cell::new(0);
-        let count = |_: &Result<String>| key_count.set(key_count.get() + 1);
-        let keys = self.given_keys()?.map(|keys| Box::new(keys.inspect(count)) as Keys);
-        let mut dataset = read_inputs(&mut sources, &removed, keys, store, resources)
-            .map_err(|error| self.blame_keys_file(error, key_count.get()))?;
+        let (keys, keys_file) = self.given_keys()?;
+        let changes =
+            Changes { removed: &removed, first_id, replaces: self.replace, keys, keys_file };
+        let mut dataset = read_inputs(&mut sources, changes, store, resources)?;
+        if let Some(followed) = &followed {
+            make_patch(&mut dataset, &sources[0], followed, removed, self.replace, monitor)?;
+        }
+        // A patch that is too small to be tuned has no use for the queries of its index.
+        let is_tuned = settings.target.probes_wanted(dataset.len()) > 0;
+        let kept_queries = kept_queries.filter(|_| is_tuned || !self.patch);
         let kept_queries = kept_queries.map(|values| values.as_bytes().to_vec());
         dataset.foreign.extend(kept_queries.map(|bytes| (Kind::KeptQueries.into(), bytes)));
         if !is_store_chosen {
@@ -105,30 +108,17 @@ impl<'a> Builder<'a> {
         }
     }
 
-    fn given_keys(&self) -> Result<Option<Keys<'_>>> {
+    /// The keys, and the file that they come from.
+    fn given_keys(&self) -> Result<(Option<Keys<'_>>, Option<&Path>)> {
         Ok(match &self.keys {
-            None => None,
-            Some(GivenKeys::List(keys)) => Some(Box::new(keys.iter().cloned().map(Ok))),
+            None => (None, None),
+            Some(GivenKeys::List(keys)) => (Some(Box::new(keys.iter().cloned().map(Ok))), None),
             #[cfg(feature = "formats")]
             Some(GivenKeys::File(path)) => {
-                Some(crate::build::take_in::pipe_relay::open_keys(path, &self.tuner.monitor)?)
+                let keys = crate::build::take_in::pipe_relay::open_keys(path, &self.tuner.monitor)?;
+                (Some(keys), Some(path))
             }
         })
-    }
-
-    /// Too few or too many keys in a file are bad data, where in a list they are a bad argument.
-    #[cfg_attr(not(feature = "formats"), allow(unused_variables))]
-    fn blame_keys_file(&self, error: Error, key_count: u64) -> Error {
-        match (error, &self.keys) {
-            #[cfg(feature = "formats")]
-            (Error::InvalidArgument(mut reason), Some(GivenKeys::File(path))) => {
-                if reason.ends_with(&format!(" for {} added rows", key_count.wrapping_sub(1))) {
-                    reason += "; if the first line is a header, remove it";
-                }
-                Error::Input { path: path.clone(), place: None, reason }
-            }
-            (error, _) => error,
-        }
     }
 
     fn settings(

@@ -44,6 +44,10 @@ impl Builder<'_> {
     /// Only reads the inputs and splits them into partitions, each within the memory budget.
     /// Everything that the later steps need is left in `folder`.
     pub fn plan(&self, folder: impl AsRef<Path>) -> Result<Plan> {
+        // The merge could not tell that its target is a file that the patch needs.
+        if self.patch {
+            return Err(Error::invalid("a patch cannot be planned without its target"));
+        }
         self.make_plan(WorkDir::new(folder.as_ref().to_owned()), None).map(Plan::released)
     }
 
@@ -80,9 +84,11 @@ impl Builder<'_> {
         Origins::among(self.files().filter(|path| is_index(path)))
     }
 
-    /// Fails now rather than after the build, and never replaces a file of vectors with its index.
+    /// Fails now rather than after the build, and never replaces a file of vectors with its index,
+    /// nor an index with its patch.
     fn claim_target(&self, target: &Path) -> Result<(Turn, WorkDir)> {
-        if self.files().any(|path| files::is_same_file(path, target) && !is_index(path)) {
+        let is_needed = |path: &Path| self.patch || !is_index(path);
+        if self.files().any(|path| files::is_same_file(path, target) && is_needed(path)) {
             return Err(Error::invalid(format!("{target:?} is an input, and would be lost")));
         }
         let turn = Turn::take(target, &self.tuner.monitor)?;

@@ -35,6 +35,16 @@ impl Dataset<'_> {
         Rows::new(self.store, self.dim, self.values.read(access)).get(row)
     }
 
+    pub fn has_keys(&self) -> bool {
+        !self.key_offsets.is_empty()
+    }
+
+    /// Only if there are keys.
+    pub fn key(&self, row: u32) -> &[u8] {
+        let offset = |at: usize| self.key_offsets[at] as usize;
+        &self.key_text[offset(row as usize)..offset(row as usize + 1)]
+    }
+
     pub fn rows(&self) -> Rows<'_> {
         Rows::new(self.store, self.dim, &self.values)
     }

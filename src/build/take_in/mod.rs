@@ -6,12 +6,15 @@ mod narrowing;
 #[cfg(feature = "formats")]
 pub(super) mod pipe_relay;
 mod read_inputs;
+mod replacing;
 mod survey;
 
 pub(super) use dataset::Dataset;
 pub(super) use input_block::InputBlock;
 pub(super) use narrowing::suggest_store;
-pub(super) use read_inputs::{Keys, Source, check_id_count, common_dim, is_index, read_inputs};
+pub(super) use read_inputs::{
+    Changes, Keys, MIXED_KEYS, Source, check_id_count, common_dim, is_index, read_inputs,
+};
 pub(super) use survey::Survey;
 
 use super::resources::budget::Budget;

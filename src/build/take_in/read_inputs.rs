@@ -6,6 +6,7 @@ use zerocopy::IntoBytes;
 
 use super::InputBlock;
 use super::narrowing::Narrowing;
+use super::replacing::drop_replaced;
 use crate::build::resources::{Resources, Spool, Table};
 use crate::build::take_in::Dataset;
 use crate::format::{Entry, MAGIC};
@@ -16,6 +17,8 @@ use crate::space::check_rows;
 use crate::{Error, Index, MAX_DIM, MAX_ROWS, Metric, Monitor, Result, Store};
 
 const STAGE: &str = "reading";
+pub(crate) const MIXED_KEYS: &str = "some inputs have keys and others do not; give keys for all \
+    added rows (--keys) to an index that has keys, and none to one that has not";
 
 pub(crate) enum Source<'a> {
     Rows(&'a [f32], usize),
@@ -26,6 +29,18 @@ pub(crate) enum Source<'a> {
 
 pub(crate) type Keys<'a> = Box<dyn Iterator<Item = Result<String>> + 'a>;
 
+/// What a build does beside joining its inputs.
+pub(crate) struct Changes<'a> {
+    /// Sorted ids to leave out of the first source, which keeps the others if it is an index.
+    pub removed: &'a [u64],
+    /// The first id to give if it is none.
+    pub first_id: u64,
+    pub replaces: bool,
+    /// Keys for the added rows in place of their own, and the file that they come from.
+    pub keys: Option<Keys<'a>>,
+    pub keys_file: Option<&'a Path>,
+}
+
 pub(crate) fn is_index(path: &Path) -> bool {
     // Reading a pipe would take its first bytes away.
     let mut start = [0; MAGIC.len()];
@@ -35,6 +50,10 @@ pub(crate) fn is_index(path: &Path) -> bool {
 }
 
 impl Source<'_> {
+    pub fn index(&self) -> Option<&Index> {
+        if let Source::Index(index, _) = self { Some(index) } else { None }
+    }
+
     fn dim(&self) -> usize {
         match self {
             Source::Rows(_, dim) => *dim,
@@ -136,13 +155,12 @@ struct Collector<'a, 'k> {
     /// Keys for the added rows, in place of their own.
     given_keys: Option<Keys<'k>>,
     given_count: usize,
+    keys_file: Option<&'k Path>,
 }
 
-/// The first source keeps its ids if it is an index, less the sorted `removed`.
 pub(crate) fn read_inputs<'a>(
     sources: &mut [Source<'a>],
-    removed: &[u64],
-    keys: Option<Keys>,
+    Changes { removed, first_id, replaces, keys, keys_file }: Changes,
     store: Store,
     resources: Resources,
 ) -> Result<Dataset<'a>> {
@@ -167,34 +185,35 @@ pub(crate) fn read_inputs<'a>(
         narrowing: Narrowing::new(store, dim),
         values: in_place.is_none().then(|| resources.spool(bytes)),
         ids: small.spool(expected),
-        next_id: 0,
+        next_id: first_id,
         key_offsets: small.spool(0),
         key_text: small.spool(0),
         given_keys: keys,
         given_count: 0,
+        keys_file,
     };
-    let mut foreign = Vec::new();
+    let (mut foreign, mut starts) = (Vec::new(), Vec::new());
     for (at, source) in sources.iter_mut().enumerate() {
+        starts.push(all.ids.len());
         all.add_source(source, (at == 0).then_some(removed))
             .map_err(|error| source.blame(error))?;
         if let Source::Index(index, path) = source {
             foreign.extend(foreign_sections(index, path, at == 0, resources.monitor));
         }
         if ![0, all.ids.len() + 1].contains(&all.key_offsets.len()) {
-            return Err(source.refusal("some inputs have keys and others do not; give keys for all added rows (--keys) to an index that has keys, and none to one that has not".into()));
+            return Err(source.refusal(MIXED_KEYS.into()));
         }
     }
-    if let Some(extra) = all.given_keys.map(Iterator::count).filter(|&extra| extra > 0) {
-        return Err(Error::invalid(format!(
-            "there are {} keys for {} added rows",
-            all.given_count + extra,
-            all.given_count
-        )));
+    if let Some(extra) = all.given_keys.take().map(Iterator::count).filter(|&extra| extra > 0) {
+        let (keys, rows) = (all.given_count + extra, all.given_count);
+        let may_be_header = extra == 1 && keys_file.is_some();
+        let hint = if may_be_header { "; if the first line is a header, remove it" } else { "" };
+        return Err(all.miscount(format!("there are {keys} keys for {rows} added rows{hint}")));
     }
     all.narrowing.warn_of_rounding(resources.monitor);
     let values = all.values.map(Spool::finish).transpose()?.or(in_place);
     let (key_offsets, key_text) = (all.key_offsets.finish()?, all.key_text.finish()?);
-    Ok(Dataset {
+    let dataset = Dataset {
         dim,
         store,
         values: values.unwrap_or(Table::Borrowed(&[])),
@@ -204,7 +223,8 @@ pub(crate) fn read_inputs<'a>(
         key_offsets,
         key_text,
         foreign,
-    })
+    };
+    if replaces { drop_replaced(dataset, &starts, resources) } else { Ok(dataset) }
 }
 
 /// The sections of unknown kinds that the new file may keep. It warns of the others.
@@ -229,6 +249,14 @@ fn foreign_sections(
 }
 
 impl Collector<'_, '_> {
+    /// Too few or too many keys in a file are bad data, where in a list they are a bad argument.
+    fn miscount(&self, reason: String) -> Error {
+        match self.keys_file {
+            Some(path) => Error::Input { path: path.to_owned(), place: None, reason },
+            None => Error::invalid(reason),
+        }
+    }
+
     fn add_key(&mut self, key: &str) -> Result<()> {
         if self.key_offsets.len() == 0 {
             self.key_offsets.extend(&[0])?;
@@ -259,8 +287,23 @@ impl Collector<'_, '_> {
                 }
                 Ok(())
             }
-            Source::Index(index, _) => self.add_index(index, removed),
+            Source::Index(index, _) => match removed {
+                Some(removed) => self.add_base(index, removed),
+                None => self.add_index(index, None),
+            },
         }
+    }
+
+    fn add_base(&mut self, base: &Index, removed: &[u64]) -> Result<()> {
+        for (at, file) in base.each_file().into_iter().enumerate() {
+            let kept_id = |own: u32| {
+                let id = base.as_chain().map_or(Some(own.into()), |it| it.shown_id(at, own.into()));
+                id.filter(|id| removed.binary_search(id).is_err()).map(|id| id as u32)
+            };
+            self.add_index(file, Some(&kept_id))?;
+        }
+        self.next_id = base.next_id();
+        Ok(())
     }
 
     fn add_values(&mut self, values: Row, name_of: impl Fn(usize) -> u64) -> Result<()> {
@@ -284,25 +327,25 @@ impl Collector<'_, '_> {
         }
         for _ in ids.clone() {
             let Some(keys) = &mut self.given_keys else { break };
-            let too_few = || {
-                Error::invalid(format!(
-                    "there are only {} keys, and more added rows than that",
-                    self.given_count
-                ))
-            };
-            let key = keys.next().ok_or_else(too_few)??;
+            let key = keys.next().ok_or_else(|| {
+                let keys = self.given_count;
+                self.miscount(format!("there are only {keys} keys, and more added rows than that"))
+            })??;
             self.add_key(&key)?;
             self.given_count += 1;
         }
         self.add_ids(&ids.map(|id| id as u32).collect::<Vec<_>>())
     }
 
-    /// With `removed` the rows keep their ids; without, they are added as new.
-    fn add_index(&mut self, index: &Index, removed: Option<&[u64]>) -> Result<()> {
+    /// `kept_id` gives the id that a row keeps, unless it goes. Without it, all are added as new.
+    fn add_index(
+        &mut self,
+        index: &Index,
+        kept_id: Option<&dyn Fn(u32) -> Option<u32>>,
+    ) -> Result<()> {
         let (view, resources) = (index.sequential_view(), self.resources);
         let id_of = |node: u32| view.ids[node as usize];
-        let stays =
-            |node: u32| removed.is_none_or(|ids| ids.binary_search(&id_of(node).into()).is_err());
+        let stays = |node: u32| kept_id.is_none_or(|kept_id| kept_id(id_of(node)).is_some());
         let nodes = (0..view.count).map(|rank| view.node_at_rank(rank));
         let mut nodes = nodes.collect::<Result<Vec<u32>, _>>()?;
         nodes.retain(|&node| stays(node));
@@ -317,18 +360,15 @@ impl Collector<'_, '_> {
                 let keys =
                     keyed.map(|rank| view.key_at_rank(rank)).collect::<Result<Vec<_>, _>>()?;
                 self.add_values(rows.values(), |row| id_of(nodes[row]).into())?;
-                if removed.is_none() {
-                    self.add_new(nodes.len(), &keys)?;
-                } else {
+                if let Some(kept_id) = kept_id {
                     keys.iter().try_for_each(|key| self.add_key(key))?;
-                    self.add_ids(&Vec::from_iter(nodes.iter().copied().map(id_of)))?;
+                    let ids = nodes.iter().filter_map(|&node| kept_id(id_of(node)));
+                    self.add_ids(&Vec::from_iter(ids))?;
+                } else {
+                    self.add_new(nodes.len(), &keys)?;
                 }
             }
             Ok(())
-        })?;
-        if removed.is_some() {
-            self.next_id = index.layout.header.next_id;
-        }
-        Ok(())
+        })
     }
 }

@@ -1,6 +1,10 @@
-//! Makes a new index from an old one: with its links, or with all but its tuning.
+//! Makes a new index from an old one: with its links, with all but its tuning, or as a patch.
 
+mod base;
+mod patch;
 mod retune;
 mod reuse_links;
 
+pub(super) use base::gather_base;
+pub(super) use patch::{make_patch, take_followed};
 pub use retune::Tuner;

@@ -119,6 +119,7 @@ impl<'a> Tuner<'a> {
     /// path that it was opened from. If another job has replaced that file since, the new file is
     /// tuned, so that the job's changes stay.
     pub fn tune(&self, index: &Index, target: impl AsRef<Path>) -> Result<Report> {
+        index.require_one_file("tuning")?;
         let turn = Turn::take(target.as_ref(), &self.monitor)?;
         let (path, monitor) = (turn.path(), &self.monitor);
         let is_in_place = index.storage.path().is_some_and(|opened| turn.covers(opened));

@@ -2,7 +2,7 @@
 
 use std::time::Duration;
 
-use crate::{Codes, Rung, TunedOn};
+use crate::{Codes, Patch, Rung, TunedOn};
 
 /// What a build or a retuning made.
 #[derive(Clone, Debug)]
@@ -25,4 +25,6 @@ pub struct Report {
     pub covers_new_groups: bool,
     /// The time of the final tuning.
     pub tuning_time: Duration,
+    /// What it changes, if it is a patch. The other fields describe its own rows.
+    pub patch: Option<Patch>,
 }

@@ -8,7 +8,7 @@ use crate::format::Kind;
 use crate::os::Access;
 use crate::tune::{Target, Workload};
 use crate::write::Writer;
-use crate::{Monitor, Result, Rung};
+use crate::{Monitor, Patch, Result, Rung};
 
 /// Ends a file that lacks only its tuning.
 pub(crate) fn tune_and_commit(
@@ -28,6 +28,7 @@ pub(crate) fn tune_and_commit(
         Ok((target.tune(workload, seed)?, start.elapsed()))
     })?;
     let (rows, dim, codes) = (view.count as u64, view.space.dim, view.codes);
+    let patch = Patch::of(&view);
     drop(preview);
     let (ladder, ramps) = tuning.to_bytes();
     writer.section(Kind::Tuning, ladder.as_slice())?;
@@ -36,5 +37,15 @@ pub(crate) fn tune_and_commit(
     let default_rung = tuning.rung(target.k, None).map(Rung::of);
     let (tuned_on, covers_new_groups) = (tuning.tuned_on(), tuning.group_sizes() > 0);
     let bytes = writer.finish()?;
-    Ok(Report { rows, dim, bytes, codes, default_rung, tuned_on, covers_new_groups, tuning_time })
+    Ok(Report {
+        rows,
+        dim,
+        bytes,
+        codes,
+        default_rung,
+        tuned_on,
+        covers_new_groups,
+        tuning_time,
+        patch,
+    })
 }

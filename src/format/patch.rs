@@ -1,0 +1,79 @@
+//! The sections that make a file a patch, and the checksums that bind it to the files before it.
+
+use crc32fast::Hasher;
+use zerocopy::{FromBytes, Immutable, IntoBytes, KnownLayout};
+
+use super::checksums::{BLOCK_BYTES, block_range};
+use super::{Kind, Layout, cast};
+use crate::Fault;
+
+/// What a patch depends on in the files before it. Retuning changes none of these.
+const ROW_SECTIONS: [Kind; 5] =
+    [Kind::Vectors, Kind::Ids, Kind::KeyOffsets, Kind::KeyText, Kind::Hidden];
+
+/// The patch section.
+#[derive(Clone, Copy, FromBytes, IntoBytes, Immutable, KnownLayout)]
+#[repr(C)]
+pub(crate) struct PatchHead {
+    /// The next id of the files before it. It hides lower ids, and has none of them.
+    pub first_id: u64,
+    /// How many files come before it.
+    pub files: u32,
+    /// Of their header checksums. If it matches, they are the very same files.
+    pub headers_crc: u32,
+    /// Of their row summaries, which still matches once they have been retuned.
+    pub rows_crc: u32,
+    pub reserved: u32,
+}
+
+impl Layout {
+    /// `bytes` is the whole file, here and below.
+    pub fn patch_head(&self, bytes: &[u8]) -> Option<PatchHead> {
+        PatchHead::read_from_bytes(&bytes[self.range(Kind::Patch)]).ok()
+    }
+
+    pub(super) fn check_patch(&self, bytes: &[u8]) -> Result<(), Fault> {
+        if self.has(Kind::Patch) != self.has(Kind::Hidden) {
+            return Err(Fault::new("section table", "the sections of the patch are incomplete"));
+        }
+        let hidden = self.range(Kind::Hidden).len() as u64;
+        let is_valid = |head: PatchHead| {
+            head.files > 0
+                && head.first_id <= self.header.next_id - self.header.count
+                && hidden.is_multiple_of(4)
+                && hidden / 4 <= head.first_id
+        };
+        match !self.has(Kind::Patch) || self.patch_head(bytes).is_some_and(is_valid) {
+            true => Ok(()),
+            false => Err(Fault::new(Kind::Patch, "its content is invalid")),
+        }
+    }
+
+    /// Stands for the file's rows and ids, without reading them.
+    pub fn row_summary(&self, bytes: &[u8]) -> Result<Vec<u32>, Fault> {
+        let table = &bytes[self.range(Kind::Checksums)];
+        if self.entries().last().is_none_or(|entry| entry.crc != crc32fast::hash(table)) {
+            return Err(Fault::new(Kind::Checksums, "the checksum does not match"));
+        }
+        let header = &self.header;
+        let shape = [header.count as u32, header.next_id as u32];
+        let sections = ROW_SECTIONS.map(|kind| self.section_crc(kind, bytes));
+        Ok([&shape[..], &header.row_kind(), &sections].concat())
+    }
+
+    /// The CRC-32 of a section. For the blocks that it fills, their stored checksums stand in.
+    fn section_crc(&self, kind: Kind, bytes: &[u8]) -> u32 {
+        let (section, table) = (self.range(kind), self.range(Kind::Checksums));
+        let (stored, mut hasher) = (cast::<u32>(&bytes[table.clone()]), Hasher::new());
+        let blocks = stored.iter().enumerate().take(section.end.div_ceil(BLOCK_BYTES));
+        for (block, &crc) in blocks.skip(section.start / BLOCK_BYTES) {
+            let whole = block_range(block, table.start);
+            let part = whole.start.max(section.start)..whole.end.min(section.end);
+            match part == whole {
+                true => hasher.combine(&Hasher::new_with_initial_len(crc, whole.len() as u64)),
+                false => hasher.update(&bytes[part]),
+            }
+        }
+        hasher.finalize()
+    }
+}
