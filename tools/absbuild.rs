@@ -8,7 +8,7 @@ use std::path::{Path, PathBuf};
 use std::time::Instant;
 
 use absindex::input::{ReadOptions, Vectors, read_tuning_queries};
-use absindex::{Builder, Codes, Index, Metric, Plan, Store};
+use absindex::{Builder, Codes, Metric, Plan, Store};
 
 use crate::common::console::Console;
 use crate::common::failure::protect_inputs;
@@ -25,7 +25,9 @@ const EXAMPLES: &str = "Examples:
   absbuild vectors.npy -o vectors.abs
   absbuild glove.txt -o words.abs --metric cosine --recall 0.99
   absbuild shards/ -o big.abs --memory 8G
-  absbuild old.abs new.npy --remove gone.txt -o old.abs";
+  absbuild old.abs new.npy --remove gone.txt -o old.abs
+  absbuild old.abs changed.parquet --replace --patch -o patch1.abs
+  absbuild old.abs patch1.abs -o folded.abs";
 
 /// Builds an index from files of vectors, or updates one
 #[derive(clap::Parser)]
@@ -61,12 +63,18 @@ struct BuildFlags {
     /// A key for each added row, one a line
     #[arg(long, value_name = "FILE")]
     keys: Option<PathBuf>,
-    /// Remove these rows from the first index among the inputs: ids or keys one a line, or a .npy
+    /// Remove these rows from the index that is updated: ids or keys one a line, or a .npy
     #[arg(long, value_name = "FILE")]
     remove: Option<PathBuf>,
     /// What --remove lists, where its numbers could be either
     #[arg(long, value_name = "KIND", requires = "remove")]
     list_of: Option<ListOf>,
+    /// An added row replaces the rows with its key, in the index and in earlier inputs
+    #[arg(long)]
+    replace: bool,
+    /// Leave the indexes alone, and write only the changes, for `abssearch --with`
+    #[arg(long)]
+    patch: bool,
     /// edge (fastest), node or none (smallest) [default: edge]
     #[arg(long)]
     codes: Option<Codes>,
@@ -94,7 +102,7 @@ const PLANNED: [&str; 4] = ["BuildFlags", "TuneFlags", "ReadFlags", "plan"];
 #[command(next_help_heading = "Building in steps, on a cluster")]
 struct StepFlags {
     /// Only split the rows into partitions in DIR, and print how many there are
-    #[arg(long, value_name = "DIR", conflicts_with_all = ["output", "work_dir"])]
+    #[arg(long, value_name = "DIR", conflicts_with_all = ["output", "work_dir", "patch"])]
     plan: Option<PathBuf>,
     /// Build this partition, counting from 0
     #[arg(long, value_name = "N", requires = "from", conflicts_with_all = PLANNED)]
@@ -151,6 +159,7 @@ fn tuning_queries(args: &Args) -> Outcome<Option<Vectors>> {
 fn builder<'a>(args: &Args, queries: Option<&'a Vectors>) -> Outcome<Builder<'a>> {
     let (build, tuning) = (&args.build, &args.tuning);
     let mut builder = build.inputs.iter().fold(Builder::new(), Builder::add_file);
+    builder = builder.replace(build.replace).patch(build.patch);
     set!(
         builder,
         metric = build.metric,
@@ -172,22 +181,13 @@ fn builder<'a>(args: &Args, queries: Option<&'a Vectors>) -> Outcome<Builder<'a>
         builder = builder.tune_queries(&queries.values, queries.dim);
     }
     if let Some(path) = &build.remove {
-        builder = match list::read(path, build.list_of, &first_index(&build.inputs)?)? {
+        let no_base = || Failure::Usage("--remove needs an index among the inputs".into());
+        builder = match list::read(path, build.list_of, &builder.base()?.ok_or_else(no_base)?)? {
             Rows::Ids(ids) => builder.remove_ids(ids),
             Rows::Keys(keys) => builder.remove_keys(keys),
         };
     }
     Ok(builder.read_options(args.reading.options()))
-}
-
-fn first_index(inputs: &[PathBuf]) -> Outcome<Index> {
-    for input in inputs.iter().filter(|&input| input != Path::new("-")) {
-        match Index::open(input) {
-            Err(absindex::Error::NotAnIndex { .. }) => {}
-            opened => return Ok(opened?),
-        }
-    }
-    Err(Failure::Usage("--remove needs an index among the inputs".into()))
 }
 
 fn main() -> std::process::ExitCode {

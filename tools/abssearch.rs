@@ -14,30 +14,35 @@ use clap::ArgGroup;
 
 use crate::common::console::{Console, say, warn};
 use crate::common::failure::protect_inputs;
-use crate::common::flags::{ReadFlags, read_queries, set};
+use crate::common::flags::{ReadFlags, open_chain, read_queries, set};
 use crate::common::list::{self, ListOf};
 use crate::common::pass::{Pass, batch_size};
 use crate::common::truth::Truth;
 use crate::common::{Failure, Outcome, describe, escape, signals};
 
-const USAGE: &str = "abssearch INDEX (QUERIES | --key KEY | --id ID) [OPTIONS]";
+const USAGE: &str = "abssearch INDEX (QUERIES | --key KEY | --id ID) [--with INDEX...] [OPTIONS]";
 
 const EXAMPLES: &str = "Examples:
   abssearch words.abs --key king
   abssearch vectors.abs queries.npy -k 100 --recall 0.99 -o ids.npy
   abssearch vectors.abs queries.npy --allow in-stock.txt
+  abssearch vectors.abs queries.npy --with patch1.abs patch2.abs
   abssearch vectors.abs queries.npy --truth truth.npy --json";
 
 /// Prints the nearest rows of each query, tab-separated: query, rank, id, distance and any key
 #[derive(clap::Parser)]
 #[command(name = "abssearch", version, override_usage = USAGE, after_help = EXAMPLES)]
 #[command(arg_required_else_help = true, allow_negative_numbers = true)]
-#[command(group = ArgGroup::new("query").args(["queries", "key", "id"]).required(true))]
+#[command(group = ArgGroup::new("query").args(["queries", "key", "id"]))]
 pub struct Args {
     /// The index
     index: PathBuf,
     /// A file of query vectors, or - for standard input
+    #[arg(required_unless_present_any = ["key", "id", "with"])]
     queries: Option<PathBuf>,
+    /// Search these patches or indexes too, in this order, as if absbuild had joined them all
+    #[arg(long, value_name = "INDEX", num_args = 1..)]
+    with: Vec<PathBuf>,
     /// Search for the vector of the first row with this key. May be repeated
     #[arg(long, allow_hyphen_values = true)]
     key: Vec<String>,
@@ -94,9 +99,10 @@ pub struct Args {
 }
 
 /// Answers the queries.
-pub fn run(args: Args, console: &Console) -> Outcome {
+pub fn run(mut args: Args, console: &Console) -> Outcome {
+    find_queries(&mut args)?;
     let start = Instant::now();
-    let index = Index::open_with(&args.index, args.paging)?;
+    let index = open_chain(&args.index, &args.with, args.paging)?;
     let open_time = start.elapsed();
 
     let allowed = args.allow.as_ref().map(|path| list::read(path, args.list_of, &index));
@@ -131,7 +137,7 @@ pub fn run(args: Args, console: &Console) -> Outcome {
         None => search(&mut |_| ())?,
         Some(path) => {
             let inputs = [&args.queries, &args.allow, &args.truth].into_iter().flatten();
-            protect_inputs(path, inputs.chain([&args.index]))?;
+            protect_inputs(path, inputs.chain([&args.index]).chain(&args.with))?;
             // From the end of the search, a signal is held back until the temporary file is gone.
             Answer::export_ids(path, fixed_k.unwrap_or(0), |save| {
                 search(save).inspect(|_| signals::cancel_on_signal(Default::default()))
@@ -147,6 +153,18 @@ pub fn run(args: Args, console: &Console) -> Outcome {
     }
     recall.iter().for_each(|recall| say(&format!("recall {recall:.4} at k = {k}")));
     Ok(())
+}
+
+/// In `INDEX --with PATCH QUERIES`, the flag has taken the queries too.
+fn find_queries(args: &mut Args) -> Outcome {
+    if args.queries.is_some() || !args.key.is_empty() || !args.id.is_empty() {
+        return Ok(());
+    }
+    args.queries = args.with.pop().filter(|last| Index::open(last).is_err());
+    match args.queries.is_some() && !args.with.is_empty() {
+        true => Ok(()),
+        false => Err(Failure::Usage(format!("the queries are missing: {USAGE}"))),
+    }
 }
 
 fn search_options<'a>(args: &Args) -> SearchOptions<'a> {

@@ -7,16 +7,17 @@ mod common;
 use std::path::{Path, PathBuf};
 
 use absindex::input::Vectors;
-use absindex::{Error, Fault, Index, RecallCheck, VerifyOptions};
+use absindex::{Error, Fault, Index, Paging, RecallCheck, VerifyOptions};
 use serde_json::{Value, json};
 
 use crate::common::console::Console;
-use crate::common::flags::{ReadFlags, read_queries};
+use crate::common::flags::{ReadFlags, open_chain, read_queries};
 use crate::common::{Failure, Outcome, describe, escape, json};
 
 const EXAMPLES: &str = "Examples:
   absverify words.abs
   absverify backups/*.abs --checksums-only
+  absverify words.abs --with patch1.abs patch2.abs
   absverify words.abs --recall --queries logged.npy";
 
 /// Checks every checksum of an index, then its structure. Exits with 1 if any file fails
@@ -26,6 +27,9 @@ pub struct Args {
     /// The indexes
     #[arg(value_name = "INDEX", required = true)]
     indexes: Vec<PathBuf>,
+    /// Check these patches or indexes too, and that they follow the index in this order
+    #[arg(long, value_name = "INDEX", num_args = 1.., conflicts_with = "recall")]
+    with: Vec<PathBuf>,
     /// Skip the structure. That still finds any damage since the file was written
     #[arg(long)]
     checksums_only: bool,
@@ -87,7 +91,7 @@ pub fn run(args: Args, console: &Console) -> Outcome {
         .monitor(console.monitor());
     let mut all_ok = true;
     for path in &args.indexes {
-        let verdict = match check(path, args.recall, queries.as_ref(), &options) {
+        let verdict = match check(path, &args, queries.as_ref(), &options) {
             Ok(verdict) => verdict,
             Err(error @ (Error::Cancelled | Error::InvalidArgument(_))) => return Err(error.into()),
             Err(Error::Damaged { fault, .. }) => {
@@ -110,14 +114,24 @@ pub fn run(args: Args, console: &Console) -> Outcome {
 
 fn check(
     path: &Path,
-    wants_recall: bool,
+    args: &Args,
     queries: Option<&Vectors>,
     options: &VerifyOptions,
 ) -> absindex::Result<Verdict> {
+    if !args.with.is_empty() {
+        // A fault does not name its file, and an error does.
+        let checked = open_chain(path, &args.with, Paging::Auto).and_then(|it| it.verify(options));
+        return match checked {
+            Err(error @ Error::Damaged { .. }) => {
+                Ok(Verdict { error: Some(error.to_string()), ..Verdict::default() })
+            }
+            checked => checked.map(|()| Verdict::default()),
+        };
+    }
     let index = Index::open(path)?;
     let faults = index.faults(options)?;
     let queries = queries.map(|queries| (&queries.values[..], queries.dim));
-    let recall = (wants_recall && faults.is_empty()).then(|| index.check_recall(queries, options));
+    let recall = (args.recall && faults.is_empty()).then(|| index.check_recall(queries, options));
     Ok(Verdict { error: None, faults, recall: recall.transpose()? })
 }
 

@@ -12,6 +12,8 @@ mod keys;
 mod kinds;
 mod large_graphs;
 mod partitions;
+mod patch_model;
+mod patches;
 mod promise;
 mod search;
 mod stores;

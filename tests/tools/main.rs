@@ -3,6 +3,7 @@
 mod build;
 mod docs;
 mod dump;
+mod patches;
 mod process;
 mod promise;
 mod replacing;

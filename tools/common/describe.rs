@@ -4,8 +4,8 @@ use std::path::Path;
 use std::time::Duration;
 
 use absindex::{
-    Degrees, Index, Info, Method, Metric, RecallCheck, Report, Result, Rung, Salvage, Section,
-    TunedOn,
+    Degrees, Index, Info, Method, Metric, Patch, RecallCheck, Report, Result, Rung, Salvage,
+    Section, TunedOn,
 };
 use indicatif::{HumanBytes, HumanCount};
 
@@ -21,16 +21,24 @@ pub fn path(path: &Path) -> String {
 }
 
 pub fn report(target: &Path, report: &Report, elapsed: Duration) -> String {
+    let outcome = match report.patch {
+        Some(it) => format!("a patch that {}; search it with `abssearch --with`", patch(it)),
+        None => format!("{}\n{}", default_search(report.default_rung), promise(report)),
+    };
     format!(
-        "{}: {} rows of {} dimensions, {}, in {:.1} s\n{}\n{}",
+        "{}: {} rows of {} dimensions, {}, in {:.1} s\n{outcome}",
         path(target),
         HumanCount(report.rows),
         report.dim,
         HumanBytes(report.bytes),
         elapsed.as_secs_f64(),
-        default_search(report.default_rung),
-        promise(report)
     )
+}
+
+fn patch(Patch { follows, hidden, .. }: Patch) -> String {
+    let plural = |count: u64| if count == 1 { "" } else { "s" };
+    let (files, rows) = (plural(follows as u64), plural(hidden));
+    format!("follows {follows} file{files} and hides {} row{rows}", HumanCount(hidden))
 }
 
 /// Which queries get the recall that they ask for.
@@ -108,6 +116,9 @@ pub fn index(index: &Index) -> Result<String> {
         ),
         format!("seeds     {}: {}", info.seeds.len(), seeds.join(" ")),
     ];
+    let header = Vec::from_iter(
+        header.into_iter().chain(info.patch.map(|it| format!("patch     {}", patch(it)))),
+    );
     let parts =
         [header.join("\n"), sections(&info.sections), degrees(&index.degrees()?), tuning(&info)];
     Ok(parts.join("\n\n"))

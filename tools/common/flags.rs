@@ -4,7 +4,7 @@ use std::path::{Path, PathBuf};
 use std::time::Duration;
 
 use absindex::input::{Format, ReadOptions, Vectors, read_vectors};
-use absindex::{Goal, Report};
+use absindex::{Goal, Index, Paging, Report};
 
 use super::console::Console;
 use super::{Outcome, describe, json};
@@ -131,6 +131,12 @@ pub struct TuneFlags {
     #[arg(long, value_name = "BOOL", num_args = 0..=1, require_equals = true)]
     #[arg(default_missing_value = "true", hide_possible_values = true)]
     pub keep_queries: Option<bool>,
+}
+
+/// An index, and the files of `--with`.
+pub fn open_chain(first: &Path, with: &[PathBuf], paging: Paging) -> absindex::Result<Index> {
+    let paths = [first].into_iter().chain(with.iter().map(PathBuf::as_path));
+    Index::chain(paths.map(|path| Index::open_with(path, paging)).collect::<Result<Vec<_>, _>>()?)
 }
 
 pub fn read_queries(path: Option<&Path>, options: &ReadOptions) -> Outcome<Option<Vectors>> {

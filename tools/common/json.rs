@@ -2,7 +2,7 @@
 
 use std::time::Duration;
 
-use absindex::{Fault, Index, RecallCheck, Report, Result, Rung, Salvage, Section};
+use absindex::{Fault, Index, Patch, RecallCheck, Report, Result, Rung, Salvage, Section};
 use serde_json::{Value, json};
 
 /// The shortest decimal that is this float32: 0.95 rather than 0.949999988079071.
@@ -33,8 +33,16 @@ pub fn fault(fault: &Fault) -> Value {
     json!({ "section": fault.section, "stored_rows": rows, "reason": fault.reason })
 }
 
+/// Only a patch has this field.
+fn with_patch(mut object: Value, patch: Option<Patch>) -> Value {
+    if let Some(Patch { follows, hidden, .. }) = patch {
+        object["patch"] = json!({ "follows": follows, "hidden": hidden });
+    }
+    object
+}
+
 pub fn report(report: &Report, elapsed: Duration) -> Value {
-    json!({
+    let object = json!({
         "rows": report.rows,
         "dim": report.dim,
         "bytes": report.bytes,
@@ -44,7 +52,8 @@ pub fn report(report: &Report, elapsed: Duration) -> Value {
         "tuned_on": report.tuned_on.to_string(),
         "covers_new_groups": report.covers_new_groups,
         "default_rung": report.default_rung.as_ref().map(rung),
-    })
+    });
+    with_patch(object, report.patch)
 }
 
 pub fn recall_check(check: &RecallCheck) -> Value {
@@ -62,7 +71,7 @@ pub fn recall_check(check: &RecallCheck) -> Value {
 pub fn index(index: &Index) -> Result<Value> {
     let (info, degrees) = (index.info(), index.degrees()?);
 
-    Ok(json!({
+    let object = json!({
         "version": info.version,
         "identity": format!("{:016x}", index.identity()),
         "bytes": info.bytes,
@@ -91,7 +100,8 @@ pub fn index(index: &Index) -> Result<Value> {
         "kept_queries": info.kept_queries,
         "default_rung": info.default_rung.as_ref().map(rung),
         "ladder": Value::from_iter(info.ladder.iter().map(rung)),
-    }))
+    });
+    Ok(with_patch(object, info.patch))
 }
 
 pub fn row(index: &Index, id: u64) -> Result<Value> {

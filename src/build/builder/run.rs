@@ -7,10 +7,11 @@ use crate::build::in_memory::build_in_memory;
 use crate::build::partition::Origins;
 use crate::build::resources::WorkDir;
 use crate::build::resources::budget::Budget;
-use crate::build::take_in::is_index;
+use crate::build::take_in::{Source, is_index};
+use crate::build::update::gather_base;
 use crate::os::{files, threads};
 use crate::write::{AtomicFile, Turn};
-use crate::{Error, Plan, Report, Result};
+use crate::{Error, Index, Plan, Report, Result};
 
 impl Builder<'_> {
     /// Builds the index and puts it at `target` atomically. After an error, any file that was
@@ -71,6 +72,22 @@ impl Builder<'_> {
                 Err(error) => plan.discard().and(Err(error)),
             }
         })
+    }
+
+    /// The index that the build starts from, if any is among the inputs: the first, chained with all
+    /// up to the last patch, or with all of them for a new [patch](Self::patch). Its rows keep their
+    /// ids, and only they can be removed.
+    pub fn base(&self) -> Result<Option<Index>> {
+        let open = |path: &Path| Ok(Source::Index(Box::new(Index::open(path)?), path.to_owned()));
+        let indexes = self.files().filter(|path| is_index(path));
+        let mut sources = indexes.map(open).collect::<Result<Vec<_>>>()?;
+        gather_base(&mut sources, self.patch)?;
+        if let Some(Source::Index(base, _)) = sources.into_iter().next() {
+            return Ok(Some(*base));
+        }
+        // A missing file may have been meant as the index.
+        let mut named = self.files().filter(|&path| path != Path::new("-"));
+        named.try_for_each(|path| path.metadata().map(drop).map_err(Error::io(path))).map(|()| None)
     }
 
     pub(super) fn files(&self) -> impl Iterator<Item = &Path> {

@@ -11,10 +11,10 @@ from ._errors import IndexFileError
 from ._native import VERSION, Filter
 
 __version__ = VERSION
-__all__ = ["Filter", "Index", "IndexFileError", "append", "build", "open", "remove", "tune"]
+__all__ = ["Filter", "Index", "IndexFileError", "append", "build", "open", "remove", "tune", "upsert"]
 
 if TYPE_CHECKING:
-    from ._build import append, build, remove, tune
+    from ._build import append, build, remove, tune, upsert
     from ._index import Index, open
 else:
     # The command-line tools start through this package, and should not wait for numpy.

@@ -12,6 +12,7 @@ from ._progress import warn_caller
 
 Floats: TypeAlias = NDArray[np.float32]
 Path: TypeAlias = str | os.PathLike[str]
+Paths: TypeAlias = Path | Iterable[Path]
 Inputs: TypeAlias = ArrayLike | Path | Sequence[ArrayLike | Path]
 Rows: TypeAlias = ArrayLike | Iterable[int] | Iterable[str]
 
@@ -98,6 +99,13 @@ def _unwrapped(values: Any) -> Any:
 
 def is_path(value: object) -> bool:
     return isinstance(value, str | os.PathLike)
+
+
+def as_paths(paths: Paths) -> list[str]:
+    """One path or several."""
+    if isinstance(paths, str | bytes | os.PathLike) or not isinstance(paths, Iterable):
+        return [os.fsdecode(paths)]
+    return [os.fsdecode(path) for path in paths]
 
 
 def as_keys(keys: Iterable[object]) -> list[str]:

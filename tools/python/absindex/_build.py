@@ -10,7 +10,7 @@ from typing import Any, Literal, TypeAlias
 from numpy.typing import ArrayLike
 
 from . import _cluster, _native
-from ._arrays import Inputs, Path, Rows, as_inputs, as_keys, as_queries, as_selection, is_path, listed
+from ._arrays import Inputs, Path, Paths, Rows, as_inputs, as_keys, as_paths, as_queries, as_selection, is_path, listed
 from ._progress import Listener, Progress
 
 Goal: TypeAlias = Literal["min-recall", "pareto-recall", "pareto-radius"]
@@ -27,6 +27,8 @@ def build(
     k: int | None = None,
     keys: Iterable[str | int] | Path | None = None,
     remove: Rows | None = None,
+    replace: bool = False,
+    patch: bool = False,
     tune_queries: ArrayLike | None = None,
     keep_queries: bool | None = None,
     goal: Goal | None = None,
@@ -44,8 +46,8 @@ def build(
     """Build an index, put it at `path` atomically, and return what `absbuild --json` prints.
 
     Rows get ids in order, from 0. If an index is among the inputs, the first such is updated: its rows
-    keep their ids, and its options stand unless they are given here. It waits for any other job that
-    is writing `path`.
+    keep their ids, and its options stand unless they are given here. Its patches are folded in if they
+    follow it. It waits for any other job that is writing `path`.
 
     Args:
         inputs: An array of shape (rows, dimensions), a sparse matrix, a pandas or Polars frame, an Arrow
@@ -59,6 +61,9 @@ def build(
         k: The number of results of searches that do not ask for another; 10 by default.
         keys: A key for each added row, or the path of a file with one a line.
         remove: Ids, keys or a mask of the rows to remove from the index that is updated.
+        replace: An added row replaces the rows with its key, in the index and in earlier inputs.
+        patch: Leave the indexes among the inputs alone, and write only the changes. `open` takes them
+            all as a list, with `path` at its end.
         tune_queries: Queries to tune on, in place of held-out rows.
         keep_queries: True stores them in the file for later updates and tuning, and False removes those
             that it has.
@@ -89,6 +94,8 @@ def build(
         "log_base": log_base,
         "paper": paper,
         "seed": seed,
+        "replace": replace,
+        "patch": patch,
         "memory": None if memory is None else str(memory),
         "work_dir": None if work_dir is None else os.fsdecode(work_dir),
         "read_options": None if read_options is None else dict(read_options),
@@ -101,7 +108,7 @@ def build(
     elif any(found is not None for found in own_keys):
         options["keys"] = _joined_keys(sources, own_keys)
     if remove is not None:
-        removed_ids, removed_keys = as_selection(remove, _next_id(sources))
+        removed_ids, removed_keys = as_selection(remove, _next_id(sources, bool(patch)))
         options |= {"remove_ids": removed_ids.ravel().tolist(), "remove_keys": removed_keys}
     start = time.monotonic()
     with Listener(progress) as listener:
@@ -113,51 +120,61 @@ def build(
 
 
 def _joined_keys(sources: Sequence[object], own_keys: Sequence[list[str] | None]) -> list[str]:
-    """The library takes one list for all added rows, so only the index that is updated may be without."""
+    """The library takes one list for all added rows, so only the index and its patches may be without."""
     others = [source for source, keys in zip(sources, own_keys, strict=True) if keys is None]
-    if len(others) > 1 or (others and _find_next_id(others) is None):
+    if others and not (all(map(is_path, others)) and _base(others)):
         raise ValueError("a frame with keys cannot be mixed with arrays or files; pass keys= for all added rows")
     return [key for keys in own_keys for key in keys or ()]
 
 
+def _base(inputs: Iterable[Any], patch: bool = False) -> tuple[int, str] | None:
+    """The next id and the type of rows of the index that a build updates."""
+    return _native.base_of([os.fsdecode(part) for part in inputs if is_path(part)], patch)
+
+
 def _inherited_store(inputs: Inputs) -> str:
-    """That of the index that a build updates."""
-    paths = (os.fsdecode(part) for part in listed(inputs) if is_path(part))
-    indexes = (path for path in paths if os.path.isfile(path) and _native.next_id(path) is not None)
-    return next((_native.Index(path, "plain").store() for path in indexes), "f32")
+    base = _base(part for part in listed(inputs) if is_path(part) and os.path.isfile(part))
+    return base[1] if base else "f32"
 
 
-def _find_next_id(sources: Iterable[object]) -> int | None:
-    """Of the index that a build updates."""
-    found = (_native.next_id(source) for source in sources if isinstance(source, str) and source != "-")
-    return next((next_id for next_id in found if next_id is not None), None)
-
-
-def _next_id(sources: Iterable[object]) -> int:
-    if (found := _find_next_id(sources)) is not None:
-        return found
+def _next_id(sources: Iterable[object], patch: bool) -> int:
+    if base := _base(sources, patch):
+        return base[0]
     raise ValueError("rows can be removed only from an index, and none is among the inputs")
 
 
-def append(path: Path, inputs: Inputs, **options: Any) -> Report:
+def append(path: Paths, inputs: Inputs, *, patch: Path | None = None, **options: Any) -> Report:
     """Add rows to the index at `path`, replacing it atomically. It takes the options of `build`.
 
     The new ids follow the highest ever given. If the index has keys, the new rows need them too.
+
+    Given `patch`, the index stays as it is, and the change is written to that path. `path` may then be a
+    list, as for `open`.
     """
-    return build([_existing_index(path), *listed(inputs)], path, **options)
+    return _change(path, listed(inputs), patch, options)
 
 
-def remove(path: Path, rows: Rows, **options: Any) -> Report:
-    """Remove rows, given by id, key or mask, replacing the index atomically. It takes the options of `build`.
+def upsert(path: Paths, inputs: Inputs, *, patch: Path | None = None, **options: Any) -> Report:
+    """As `append`, but each new row replaces the rows of the index that have its key."""
+    return append(path, inputs, patch=patch, replace=True, **options)
+
+
+def remove(path: Paths, rows: Rows, *, patch: Path | None = None, **options: Any) -> Report:
+    """Remove rows, given by id, key or mask. The other arguments are those of `append`.
 
     The other rows keep their ids. An id or key that no row has is a KeyError.
     """
-    return build(_existing_index(path), path, remove=rows, **options)
+    return _change(path, [], patch, {**options, "remove": rows})
 
 
-def _existing_index(path: Path) -> str:
-    _native.Index(os.fsdecode(path), "plain")
-    return os.fsdecode(path)
+def _change(path: Paths, added: list[Any], patch: Path | None, options: dict[str, Any]) -> Report:
+    if isinstance(patch, bool):
+        raise TypeError("patch: give the path to write the patch to")
+    files = as_paths(path)
+    _native.Index(files, "plain")
+    if patch is None and len(files) > 1:
+        raise ValueError("several files are changed by a patch: give its path as patch=, or fold them with build")
+    return build([*files, *added], files[0] if patch is None else patch, patch=patch is not None, **options)
 
 
 def tune(

@@ -2,6 +2,6 @@
 
 
 class IndexFileError(ValueError):
-    """A file is not an index, or is truncated, damaged, too new, or not the one that was pickled."""
+    """A file is not an index, or is truncated, damaged, too new, out of place in a list, or not the one pickled."""
 
     __module__ = "absindex"

@@ -2,6 +2,7 @@
 
 import json
 import os
+import pathlib
 from collections.abc import Callable, Sequence
 from typing import Any, Literal, TypeAlias
 
@@ -9,7 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from . import _native
-from ._arrays import Floats, Path, Rows, as_ids, as_queries, as_selection, as_vectors
+from ._arrays import Floats, Paths, Rows, as_ids, as_paths, as_queries, as_selection, as_vectors
 from ._errors import IndexFileError
 from ._native import Filter
 from ._progress import Listener, Progress, warn_caller
@@ -21,11 +22,12 @@ Paging: TypeAlias = Literal["auto", "random", "preload", "plain"]
 class Index:
     """An open index, as `absindex.open` returns it. Threads may share it, and it works after `fork`.
 
-    It keeps its answers when the file is replaced; open the path again for the new ones. It pickles
-    as its path and identity, so worker processes share the file's pages.
+    It keeps its answers when the file is replaced, until `reload`. It pickles as its paths and
+    identity, so worker processes share the files' pages.
 
     Attributes:
-        path: The absolute path of the file.
+        path: The absolute path of the file, or of the first of several.
+        paths: Those of all its files.
         dim: The number of values in a row.
         metric: "l2" (Euclidean), "cosine" (1 - cos) or "ip" (the negated dot product).
         store: The type that the rows are stored in: "f32", "f16", "bf16", "u8" or "i8".
@@ -34,10 +36,13 @@ class Index:
 
     __module__ = "absindex"
 
-    def __init__(self, path: Path, *, paging: Paging = "auto") -> None:
-        self.path = os.path.realpath(os.fsdecode(path))
+    def __init__(self, path: Paths, *, paging: Paging = "auto") -> None:
+        # Symbolic links stay in these, since pointing one elsewhere replaces the file.
+        self._given_paths = [str(pathlib.Path(it).absolute()) for it in as_paths(path)]
         self._paging = paging
-        self._native = _native.Index(self.path, paging)
+        self._native = _native.Index(self._given_paths, paging)
+        self.paths = tuple(map(os.path.realpath, self._given_paths))
+        self.path = self.paths[0]
         self._rows, self.dim, self.metric, self.has_keys, self._next_id, self._identity = self._native.header()
         self.store = self._native.store()
 
@@ -46,10 +51,25 @@ class Index:
 
     def __repr__(self) -> str:
         keys = ", with keys" if self.has_keys else ""
-        return f"<absindex.Index {self.path!r}: {self._rows:,} rows of {self.dim} dimensions, {self.metric}{keys}>"
+        files = f"{self.path!r} and {len(self.paths) - 1} more" if self.paths[1:] else repr(self.path)
+        return f"<absindex.Index {files}: {self._rows:,} rows of {self.dim} dimensions, {self.metric}{keys}>"
 
     def __reduce__(self) -> tuple[Callable[..., "Index"], tuple[object, ...]]:
-        return _reopen, (self.path, self._paging, self._identity)
+        return _reopen, (self.paths if self.paths[1:] else self.path, self._paging, self._identity)
+
+    def is_replaced(self) -> bool:
+        """Return whether any path that it was opened from now leads to another file, or to none."""
+        return self._native.is_replaced()
+
+    def reload(self) -> bool:
+        """Open the same paths again if any has been replaced, and return whether it did.
+
+        Searches that are under way finish on the old files, and filters have to be made again. After an
+        error the index is as it was.
+        """
+        if replaced := self.is_replaced():
+            vars(self).update(vars(Index(self._given_paths, paging=self._paging)))
+        return replaced
 
     def search(
         self,
@@ -175,8 +195,11 @@ class Index:
             raise ValueError(f"{self.path!r} has no keys")
 
 
-def open(path: Path, *, paging: Paging = "auto") -> Index:
+def open(path: Paths, *, paging: Paging = "auto") -> Index:
     """Map an index file, in constant time. The file must not be changed in place while it is open.
+
+    A list of paths is read as the one index that `build` would make of them: an index, and then its
+    patches in order, or other indexes, whose rows get the next ids.
 
     `paging` changes how its pages are read, and never the answers: "random" reads only what each query
     needs, "preload" reads the whole file now, "plain" leaves it to the kernel, and "auto" adapts.
@@ -184,7 +207,7 @@ def open(path: Path, *, paging: Paging = "auto") -> Index:
     return Index(path, paging=paging)
 
 
-def _reopen(path: str, paging: Paging, identity: int) -> Index:
+def _reopen(path: Paths, paging: Paging, identity: int) -> Index:
     index = Index(path, paging=paging)
     if index._identity != identity:
         raise IndexFileError(f"{path!r} has been replaced since this index was opened")

@@ -50,6 +50,8 @@ pub fn builder<'a>(
         codes = options.choice("codes")?,
         log_base = options.take("log_base")?,
         paper = options.take("paper")?,
+        replace = options.take("replace")?,
+        patch = options.take("patch")?,
         seed = options.take("seed")?,
         threads = options.take("threads")?,
         work_dir = options.take::<PathBuf>("work_dir")?,

@@ -29,6 +29,7 @@ pub fn exception(error: Error) -> PyErr {
         Error::NotAnIndex { .. }
         | Error::Truncated { .. }
         | Error::TooNew { .. }
+        | Error::Mismatch { .. }
         | Error::Damaged { .. } => IndexFileError::new_err(message),
         Error::Cancelled => std::io::Error::new(ErrorKind::Interrupted, message).into(),
         _ => PyValueError::new_err(message),

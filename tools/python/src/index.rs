@@ -2,7 +2,7 @@
 
 use std::path::PathBuf;
 
-use absindex::{TunedOn, VerifyOptions};
+use absindex::{Builder, TunedOn, VerifyOptions};
 use numpy::{PyArray1, PyReadonlyArray1, PyReadonlyArray2};
 use pyo3::prelude::*;
 
@@ -33,13 +33,11 @@ impl Filter {
     }
 }
 
-/// The id that the next row added to this file would get, or `None` if it is not an index.
+/// The next id and the type of rows of the index that a build of these files starts from.
 #[pyfunction]
-pub fn next_id(path: PathBuf) -> PyResult<Option<u64>> {
-    match absindex::Index::open(path) {
-        Err(absindex::Error::NotAnIndex { .. }) => Ok(None),
-        opened => opened.map(|index| Some(index.info().next_id)).map_err(exception),
-    }
+pub fn base_of(paths: Vec<PathBuf>, patch: bool) -> PyResult<Option<(u64, String)>> {
+    let base = paths.into_iter().fold(Builder::new().patch(patch), Builder::add_file).base();
+    Ok(base.map_err(exception)?.map(|base| (base.info().next_id, base.store().to_string())))
 }
 
 impl Index {
@@ -56,8 +54,11 @@ impl Index {
 #[pymethods]
 impl Index {
     #[new]
-    fn new(py: Python, path: PathBuf, paging: &str) -> PyResult<Index> {
-        let opened = py.detach(|| absindex::Index::open_with(path, paging.parse()?));
+    fn new(py: Python, paths: Vec<PathBuf>, paging: &str) -> PyResult<Index> {
+        let opened = py.detach(|| {
+            let files = paths.iter().map(|path| absindex::Index::open_with(path, paging.parse()?));
+            absindex::Index::chain(files.collect::<Result<Vec<_>, _>>()?)
+        });
         let inner = opened.map_err(exception)?;
         let info = inner.info();
         Ok(Index { inner, default_k: info.k, tuned_on: info.tuned_on })
@@ -68,6 +69,10 @@ impl Index {
         let (index, info) = (&self.inner, self.inner.info());
         let metric = info.metric.to_string();
         (info.rows, info.dim, metric, index.has_keys(), info.next_id, index.identity())
+    }
+
+    fn is_replaced(&self) -> bool {
+        self.inner.is_replaced()
     }
 
     fn store(&self) -> String {

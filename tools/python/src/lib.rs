@@ -20,7 +20,7 @@ mod _native {
     #[pymodule_export]
     use crate::cluster::{HeldPlan, Plan, plan};
     #[pymodule_export]
-    use crate::index::{Filter, Index, next_id};
+    use crate::index::{Filter, Index, base_of};
     #[pymodule_export]
     use crate::tools::run_tool;
 

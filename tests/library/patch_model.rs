@@ -1,0 +1,212 @@
+//! Random runs of changes, against a list of rows.
+
+use std::collections::BTreeSet;
+use std::path::PathBuf;
+
+use absindex::{Builder, Error, Index, Metric, SearchOptions, Store, VerifyOptions};
+use fastrand::Rng;
+use tempfile::TempDir;
+
+use crate::common::distance;
+use crate::patches::chain;
+
+const DIM: usize = 3;
+const KEYS: u32 = 40;
+
+#[derive(Clone)]
+struct Row {
+    id: u64,
+    key: String,
+    values: Vec<f32>,
+}
+
+struct Run {
+    rng: Rng,
+    metric: Metric,
+    store: Store,
+    /// The model, by id.
+    rows: Vec<Row>,
+    next_id: u64,
+    /// What stands for it on disk.
+    files: Vec<PathBuf>,
+    folder: TempDir,
+    names: usize,
+    /// The kinds of step that it has taken.
+    seen: BTreeSet<&'static str>,
+}
+
+impl Run {
+    /// Small whole numbers, so that there are ties, copies and zero rows.
+    fn vector(&mut self) -> Vec<f32> {
+        (0..DIM).map(|_| self.rng.i8(-3..=3).into()).collect()
+    }
+
+    fn new_rows(&mut self) -> Vec<Row> {
+        let count = [0, 1, 5, 5, 30, 90][self.rng.usize(..6)];
+        let row = |id| Row { id, key: format!("k{}", self.rng.u32(..KEYS)), values: self.vector() };
+        (0..count).map(row).collect()
+    }
+
+    fn add(&mut self, rows: Vec<Row>) {
+        let ids = self.next_id..self.next_id + rows.len() as u64;
+        self.next_id = ids.end;
+        self.rows.extend(rows.into_iter().zip(ids).map(|(row, id)| Row { id, ..row }));
+    }
+
+    /// Builds these files and rows into a new file.
+    fn build(&mut self, builder: Builder, files: &[PathBuf], rows: &[Row]) -> PathBuf {
+        self.names += 1;
+        let path = self.folder.path().join(format!("{}.abs", self.names));
+        let values = Vec::from_iter(rows.iter().flat_map(|row| row.values.clone()));
+        let mut builder = files.iter().fold(builder, Builder::add_file).add_rows(&values, DIM);
+        if !rows.is_empty() {
+            builder = builder.keys(Vec::from_iter(rows.iter().map(|row| row.key.clone())));
+        }
+        builder.metric(self.metric).store(self.store).threads(1).build(&path).unwrap();
+        path
+    }
+
+    /// An index of its own, which may have gaps in its ids.
+    fn join_another_index(&mut self) {
+        let mut rows = self.new_rows();
+        let mut path = self.build(Builder::new(), &[], &rows);
+        if self.rng.bool() && rows.len() > 1 {
+            let gone = rows.remove(self.rng.usize(..rows.len())).id;
+            path = self.build(Builder::new().remove_ids([gone]), &[path], &[]);
+            self.seen.insert("index with gaps");
+        }
+        self.files.push(path);
+        self.add(rows);
+    }
+
+    fn fold(&mut self) {
+        self.files = vec![self.build(Builder::new(), &self.files.clone(), &[])];
+    }
+
+    fn change(&mut self, is_patch: bool) {
+        // A full build counts the indexes after the last patch as added, and removes nothing from them.
+        let is_patch_file = |path: &PathBuf| Index::open(path).unwrap().info().patch.is_some();
+        if !is_patch && !self.files.last().is_some_and(is_patch_file) {
+            self.fold();
+        }
+        let share = [0.0, 0.0, 0.05, 0.3, 1.0][self.rng.usize(..5)];
+        let gone = Vec::from_iter(self.rows.iter().filter(|_| self.rng.f64() < share).cloned());
+        let mut builder = Builder::new().patch(is_patch);
+        if self.rng.bool() {
+            builder = builder.remove_ids(gone.iter().map(|row| row.id));
+            self.rows.retain(|row| gone.iter().all(|gone| gone.id != row.id));
+        } else {
+            builder = builder.remove_keys(gone.iter().map(|row| &row.key));
+            self.rows.retain(|row| gone.iter().all(|gone| gone.key != row.key));
+        }
+        let (added, replaces, before) = (self.new_rows(), self.rng.bool(), self.rows.len());
+        self.rows.retain(|row| !replaces || added.iter().all(|added| added.key != row.key));
+        let path = self.build(builder.replace(replaces), &self.files.clone(), &added);
+        let kinds = [
+            ("replacing patch", is_patch && self.rows.len() < before),
+            ("replacing update", !is_patch && self.rows.len() < before),
+            ("only removing", is_patch && added.is_empty() && !gone.is_empty()),
+            ("emptied", is_patch && added.is_empty() && before == 0),
+            ("long chain", is_patch && self.files.len() > 5),
+        ];
+        self.seen.extend(kinds.into_iter().filter_map(|(kind, is_so)| is_so.then_some(kind)));
+        self.files.truncate(if is_patch { usize::MAX } else { 0 });
+        self.files.push(path);
+        self.add(added);
+    }
+
+    fn check_rows(&self, index: &Index) {
+        index.verify(&VerifyOptions::new().threads(1)).unwrap();
+        assert_eq!(index.ids().unwrap(), Vec::from_iter(self.rows.iter().map(|row| row.id)));
+        assert_eq!((index.len(), index.info().next_id), (self.rows.len() as u64, self.next_id));
+        assert_eq!(index.has_keys(), !self.rows.is_empty());
+        for id in 0..=self.next_id {
+            let Some(row) = self.rows.iter().find(|row| row.id == id) else {
+                assert!(matches!(index.key(id), Err(Error::UnknownId(_))), "{id}");
+                continue;
+            };
+            assert_eq!(index.key(id).unwrap(), Some(&*row.key));
+            assert_eq!(*index.read_vector(id).unwrap(), row.values);
+        }
+        for key in (0..KEYS).map(|key| format!("k{key}")) {
+            let ids = self.rows.iter().filter(|row| row.key == key).map(|row| row.id);
+            assert_eq!(index.ids_of(&key).unwrap(), Vec::from_iter(ids));
+        }
+    }
+
+    /// The chain must answer bit for bit as its fold does, and that as the model does.
+    fn check_searches(&mut self, chain: &Index, folded: &Index) {
+        let (query, k) = (self.vector(), [1, 3, 10, 1000][self.rng.usize(..4)]);
+        let (modulus, radius) = (self.rng.u64(2..5), [-2.1, 0.31, 2.1][self.rng.usize(..3)]);
+        for (filter, has_k, has_radius) in
+            (0..3).flat_map(|it| [(it, true, false), (it, false, true), (it, true, true)])
+        {
+            let allows = |id: u64| filter == 0 || id.is_multiple_of(modulus);
+            let [found, expected] = [chain, folded].map(|index| {
+                let listed = index.allow((0..self.next_id + 3).filter(|&id| allows(id))).unwrap();
+                assert_eq!(
+                    listed.allowed(),
+                    self.rows.iter().filter(|row| allows(row.id)).count() as u64
+                );
+                let (asked, mut options) =
+                    (index.allow_where(allows), SearchOptions::new().exact());
+                options = [options, options.filter(&listed), options.filter(&asked)][filter];
+                options = if has_k { options.k(k) } else { options };
+                options = if has_radius { options.radius(radius) } else { options };
+                let found = index.search(&query, &options).unwrap().neighbours;
+                let batch = index.search_batch(&query.repeat(9), DIM, &options.threads(1)).unwrap();
+                assert!(batch.iter().all(|answer| answer.neighbours == found));
+                found
+            });
+            assert_eq!(found, expected);
+
+            let far = |row: &Row| distance(self.metric, &query, &row.values);
+            let mut model = Vec::from_iter(self.rows.iter().filter(|row| allows(row.id)).map(far));
+            model.retain(|&distance| !has_radius || distance <= radius.into());
+            model.sort_by(f64::total_cmp);
+            model.truncate(if has_k { k } else { usize::MAX });
+            assert_eq!(found.len(), model.len());
+            for (found, expected) in found.iter().zip(model) {
+                let row =
+                    self.rows.iter().find(|row| row.id == found.id && allows(row.id)).unwrap();
+                assert!((far(row) - expected).abs() < 1e-5);
+            }
+        }
+    }
+}
+
+#[test]
+fn random_changes_agree_with_a_list_of_rows() {
+    let mut seen = BTreeSet::new();
+    for seed in 0..24 {
+        let mut run = Run {
+            rng: Rng::with_seed(seed as u64),
+            metric: [Metric::L2, Metric::Cosine, Metric::InnerProduct][seed % 3],
+            store: [Store::F32, Store::F32, Store::F16, Store::I8][seed % 4],
+            rows: Vec::new(),
+            next_id: 0,
+            files: Vec::new(),
+            // In memory where that is possible, since every file is synced.
+            folder: tempfile::tempdir_in("/dev/shm").or_else(|_| tempfile::tempdir()).unwrap(),
+            names: 0,
+            seen,
+        };
+        let rows = run.new_rows();
+        run.files = vec![run.build(Builder::new(), &[], &rows)];
+        run.add(rows);
+        for _ in 0..25 {
+            match run.rng.u8(..12) {
+                0 => run.fold(),
+                1 => run.change(false),
+                2 | 3 => run.join_another_index(),
+                _ => run.change(true),
+            }
+            let folded = Index::open(run.build(Builder::new(), &run.files.clone(), &[])).unwrap();
+            let chain = chain(&run.files).unwrap();
+            [&chain, &folded].into_iter().for_each(|index| run.check_rows(index));
+            run.check_searches(&chain, &folded);
+        }
+        seen = run.seen;
+    }
+    assert_eq!(seen.len(), 6, "only {seen:?}");
+}
