@@ -41,10 +41,13 @@ class Kind(IntEnum):
     RAMPS = 18
     KEPT_QUERIES = 19
     FINGERPRINTS = 20
+    PATCH = 40
+    HIDDEN_IDS = 41
 
 
 KEY_FLAGS = {Kind.KEY_OFFSETS: 0, Kind.KEY_TEXT: 0, Kind.KEY_ORDER: 0}
-OPTIONAL_FLAGS = KEY_FLAGS | {Kind.RAMPS: SMALL, Kind.KEPT_QUERIES: SAFE_TO_COPY, Kind.FINGERPRINTS: 0}
+PATCH_FLAGS = {Kind.PATCH: REQUIRED | SMALL, Kind.HIDDEN_IDS: REQUIRED}
+OPTIONAL_FLAGS = KEY_FLAGS | {Kind.RAMPS: SMALL, Kind.KEPT_QUERIES: SAFE_TO_COPY, Kind.FINGERPRINTS: 0} | PATCH_FLAGS
 FLAGS = dict.fromkeys(Kind, REQUIRED) | dict.fromkeys((Kind.SEEDS, Kind.TUNING), REQUIRED | SMALL) | OPTIONAL_FLAGS
 
 
@@ -67,6 +70,13 @@ class Section(NamedTuple):
     offset: int
     length: int
     crc: int
+
+
+class Patch(NamedTuple):
+    first_id: int
+    files: int
+    headers_crc: int
+    rows_crc: int
 
 
 class Rung(NamedTuple):
@@ -103,6 +113,7 @@ class Index:
         require((self.seeds < self.count).all() and (self.seeds.size or not self.count), "bad seeds")
         self._read_tuning()
         self._read_ramps()
+        self._read_patch()
         self._vectors = self._array(Kind.VECTORS, self._dtype).reshape(self.count, self.dim)
         self.ids = self._array(Kind.IDS, "<u4")
         self.has_keys = Kind.KEY_TEXT in self._known
@@ -124,7 +135,7 @@ class Index:
         require(head[:8] == MAGIC, "wrong magic", "damaged" if matches else "not an index")
         require(version in VERSIONS, f"version {version}", "damaged" if matches or version == 0 else "too new")
         require(version in matches, "bad checksum of the header")
-        self.version = version
+        self.version, self.header_crc = version, stored
 
     def _read_header(self) -> None:
         header_bytes, self.file_bytes, self.count, self.next_id, self.edges = struct.unpack_from("<I4Q", self._data, 12)
@@ -215,6 +226,23 @@ class Index:
         if not self._lists(QUANTIZER):
             self.knots = knots
             self.ladder = [rung._replace(deltas=it[:3]) for rung, it in zip(self.ladder, records, strict=True)]
+
+    def _read_patch(self) -> None:
+        self.patch: Patch | None = None
+        self.hidden: NDArray[np.uint32] = np.empty(0, np.uint32)
+        require(len({kind in self._known for kind in PATCH_FLAGS}) == 1, "a section of the patch is missing")
+        if head := self._known.get(Kind.PATCH):
+            require(head.length == 24, "bad length of the patch")
+            self.patch = Patch(*struct.unpack("<Q3I4x", self._bytes(head)))
+            require(self.patch.files and self.patch.first_id + self.count <= self.next_id, "bad files or first_id")
+            require(self._known[Kind.HIDDEN_IDS].length in range(0, 4 * self.patch.first_id + 1, 4), "bad hidden ids")
+            self.hidden = self._array(Kind.HIDDEN_IDS, "<u4")
+
+    def summary(self, kinds: tuple[int, ...]) -> bytes:
+        """What a later patch is bound to, given the kinds of section that count."""
+        sections = sorted(section for section in self.sections if section.kind in kinds)
+        crcs = (struct.pack("<2I", section.kind, crc32(self._bytes(section))) for section in sections)
+        return struct.pack("<2I", self.count, self.next_id) + bytes(self._data[48:60]) + b"".join(crcs)
 
     def _lists(self, kind: int) -> bool:
         return any(section.kind == kind for section in self.sections)

@@ -160,6 +160,7 @@ def main() -> None:
         if args.queries is None:
             print(f"{index.count} rows, {index.dim} dimensions, {index.metric}; the checksums match")
             return
+        require(not index.patch, "a patch is searched in its chain, as chain.py does", "mismatch")
         queries = np.load(args.queries) if args.queries.suffix == ".npy" else np.loadtxt(args.queries, ndmin=2)
         k = args.k or index.default_k
         for number, query in enumerate(np.atleast_2d(queries)):

@@ -1,8 +1,9 @@
-//! The files in fixtures/v1, v1.1 and v2 open and answer as they did when they were frozen.
+//! The files in fixtures/v1, v1.1, v2 and patches open and answer as they did when they were frozen.
 
 use std::fs;
+use std::path::PathBuf;
 
-use absindex::{Error, Index, Method, SearchOptions, TunedOn, Tuner, VerifyOptions};
+use absindex::{Builder, Error, Index, Method, SearchOptions, TunedOn, Tuner, VerifyOptions};
 
 const K: usize = 10;
 
@@ -71,19 +72,23 @@ fn each_file_is_sound_and_is_what_the_manifest_says() {
     }
 }
 
+fn assert_exact_answers(name: &str, index: &Index, cases: Vec<Case>) {
+    for Case { query, nearest } in cases {
+        let found = index.search(&query, &SearchOptions::new().k(K).exact()).unwrap();
+        assert_eq!(found.neighbours.len(), nearest.len(), "{name}");
+        for (found, Expected { id, distance, key }) in found.neighbours.iter().zip(nearest) {
+            assert_eq!((found.id, index.key(id).unwrap()), (id, key.as_deref()), "{name}");
+            let error = (found.distance - distance).abs();
+            assert!(error <= 1e-5 * distance.abs().max(1.0), "{name}: {found:?}, {distance}");
+            assert!(key.is_none_or(|key| index.ids_of(&key).unwrap().contains(&id)), "{name}");
+        }
+    }
+}
+
 #[test]
 fn exact_answers_never_change() {
     for Frozen { name, index, cases, .. } in frozen_files() {
-        for Case { query, nearest } in cases {
-            let found = index.search(&query, &SearchOptions::new().k(K).exact()).unwrap();
-            assert_eq!(found.neighbours.len(), nearest.len(), "{name}");
-            for (found, Expected { id, distance, key }) in found.neighbours.iter().zip(nearest) {
-                assert_eq!((found.id, index.key(id).unwrap()), (id, key.as_deref()), "{name}");
-                let error = (found.distance - distance).abs();
-                assert!(error <= 1e-5 * distance.abs().max(1.0), "{name}: {found:?}, {distance}");
-                assert!(key.is_none_or(|key| index.ids_of(&key).unwrap().contains(&id)), "{name}");
-            }
-        }
+        assert_exact_answers(&name, &index, cases);
     }
 }
 
@@ -141,6 +146,21 @@ fn the_later_sections_are_read_unless_stale() {
         (later, info.covers_new_groups, info.kept_queries)
     });
     assert_eq!(described, [(2, true, 0), (2, false, 0), (3, false, 200)]);
+}
+
+#[test]
+fn the_frozen_chain_answers_as_it_did_also_once_retuned_or_folded() {
+    let names = ["v1/cosine_edge_keys", "patches/replacing", "patches/other", "patches/removing"];
+    let paths = names.map(|name| PathBuf::from(format!("fixtures/{name}.abs")));
+    let folder = tempfile::tempdir().unwrap();
+    let [retuned, folded] = ["retuned.abs", "folded.abs"].map(|name| folder.path().join(name));
+    Tuner::new().recall(0.8).tune(&Index::open(&paths[0]).unwrap(), &retuned).unwrap();
+    paths.iter().fold(Builder::new(), Builder::add_file).build(&folded).unwrap();
+    for paths in [paths.to_vec(), [&[retuned], &paths[1..]].concat(), vec![folded]] {
+        let index = Index::chain(paths.iter().map(|path| Index::open(path).unwrap())).unwrap();
+        index.verify(&VerifyOptions::new()).unwrap();
+        assert_exact_answers("patches/chain", &index, cases("patches/chain"));
+    }
 }
 
 #[test]

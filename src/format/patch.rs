@@ -57,8 +57,9 @@ impl Layout {
         }
         let header = &self.header;
         let shape = [header.count as u32, header.next_id as u32];
-        let sections = ROW_SECTIONS.map(|kind| self.section_crc(kind, bytes));
-        Ok([&shape[..], &header.row_kind(), &sections].concat())
+        let present = ROW_SECTIONS.into_iter().filter(|&kind| self.has(kind));
+        let sections = present.flat_map(|kind| [kind as u32, self.section_crc(kind, bytes)]);
+        Ok(shape.into_iter().chain(header.row_kind()).chain(sections).collect())
     }
 
     /// The CRC-32 of a section. For the blocks that it fills, their stored checksums stand in.

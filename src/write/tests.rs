@@ -57,6 +57,12 @@ fn a_failed_update_keeps_the_old_file() {
 }
 
 #[test]
+fn a_failed_patch_keeps_the_old_file() {
+    let patch = Builder::new().add_file(TINY).remove_ids([0]).patch(true);
+    fail_each_step(|target| patch.build(target).map(drop));
+}
+
+#[test]
 fn a_failed_retuning_keeps_the_old_file() {
     let index = Index::open(TINY).unwrap();
     fail_each_step(|target| Tuner::new().k(2).tune(&index, target).map(drop));

@@ -12,6 +12,8 @@ impl Findings {
         match outcome {
             Ok(value) => return Some(value),
             Err(Error::UnknownId(_) | Error::UnknownKey(_)) => {}
+            // A patch without the files before it.
+            Err(Error::Mismatch { .. }) => {}
             Err(error @ Error::Damaged { .. }) => self.0.push(error),
             Err(error) => panic!("damage was reported as {error:?}"),
         }

@@ -6,6 +6,7 @@ mod draft;
 mod exercise;
 mod interrupted;
 mod open_rules;
+mod patches;
 mod rewrites;
 mod salvage;
 mod sparse;
@@ -43,6 +44,8 @@ const RECIPE: u32 = 17;
 const RAMPS: u32 = 18;
 const KEPT_QUERIES: u32 = 19;
 const FINGERPRINTS: u32 = 20;
+const PATCH: u32 = 40;
+const HIDDEN: u32 = 41;
 
 /// Frozen files, by what they are used for here.
 const TINY: &str = "tiny_keys";
@@ -64,7 +67,11 @@ const TINY_NARROW: [&str; 4] = ["tiny_f16", "tiny_bf16", "tiny_u8", "tiny_i8"];
 
 fn frozen(name: &str) -> Vec<u8> {
     let read = |folder| fs::read(format!("fixtures/{folder}/{name}.abs"));
-    read("v1").or_else(|_| read("v1.1")).or_else(|_| read("v2")).unwrap()
+    read("v1")
+        .or_else(|_| read("v1.1"))
+        .or_else(|_| read("v2"))
+        .or_else(|_| read("patches"))
+        .unwrap()
 }
 
 /// A frozen file after an edit, with its sections placed again and every checksum redone.

@@ -7,12 +7,12 @@ use crate::exercise::exercise;
 use crate::*;
 
 /// Keeps the library's jobs on the test's own thread, which saves two thread switches a case.
-fn on_one_thread(sweep: impl FnOnce() + Send) {
+pub fn on_one_thread(sweep: impl FnOnce() + Send) {
     ThreadPoolBuilder::new().num_threads(1).build().unwrap().install(sweep);
 }
 
 /// The header, the used entries and the sections: the bytes that mean something.
-fn meaningful_bytes(file: &[u8]) -> Vec<usize> {
+pub fn meaningful_bytes(file: &[u8]) -> Vec<usize> {
     let front = 0..entry_of(file, CHECKSUMS) + 32;
     front.chain(draft::entries(file).flat_map(|entry| draft::extent(file, entry))).collect()
 }

@@ -42,7 +42,7 @@ impl Run {
     }
 
     fn new_rows(&mut self) -> Vec<Row> {
-        let count = [0, 1, 5, 5, 30, 90][self.rng.usize(..6)];
+        let count = [0, 1, 5, 5, 20, 60][self.rng.usize(..6)];
         let row = |id| Row { id, key: format!("k{}", self.rng.u32(..KEYS)), values: self.vector() };
         (0..count).map(row).collect()
     }
@@ -137,6 +137,10 @@ impl Run {
     /// The chain must answer bit for bit as its fold does, and that as the model does.
     fn check_searches(&mut self, chain: &Index, folded: &Index) {
         let (query, k) = (self.vector(), [1, 3, 10, 1000][self.rng.usize(..4)]);
+        // So few rows are scanned either way, but hidden ones are kept out by other means.
+        let quality =
+            if self.rng.bool() { SearchOptions::new() } else { SearchOptions::new().exact() };
+        assert!(folded.len() < 512);
         let (modulus, radius) = (self.rng.u64(2..5), [-2.1, 0.31, 2.1][self.rng.usize(..3)]);
         for (filter, has_k, has_radius) in
             (0..3).flat_map(|it| [(it, true, false), (it, false, true), (it, true, true)])
@@ -148,8 +152,7 @@ impl Run {
                     listed.allowed(),
                     self.rows.iter().filter(|row| allows(row.id)).count() as u64
                 );
-                let (asked, mut options) =
-                    (index.allow_where(allows), SearchOptions::new().exact());
+                let (asked, mut options) = (index.allow_where(allows), quality);
                 options = [options, options.filter(&listed), options.filter(&asked)][filter];
                 options = if has_k { options.k(k) } else { options };
                 options = if has_radius { options.radius(radius) } else { options };

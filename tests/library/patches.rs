@@ -44,6 +44,12 @@ fn a_chain_keeps_the_promise_and_returns_no_hidden_row() {
     built.index = chain(&files).unwrap();
     assert!(built.meets_target(&all, &queries) < 3900.0);
 
+    // So many that every search asks for spare results.
+    let tenth = built.index.ids().unwrap().into_iter().step_by(10);
+    patch(&mut files, Builder::new().remove_ids(tenth));
+    built.index = chain(&files).unwrap();
+    built.meets_target(&all, &queries);
+
     // So many that every search steps round them, in both graphs.
     let region = built.index.ids().unwrap().into_iter().filter(|&id| all.row(id as usize)[0] > 0.0);
     patch(&mut files, Builder::new().remove_ids(region));

@@ -44,9 +44,9 @@ pub(super) struct Pool {
 
 #[derive(Default)]
 struct Buffers {
-    point: Vec<f32>,
+    points: [Vec<f32>; PAIR_ROWS],
     rescaled: Vec<f32>,
-    code: PairSide,
+    codes: PairSide,
     keys: Vec<u16>,
 }
 
@@ -138,33 +138,58 @@ impl Pool {
         pair_key((steps * (1.0 + SLACK) + 1.0).powi(2).min(2e9) as i32)
     }
 
-    /// Adds the rows that belong in an answer, which has the nearest `k` of the other files.
+    /// Adds the rows that belong in up to `PAIR_ROWS` answers, which have the nearest `k` of the
+    /// other files.
     pub fn improve(
         &self,
         chain: &Chain,
-        query: &[f32],
+        queries: &[f32],
         options: &SearchOptions,
         k: usize,
-        answer: &mut Answer,
+        answers: &mut [Answer],
     ) -> Result<()> {
         if self.rows.is_empty() {
             return Ok(());
         }
         let mut buffers = BUFFERS.try_with(Cell::take).ok().flatten().unwrap_or_default();
-        let Buffers { point, rescaled, code, keys } = &mut *buffers;
-        let query = self.space.query(query, point);
-        query.point.clone_into(rescaled);
-        code.values.clear();
-        code.values.resize(PAIR_ROWS * code_stride(self.space.width), 0);
-        code.squares.resize(PAIR_ROWS, 0);
-        let own_rounding = self.encode(rescaled, code, 0);
+        let Buffers { points, rescaled, codes, keys } = &mut *buffers;
+        codes.values.clear();
+        codes.values.resize(PAIR_ROWS * code_stride(self.space.width), 0);
+        codes.squares.resize(PAIR_ROWS, 0);
+        let mut queries = queries.chunks_exact(self.space.dim).enumerate();
+        let prepared = points.each_mut().map(|point| {
+            let (at, values) = queries.next()?;
+            let query = self.space.query(values, point);
+            query.point.clone_into(rescaled);
+            Some((query, self.encode(rescaled, codes, at)))
+        });
         keys.resize(PAIR_ROWS * self.codes.squares.len(), 0);
-        (kernels::best().pair_keys)(code, &self.codes, keys);
+        (kernels::best().pair_keys)(codes, &self.codes, keys);
 
-        let (found, radius) = (&mut answer.neighbours, options.radius.unwrap_or(f32::INFINITY));
+        let each = prepared.iter().flatten().zip(keys.chunks_exact(self.codes.squares.len()));
+        for ((query, keys), answer) in each.zip(answers) {
+            self.measure(chain, query, keys, options, k, &mut answer.neighbours)?;
+            answer.visits += self.rows.len() as u64;
+        }
+        // Fails only while the thread is ending, when the buffers are of no more use.
+        let _ = BUFFERS.try_with(|slot| slot.set(Some(buffers)));
+        Ok(())
+    }
+
+    /// Measures the rows that their keys do not rule out.
+    fn measure(
+        &self,
+        chain: &Chain,
+        (query, own_rounding): &(Query, f32),
+        keys: &[u16],
+        options: &SearchOptions,
+        k: usize,
+        found: &mut Vec<Neighbour>,
+    ) -> Result<()> {
+        let radius = options.radius.unwrap_or(f32::INFINITY);
         let bounds = |found: &[Neighbour]| {
             let within = found.get(k - 1).map_or(radius, |last| last.distance);
-            (within, self.limit(&query, within, own_rounding))
+            (within, self.limit(query, within, *own_rounding))
         };
         let (mut within, mut limit) = bounds(found);
         for (rows, keys) in self.rows.chunks(PAIR_COLUMNS).zip(keys.as_chunks::<PAIR_COLUMNS>().0) {
@@ -188,9 +213,6 @@ impl Pool {
             }
         }
         settle(found, k);
-        answer.visits += self.rows.len() as u64;
-        // Fails only while the thread is ending, when the buffers are of no more use.
-        let _ = BUFFERS.try_with(|slot| slot.set(Some(buffers)));
         Ok(())
     }
 }

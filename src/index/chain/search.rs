@@ -6,12 +6,14 @@ use rayon::prelude::*;
 
 use super::{Chain, Pool, get_or_try};
 use crate::index::options::Quality;
+use crate::kernels::PAIR_ROWS;
 use crate::os::{in_default_float_mode, threads};
 use crate::{Answer, Method, Neighbour, Result, SearchOptions};
 
-/// A search that steps round hidden rows costs more, and one that meets them has to be repeated.
-/// So it starts with the filter only if an answer would otherwise have this many of them.
-const EXPECTED_HIDDEN: f64 = 0.25;
+/// With a greater share of a file hidden, a filter costs less than asking for spare results.
+const MAX_SPARED_SHARE: f64 = 0.2;
+/// If an answer has fewer hidden rows than this on average, it is cheaper to repeat those that do.
+const RARE_HIDDEN: f64 = 0.25;
 
 /// Keeps the nearest `k`, in order.
 pub(super) fn settle(neighbours: &mut Vec<Neighbour>, k: usize) {
@@ -36,7 +38,7 @@ impl Chain {
     ) -> Result<()> {
         let search = Search::new(self, options, false)?;
         search.large_files(query, query.len(), std::slice::from_mut(answer))?;
-        search.small_files(query, answer)
+        search.small_files(query, std::slice::from_mut(answer))
     }
 
     pub fn search_batch(
@@ -51,8 +53,8 @@ impl Chain {
         let mut answers = vec![Answer::default(); count];
         threads::run_brief(options.threads, || {
             search.large_files(queries, dim, &mut answers)?;
-            let pairs = queries.par_chunks_exact(dim).zip(&mut answers);
-            pairs.try_for_each(|(query, answer)| search.small_files(query, answer))
+            let groups = queries.par_chunks(PAIR_ROWS * dim).zip(answers.par_chunks_mut(PAIR_ROWS));
+            groups.try_for_each(|(queries, answers)| search.small_files(queries, answers))
         })?;
         Ok(answers)
     }
@@ -61,7 +63,8 @@ impl Chain {
     pub fn method(&self, options: &SearchOptions) -> Result<Method> {
         let (search, mut weakest) = (Search::new(self, options, false)?, Method::Exact);
         for &at in &search.pool.others {
-            let shown = search.expects_hidden(at)?.then(|| self.all_shown(at)).transpose()?;
+            let shown =
+                search.first_width(at)?.is_none().then(|| self.all_shown(at)).transpose()?;
             let options = search.options_for(at);
             let filter = shown.as_ref().or(options.filter);
             weakest = match self.members[at].file.method(&SearchOptions { filter, ..options })? {
@@ -96,18 +99,28 @@ impl<'a> Search<'a> {
         SearchOptions { k: Some(self.k), quality, filter, ..*self.options }
     }
 
-    fn expects_hidden(&self, at: usize) -> Result<bool> {
-        let (hidden, rows) = (self.chain.hidden()?.counts[at], self.chain.members[at].file.len());
-        let are_many = self.k as f64 * hidden as f64 > EXPECTED_HIDDEN * rows as f64;
-        // Without a k, a hidden row takes no other's place.
-        Ok(are_many && self.k != usize::MAX && self.options.filter.is_none())
+    /// How many results to ask a file for, so that k are left without the hidden ones. None if it
+    /// takes a filter to keep those out.
+    fn first_width(&self, at: usize) -> Result<Option<usize>> {
+        let hidden = self.chain.hidden()?.counts[at];
+        // The caller's filter has none, and without a k they take no other row's place.
+        if hidden == 0 || self.options.filter.is_some() || self.k == usize::MAX {
+            return Ok(Some(self.k));
+        }
+        let share = hidden as f64 / self.chain.members[at].file.len() as f64;
+        if share > MAX_SPARED_SHARE || matches!(self.options.quality, Quality::Exact) {
+            return Ok(None);
+        }
+        let expected = self.k as f64 * share / (1.0 - 2.0 * share);
+        let likely = if expected < RARE_HIDDEN { 0.0 } else { expected + expected.sqrt() };
+        Ok(Some(self.k.saturating_add((2.0 * likely.ceil()) as usize)))
     }
 
     fn large_files(&self, queries: &[f32], dim: usize, answers: &mut [Answer]) -> Result<()> {
-        self.one_file(0, queries, dim, answers)?;
+        self.one_file(0, self.first_width(0)?, true, queries, dim, answers)?;
         for &at in &self.pool.others[1..] {
             let mut more = vec![Answer::default(); answers.len()];
-            self.one_file(at, queries, dim, &mut more)?;
+            self.one_file(at, self.first_width(at)?, true, queries, dim, &mut more)?;
             for (answer, more) in answers.iter_mut().zip(more) {
                 answer.neighbours.extend(more.neighbours);
                 settle(&mut answer.neighbours, self.k);
@@ -118,43 +131,46 @@ impl<'a> Search<'a> {
         Ok(())
     }
 
-    /// The nearest rows of one file that are not hidden, by their ids in the chain.
+    /// The nearest rows of one file that are not hidden, by their ids in the chain. A query that meets
+    /// too many hidden ones is repeated: once for more results, and then with a filter.
     fn one_file(
         &self,
         at: usize,
+        width: Option<usize>,
+        is_first_try: bool,
         queries: &[f32],
         dim: usize,
         answers: &mut [Answer],
     ) -> Result<()> {
-        let (member, options) = (&self.chain.members[at], self.options_for(at));
-        let ask = |queries: &[f32], options: &SearchOptions, answers: &mut [Answer]| {
-            match self.is_batch {
-                true => {
-                    answers.swap_with_slice(&mut member.file.search_batch(queries, dim, options)?)
-                }
-                false => member.file.search_into(queries, options, &mut answers[0])?,
-            }
-            let mut found = answers.iter_mut().flat_map(|answer| &mut answer.neighbours);
-            found.try_for_each(|found| member.chain_id(found.id).map(|id| found.id = id))
+        let options = self.options_for(at);
+        let Some(width) = width else {
+            return self.ask(
+                at,
+                &options.filter(&self.chain.all_shown(at)?),
+                queries,
+                dim,
+                answers,
+            );
         };
-        if self.expects_hidden(at)? {
-            return ask(queries, &options.filter(&self.chain.all_shown(at)?), answers);
-        }
-        ask(queries, &options, answers)?;
+        self.ask(at, &options.k(width), queries, dim, answers)?;
 
         let (hidden, mut spoiled) = (self.chain.hidden()?, Vec::new());
         for (number, Answer { neighbours, .. }) in answers.iter_mut().enumerate() {
-            let was_full = neighbours.len() == self.k;
+            let found = neighbours.len();
             neighbours.retain(|found| !hidden.contains(found.id));
-            spoiled.extend((was_full && neighbours.len() < self.k).then_some(number));
+            // The nearest results are the surest. For each that is lost, one of the farthest has to
+            // be spare too, so that the rest have the recall of the whole.
+            let needed = self.k.saturating_add(found - neighbours.len());
+            spoiled.extend((found == width && neighbours.len() < needed).then_some(number));
+            neighbours.truncate(self.k);
         }
         if spoiled.is_empty() {
             return Ok(());
         }
         let queries = spoiled.iter().flat_map(|&number| &queries[number * dim..][..dim]);
-        let (queries, shown) = (Vec::from_iter(queries.copied()), self.chain.all_shown(at)?);
+        let (queries, wider) = (Vec::from_iter(queries.copied()), width + width.max(12) / 2);
         let mut repeated = vec![Answer::default(); spoiled.len()];
-        ask(&queries, &options.filter(&shown), &mut repeated)?;
+        self.one_file(at, is_first_try.then_some(wider), false, &queries, dim, &mut repeated)?;
         for (number, repeated) in spoiled.into_iter().zip(repeated) {
             let answer = &mut answers[number];
             answer.neighbours = repeated.neighbours;
@@ -164,12 +180,28 @@ impl<'a> Search<'a> {
         Ok(())
     }
 
-    fn small_files(&self, query: &[f32], answer: &mut Answer) -> Result<()> {
-        let start = Instant::now();
-        in_default_float_mode(|| {
-            self.pool.improve(self.chain, query, self.options, self.k, answer)
-        })?;
-        answer.elapsed += start.elapsed();
+    fn ask(
+        &self,
+        at: usize,
+        options: &SearchOptions,
+        queries: &[f32],
+        dim: usize,
+        answers: &mut [Answer],
+    ) -> Result<()> {
+        let member = &self.chain.members[at];
+        match self.is_batch {
+            true => answers.swap_with_slice(&mut member.file.search_batch(queries, dim, options)?),
+            false => member.file.search_into(queries, options, &mut answers[0])?,
+        }
+        let mut found = answers.iter_mut().flat_map(|answer| &mut answer.neighbours);
+        found.try_for_each(|found| member.chain_id(found.id).map(|id| found.id = id))
+    }
+
+    fn small_files(&self, queries: &[f32], answers: &mut [Answer]) -> Result<()> {
+        let (start, &Search { chain, pool, options, k, .. }) = (Instant::now(), self);
+        in_default_float_mode(|| pool.improve(chain, queries, options, k, answers))?;
+        let share = start.elapsed() / answers.len() as u32;
+        answers.iter_mut().for_each(|answer| answer.elapsed += share);
         Ok(())
     }
 }

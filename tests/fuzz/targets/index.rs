@@ -18,14 +18,22 @@ use draft::{Draft, get, seal_front};
 /// An action, a section, a place of 4 bytes, and a value of 8.
 type Edit = [u8; 14];
 
+const FIXTURES: &str = concat!(env!("CARGO_MANIFEST_DIR"), "/../../../fixtures");
+
 static FROZEN: LazyLock<Vec<Draft>> = LazyLock::new(|| {
     // Coverage is steadier, and runs are faster, if the library's jobs stay on this thread.
     rayon::ThreadPoolBuilder::new().num_threads(1).use_current_thread().build_global().unwrap();
     ["v1", "v1.1", "v2"].into_iter().flat_map(listed_in).collect()
 });
 
+/// The frozen chain. An edit of one of its files is opened after those before it.
+static CHAIN: LazyLock<[Vec<u8>; 4]> = LazyLock::new(|| {
+    let names = ["v1/cosine_edge_keys", "patches/replacing", "patches/other", "patches/removing"];
+    names.map(|name| std::fs::read(format!("{FIXTURES}/{name}.abs")).unwrap())
+});
+
 fn listed_in(folder: &str) -> Vec<Draft> {
-    let folder = format!("{}/../../../fixtures/{folder}", env!("CARGO_MANIFEST_DIR"));
+    let folder = format!("{FIXTURES}/{folder}");
     let manifest = std::fs::read_to_string(format!("{folder}/manifest.tsv")).unwrap();
     let names = manifest.lines().skip(1).filter_map(|line| line.split('\t').next());
     names.map(|name| Draft::of(&std::fs::read(format!("{folder}/{name}.abs")).unwrap())).collect()
@@ -63,10 +71,18 @@ fn edited(mut draft: Draft, edits: &[Edit]) -> Vec<u8> {
     file
 }
 
+fn open(file: usize, edits: &[Edit]) -> absindex::Result<Index> {
+    let file = file % (FROZEN.len() + CHAIN.len());
+    let Some(last) = file.checked_sub(FROZEN.len()) else {
+        return Index::from_bytes(edited(FROZEN[file].clone(), edits));
+    };
+    let edited = Index::from_bytes(edited(Draft::of(&CHAIN[last]), edits))?;
+    Index::chain(CHAIN[..last].iter().map(|file| Index::from_bytes(file).unwrap()).chain([edited]))
+}
+
 libfuzzer_sys::fuzz_target!(|script: &[u8]| {
     let [file, depth, edits @ ..] = script else { return };
-    let draft = FROZEN[usize::from(*file) % FROZEN.len()].clone();
-    let Ok(index) = Index::from_bytes(edited(draft, edits.as_chunks().0)) else { return };
+    let Ok(index) = open(usize::from(*file), edits.as_chunks().0) else { return };
     let damage = exercise::exercise(&index);
     // Verifying takes several times as long as all the rest.
     if depth % 4 == 0 {
@@ -75,7 +91,7 @@ libfuzzer_sys::fuzz_target!(|script: &[u8]| {
             Err(error) => assert!(matches!(error, Error::Damaged { .. }), "{error}"),
         }
     }
-    if depth % 32 == 1 {
+    if depth % 32 == 1 && usize::from(*file) < FROZEN.len() {
         let outcome = index.check_recall(None, &VerifyOptions::new());
         assert!(matches!(outcome, Ok(_) | Err(Error::Damaged { .. })), "{outcome:?}");
     }
