@@ -98,8 +98,18 @@ impl Query<'_> {
     }
 
     #[inline]
-    pub fn root_of_safe_square(square: f32) -> Option<f32> {
+    fn root_of_safe_square(square: f32) -> Option<f32> {
         SAFE_SQUARES.contains(&square).then(|| square.sqrt())
+    }
+
+    /// The distance of a row whose `score` is known, if that tells it exactly.
+    #[inline]
+    pub fn distance_at(&self, score: f32) -> Option<f32> {
+        match self.space.metric {
+            Metric::L2 => Self::root_of_safe_square(score),
+            Metric::Cosine => Some(score / 2.0),
+            Metric::InnerProduct => None,
+        }
     }
 
     /// The squared distance between the query's point and the row's.

@@ -4,6 +4,7 @@
 use zerocopy::{FromBytes, Immutable};
 
 use crate::codes::{Quantizer, Rotation};
+use crate::format::cells::{CellMap, CellShape, LANES, block_bytes};
 use crate::format::edges::{Geometry, Record};
 use crate::format::fingerprints::{Bucket, Fingerprint};
 use crate::format::{Kind, Layout, QuantizerHead, cast, code_stride};
@@ -31,6 +32,33 @@ pub(crate) struct View<'a> {
     pub ids: &'a [u32],
     bytes: &'a [u8],
     layout: &'a Layout,
+}
+
+/// The sections of the cells. A *slot* is a lane of a block, counted through all blocks.
+#[derive(Clone, Copy)]
+pub(crate) struct Cells<'a> {
+    pub map: CellMap<'a>,
+    pub blocks: &'a [u8],
+    /// The node in each slot, and the slot and the id of each node.
+    pub members: &'a [u32],
+    pub places: &'a [u32],
+    pub ids: &'a [u32],
+}
+
+impl<'a> Cells<'a> {
+    /// `cell` must be below their count.
+    #[inline(always)]
+    pub fn blocks_of(&self, cell: u32) -> Result<&'a [u8], Fault> {
+        let (blocks, bytes) = (self.map.cells[cell as usize].blocks(), block_bytes(self.map.width));
+        let blocks = self.blocks.get(blocks.start * bytes..blocks.end * bytes);
+        blocks.ok_or_else(|| Fault::new(Kind::CellMap, "a cell is out of bounds"))
+    }
+
+    /// Some cell, whatever the slot.
+    pub fn cell_of(&self, slot: u32) -> usize {
+        let starts_by = |first_block: u32| first_block <= slot / LANES as u32;
+        self.map.cells.partition_point(|cell| starts_by(cell.first_block)).saturating_sub(1)
+    }
 }
 
 impl<'a> View<'a> {
@@ -90,6 +118,32 @@ impl<'a> View<'a> {
         self.vectors.get(node)
     }
 
+    /// Writes a node's point in the units of the codes. `point` may be longer than that.
+    #[inline]
+    pub fn coded_point(&self, node: u32, point: &mut [f32]) {
+        self.space.row_point(self.row(node), &mut point[..self.space.width]);
+        self.quantizer.rescale_row(point);
+    }
+
+    /// Whether a node lies beyond the range of the codes. `point` is a buffer.
+    pub fn is_outlier(&self, node: u32, point: &mut [f32]) -> bool {
+        self.space.row_point(self.row(node), point);
+        self.quantizer.rescale(point);
+        !Quantizer::covers(point)
+    }
+
+    #[inline]
+    pub fn cells(&self) -> Option<Cells<'a>> {
+        let shape = CellShape::read_from_bytes(self.section::<u8>(Kind::CellShape)).ok()?;
+        Some(Cells {
+            map: CellMap::new(&shape, self.space.width, self.section(Kind::CellMap)),
+            blocks: self.section(Kind::CellCodes),
+            members: self.section(Kind::CellMembers),
+            places: self.section(Kind::CellPlaces),
+            ids: self.ids,
+        })
+    }
+
     /// A query has the fingerprint of the row that it would be stored as.
     #[inline]
     pub fn fingerprint(&self, values: Row) -> Fingerprint {
@@ -126,6 +180,12 @@ impl<'a> View<'a> {
         record
             .filter(|record| (record.head.node as usize) < self.count)
             .ok_or_else(|| Fault::new(Kind::EdgeCodes, "an edge leads to no record"))
+    }
+
+    /// As much of a record as its handle tells of.
+    #[inline(always)]
+    pub fn hinted(&self, handle: Option<u32>) -> &'a [u8] {
+        handle.map_or(&[], |handle| self.geometry.hinted(self.edge_codes, handle))
     }
 
     /// The handle of each node, ascending, if the file has edge codes. Its offsets must be sound.

@@ -62,7 +62,10 @@ pub(crate) struct Beam {
     pub log: Option<Vec<Item>>,
     k: usize,
     delta: f32,
-    ramp: Ramp,
+    /// The ramp, and the same without its falls.
+    ramps: [Ramp; 2],
+    /// The score of the nearest result, and the Δ that each ramp gives for it.
+    nearest: (f32, [f32; 2]),
     noise: f32,
     /// max(R), or infinity until R is full.
     radius: f32,
@@ -111,11 +114,14 @@ impl Beam {
         if let Some(last) = self.results.items().get(self.k - 1) {
             self.radius = last.score();
             let nearest = self.results.items()[0].score();
-            let limit = |ramp: Ramp| match (self.delta + ramp.at(nearest)) * self.radius {
+            if nearest != self.nearest.0 {
+                self.nearest = (nearest, self.ramps.map(|ramp| self.delta + ramp.at(nearest)));
+            }
+            let limit = |delta: f32| match delta * self.radius {
                 limit if limit < f32::MAX => limit.max(self.noise),
                 _ => f32::MAX,
             };
-            (self.limit, self.admitted) = (limit(self.ramp), limit(self.ramp.without_falls()));
+            [self.limit, self.admitted] = self.nearest.1.map(limit);
         }
     }
 
@@ -142,17 +148,33 @@ impl Beam {
         setting: Setting,
         mut observe: impl FnMut(&Beam, f32) -> bool,
     ) -> Result<(), G::Error> {
-        self.frontier.reset(setting.bsize);
-        (self.delta, self.ramp) = (setting.delta, setting.ramp);
-        graph.seed(self)?;
-        while self.visits < setting.max_visits
-            && let Some(item) = graph.next(self)
-        {
-            if setting.stops_early && item.score() > self.limit || !observe(self, item.score()) {
-                break;
-            }
-            graph.expand(item, self)?;
-        }
+        self.begin(graph, setting)?;
+        while self.step(graph, setting, &mut observe)? {}
         Ok(())
+    }
+
+    #[inline(always)]
+    pub fn begin<G: Graph>(&mut self, graph: &mut G, setting: Setting) -> Result<(), G::Error> {
+        self.frontier.reset(setting.bsize);
+        self.delta = setting.delta;
+        self.ramps = [setting.ramp, setting.ramp.without_falls()];
+        self.nearest = (f32::NAN, [0.0; 2]);
+        graph.seed(self)
+    }
+
+    /// Expands one item, or returns false if the search has ended.
+    #[inline(always)]
+    pub fn step<G: Graph>(
+        &mut self,
+        graph: &mut G,
+        setting: Setting,
+        mut observe: impl FnMut(&Beam, f32) -> bool,
+    ) -> Result<bool, G::Error> {
+        let next = if self.visits < setting.max_visits { graph.next(self) } else { None };
+        let Some(item) = next else { return Ok(false) };
+        if setting.stops_early && item.score() > self.limit || !observe(self, item.score()) {
+            return Ok(false);
+        }
+        graph.expand(item, self).map(|()| true)
     }
 }

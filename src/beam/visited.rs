@@ -40,17 +40,29 @@ impl HashSet {
     /// The slot that holds the node, or else the empty one where it belongs.
     #[inline(always)]
     fn slot(&self, node: u32) -> usize {
-        let mask = self.slots.len() - 1;
+        Self::slot_in(&self.slots, node)
+    }
+
+    #[inline(always)]
+    fn slot_in(slots: &[u32], node: u32) -> usize {
+        let mask = slots.len().wrapping_sub(1);
         let mut slot = (u64::from(node).wrapping_mul(0x9e37_79b9_7f4a_7c15) >> 32) as usize & mask;
-        while (self.slots[slot] ^ node).min(!self.slots[slot]) != 0 {
+        while (slots[slot] ^ node).min(!slots[slot]) != 0 {
             slot = (slot + 1) & mask;
         }
         slot
     }
 
+    /// As `contains`, for a loop, which then keeps the table's place in registers.
+    #[inline(always)]
+    pub fn tester(&self) -> impl Fn(u32) -> bool {
+        let slots = self.slots.as_slice();
+        move |node| slots[Self::slot_in(slots, node)] == node
+    }
+
     #[inline(always)]
     pub fn contains(&self, node: u32) -> bool {
-        self.slots[self.slot(node)] == node
+        self.tester()(node)
     }
 
     #[cold]

@@ -1,5 +1,7 @@
 //! Everything but the rows that decides what a file holds.
 
+use super::encode::{MANY_ROWS, could_have_cells};
+use super::take_in::Survey;
 use crate::format::Recipe;
 use crate::graph::{Draw, Rules};
 use crate::tune::Target;
@@ -25,13 +27,31 @@ impl Settings {
         Codes::BY_NUMBER[self.recipe.codes as usize]
     }
 
+    /// Whether cells, if it gets them, take the place of the edge codes. Among many rows a walk
+    /// on those is the faster.
+    pub fn spares_edges(&self, rows: usize) -> bool {
+        self.recipe.spares_edges == 1 && rows < MANY_ROWS
+    }
+
+    /// Whether the graph gives way to cells, in a file that was asked to be small.
+    pub fn has_lean_graph(&self, rows: usize, survey: &Survey) -> bool {
+        let is_small =
+            self.wanted_codes() == Codes::Node && survey.point_kind().coded && !self.is_paper();
+        is_small && rows >= MANY_ROWS && could_have_cells(rows, survey.space.width)
+    }
+
     /// Bytes under l2 can be walked on as they are.
     pub fn rows_are_codes(&self) -> bool {
         self.store.is_integer() && self.metric == Metric::L2
     }
 
     pub fn rules(&self) -> Rules {
-        Rules { log_base: self.recipe.log_base, paper: self.is_paper(), seed: self.recipe.seed }
+        Rules {
+            log_base: self.recipe.log_base,
+            paper: self.is_paper(),
+            seed: self.recipe.seed,
+            is_lean: false,
+        }
     }
 
     /// The lottery for an index of this many rows. The paper holds no rows out.

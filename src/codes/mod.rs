@@ -1,5 +1,6 @@
 //! Compact stand-ins for the vectors, which the search walks on before it re-ranks in float32.
 
+pub(crate) mod cells;
 mod edge;
 mod quantizer;
 mod rotation;

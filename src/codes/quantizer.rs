@@ -1,6 +1,9 @@
 //! 8-bit codes: each column has its own origin, and all share one step, so that distances between
 //! codes are distances between points, scaled.
 
+/// The values that round to a code. A row with any other is an *outlier*.
+const RANGE: [f32; 2] = [-0.5, 255.5];
+
 #[derive(Clone, Copy, Default)]
 pub(crate) struct Quantizer<'a> {
     pub origins: &'a [f32],
@@ -20,6 +23,20 @@ impl Quantizer<'_> {
         for (value, origin) in point.iter_mut().zip(self.origins) {
             *value = (*value - origin) * scale;
         }
+    }
+
+    /// Whether a rescaled point is within the range of the codes.
+    #[inline]
+    pub fn covers(point: &[f32]) -> bool {
+        point.iter().fold(true, |all, &value| all & (value.clamp(RANGE[0], RANGE[1]) == value))
+    }
+
+    /// Rescales a row's point. For an outlier, the nearest point within the range stands in.
+    #[inline]
+    pub fn rescale_row(&self, point: &mut [f32]) {
+        self.rescale(point);
+        let clamp = |value: &mut f32| *value = value.clamp(RANGE[0], RANGE[1]);
+        point.iter_mut().take(self.width()).for_each(clamp);
     }
 
     /// Rounds a rescaled point to its code, halves to even.

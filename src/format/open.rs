@@ -97,7 +97,7 @@ impl Layout {
         Ok(layout)
     }
 
-    fn expect_length(&self, kind: Kind, expected: usize) -> Result<(), Fault> {
+    pub(super) fn expect_length(&self, kind: Kind, expected: usize) -> Result<(), Fault> {
         let found = self.range(kind).len();
         if self.has(kind) && found != expected {
             return Err(Fault::new(kind, format!("it has {found} bytes, not {expected}")));
@@ -122,7 +122,7 @@ impl Layout {
         for kind in [Kind::Ids, Kind::IdOrder, Kind::KeyOrder] {
             self.expect_length(kind, count * 4)?;
         }
-        for kind in [Kind::Seeds, Kind::Probes] {
+        for kind in [Kind::Seeds, Kind::Probes, Kind::Outliers] {
             self.expect_length(kind, (self.range(kind).len() / 4).min(count) * 4)?;
         }
         let row_bytes = 4 * self.header.dim as usize;
@@ -161,12 +161,13 @@ impl Layout {
         require(Kind::Recipe, recipe.is_ok_and(|recipe| recipe.is_valid()))?;
 
         let Ok((head, _)) = QuantizerHead::read_from_prefix(section(Kind::Quantizer)) else {
-            return require(Kind::Quantizer, false);
+            return require(Kind::Quantizer, false).and(self.check_cells(bytes, 0));
         };
         require(Kind::Quantizer, self.quantizer_is_valid(&head))?;
         let width = head.width as usize;
         self.expect_length(Kind::Quantizer, size_of::<QuantizerHead>() + 4 * width)?;
         self.expect_length(Kind::NodeCodes, count as usize * code_stride(width))?;
+        self.check_cells(bytes, width)?;
         let signs = edges::ROTATION_ROUNDS * edges::rotation_window(width);
         self.expect_length(Kind::Rotation, 4 * (width + signs))
     }

@@ -131,10 +131,13 @@ pub(crate) struct Recipe {
     pub codes: u32,
     /// The longest list that the builder aimed for, or 0 for no limit.
     pub degree: u32,
-    pub reserved: u32,
+    /// 1 if cells may take the place of the edge codes, else 0.
+    pub spares_edges: u32,
 }
 
 impl Recipe {
+    /// Beyond this dimension edge codes would nearly double a file, and cells are faster.
+    pub const WIDE_DIM: usize = 512;
     pub const LOG_BASES: std::ops::RangeInclusive<f64> = 1.01..=16.0;
 
     pub fn is_valid(&self) -> bool {

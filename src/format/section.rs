@@ -56,6 +56,13 @@ kinds! {
     Ramps = 18, "ramps", CHECKED_AT_OPEN;
     KeptQueries = 19, "kept queries", SAFE_TO_COPY;
     Fingerprints = 20, "fingerprints", 0;
+    CellShape = 21, "cell shape", CHECKED_AT_OPEN;
+    CellMap = 22, "cell map", 0;
+    CellCodes = 23, "cell codes", 0;
+    CellMembers = 24, "cell members", 0;
+    CellPlaces = 25, "cell places", 0;
+    CellLadder = 26, "cell ladder", CHECKED_AT_OPEN;
+    Outliers = 27, "outliers", 0;
     Patch = 40, "patch", REQUIRED | CHECKED_AT_OPEN;
     Hidden = 41, "hidden ids", REQUIRED;
 }

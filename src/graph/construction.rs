@@ -18,9 +18,8 @@ use crate::{Fault, Monitor, Result};
 
 /// Nodes that one task inserts. They are near each other, so they share what they load.
 const TASK_NODES: usize = 64;
-/// From this size on, a new graph has only one node in this many inserted.
+/// From this size on, a new graph has only a sample of its nodes inserted.
 const MANY_NODES: usize = 16_384;
-const INSERTED_SHARE: usize = 16;
 const JUDGED_NODES: usize = 256;
 const FIRST_TUNING: usize = 1024;
 /// The slack of the SAT reduction for spare links.
@@ -66,7 +65,7 @@ impl<'a> Construction<'a> {
     ) -> Result<()> {
         let plain = nodes.partition_point(|&node| self.roles[node as usize] == Role::Plain);
         if present == 0 && plain >= MANY_NODES && self.points.kind.coded && !self.rules.paper {
-            let sample = &nodes[..plain / INSERTED_SHARE];
+            let sample = &nodes[..plain / self.rules.inserted_share()];
             self.insert(sample, 0, &format!("{stage}, a sample"), monitor)?;
             present = sample.len();
             let (points, latest) =

@@ -31,6 +31,8 @@ pub(crate) struct WorkModel {
     pub per_link: usize,
     /// For each node that is scored for the first time.
     pub per_visit: usize,
+    /// From this work on, a scan of cells will serve the searches.
+    pub outrun_at: f64,
 }
 
 /// Hits and work, by degree and Δ.
@@ -109,7 +111,7 @@ impl<'a, L: Fn(u32) -> Cow<'a, [u32]>> Trial<'a, L> {
     }
 }
 
-/// The degree with the least work for some of the probes.
+/// The degree with the least work for some of the probes, or the smallest if the graph will see little use.
 pub(crate) fn choose_degree<'a>(
     points: Points<'a>,
     roles: &'a [Role],
@@ -135,16 +137,18 @@ pub(crate) fn choose_degree<'a>(
                 .iter()
                 .map(|tally| tally[degree][delta])
                 .fold((0, 0), |sum, cell| (sum.0 + cell.0, sum.1 + cell.1));
-            (hits as f64 / (K * tallies.len()) as f64, work as f64)
+            (hits as f64 / (K * tallies.len()) as f64, work as f64 / tallies.len() as f64)
         };
         let curve: Vec<_> = (0..DELTAS.len()).map(mean).collect();
         RECALLS.iter().map(|&recall| work_at(&curve, recall)).product::<f64>().sqrt()
     };
     let costs =
         DEGREES.into_iter().enumerate().map(|(at, degree)| (cost(at) * HANDICAPS[at], degree));
-    Ok(costs
-        .min_by(|a, b| a.0.total_cmp(&b.0).then(b.1.cmp(&a.1)))
-        .map_or(USUAL_DEGREE, |(_, degree)| degree))
+    let best = costs.min_by(|a, b| a.0.total_cmp(&b.0).then(b.1.cmp(&a.1)));
+    Ok(best.map_or(
+        USUAL_DEGREE,
+        |(cost, degree)| if cost > model.outrun_at { DEGREES[0] } else { degree },
+    ))
 }
 
 /// Interpolates between measured pairs of recall and work. Infinite if none reaches the recall.

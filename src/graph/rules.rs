@@ -14,6 +14,8 @@ pub(crate) struct Rules {
     pub log_base: f64,
     pub paper: bool,
     pub seed: u64,
+    /// The lists will be cut to the shortest, so half as many candidates do.
+    pub is_lean: bool,
 }
 
 impl Rules {
@@ -33,7 +35,13 @@ impl Rules {
     /// The leaders that a node follows at two levels of a carving. They grow as the logarithm does,
     /// and are 4 and 3 for the default base.
     pub(super) fn fanouts(&self) -> [usize; 2] {
-        [(1.4 / (self.log_base - 1.0)).round().clamp(2.0, 12.0) as usize, 3]
+        let (effort, second) = if self.is_lean { (1.05, 2) } else { (1.4, 3) };
+        [(effort / (self.log_base - 1.0)).round().clamp(2.0, 12.0) as usize, second]
+    }
+
+    /// A large new graph has only one node in this many inserted.
+    pub(super) fn inserted_share(&self) -> usize {
+        if self.is_lean { 32 } else { 16 }
     }
 
     /// Nodes of one block cannot link to each other, so it stays small beside those that this run

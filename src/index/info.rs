@@ -5,8 +5,9 @@ use std::collections::BTreeMap;
 use zerocopy::FromBytes;
 
 use super::{Index, Patch};
+use crate::format::cells::CellRung;
 use crate::format::{Entry, Kind, Recipe, RungRecord};
-use crate::tune::Step;
+use crate::tune::{Step, Tuning};
 use crate::{Codes, Goal, Metric, Result, Store, TunedOn};
 
 /// A description of an index, from its header and small sections.
@@ -76,7 +77,7 @@ pub struct Section {
     pub required: bool,
 }
 
-/// One measured setting of the beam search.
+/// One measured setting.
 #[derive(Clone, Copy, Debug, PartialEq)]
 #[non_exhaustive]
 pub struct Rung {
@@ -95,6 +96,10 @@ pub struct Rung {
     pub measured: f32,
     /// Their mean visits.
     pub visits: f32,
+    /// Whether the rung is served by a scan of the nearest cells, since that is cheaper than the
+    /// walk. `measured` and `visits` are then the scan's. `bsize`, `delta` and `max_visits` are
+    /// those of the nearest measured walk, which may fall short if it is for another k or recall.
+    pub scans_cells: bool,
 }
 
 /// How many links the rows have. All are 0 for an empty index.
@@ -118,7 +123,43 @@ pub struct Degrees {
 }
 
 impl Rung {
-    pub(crate) fn of(step: Step) -> Rung {
+    /// The rung of a search with default options.
+    pub(crate) fn by_default(tuning: &Tuning) -> Option<Rung> {
+        let k = tuning.head.default_k as usize;
+        let scan = tuning.cell_rung(k, None).map(|scan| Rung::of_scan(tuning, scan));
+        scan.or_else(|| tuning.rung(k, None).map(Rung::of))
+    }
+
+    /// For each k and recall, that of the plan which serves it.
+    fn all(tuning: &Tuning) -> Vec<Rung> {
+        let scans = tuning.cell_rungs.iter().filter(|scan| scan.is_preferred == 1);
+        let walks = (0..tuning.rungs.len()).map(|at| Rung::of(tuning.step(at)));
+        let mut all = Vec::from_iter(scans.map(|scan| Rung::of_scan(tuning, scan)).chain(walks));
+        all.sort_by(|a, b| a.k.cmp(&b.k).then(a.recall.total_cmp(&b.recall)));
+        all.dedup_by_key(|rung| (rung.k, rung.recall));
+        all
+    }
+
+    fn of_scan(tuning: &Tuning, &CellRung { k, recall, measured, visits, .. }: &CellRung) -> Rung {
+        let k = k as usize;
+        let own_k = || tuning.rung(k, Some(0.0)).map(|step| step.rung.k);
+        let highest = || tuning.rungs.iter().rfind(|rung| Some(rung.k) == own_k());
+        let walk = tuning.rung(k, Some(recall)).map(|step| step.rung).or_else(highest);
+        let (bsize, delta, max_visits) =
+            walk.map_or((k, 1.0, u32::MAX), |it| (it.bsize as usize, it.delta, it.max_visits));
+        Rung {
+            k,
+            recall,
+            bsize,
+            delta,
+            max_visits: max_visits as usize,
+            measured,
+            visits,
+            scans_cells: true,
+        }
+    }
+
+    fn of(step: Step) -> Rung {
         let RungRecord { recall, delta, k, bsize, max_visits, .. } = *step.rung;
         let [k, bsize, max_visits] = [k, bsize, max_visits].map(|number| number as usize);
         Rung {
@@ -129,6 +170,7 @@ impl Rung {
             max_visits,
             measured: step.measured(),
             visits: step.visits(),
+            scans_cells: false,
         }
     }
 }
@@ -174,8 +216,8 @@ impl Index {
             tuning_queries: tuning.head.query_count.into(),
             covers_new_groups: tuning.group_sizes() > 0,
             kept_queries: (view.section::<f32>(Kind::KeptQueries).len() / self.dim()) as u64,
-            default_rung: tuning.rung(k, None).map(Rung::of),
-            ladder: (0..tuning.rungs.len()).map(|at| Rung::of(tuning.step(at))).collect(),
+            default_rung: Rung::by_default(tuning),
+            ladder: Rung::all(tuning),
             patch: Patch::of(&view),
         })
     }

@@ -2,7 +2,6 @@
 
 mod answer;
 mod chain;
-mod cost;
 mod info;
 mod options;
 mod query;
@@ -63,7 +62,7 @@ impl Index {
         let storage = storage.into();
         let layout = Layout::parse(storage.bytes()).map_err(|error| storage.blame(error))?;
         let section = |kind| &storage.bytes()[layout.range(kind)];
-        let tuning = Tuning::from_bytes(section(Kind::Tuning), section(Kind::Ramps));
+        let tuning = Tuning::from_sections(section);
         let files = if layout.has(Kind::Patch) { Files::LonePatch } else { Files::One };
         Ok(Index { storage, layout, tuning, files })
     }

@@ -1,14 +1,15 @@
 //! Single queries and batches.
 
 use std::cell::Cell;
+use std::thread::LocalKey;
 use std::time::Instant;
 
 use rayon::prelude::*;
 
-use super::route::Route;
+use super::route::{Attempt, Route};
 use super::{Answer, Index, Method, SearchOptions};
 use crate::os::{in_default_float_mode, threads};
-use crate::search::{Scan, ScanQuery, Walker};
+use crate::search::{Batch, Scan, ScanQuery, Walker};
 use crate::space::check_queries;
 use crate::{Metric, Result};
 
@@ -19,10 +20,27 @@ const COSINE_SLACK: f32 = 1e-6;
 
 /// A walker, and room for the query's point.
 type Buffers = (Walker, Vec<f32>);
+type BatchBuffers = (Batch, Vec<Vec<f32>>);
+/// Queries that need an exact scan.
+type Unanswered<'a> = Vec<(&'a [f32], &'a mut Answer)>;
 
 thread_local! {
     /// Taken for the length of a search, so that a filter's predicate may search too.
     static BUFFERS: Cell<Option<Box<Buffers>>> = const { Cell::new(None) };
+    static BATCH: Cell<Option<Box<BatchBuffers>>> = const { Cell::new(None) };
+}
+
+/// Runs a job with the thread's buffers, or with new ones if those are in use.
+#[inline]
+fn with_buffers<B: Default, T>(
+    slot: &'static LocalKey<Cell<Option<Box<B>>>>,
+    job: impl FnOnce(&mut B) -> T,
+) -> T {
+    let mut buffers = slot.try_with(Cell::take).ok().flatten().unwrap_or_default();
+    let outcome = job(&mut buffers);
+    // Fails only while the thread is ending, when the buffers are of no more use.
+    let _ = slot.try_with(|slot| slot.set(Some(buffers)));
+    outcome
 }
 
 impl Index {
@@ -68,6 +86,25 @@ impl Index {
         let mut answers = vec![Answer::default(); count];
         self.storage.expect_queries(count);
         threads::run_brief(options.threads, || {
+            // Queries that wait for the disk request their own pages, one query at a time.
+            if let Some(attempt) =
+                route.only_attempt().filter(|_| count > 1 && self.storage.is_warm())
+                && let Some(most) = Batch::size(&route.view, attempt.way)
+            {
+                let size = count
+                    .div_ceil(count.div_ceil(most).next_multiple_of(rayon::current_num_threads()));
+                let parts = queries
+                    .par_chunks(size * dim)
+                    .zip(answers.par_chunks_mut(size))
+                    .with_max_len(1);
+                let unanswered = parts.map(|(queries, answers)| {
+                    in_default_float_mode(|| {
+                        self.search_together(&route, &attempt, queries, answers)
+                    })
+                });
+                let unanswered = unanswered.collect::<Result<Vec<_>>>()?;
+                return self.scan(&route, unanswered.into_iter().flatten().collect(), true);
+            }
             let pairs = queries.par_chunks_exact(dim).zip(&mut answers).with_max_len(16);
             let unanswered = pairs.filter_map(|(query, answer)| {
                 // The threads of a caller's pool may each be in a mode of their own.
@@ -126,24 +163,50 @@ impl Index {
     /// False if the query needs an exact scan.
     fn walk(&self, route: &Route, query: &[f32], answer: &mut Answer) -> Result<bool> {
         let start = Instant::now();
-        let mut buffers = BUFFERS.try_with(Cell::take).ok().flatten().unwrap_or_default();
-        let ((walker, point), mut visits) = (&mut *buffers, 0);
-        let query = route.view.space.query(query, point);
-        let walked = self.storage.watch(|fetch| route.walk(walker, &query, fetch, &mut visits));
-        let done = self.blamed(walked)?;
-        answer.set_neighbours(if done { &walker.hits } else { &[] });
-        (answer.visits, answer.elapsed) = (visits as u64, start.elapsed());
-        // Fails only while the thread is ending, when the buffers are of no more use.
-        let _ = BUFFERS.try_with(|slot| slot.set(Some(buffers)));
-        Ok(done)
+        with_buffers(&BUFFERS, |(walker, point)| {
+            let (query, mut visits) = (route.view.space.query(query, point), 0);
+            let walked = self.storage.watch(|fetch| route.walk(walker, &query, fetch, &mut visits));
+            let done = self.blamed(walked)?;
+            answer.set_neighbours(if done { &walker.ranking.hits } else { &[] });
+            (answer.visits, answer.elapsed) = (visits as u64, start.elapsed());
+            Ok(done)
+        })
     }
 
-    fn scan(
+    /// As `walk` for several queries, which share the time by their visits.
+    fn search_together<'a>(
         &self,
         route: &Route,
-        pending: Vec<(&[f32], &mut Answer)>,
-        parallel: bool,
-    ) -> Result<()> {
+        attempt: &Attempt,
+        queries: &'a [f32],
+        answers: &'a mut [Answer],
+    ) -> Result<Unanswered<'a>> {
+        let (start, view, mut are_done) = (Instant::now(), &route.view, vec![false; answers.len()]);
+        let rows = || queries.chunks_exact(view.space.dim);
+        self.blamed(with_buffers(&BATCH, |(batch, points)| {
+            points.resize_with(points.len().max(answers.len()), Vec::new);
+            let queries =
+                Vec::from_iter(rows().zip(points).map(|(row, point)| view.space.query(row, point)));
+            batch.search((view, &queries, &attempt.request), attempt.way, |at, ranking| {
+                are_done[at] = route.accepts(attempt, ranking);
+                answers[at].set_neighbours(if are_done[at] { &ranking.hits } else { &[] });
+                answers[at].visits = ranking.visits as u64;
+            })
+        }))?;
+        let (elapsed, visits) =
+            (start.elapsed(), answers.iter().map(|it| it.visits).sum::<u64>().max(1));
+        answers
+            .iter_mut()
+            .for_each(|it| it.elapsed = elapsed.mul_f64(it.visits as f64 / visits as f64));
+        Ok(rows()
+            .zip(answers)
+            .zip(are_done)
+            .filter(|(_, is_done)| !is_done)
+            .map(|it| it.0)
+            .collect())
+    }
+
+    fn scan(&self, route: &Route, pending: Unanswered, parallel: bool) -> Result<()> {
         if pending.is_empty() || route.k == 0 {
             return Ok(());
         }

@@ -1,11 +1,11 @@
-//! Takes one query through as many walks as it needs, or hands it to the exact scan.
+//! Takes one query through as many walks or scans of cells as it needs, or hands it to the exact scan.
 
-use super::cost::{scan_cycles, visit_cycles};
 use super::options::Quality;
 use super::{Index, SearchOptions};
 use crate::beam::{Queue, Setting};
 use crate::os::Fetch;
-use crate::search::{Filter, Request, Walker};
+use crate::search::cost::{exact_cycles, filtered_cell_cycles, score_cycles, visit_cycles};
+use crate::search::{Filter, Ranking, Request, Walker, Way};
 use crate::space::Query;
 use crate::tune::Served;
 use crate::view::View;
@@ -47,14 +47,24 @@ const RADIUS_GROWTH: usize = 3;
 /// Beyond the ladder a walk is expected to lose to a scan once it visits each row this often.
 const VISITS_PER_ROW: f64 = 2.0;
 
+/// One approximate search on a query's route.
+pub(super) struct Attempt<'a> {
+    pub request: Request<'a>,
+    pub way: Way,
+    /// The results that are wanted of it.
+    k: usize,
+    max_visits: usize,
+    /// Its recall holds only if it is not cut short.
+    has_to_end: bool,
+}
+
 pub(super) struct Route<'a> {
     index: &'a Index,
     pub view: View<'a>,
     pub options: &'a SearchOptions<'a>,
     /// The most results to return.
     pub k: usize,
-    /// The visits that cost as much as an exact scan.
-    scan_cost: f64,
+    exact_cycles: f64,
 }
 
 impl<'a> Route<'a> {
@@ -70,17 +80,21 @@ impl<'a> Route<'a> {
         };
         let listed = options.filter.and_then(Filter::nodes).map_or(view.count, <[u32]>::len);
         let k = options.k.unwrap_or(default_k).min(listed);
-        let scan_cost = options.filter.map_or(f64::INFINITY, |filter| {
-            scan_cycles(view.space.dim, filter.allowed, listed, batch) / visit_cycles(&view)
-        });
-        Ok(Route { index, view, options, k, scan_cost })
+        let allowed = options.filter.map_or(view.count, |filter| filter.allowed);
+        let exact_cycles = exact_cycles(&view, allowed, listed, batch);
+        Ok(Route { index, view, options, k, exact_cycles })
+    }
+
+    /// The visits that a filtered walk may take.
+    fn filtered_visits(&self) -> f64 {
+        FILTERED_SHARE * self.exact_cycles / visit_cycles(&self.view)
     }
 
     fn first_k(&self) -> usize {
         if self.options.radius.is_some() { self.k.min(FIRST_RADIUS_K) } else { self.k }
     }
 
-    /// The walk for `k` results, or why there is to be a scan.
+    /// The search for `k` results, or why there is to be an exact scan.
     #[inline]
     fn serve(&self, k: usize) -> Result<Served, Method> {
         let tuning = &self.index.tuning;
@@ -92,7 +106,7 @@ impl<'a> Route<'a> {
                 let setting = Setting { stops_early, ..Setting::fixed(bsize, delta, usize::MAX) };
                 return Ok(Served {
                     k,
-                    setting,
+                    way: Way::Walk(setting),
                     expected_visits: f64::INFINITY,
                     extrapolated: false,
                 });
@@ -103,24 +117,38 @@ impl<'a> Route<'a> {
         let wanted_exact =
             tuning.head.query_count == 0 || recall.unwrap_or(tuning.head.default_recall) == 1.0;
         let unconfirmed = if wanted_exact { Method::Exact } else { Method::Fallback };
-        let mut served = tuning.serve(k, recall).ok_or(unconfirmed)?;
-        if let Some(filter) = self.options.filter {
-            // A filter that is blind to the query leaves k allowed rows among this many nearest.
-            let spread = k.saturating_mul(self.view.count) / filter.allowed.max(1);
-            let wide = tuning.serve(spread.max(k), recall).ok_or(unconfirmed)?;
-            served.expected_visits = wide.expected_visits;
-            // Any other may forbid the query's whole neighbourhood, however large that is. So the
-            // beam drops nothing, and every row that is nearer than the results is passed through.
-            served.setting.bsize = Queue::UNBOUNDED;
-            served.setting.delta = wide.setting.delta.max(served.setting.delta).max(1.0);
-        }
-        let too_dear =
-            served.extrapolated && served.expected_visits > VISITS_PER_ROW * self.view.count as f64;
-        if too_dear || served.expected_visits > FILTERED_SHARE * self.scan_cost {
-            Err(Method::Exact)
-        } else {
-            Ok(served)
-        }
+        // A walk has to pass through all that a filter forbids near the query, and a scan does not.
+        let filter = self.options.filter;
+        let is_narrow = filter.is_some_and(|filter| filter.is_narrow(self.view.count));
+        let scan = tuning.scan(k, recall).filter(|_| is_narrow).map(|(scan, _)| scan);
+        let mut served = scan.or_else(|| tuning.serve(k, recall)).ok_or(unconfirmed)?;
+        let is_too_dear = match (&mut served.way, filter) {
+            (Way::Cells(reach), _) => {
+                let scan = |it| filtered_cell_cycles(&self.view, served.expected_visits, it);
+                let scanning = filter.filter(|_| is_narrow).map_or(0.0, scan);
+                scanning + reach.depth as f64 * score_cycles(&self.view) > self.exact_cycles
+                    && (is_narrow || served.extrapolated)
+            }
+            (Way::Walk(setting), Some(filter)) => {
+                // A filter that is blind to the query leaves k allowed rows among this many nearest.
+                let spread = k.saturating_mul(self.view.count) / filter.allowed.max(1);
+                let wide = tuning.walk(spread.max(k), recall).ok_or(unconfirmed)?;
+                served.expected_visits = wide.expected_visits;
+                // Any other may forbid the query's whole neighbourhood, however large that is. So the
+                // beam drops nothing, and every row that is nearer than the results is passed through.
+                setting.bsize = Queue::UNBOUNDED;
+                if let Way::Walk(wide) = wide.way {
+                    setting.delta = wide.delta.max(setting.delta).max(1.0);
+                }
+                self.is_beyond_walking(&served) || served.expected_visits > self.filtered_visits()
+            }
+            (Way::Walk(_), None) => self.is_beyond_walking(&served),
+        };
+        if is_too_dear { Err(Method::Exact) } else { Ok(served) }
+    }
+
+    fn is_beyond_walking(&self, served: &Served) -> bool {
+        served.extrapolated && served.expected_visits > VISITS_PER_ROW * self.view.count as f64
     }
 
     pub fn method(&self) -> Method {
@@ -132,7 +160,41 @@ impl<'a> Route<'a> {
         }
     }
 
-    /// Leaves the answer in `walker.hits`, or returns false if it takes an exact scan.
+    /// The next search for `k` results after so many visits, unless an exact scan is to be next.
+    #[inline]
+    fn attempt(&self, k: usize, visits: usize, fetch: Fetch) -> Option<Attempt<'a>> {
+        let SearchOptions { filter, max_visits, .. } = *self.options;
+        let Served { k: searched, mut way, expected_visits, .. } = self.serve(k).ok()?;
+        let is_filtered_walk = filter.is_some() && matches!(way, Way::Walk(_));
+        let has_to_end = is_filtered_walk && expected_visits.is_finite() && max_visits.is_none();
+        if has_to_end {
+            let left =
+                Some(self.filtered_visits() - visits as f64).filter(|&it| it >= expected_visits)?;
+            *way.max_visits() = left.min(MAX_FILTERED_VISITS) as usize;
+        }
+        let max_visits = max_visits.unwrap_or(*way.max_visits());
+        *way.max_visits() = max_visits;
+        let request = Request { filter, fetch, ..Request::new(searched.min(self.view.count)) };
+        Some(Attempt { request, way, k, max_visits, has_to_end })
+    }
+
+    /// The one search that every query gets, unless there is a radius.
+    pub fn only_attempt(&self) -> Option<Attempt<'a>> {
+        self.attempt(self.k, 0, Fetch::default()).filter(|_| self.options.radius.is_none())
+    }
+
+    /// Cuts a ranking to the rows that are wanted. False if it cannot be trusted.
+    #[inline]
+    pub fn accepts(&self, attempt: &Attempt, ranking: &mut Ranking) -> bool {
+        let SearchOptions { radius, max_visits, .. } = *self.options;
+        ranking.hits.truncate(if radius.is_some() { self.k } else { attempt.k });
+        match ranking.searched >= attempt.max_visits {
+            true if attempt.has_to_end => false,
+            is_cut_short => ranking.hits.len() >= attempt.k || is_cut_short && max_visits.is_some(),
+        }
+    }
+
+    /// Leaves the answer in the walker's ranking, or returns false if it takes an exact scan.
     #[inline]
     pub fn walk(
         &self,
@@ -141,36 +203,22 @@ impl<'a> Route<'a> {
         fetch: Fetch,
         visits: &mut usize,
     ) -> Result<bool, Fault> {
-        let SearchOptions { filter, radius, max_visits, .. } = *self.options;
         let mut k = self.first_k();
-        loop {
-            let Ok(Served { k: searched, mut setting, expected_visits, .. }) = self.serve(k) else {
-                return Ok(false);
-            };
-            let promised = filter.is_some() && expected_visits.is_finite() && max_visits.is_none();
-            if promised {
-                let left = FILTERED_SHARE * self.scan_cost - *visits as f64;
-                if left < expected_visits {
-                    return Ok(false);
-                }
-                setting.max_visits = left.min(MAX_FILTERED_VISITS) as usize;
+        while let Some(attempt) = self.attempt(k, *visits, fetch) {
+            walker.search((&self.view, query, &attempt.request), attempt.way)?;
+            *visits += walker.ranking.visits;
+            if !self.accepts(&attempt, &mut walker.ranking) {
+                break;
             }
-            setting.max_visits = max_visits.unwrap_or(setting.max_visits);
-            let request =
-                Request { filter, fetch, ..Request::new(searched.min(self.view.count), setting) };
-            *visits += walker.search(&self.view, query, &request)?;
-            walker.hits.truncate(if radius.is_some() { self.k } else { k });
-            let (found, cut_short) = (walker.hits.len(), walker.beam.visits >= setting.max_visits);
-            if promised && cut_short || found < k && !(cut_short && max_visits.is_some()) {
-                return Ok(false);
-            }
-            let Some(radius) = radius else { return Ok(true) };
-            walker.hits.retain(|hit| hit.distance <= radius);
+            let Some(radius) = self.options.radius else { return Ok(true) };
+            let (found, hits) = (walker.ranking.hits.len(), &mut walker.ranking.hits);
+            hits.retain(|hit| hit.distance <= radius);
             // Done once the results go past the radius; the last ones are the least sure, so by a margin.
-            if found < k || 4 * walker.hits.len() <= 3 * found || k == self.k {
+            if found < k || 4 * hits.len() <= 3 * found || k == self.k {
                 return Ok(true);
             }
             k = found.saturating_mul(RADIUS_GROWTH).min(self.k);
         }
+        Ok(false)
     }
 }

@@ -143,6 +143,11 @@ impl Storage {
         }
     }
 
+    /// Whether searches have no pages to request.
+    pub fn is_warm(&self) -> bool {
+        if let Storage::File(mapped) = self { mapped.pager.reads_large() } else { true }
+    }
+
     #[inline]
     pub fn watch<T>(&self, search: impl FnOnce(Fetch) -> T) -> T {
         match self {

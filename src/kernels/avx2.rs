@@ -94,6 +94,7 @@ pub(super) fn detect() -> Option<Kernels> {
         scan_edges: detected!(scan_edges(blocks, table, base, limit, out, upcoming)),
         insert_sorted: detected!(insert_sorted(items, keys)),
         panel: detected!(panel(rows, queries, row_terms, query_terms)),
+        cells: super::cells::avx2::KERNELS,
     };
     let supported = is_x86_feature_detected!("avx2")
         && is_x86_feature_detected!("fma")

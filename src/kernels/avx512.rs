@@ -19,6 +19,7 @@ macro_rules! with_features {
         $function)+
     };
 }
+pub(super) use with_features;
 
 /// The kernels for rows of one type, given how to widen one value and the bytes of sixteen.
 macro_rules! row_kernels {
@@ -75,6 +76,7 @@ pub(super) fn detect() -> Option<Kernels> {
         scan_edges: detected!(scan_edges(blocks, table, base, limit, out, upcoming)),
         insert_sorted: detected!(insert_sorted(items, keys)),
         panel: detected!(panel(rows, queries, row_terms, query_terms)),
+        cells: super::cells::avx512::KERNELS,
         ..narrower
     })
 }

@@ -11,6 +11,7 @@ mod avx2;
 #[cfg(target_arch = "x86_64")]
 #[allow(unsafe_code)]
 mod avx512;
+mod cells;
 mod element;
 mod item;
 mod pairs;
@@ -20,6 +21,7 @@ mod tests;
 
 use std::sync::LazyLock;
 
+pub(crate) use cells::{ByteVector, Found, Run, SEEKERS, Seeker};
 pub(crate) use item::Item;
 pub(crate) use pairs::key as pair_key;
 pub(crate) use pairs::{KEY_DOUBLING, NO_KEY, PAIR_COLUMNS, PAIR_ROWS, PairSide};
@@ -98,6 +100,7 @@ pub(crate) struct Kernels {
     /// Takes a panel of rows and a panel of queries, both column by column, and a term for each
     /// row and query. Bit r of mask q is clear if `<row, query>` is below the sum of their terms.
     pub panel: PanelFn,
+    pub cells: cells::CellKernels,
 }
 
 /// The kernels for this CPU.
@@ -157,6 +160,16 @@ pub(crate) fn prefetch<T: zerocopy::IntoBytes + zerocopy::Immutable + ?Sized>(va
         at += 64;
     }
     if let Some(last) = bytes.last() {
+        prefetch_start(last);
+    }
+}
+
+/// Starts loading the first and the last of these bytes. The CPU waits until it has found their
+/// pages, but finds several at once, so touch all that is known before prefetching any of it.
+#[inline(always)]
+pub(crate) fn touch(bytes: &[u8]) {
+    if let (Some(first), Some(last)) = (bytes.first(), bytes.last()) {
+        prefetch_start(first);
         prefetch_start(last);
     }
 }

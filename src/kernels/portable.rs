@@ -23,6 +23,7 @@ macro_rules! row_kernels {
 }
 
 pub(super) const KERNELS: Kernels = Kernels {
+    cells: super::cells::portable::KERNELS,
     l2: |a, b, scale| sum_pairs(a, b, |x, y| square(x - scale * y)),
     dot: |a, b| sum_pairs(a, b, |x, y| x * y),
     l2_to_code: |a, code| sum_pairs(a, code, |x, y| square(x - f32::from(y))),

@@ -62,6 +62,14 @@ impl Fetch {
         if self.0 { usize::MAX } else { crate::kernels::prefetch_depth(item_bytes) }
     }
 
+    /// As `ahead`, for values that are in the CPU's cache unless the file is cold.
+    #[inline(always)]
+    pub fn if_cold<T: zerocopy::IntoBytes + zerocopy::Immutable>(self, values: &[T]) {
+        if self.0 {
+            self.ahead(values);
+        }
+    }
+
     /// Starts loading values that will be needed soon, from storage or from memory.
     #[inline(always)]
     pub fn ahead<T: zerocopy::IntoBytes + zerocopy::Immutable>(self, values: &[T]) {
@@ -99,6 +107,10 @@ impl Pager {
         if queries > 16 && bytes > mapping.bytes().len() as u64 {
             self.try_large_reads(mapping);
         }
+    }
+
+    pub fn reads_large(&self) -> bool {
+        self.large_reads.load(Relaxed)
     }
 
     fn try_large_reads(&self, mapping: &Mapping) {

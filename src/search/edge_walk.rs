@@ -2,7 +2,7 @@
 //! leaves the beam, so each step reads one record and nothing else. A node may wait in the beam
 //! under several estimates, which gives it several chances.
 
-use super::walker::Context;
+use super::request::Context;
 use crate::Fault;
 use crate::beam::{Beam, Graph, HashSet, Item, Visited, retain};
 use crate::codes::fill_sign_table;
@@ -15,11 +15,21 @@ const COLD_DEPTH: usize = 4;
 /// Only the best few seeds are ever expanded, and keeping more costs time.
 const KEPT_SEEDS: usize = 6;
 
-#[derive(Default)]
 pub(super) struct EdgeWork {
     rotated: Vec<f32>,
     table: SignTable,
     candidates: Vec<Item>,
+    /// The query's score against the centre of the data.
+    centre_score: f32,
+    /// Recently fetched handles, by hash, so that a record is seldom fetched twice.
+    fetched: [u32; 64],
+}
+
+impl Default for EdgeWork {
+    fn default() -> Self {
+        let (rotated, table, candidates) = Default::default();
+        EdgeWork { rotated, table, candidates, centre_score: 0.0, fetched: [NONE; _] }
+    }
 }
 
 pub(super) struct EdgeWalk<'a> {
@@ -27,39 +37,39 @@ pub(super) struct EdgeWalk<'a> {
     visited: &'a mut HashSet,
     work: &'a mut EdgeWork,
     kernels: &'static Kernels,
-    /// The query's score against the centre of the data.
-    centre_score: f32,
-    /// Recently fetched handles, by hash, so that a record is seldom fetched twice.
-    fetched: [u32; 64],
+    /// Where walks take turns: another's record, to load instead of any of this one's.
+    loading: Option<&'a [u8]>,
 }
 
 impl<'a> EdgeWalk<'a> {
-    pub fn new(context: Context<'a>, visited: &'a mut HashSet, work: &'a mut EdgeWork) -> Self {
-        EdgeWalk {
-            context,
-            visited,
-            work,
-            kernels: kernels::best(),
-            centre_score: 0.0,
-            fetched: [NONE; 64],
-        }
+    #[inline(always)]
+    pub fn new(
+        context: Context<'a>,
+        visited: &'a mut HashSet,
+        work: &'a mut EdgeWork,
+        loading: Option<&'a [u8]>,
+    ) -> Self {
+        EdgeWalk { context, visited, work, kernels: kernels::best(), loading }
+    }
+
+    /// The record that the next step will read, if there is to be one.
+    #[inline(always)]
+    pub fn next_handle(&self, beam: &mut Beam) -> Option<u32> {
+        self.front(beam).filter(|front| front.score() <= beam.limit()).map(Item::node)
     }
 
     /// The bytes of a record, unless they have been asked for already.
     #[inline(always)]
     fn unfetched(&mut self, handle: u32) -> &'a [u8] {
-        let (slot, view) =
-            (&mut self.fetched[handle.wrapping_mul(0x9e37_79b1) as usize >> 26], self.context.view);
-        if std::mem::replace(slot, handle) == handle {
-            &[]
-        } else {
-            view.geometry.hinted(view.edge_codes, handle)
-        }
+        let slot = &mut self.work.fetched[handle.wrapping_mul(0x9e37_79b1) as usize >> 26];
+        self.context.view.hinted((std::mem::replace(slot, handle) != handle).then_some(handle))
     }
 
     #[inline(always)]
     fn fetch(&mut self, handle: u32) {
-        self.context.request.fetch.ahead(self.unfetched(handle));
+        if self.loading.is_none() {
+            self.context.request.fetch.ahead(self.unfetched(handle));
+        }
     }
 
     /// The best of the beam, once the estimates of visited nodes are out of the way.
@@ -77,11 +87,12 @@ impl<'a> EdgeWalk<'a> {
     /// Starts on the record that will probably be next, so that it loads during this step.
     #[inline(always)]
     fn look_ahead(&mut self, beam: &mut Beam) -> Trickle<'a> {
-        match self.front(beam).filter(|front| front.score() <= beam.cutoff()) {
-            Some(front) if !self.context.request.fetch.is_cold() => Trickle::new(
-                self.unfetched(front.node()),
-                self.context.view.geometry.block_bytes * 2 / 3,
-            ),
+        let step = self.context.view.geometry.block_bytes * 2 / 3;
+        match (self.front(beam).filter(|front| front.score() <= beam.cutoff()), self.loading) {
+            (_, Some(other)) => Trickle::new(other, step),
+            (Some(front), _) if !self.context.request.fetch.is_cold() => {
+                Trickle::new(self.unfetched(front.node()), step)
+            }
             _ => {
                 let worth_it =
                     beam.frontier.items().iter().take_while(|item| item.score() <= beam.cutoff());
@@ -104,11 +115,12 @@ impl Graph for EdgeWalk<'_> {
             request.fetch.ahead(entry.blocks);
         }
         self.visited.clear();
-        let EdgeWork { rotated, table, candidates } = &mut *self.work;
+        let EdgeWork { rotated, table, candidates, centre_score, fetched } = &mut *self.work;
+        fetched.fill(NONE);
         rotated.resize(view.rotation.rotated_width(), 0.0);
         view.rotation.apply(rescaled, rotated);
         fill_sign_table(rotated, table);
-        self.centre_score = (self.kernels.dot)(rotated, rotated);
+        *centre_score = (self.kernels.dot)(rotated, rotated);
 
         let bsize = beam.frontier.replace_capacity(beam.frontier.capacity().min(KEPT_SEEDS));
         for blocks in entry.blocks.chunks(view.geometry.block_bytes) {
@@ -116,7 +128,7 @@ impl Graph for EdgeWalk<'_> {
             (self.kernels.scan_edges)(
                 blocks,
                 table,
-                self.centre_score,
+                *centre_score,
                 beam.cutoff(),
                 candidates,
                 &mut Trickle::default(),
@@ -153,17 +165,19 @@ impl Graph for EdgeWalk<'_> {
             beam.accept(&[Item::new(score, handle)]);
         }
 
-        let base = head.anchor_share * score + (1.0 - head.anchor_share) * self.centre_score;
+        let base = head.anchor_share * score + (1.0 - head.anchor_share) * self.work.centre_score;
         let EdgeWork { table, candidates, .. } = &mut *self.work;
         candidates.clear();
         (self.kernels.scan_edges)(blocks, table, base, beam.cutoff(), candidates, &mut upcoming);
         upcoming.finish();
         let tie = beam.useless_tie(score);
-        retain(candidates, |item| !self.visited.contains(item.node()) & (item.score() != tie));
+        let is_visited = self.visited.tester();
+        retain(candidates, move |item| !is_visited(item.node()) & (item.score() != tie));
         // If a neighbour will be next after all, it loads while the queue is put in order.
         let leader = beam.frontier.items().first().copied();
-        if let Some(&best) =
-            candidates.iter().min().filter(|&&best| leader.is_none_or(|leader| best < leader))
+        if self.loading.is_none()
+            && let Some(&best) =
+                candidates.iter().min().filter(|&&best| leader.is_none_or(|leader| best < leader))
         {
             self.fetch(best.node());
         }

@@ -1,7 +1,11 @@
 //! Restricts a search to some rows.
 
+use std::sync::OnceLock;
+
 use crate::Fault;
-use crate::view::View;
+use crate::format::Kind;
+use crate::format::cells::LANES;
+use crate::view::{Cells, View};
 
 /// Rows that a predicate is tried on, to estimate how many it allows.
 const PREDICATE_SAMPLE: usize = 1024;
@@ -10,6 +14,8 @@ enum Rule<'a> {
     Nodes {
         sorted: Vec<u32>,
         bits: Vec<u64>,
+        /// Made by the first scan of cells that needs them.
+        masks: OnceLock<Option<Vec<u16>>>,
     },
     Predicate(Box<dyn Fn(u64) -> bool + Send + Sync + 'a>),
     /// One for each file of a chain. Only those meet a search.
@@ -46,7 +52,11 @@ impl<'a> Filter<'a> {
             bits = vec![0; count.div_ceil(64)];
             sorted.iter().for_each(|&node| bits[node as usize / 64] |= 1 << (node % 64));
         }
-        Filter { allowed: sorted.len(), rule: Rule::Nodes { sorted, bits }, identity }
+        Filter {
+            allowed: sorted.len(),
+            rule: Rule::Nodes { sorted, bits, masks: OnceLock::new() },
+            identity,
+        }
     }
 
     pub(crate) fn from_predicate(
@@ -91,10 +101,32 @@ impl<'a> Filter<'a> {
         }
     }
 
+    /// One that forbids less than a row in 50 seldom forbids any near the query.
+    pub(crate) fn is_narrow(&self, rows: usize) -> bool {
+        rows.saturating_sub(self.allowed) * 50 > rows
+    }
+
+    /// For each block of the cells, a bit for each allowed row, unless only a predicate knows them.
+    pub(super) fn masks(&self, cells: &Cells) -> Result<Option<&[u16]>, Fault> {
+        let Rule::Nodes { sorted, masks, .. } = &self.rule else { return Ok(None) };
+        let masks = masks.get_or_init(|| {
+            let mut masks = vec![0; cells.members.len() / LANES];
+            for &node in sorted {
+                let slot = *cells.places.get(node as usize)? as usize;
+                *masks.get_mut(slot / LANES)? |= 1 << (slot % LANES);
+            }
+            Some(masks)
+        });
+        masks
+            .as_deref()
+            .map(Some)
+            .ok_or_else(|| Fault::new(Kind::CellPlaces, "a slot is out of range"))
+    }
+
     #[inline]
     pub(crate) fn admits(&self, node: u32, id: impl FnOnce() -> u32) -> bool {
         match &self.rule {
-            Rule::Nodes { sorted, bits } => match bits.get(node as usize / 64) {
+            Rule::Nodes { sorted, bits, .. } => match bits.get(node as usize / 64) {
                 Some(word) => word >> (node % 64) & 1 == 1,
                 None => sorted.binary_search(&node).is_ok(),
             },

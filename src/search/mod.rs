@@ -1,13 +1,23 @@
-//! Answers queries on a [`View`](crate::view::View): by a walk on the graph or by an exact scan.
+//! Answers queries on a [`View`](crate::view::View): by a walk on the graph, by a scan of the
+//! nearest cells, or exactly.
 
+mod batch;
+mod cells;
+pub(crate) mod cost;
 mod edge_walk;
 mod exact;
 mod filter;
 mod hit;
 mod node_walk;
+mod request;
+mod rerank;
 mod walker;
 
+pub(crate) use batch::Batch;
+pub(crate) use cells::{CellScan, Reach, Screen};
 pub(crate) use exact::{FEW_QUERIES, Scan, ScanQuery};
 pub use filter::Filter;
 pub(crate) use hit::Hit;
-pub(crate) use walker::{Request, Walker, finalists};
+pub(crate) use request::{Request, Way};
+pub(crate) use rerank::{Ranking, finalists};
+pub(crate) use walker::Walker;

@@ -1,6 +1,6 @@
 //! The walk on a file's CSR lists, scoring node codes or the vectors themselves.
 
-use super::walker::Context;
+use super::request::Context;
 use crate::Fault;
 use crate::beam::{Lists, Scorer};
 use crate::rows::{Row, Rows};

@@ -98,6 +98,8 @@ pub(super) struct Ladder<'a> {
     pub ks: &'a [usize],
     /// The highest recall to confirm.
     pub sought: f64,
+    /// The most queries of each cohort to walk. Fewer make the rungs more cautious.
+    pub most_queries: usize,
 }
 
 impl<'a> Ladder<'a> {
@@ -109,7 +111,7 @@ impl<'a> Ladder<'a> {
     /// all larger k, and stays in descending order.
     pub fn measure(&self, recalls: &[f64], rungs: &mut Vec<Measured>) -> Result<()> {
         let Workload { cohorts, queries, .. } = self.workload;
-        let confirming = queries.len() - selecting(queries.len()).end;
+        let confirming = queries.len().min(self.most_queries) - selecting(queries.len()).end;
         let hardest = cohorts.iter().rfind(|cohort| cohort.population != Population::Stored);
         let Some(hardest) = hardest.filter(|_| confirming > 0) else { return Ok(()) };
         let Selection { bsize, step, ceiling } = select(self.workload, hardest, self.largest_k())?;
@@ -151,7 +153,7 @@ impl<'a> Ladder<'a> {
         let costed = selecting.end * if is_cheap { MORE_COSTED } else { 1 };
         let mut costs = selection::traces(
             (workload, ordinary),
-            0..costed.min(ordinary.len()),
+            0..costed.min(ordinary.len()).min(self.most_queries / 2),
             ks,
             bsize,
             false,
@@ -168,7 +170,7 @@ impl<'a> Ladder<'a> {
             if is_skipped {
                 return Ok(None);
             }
-            let queries = selecting.end..cohort.len();
+            let queries = selecting.end..cohort.len().min(self.most_queries);
             let mut traces = selection::traces((workload, cohort), queries, ks, bsize, true);
             let is_enough = |it: &Climbed| it.assuring(cohort, top).is_some();
             let curves = climb(&mut traces, rules.clone(), budget(cohort), is_enough)?;

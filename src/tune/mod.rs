@@ -1,5 +1,6 @@
-//! Finds the settings of the beam search, and says how each request is served by them.
+//! Finds the settings of the walk and of the cell scan, and says how each request is served by them.
 
+mod cells;
 mod climb;
 mod confidence;
 mod curve;

@@ -79,6 +79,15 @@ pub(super) fn is_within_reach(workload: &Workload, cohort: &Cohort, k: usize) ->
     Ok(widest.reaching(SELECTED_RECALL).is_some())
 }
 
+/// Whether ordinary queries reach the selected recall within these visits.
+pub(super) fn is_reached_within(workload: &Workload, k: usize, visits: f64) -> Result<bool> {
+    let of = (workload, &workload.cohorts[0]);
+    let is_late = |it: &Climbed| it.curve.visits(it.last) > visits;
+    let tried =
+        pilot(of, (k, 4 * k.clamp(16, WIDEST / 4), UNIT_STEP), (f64::INFINITY, false), is_late)?;
+    Ok(tried.reaching(SELECTED_RECALL).is_some_and(|step| tried.curve.visits(step) <= visits))
+}
+
 /// The cheapest bsize for a cohort.
 pub(super) fn select(workload: &Workload, cohort: &Cohort, k: usize) -> Result<Selection> {
     let (of, budget) = ((workload, cohort), budget(workload, cohort, k) as f64);

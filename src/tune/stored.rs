@@ -4,7 +4,9 @@ use zerocopy::{FromBytes, FromZeros, IntoBytes};
 
 use super::Goal;
 use crate::beam::{Ramp, Rise, Setting};
-use crate::format::{RampRecord, RampsHead, RungRecord, TuningHead, cast};
+use crate::format::cells::CellRung;
+use crate::format::{Kind, RampRecord, RampsHead, RungRecord, TuningHead, cast};
+use crate::search::{Reach, Way};
 
 /// The queries that a file's settings were measured on. Its recall holds for queries like them.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
@@ -39,6 +41,8 @@ pub(crate) struct Tuning {
     pub rungs: Vec<RungRecord>,
     /// With a record for each rung. Files of the first release and of the paper's preset have none.
     pub ramps: Option<(RampsHead, Vec<RampRecord>)>,
+    /// In the same order, for the cell scan.
+    pub cell_rungs: Vec<CellRung>,
 }
 
 /// A rung, and its ramp if it has one.
@@ -62,34 +66,41 @@ impl Step<'_> {
     }
 }
 
-/// How a request is walked.
+/// How a request is searched.
 #[derive(Clone, Copy)]
 pub(crate) struct Served {
     /// The number of results to search for, which may be more than were asked for.
     pub k: usize,
-    pub setting: Setting,
+    pub way: Way,
     pub expected_visits: f64,
     pub extrapolated: bool,
 }
 
 impl Tuning {
     /// The sections must have passed the checks of `Layout`.
-    pub fn from_bytes(ladder: &[u8], ramps: &[u8]) -> Tuning {
+    pub fn from_sections<'a>(section: impl Fn(Kind) -> &'a [u8]) -> Tuning {
+        let (ladder, ramps) = (section(Kind::Tuning), section(Kind::Ramps));
+        let cell_rungs = CellRung::current(section(Kind::CellLadder), ladder).to_vec();
         let (head, rungs) =
             TuningHead::read_from_prefix(ladder).unwrap_or((TuningHead::new_zeroed(), &[]));
         let ramps =
             RampsHead::current(ramps, ladder).map(|(head, rest)| (head, cast(rest).to_vec()));
-        Tuning { head, rungs: cast(rungs).to_vec(), ramps }
+        Tuning { head, rungs: cast(rungs).to_vec(), ramps, cell_rungs }
     }
 
-    /// The tuning section, and the ramps section if there is one.
-    pub fn to_bytes(&self) -> (Vec<u8>, Option<Vec<u8>>) {
+    pub const KINDS: [Kind; 3] = [Kind::Tuning, Kind::Ramps, Kind::CellLadder];
+
+    /// The sections that it has.
+    pub fn to_sections(&self) -> impl Iterator<Item = (Kind, Vec<u8>)> {
         let ladder = [self.head.as_bytes(), self.rungs.as_bytes()].concat();
         let ramps = self.ramps.as_ref().map(|(head, records)| {
             let head = RampsHead { ladder_crc: crc32fast::hash(&ladder), ..*head };
             [head.as_bytes(), records.as_bytes()].concat()
         });
-        (ladder, ramps)
+        let cells =
+            (!self.cell_rungs.is_empty()).then(|| CellRung::section(&self.cell_rungs, &ladder));
+        let all = Tuning::KINDS.into_iter().zip([Some(ladder), ramps, cells]);
+        all.filter_map(|(kind, bytes)| Some((kind, bytes?)))
     }
 
     /// How many sizes of group the promise was measured for.
@@ -133,8 +144,55 @@ impl Tuning {
         Some(self.step(at))
     }
 
-    /// `None` if only an exact scan can be trusted with the request.
+    /// By the cheaper plan. `None` if only an exact scan can be trusted with the request.
     pub fn serve(&self, k: usize, recall: Option<f64>) -> Option<Served> {
+        match self.scan(k, recall) {
+            Some((scan, true)) => Some(scan),
+            scan => self.walk(k, recall).or(scan.map(|(scan, _)| scan)),
+        }
+    }
+
+    /// The place of the cell rung for a request, which is found as the walk's is.
+    fn cell_place(&self, k: usize, recall: Option<f64>) -> Option<usize> {
+        let recall = recall.or((self.head.chosen.bsize == 0).then_some(self.head.default_recall))?;
+        let (rungs, k) = (&self.cell_rungs, k.min(self.cell_rungs.last()?.k as usize));
+        let start = rungs.partition_point(|rung| (rung.k as usize, rung.recall) < (k, recall));
+        (start..rungs.len()).find(|&at| rungs[at].recall >= recall)
+    }
+
+    /// The cell rung that serves a request, if one does.
+    pub fn cell_rung(&self, k: usize, recall: Option<f64>) -> Option<&CellRung> {
+        let rung = &self.cell_rungs[self.cell_place(k, recall)?];
+        (rung.is_preferred == 1 || self.rung(k, recall).is_none()).then_some(rung)
+    }
+
+    /// By a scan of cells, and whether that is cheaper than the walk.
+    pub fn scan(&self, k: usize, recall: Option<f64>) -> Option<(Served, bool)> {
+        let at = self.cell_place(k, recall)?;
+        let (rung, mut searched) = (&self.cell_rungs[at], k);
+        let mut gap = rung.gap;
+        if k < rung.k as usize {
+            // Between two close rungs, the more generous of each.
+            let smaller = self.cell_rungs[..at].iter().rfind(|it| it.k < rung.k);
+            let below = smaller.and_then(|it| self.cell_place(it.k as usize, recall));
+            match below.map(|at| &self.cell_rungs[at]).filter(|it| (it.k as usize) < k) {
+                Some(below) => gap = gap.max(below.gap),
+                None => searched = rung.k as usize,
+            }
+        }
+        let growth = (k as f64 / f64::from(rung.k)).max(1.0);
+        let [anchor_rows, depth] =
+            [rung.anchor_rows, rung.depth].map(|it| (f64::from(it) * growth).ceil() as usize);
+        let way = Way::Cells(Reach { anchor_rows, gap, depth, max_visits: usize::MAX });
+        let expected_visits = f64::from(rung.visits) * growth;
+        Some((
+            Served { k: searched, way, expected_visits, extrapolated: growth > 1.0 },
+            rung.is_preferred == 1,
+        ))
+    }
+
+    /// By a walk.
+    pub fn walk(&self, k: usize, recall: Option<f64>) -> Option<Served> {
         let step = self.rung(k, recall)?;
         let (rung, mut deltas) = (step.rung, step.deltas());
         let (mut searched, mut bsize, mut max_visits) = (k, rung.bsize, rung.max_visits);
@@ -171,6 +229,6 @@ impl Tuning {
             ramp: Ramp(std::array::from_fn(rise)),
         };
         let expected_visits = f64::from(step.visits()) * growth;
-        Some(Served { k: searched, setting, expected_visits, extrapolated })
+        Some(Served { k: searched, way: Way::Walk(setting), expected_visits, extrapolated })
     }
 }

@@ -133,10 +133,10 @@ impl Tracer {
             last_score: f32::INFINITY,
         };
 
-        let request = workload.request((cohort, at), largest, setting, &mut self.hidden);
+        let request = workload.request((cohort, at), largest, &mut self.hidden);
         let mut is_left = false;
         self.walker.beam.log = Some(Vec::new());
-        self.walker.walk(view, query, &request, |beam, next| {
+        self.walker.walk((view, query, &request), setting, |beam, next| {
             is_left = follower.step(beam, next) && beam.pushes > walked.unwrap_or(0) as usize;
             !is_left
         })?;

@@ -2,19 +2,23 @@
 
 use zerocopy::FromZeros;
 
-use super::ladder::{ALWAYS_SOUGHT, Ladder, RECALLS};
-use super::selection::is_within_reach;
+use super::ladder::{ALWAYS_SOUGHT, Ladder, Measured, RECALLS};
+use super::selection::{SELECTED_RECALL, is_within_reach};
 use super::shape::Shape;
-use super::{Fitness, Goal, Population, TunedOn, Tuning, Workload, confidence, optimize};
+use super::{Fitness, Goal, Population, TunedOn, Tuning, Workload, cells, confidence, optimize};
+use crate::format::cells::CellRung;
 use crate::format::{RampsHead, RungRecord, TuningHead};
 use crate::names::position;
-
+use crate::search::Way;
+use crate::search::cost::walk_cycles;
 use crate::{Error, Result};
 
 /// Every ladder has these, and the user's k. One k is so near the next that one more neighbour
 /// costs little more. Those of a band share a bsize, so no k lies between two bands.
 const BANDS: [&[usize]; 3] =
     [&[1, 2, 3, 4, 5, 6, 7, 8, 9, 10], &[11, 13, 16, 20, 25, 32], &[33, 40, 50, 64, 80, 100]];
+const SKETCHED_KS: [usize; 2] = [10, 100];
+const SKETCHING_QUERIES: usize = 512;
 /// One probe in this many takes no part in tuning, so that the promise can be tested on it.
 const SPARE_SHARE: usize = 5;
 /// The recalls of the paper's tables.
@@ -88,7 +92,7 @@ impl Target {
         let mut head = TuningHead::new_zeroed();
         head.goal = 1 + position(&Goal::BY_NUMBER, self.goal);
         (head.default_k, head.default_recall) = (self.k as u32, self.recall);
-        let mut tuning = Tuning { head, rungs: Vec::new(), ramps: None };
+        let mut tuning = Tuning { head, rungs: Vec::new(), ramps: None, cell_rungs: Vec::new() };
         if view.count < MIN_ROWS {
             return Ok(tuning);
         }
@@ -115,7 +119,7 @@ impl Target {
         if self.goal != Goal::MinRecall {
             head.chosen = own.optimize(&workload, seed)?;
         }
-        if self.recall < 1.0 && tuning.rung(self.k, None).is_none() {
+        if self.recall < 1.0 && tuning.serve(self.k, None).is_none() {
             monitor.warn(&format!(
                 "{} tuning queries could not confirm recall {} at k = {} on the graph, so such searches will be exact scans",
                 tuning.head.query_count, self.recall, self.k
@@ -158,16 +162,51 @@ impl Target {
         let mut rungs = Vec::new();
         let (shape, recalls) = (&Shape::new(workload), self.recalls(&RECALLS));
         let sought = if self.recall < 1.0 { self.recall.max(ALWAYS_SOUGHT) } else { ALWAYS_SOUGHT };
+        let scans = cells::measure(workload, &bands, &recalls, sought)?;
+        let mut scanned_ks = Vec::<usize>::new();
         for (done, ks) in bands.iter().rev().enumerate() {
             workload.monitor.progress(STAGE, 1 + done, 1 + bands.len())?;
             workload.hide_groups(ks[ks.len() - 1]);
-            Ladder { workload, shape, ks, sought }.measure(&recalls, &mut rungs)?;
+            let ladder = Ladder { workload, shape, ks, sought, most_queries: usize::MAX };
+            if cells::outrun_the_walk(workload, &scans, ks, sought)? {
+                scanned_ks.extend(ks);
+                self.sketch(ladder, &recalls, &mut rungs)?;
+            } else {
+                ladder.measure(&recalls, &mut rungs)?;
+            }
         }
         let knots = shape.knots.0.map(|rise| [rise.start, rise.end]);
         let head = RampsHead { ladder_crc: 0, group_sizes, knots };
         tuning.rungs = rungs.iter().rev().map(|rung| rung.fixed).collect();
         tuning.ramps = Some((head, rungs.iter().rev().map(|rung| rung.ramped).collect()));
+        let weighed = scans.iter().map(|scan| {
+            let walk = tuning.walk(scan.rung.k as usize, Some(scan.rung.recall));
+            let cycles = walk
+                .map_or(f64::INFINITY, |it| walk_cycles(workload.view, it.k, it.expected_visits));
+            CellRung {
+                is_preferred: (scan.cycles < cycles
+                    || scanned_ks.contains(&(scan.rung.k as usize)))
+                .into(),
+                ..scan.rung
+            }
+        });
+        tuning.cell_rungs = weighed.collect();
         Ok(())
+    }
+
+    /// Measures only a few rungs of a band that scans serve. They are for readers that know no cells.
+    fn sketch(&self, ladder: Ladder, recalls: &[f64], rungs: &mut Vec<Measured>) -> Result<()> {
+        let is_kept = |k: &usize| SKETCHED_KS.contains(k) || *k == self.k;
+        let ks = &Vec::from_iter(ladder.ks.iter().copied().filter(is_kept));
+        let is_usual = self.recall <= SELECTED_RECALL || self.recall == 1.0;
+        match (ks.is_empty(), is_usual) {
+            (true, _) => Ok(()),
+            (_, true) => {
+                Ladder { ks, sought: SELECTED_RECALL, most_queries: SKETCHING_QUERIES, ..ladder }
+                    .measure(recalls, rungs)
+            }
+            _ => Ladder { ks, ..ladder }.measure(recalls, rungs),
+        }
     }
 
     /// Drops the cohorts of new groups that no walk serves, and counts the others. Keeping one would
@@ -210,7 +249,12 @@ impl Target {
         let fitness = Fitness::new(self.goal, self.recall, workload.view.count);
         let stops_early = workload.kind != TunedOn::IndexedRows;
         let measure = |setting| {
-            workload.measure(&workload.cohorts[0], queries.clone(), (self.k, self.k), setting)
+            workload.measure(
+                &workload.cohorts[0],
+                queries.clone(),
+                (self.k, self.k),
+                Way::Walk(setting),
+            )
         };
         let (setting, outcome) = optimize(fitness, stops_early, seed, measure)?;
         Ok(RungRecord {

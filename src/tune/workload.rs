@@ -8,9 +8,8 @@ use rustc_hash::FxHashMap;
 use super::groups::{self, Group, Groups};
 use super::truth::true_neighbours;
 use super::{Outcome, TunedOn};
-use crate::beam::Setting;
 use crate::format::{Kind, NONE};
-use crate::search::{Hit, Request, ScanQuery, Walker};
+use crate::search::{Hit, Request, ScanQuery, Walker, Way};
 use crate::view::View;
 use crate::{Metric, Monitor, Result};
 
@@ -23,7 +22,7 @@ const VARIED_PROBES: usize = 1152;
 const STORED_PROBES: usize = 384;
 const ENOUGH_PROBES: usize = 256;
 /// Those are fewer than the ordinary ones, so their bound may be this far below their goal.
-const STAND_IN_SLACK: f64 = 0.01;
+pub(super) const STAND_IN_SLACK: f64 = 0.01;
 /// Bounds the memory that their long lists of neighbours take.
 const PROBES_PER_PASS: usize = 384;
 
@@ -38,6 +37,7 @@ pub(crate) enum Population {
 }
 
 /// The first queries of a workload, posed in one way.
+#[derive(Clone)]
 pub(crate) struct Cohort {
     pub population: Population,
     /// For each query, its group.
@@ -218,6 +218,10 @@ impl<'a> Workload<'a> {
         &self.nearest[at][cohort.hidden[at]..]
     }
 
+    pub fn hidden(&self, cohort: &Cohort, at: usize) -> &[Hit] {
+        &self.nearest[at][..cohort.hidden[at]]
+    }
+
     /// A row counts as a hit if it is no farther than this, so ties count.
     pub fn hit_limit(&self, cohort: &Cohort, at: usize, k: usize) -> f32 {
         self.truth(cohort, at).get(k - 1).map_or(f32::INFINITY, |hit| hit.distance)
@@ -238,15 +242,14 @@ impl<'a> Workload<'a> {
         &self,
         (cohort, at): (&Cohort, usize),
         k: usize,
-        setting: Setting,
         hidden: &'r mut Vec<u32>,
     ) -> Request<'r> {
         hidden.clear();
-        hidden.extend(self.nearest[at][..cohort.hidden[at]].iter().map(|hit| hit.node));
+        hidden.extend(self.hidden(cohort, at).iter().map(|hit| hit.node));
         hidden.sort_unstable();
         // The others do without, so that they also measure readers that know no fingerprints.
         let seeks_twin = cohort.population == Population::Stored;
-        Request { hidden, seeks_twin, ..Request::new(k, setting) }
+        Request { hidden, seeks_twin, ..Request::new(k) }
     }
 
     /// Runs some of the queries for real, and keeps the first `k` of `searched` results.
@@ -255,16 +258,17 @@ impl<'a> Workload<'a> {
         cohort: &Cohort,
         queries: Range<usize>,
         (k, searched): (usize, usize),
-        setting: Setting,
+        way: Way,
     ) -> Result<Outcome> {
         let search = |(walker, point, hidden): &mut (Walker, Vec<f32>, Vec<u32>), at: usize| {
             self.monitor.check()?;
             let query = self.view.space.query(self.queries[at].values, point);
-            let request = self.request((cohort, at), searched, setting, hidden);
-            let visits = walker.search(self.view, &query, &request)?;
+            let request = self.request((cohort, at), searched, hidden);
+            walker.search((self.view, &query, &request), way)?;
             let limit = self.hit_limit(cohort, at, k);
-            let hits = walker.hits.iter().take(k).filter(|hit| hit.distance <= limit).count();
-            Ok(Outcome::of_query(hits, k, visits, walker.beam.radius()))
+            let hits =
+                walker.ranking.hits.iter().take(k).filter(|hit| hit.distance <= limit).count();
+            Ok(Outcome::of_query(hits, k, walker.ranking.visits, walker.beam.radius()))
         };
         let outcomes = queries.into_par_iter().with_min_len(8).map_init(Default::default, search);
         Ok(Outcome::mean(&outcomes.collect::<Result<Vec<_>>>()?))

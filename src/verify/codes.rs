@@ -61,8 +61,7 @@ impl<'a> Buffers<'a> {
     }
 
     fn load_point(&mut self, view: &View, node: u32) {
-        view.space.row_point(view.row(node), &mut self.point);
-        view.quantizer.rescale(&mut self.point);
+        view.coded_point(node, &mut self.point);
     }
 
     fn check_code(

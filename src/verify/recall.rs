@@ -69,9 +69,7 @@ impl Index {
                 workload.hide_groups(k);
                 let recall = |cohort: &Cohort| {
                     let ks = (k, served.k.min(view.count));
-                    workload
-                        .measure(cohort, 0..cohort.len(), ks, served.setting)
-                        .map(|it| it.recall)
+                    workload.measure(cohort, 0..cohort.len(), ks, served.way).map(|it| it.recall)
                 };
                 check.measured = recall(&workload.cohorts[0])?;
                 check.passed = could_reach(target, check.measured, count);

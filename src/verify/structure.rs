@@ -4,7 +4,7 @@ use std::ops::Range;
 
 use rayon::prelude::*;
 
-use super::{MAX_FAULTS, codes, fingerprints, patch};
+use super::{MAX_FAULTS, cells, codes, fingerprints, patch};
 use crate::format::Kind;
 use crate::graph::Reach;
 use crate::space::{first_not_finite, precise_norm};
@@ -78,6 +78,7 @@ pub(super) fn check(index: &Index, monitor: &Monitor) -> Result<Vec<Fault>> {
         (keys, false),
         (patch::check, false),
         (codes::check, true),
+        (cells::check, true),
         (fingerprints::check, true),
         (reach, true),
     ];

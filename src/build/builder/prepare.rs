@@ -71,7 +71,8 @@ impl<'a> Builder<'a> {
 
         let is_reusable = |old: &Index| {
             let made_alike = |recipe: Recipe| {
-                Recipe { codes: settings.recipe.codes, ..recipe } == settings.recipe
+                let Recipe { codes, spares_edges, .. } = settings.recipe;
+                Recipe { codes, spares_edges, ..recipe } == settings.recipe
             };
             old.metric() == settings.metric && old.recipe().is_some_and(made_alike)
         };
@@ -155,7 +156,7 @@ impl<'a> Builder<'a> {
             paper: paper.into(),
             codes: codes.number(),
             degree: 0,
-            reserved: 0,
+            spares_edges: (!paper && dim > Recipe::WIDE_DIM).into(),
         };
         let base = old
             .and_then(Index::recipe)
@@ -165,6 +166,7 @@ impl<'a> Builder<'a> {
             seed: self.seed.unwrap_or(base.seed),
             log_base: self.log_base.unwrap_or(base.log_base),
             codes: self.codes.map_or(base.codes, Codes::number),
+            spares_edges: self.codes.map_or(base.spares_edges, |_| 0),
             ..base
         };
         if !recipe.is_valid() {

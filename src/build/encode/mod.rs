@@ -1,22 +1,38 @@
 //! Makes the sections that speed a search up, from a file's own vectors and graph.
 
+mod cells;
 mod edge_codes;
 mod fingerprints;
+mod outliers;
 
+pub(super) use cells::could_have_cells;
+use cells::{Projection, write_cells};
 use edge_codes::write_edge_codes;
 pub(super) use fingerprints::write_fingerprints;
+use outliers::write_outliers;
 use zerocopy::IntoBytes;
 
 use super::resources::Resources;
 use super::settings::Settings;
 use super::take_in::Survey;
 use crate::codes::Quantizer;
-use crate::format::{Kind, QuantizerHead};
+use crate::format::{Kind, QuantizerHead, Recipe};
+use crate::graph::DEGREES;
 use crate::os::Access;
 use crate::write::Writer;
-use crate::{Codes, Result};
+use crate::{Codes, Monitor, Result};
 
-/// Adds the codes that the search walks on, if the file is to have any.
+/// From this size on a walk on node codes waits for memory or for the disk at every score. Such a
+/// file gets cells, and the shortest lists to make room for them.
+pub(super) const MANY_ROWS: usize = 4_000_000;
+
+/// Whether a file with codes is to have cells. The recipe must have the degree that was chosen.
+fn wants_cells(recipe: &Recipe, rows: usize) -> bool {
+    let has_room = rows >= MANY_ROWS && recipe.degree as usize == DEGREES[0];
+    recipe.paper == 0 && (recipe.codes == Codes::Edge.number() || has_room)
+}
+
+/// Adds the codes that searches go by, if the file is to have any.
 pub(super) fn write_codes(
     writer: &mut Writer,
     seeds: &[u32],
@@ -24,33 +40,60 @@ pub(super) fn write_codes(
     survey: &Survey,
     resources: Resources,
 ) -> Result<()> {
-    let preview = writer.preview()?;
-    let view = preview.view(Access::InOrder);
-    let handle_shift = match survey.codes(settings.wanted_codes(), view.count) {
-        Codes::None => return Ok(()),
-        Codes::Node if settings.rows_are_codes() => {
-            let origins = vec![0.0; survey.space.width];
-            return write_quantizer(
-                writer,
-                Quantizer { origins: &origins, step: 1.0, lossless: true },
-                0,
-            );
-        }
-        Codes::Node => {
-            let row = |node| view.row(node as u32);
-            writer.stream(Kind::NodeCodes, |writer| {
-                survey.store_points(view.count, row, resources.monitor, |codes| writer.write(codes))
-            })?;
-            0
-        }
-        Codes::Edge => {
-            let (rotation, shift) =
-                write_edge_codes(writer, &view, seeds, survey, settings.recipe.seed, resources)?;
-            writer.section(Kind::Rotation, rotation.as_slice())?;
-            shift
-        }
+    let (preview, recipe, monitor) = (writer.preview()?, &settings.recipe, resources.monitor);
+    let mut view = preview.view(Access::InOrder);
+    let mut codes = survey.codes(settings.wanted_codes(), view.count);
+    if codes == Codes::None {
+        return Ok(());
+    }
+    let origins = vec![0.0; survey.space.width];
+    let of_rows = Quantizer { origins: &origins, step: 1.0, lossless: true };
+    let quantizer_for = |codes| match codes == Codes::Node && settings.rows_are_codes() {
+        true => of_rows,
+        false => survey.quantizer(),
     };
-    write_quantizer(writer, survey.quantizer(), handle_shift)
+    let with_cells =
+        if codes == Codes::Edge && settings.spares_edges(view.count) { Codes::Node } else { codes };
+    (view.space, view.quantizer) = (survey.space, quantizer_for(with_cells));
+    let projection = match wants_cells(recipe, view.count) {
+        true => Projection::fit(&view, recipe.seed, monitor)?,
+        false => None,
+    };
+    if projection.is_some() {
+        codes = with_cells;
+    }
+
+    let mut handle_shift = 0;
+    if codes == Codes::Edge {
+        let (rotation, shift) =
+            write_edge_codes(writer, &view, seeds, survey, recipe.seed, resources)?;
+        writer.section(Kind::Rotation, rotation.as_slice())?;
+        handle_shift = shift;
+    } else if !settings.rows_are_codes() {
+        let row = |node| view.row(node as u32);
+        writer.stream(Kind::NodeCodes, |writer| {
+            survey.store_points(view.count, row, monitor, |codes| writer.write(codes))
+        })?;
+    }
+    write_quantizer(writer, quantizer_for(codes), handle_shift)?;
+    view.quantizer = quantizer_for(codes);
+    write_outliers(writer, &view, monitor)?;
+    projection.map_or(Ok(()), |projection| write_cells(writer, &projection, monitor))
+}
+
+/// Gives a file of an earlier release the cells that a new build would have.
+pub(super) fn add_missing_cells(
+    writer: &mut Writer,
+    recipe: &Recipe,
+    monitor: &Monitor,
+) -> Result<()> {
+    let preview = writer.preview()?;
+    let view = preview.view(Access::Scattered);
+    if view.has(Kind::CellShape) || view.codes == Codes::None || !wants_cells(recipe, view.count) {
+        return Ok(());
+    }
+    let projection = Projection::fit(&view, recipe.seed, monitor)?;
+    projection.map_or(Ok(()), |projection| write_cells(writer, &projection, monitor))
 }
 
 fn write_quantizer(writer: &mut Writer, quantizer: Quantizer, handle_shift: u32) -> Result<()> {

@@ -6,10 +6,12 @@ use rayon::prelude::*;
 use rustc_hash::FxHashMap;
 
 use super::csr::Csr;
+use crate::build::encode::could_have_cells;
 use crate::build::link::long_rows::link_long_rows;
 use crate::build::resources::Resources;
 use crate::build::settings::Settings;
 use crate::build::take_in::Survey;
+use crate::format::cells::{LANES, block_bytes};
 use crate::format::edges::{BLOCK_EDGES, Geometry};
 use crate::graph::{
     DEGREES, Parents, Points, Polisher, Role, WorkModel, adopt, choose_degree, disjoint_sample,
@@ -26,6 +28,9 @@ const EDGE_SEEDS: std::ops::RangeInclusive<usize> = 64..=1024;
 const SEED_CHOICE: usize = 64;
 /// Waiting for memory once costs as much as reading this many bytes.
 const LATENCY_BYTES: usize = 640;
+/// A walk that reads this share of the bytes of all cell codes takes as long as scanning a tenth of
+/// them, which is enough on any data but the hardest, where a walk is no better.
+const OUTRUN_SHARE: f64 = 0.013;
 
 pub(crate) struct FinalGraph {
     lists: Csr,
@@ -36,15 +41,23 @@ pub(crate) struct FinalGraph {
     pub degree: u32,
 }
 
-fn work_model(codes: Codes, store: Store, width: usize) -> WorkModel {
+fn work_model(codes: Codes, store: Store, (rows, width): (usize, usize)) -> WorkModel {
     let geometry = Geometry::new(width, 0);
-    let scored =
-        |bytes: usize| WorkModel { per_step: LATENCY_BYTES, per_link: 16, per_visit: bytes + 128 };
+    let scored = |bytes: usize| WorkModel {
+        per_step: LATENCY_BYTES,
+        per_link: 16,
+        per_visit: bytes + 128,
+        outrun_at: f64::INFINITY,
+    };
     match codes {
         Codes::Edge => WorkModel {
             per_step: LATENCY_BYTES + geometry.blocks_at,
             per_link: geometry.block_bytes / BLOCK_EDGES + 16,
             per_visit: 0,
+            outrun_at: match could_have_cells(rows, width) {
+                true => (rows * block_bytes(width) / LANES) as f64 * OUTRUN_SHARE,
+                false => f64::INFINITY,
+            },
         },
         Codes::Node => scored(width),
         Codes::None => scored(store.size() * width),
@@ -87,10 +100,11 @@ impl FinalGraph {
         resources.monitor.progress("choosing the degree", 0, 1)?;
         let (starts, model) = (
             &early[..early.len().min(wanted_seeds)],
-            work_model(codes, settings.store, points.kind.width),
+            work_model(codes, settings.store, (count, points.kind.width)),
         );
         let degree = match settings.is_paper() {
             true => None,
+            false if settings.has_lean_graph(count, survey) => Some(DEGREES[0]),
             false => Some(choose_degree(
                 points,
                 roles,

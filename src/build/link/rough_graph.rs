@@ -6,7 +6,7 @@ use crate::Result;
 use crate::build::resources::{Resources, Table};
 use crate::build::settings::Settings;
 use crate::build::take_in::{Dataset, Survey};
-use crate::graph::{Construction, Draw, Links, Points, Role, Roles};
+use crate::graph::{Construction, Draw, Links, Points, Role, Roles, Rules};
 
 pub(crate) struct RoughGraph {
     /// The row of each node.
@@ -43,8 +43,10 @@ impl RoughGraph {
         drop(turns);
 
         let points = Points::new(survey.point_kind(), &self.points);
+        let rules =
+            Rules { is_lean: settings.has_lean_graph(dataset.len(), survey), ..settings.rules() };
         let mut construction =
-            Construction::new(points, roles, settings.rules(), std::mem::take(&mut self.lists));
+            Construction::new(points, roles, rules, std::mem::take(&mut self.lists));
         construction.link_all(&nodes, present, stage, resources.monitor)?;
         self.lists = construction.lists;
         for &(node, copy) in &self.roles.chains {

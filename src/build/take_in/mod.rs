@@ -5,6 +5,7 @@ mod input_block;
 mod narrowing;
 #[cfg(feature = "formats")]
 pub(super) mod pipe_relay;
+mod ranges;
 mod read_inputs;
 mod replacing;
 mod survey;

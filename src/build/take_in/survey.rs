@@ -6,11 +6,12 @@ use rayon::prelude::*;
 use crate::build::resources::{Resources, Table, in_order};
 use crate::build::settings::Settings;
 use crate::build::take_in::Dataset;
+use crate::build::take_in::ranges::{Ranges, span_of};
 use crate::codes::Quantizer;
 use crate::format::edges;
 use crate::graph::PointKind;
 use crate::os::Access;
-use crate::rows::{Row, Rows};
+use crate::rows::Row;
 use crate::search::{Scan, ScanQuery};
 use crate::space::{Space, precise_norm};
 use crate::{Codes, Metric, Monitor, Result, Store, kernels};
@@ -83,7 +84,7 @@ impl Survey {
     #[inline]
     pub fn rescaled_point(&self, row: Row, point: &mut [f32]) {
         self.space.row_point(row, point);
-        self.quantizer().rescale(point);
+        self.quantizer().rescale_row(point);
     }
 
     /// Whether rows of this type are byte for byte their points.
@@ -129,32 +130,8 @@ impl Survey {
             (self.origins, self.lossless) = (vec![0.0; width], true);
             return Ok(());
         }
-        let empty = || (vec![f32::INFINITY; width], vec![f32::NEG_INFINITY; width], true);
-        let widen = |low: &mut [f32], high: &mut [f32], lows: &[f32], highs: &[f32]| {
-            low.iter_mut()
-                .zip(lows)
-                .for_each(|(low, &value)| *low = if value < *low { value } else { *low });
-            high.iter_mut()
-                .zip(highs)
-                .for_each(|(high, &value)| *high = if value > *high { value } else { *high });
-        };
-        let ranges = dataset.rows().batches().par_bridge().map(|rows: Rows| {
-            let ((mut low, mut high, mut whole), mut point) = (empty(), vec![0.0; width]);
-            for row in rows.iter() {
-                space.row_point(row, &mut point);
-                widen(&mut low, &mut high, &point, &point);
-                whole = whole
-                    && point.iter().fold(true, |all, &value| {
-                        all & (value + 12_582_912.0 - 12_582_912.0 == value)
-                    });
-            }
-            monitor.check().map(|()| (low, high, whole))
-        });
-        let (low, high, whole) = ranges.try_reduce(empty, |mut all, part| {
-            widen(&mut all.0, &mut all.1, &part.0, &part.1);
-            Ok((all.0, all.1, all.2 && part.2))
-        })?;
-        let span = low.iter().zip(&high).map(|(low, high)| high - low).fold(0.0, f32::max);
+        let Ranges { low, high, whole, .. } = Ranges::of_most(dataset, space, monitor)?;
+        let span = span_of(&low, &high);
         let whole = whole && space.metric == Metric::L2;
         self.lossless =
             whole && low.iter().all(|&low| low >= 0.0) && high.iter().all(|&high| high <= 255.0);

@@ -2,10 +2,11 @@
 
 use std::path::Path;
 
+use crate::build::encode::add_missing_cells;
 use crate::build::write::{Report, tune_and_commit};
 use crate::format::Kind;
 use crate::os::threads;
-use crate::tune::{MAX_USER_QUERIES, Target};
+use crate::tune::{MAX_USER_QUERIES, Target, Tuning};
 use crate::write::{Turn, Writer};
 use crate::{Error, Goal, Index, Monitor, Result, TunedOn};
 
@@ -139,7 +140,8 @@ impl<'a> Tuner<'a> {
             let bytes = index.storage.sequential_bytes();
             for entry in index.layout.entries() {
                 match entry.kind() {
-                    Some(Kind::Tuning | Kind::Ramps | Kind::KeptQueries | Kind::Checksums) => {}
+                    Some(Kind::KeptQueries | Kind::Checksums) => {}
+                    Some(kind) if Tuning::KINDS.contains(&kind) => {}
                     _ => writer.stream(*entry, |writer| {
                         (entry.range().step_by(16 << 20)).try_for_each(|start| {
                             monitor.progress("copying", start, bytes.len())?;
@@ -152,6 +154,9 @@ impl<'a> Tuner<'a> {
                 writer.section(Kind::KeptQueries, queries.as_slice())?;
             }
             let seed = index.recipe().map_or(0, |recipe| recipe.seed);
+            if let Some(recipe) = index.recipe() {
+                add_missing_cells(&mut writer, &recipe, monitor)?;
+            }
             tune_and_commit(writer, target, self.queries.map(|(values, _)| values), seed, monitor)
         })
     }

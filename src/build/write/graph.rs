@@ -49,7 +49,7 @@ pub(crate) fn finish(
         writer.section(Kind::Probes, probes.as_slice())?;
     }
 
-    write_codes(&mut writer, &seeds, settings, survey, resources)?;
+    write_codes(&mut writer, &seeds, &Settings { recipe, ..*settings }, survey, resources)?;
     writer.section(Kind::Seeds, seeds.as_slice())?;
     writer.section(Kind::Recipe, &recipe)?;
     tune_and_commit(writer, settings.target, queries, recipe.seed, resources.monitor)

@@ -30,11 +30,9 @@ pub(crate) fn tune_and_commit(
     let (rows, dim, codes) = (view.count as u64, view.space.dim, view.codes);
     let patch = Patch::of(&view);
     drop(preview);
-    let (ladder, ramps) = tuning.to_bytes();
-    writer.section(Kind::Tuning, ladder.as_slice())?;
-    ramps.map_or(Ok(()), |ramps| writer.section(Kind::Ramps, ramps.as_slice()))?;
+    tuning.to_sections().try_for_each(|(kind, bytes)| writer.section(kind, bytes.as_slice()))?;
     monitor.progress("syncing", 0, 1)?;
-    let default_rung = tuning.rung(target.k, None).map(Rung::of);
+    let default_rung = Rung::by_default(&tuning);
     let (tuned_on, covers_new_groups) = (tuning.tuned_on(), tuning.group_sizes() > 0);
     let bytes = writer.finish()?;
     Ok(Report {

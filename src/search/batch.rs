@@ -1,0 +1,92 @@
+//! Many queries on one thread. They get the answers that they would get alone, with less waiting for
+//! memory: walks take turns, and scans share each cell while it is in the cache.
+
+use super::cells::SharedScan;
+use super::request::Context;
+use super::{Ranking, Request, Walker, Way};
+use crate::beam::Setting;
+use crate::space::Query;
+use crate::view::View;
+use crate::{Codes, Fault, kernels};
+
+/// Walks take turns in two teams of this size. The records of one arrive during the other's steps.
+const TEAM: usize = 4;
+/// The queries that are handed over at once. Walks need only enough to keep their turns filled.
+const WALKED_QUERIES: usize = 128;
+const SCANNED_QUERIES: usize = 512;
+/// Bounds the memory that the shortlists of a scan take.
+const SHORTLISTED_ROWS: usize = 1 << 18;
+
+#[derive(Default)]
+pub(crate) struct Batch {
+    walkers: [[Walker; TEAM]; 2],
+    scan: SharedScan,
+}
+
+impl Batch {
+    /// The most queries to give it at once, unless a batch is of no use for this plan.
+    pub fn size(view: &View, way: Way) -> Option<usize> {
+        match way {
+            Way::Walk(_) => (view.codes == Codes::Edge).then_some(WALKED_QUERIES),
+            Way::Cells(reach) => Some((SHORTLISTED_ROWS / reach.depth).clamp(1, SCANNED_QUERIES)),
+        }
+    }
+
+    /// Hands each query's place and ranking to `take`, in any order.
+    pub fn search(
+        &mut self,
+        (view, queries, request): (&View, &[Query], &Request),
+        way: Way,
+        mut take: impl FnMut(usize, &mut Ranking),
+    ) -> Result<(), Fault> {
+        let reach = match way {
+            Way::Walk(setting) => {
+                return self.walk_in_turns((view, queries, request), setting, take);
+            }
+            Way::Cells(reach) => reach,
+        };
+        let Walker { rescaled, ranking, .. } = &mut self.walkers[0][0];
+        let scans = self.scan.run(view, queries, request, reach)?;
+        for (at, (query, scan)) in queries.iter().zip(scans).enumerate() {
+            let context = Context::new((view, query, request), rescaled);
+            ranking.after_scan(context, scan.shortlist.slots(), scan.visits())?;
+            take(at, ranking);
+        }
+        Ok(())
+    }
+
+    fn walk_in_turns(
+        &mut self,
+        (view, queries, request): (&View, &[Query], &Request),
+        setting: Setting,
+        mut take: impl FnMut(usize, &mut Ranking),
+    ) -> Result<(), Fault> {
+        let (mut waiting, mut walking) = (0..queries.len(), [[None; TEAM]; 2]);
+        let mut needed: [&[u8]; TEAM] = [&[]; _];
+        while !waiting.is_empty() || walking != [[None; TEAM]; 2] {
+            for (walkers, places) in self.walkers.iter_mut().zip(&mut walking) {
+                for ((walker, place), needed) in walkers.iter_mut().zip(places).zip(&mut needed) {
+                    let (task, loading) =
+                        (|at| (view, &queries[at], request), std::mem::take(needed));
+                    if let Some(at) = *place {
+                        match walker.take_turn(view, task(at), setting, loading)? {
+                            Some(record) => *needed = record,
+                            None => {
+                                take(at, &mut walker.ranking);
+                                *place = None;
+                            }
+                        }
+                    } else {
+                        kernels::prefetch(loading);
+                        *place = waiting.next();
+                        if let Some(at) = *place {
+                            *needed = walker.begin_turns(view, task(at), setting)?;
+                        }
+                    }
+                }
+                needed.into_iter().for_each(kernels::touch);
+            }
+        }
+        Ok(())
+    }
+}

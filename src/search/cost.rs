@@ -1,0 +1,92 @@
+//! Rough CPU cycles for each way to search. They only choose between those, and being off by a third
+//! moves that choice where it matters little. They come from timing one thread on mapped files.
+
+use super::{FEW_QUERIES, Filter};
+use crate::Codes;
+use crate::format::cells::{LANES, block_bytes, panel_bytes};
+use crate::view::View;
+
+/// Two multiply-adds of eight lanes a cycle, of which a loop reaches most.
+const VALUES_PER_CYCLE: f64 = 14.0;
+/// One core reads about six bytes of memory a cycle, if nothing tells it what comes next.
+const BYTES_PER_CYCLE: f64 = 6.0;
+/// A batch first turns each value into its panels, once for all its queries.
+const PANEL_CYCLES: f64 = 3.0;
+/// Comparing a row's distance with the worst result, and asking a filter about a row.
+const COMPARE_CYCLES: f64 = 2.0;
+const FILTER_CYCLES: f64 = 5.0;
+/// Waiting for a node's own code or row, with a few on their way at once.
+const MISS_CYCLES: f64 = 100.0;
+const SCATTERED_BYTES_PER_CYCLE: f64 = 12.0;
+/// An edge's share of reading its record and keeping the beam.
+const EDGE_CYCLES: f64 = 19.0;
+/// A walk keeps its results sorted.
+const RESULT_CYCLES: f64 = 300.0;
+/// Codes in order, with prefetching, and the map of the cells, which stays in the cache.
+const CODE_BYTES_PER_CYCLE: f64 = 10.0;
+const MAP_BYTES_PER_CYCLE: f64 = 20.0;
+/// Choosing a cell and starting on it.
+const CELL_CYCLES: f64 = 200.0;
+/// Under a filter a scan is this many times as wide, and wider by the root of its share. It asks a
+/// predicate about enough rows to find this many.
+const FILTERED_WIDENING: f64 = 1.5;
+const ASKED_ROWS: f64 = 500.0;
+
+/// For each of `batch` queries, an exact scan that asks about `listed` rows and measures `allowed`.
+pub(crate) fn exact_cycles(view: &View, allowed: usize, listed: usize, batch: usize) -> f64 {
+    let loading = match batch < FEW_QUERIES {
+        true => view.vectors.store.size() as f64 / BYTES_PER_CYCLE,
+        false => PANEL_CYCLES / batch as f64,
+    };
+    let row = COMPARE_CYCLES + view.space.dim as f64 * (loading + 1.0 / VALUES_PER_CYCLE);
+    allowed as f64 * row + listed as f64 * FILTER_CYCLES
+}
+
+/// One visit of a walk.
+pub(crate) fn visit_cycles(view: &View) -> f64 {
+    match view.codes {
+        Codes::Edge => EDGE_CYCLES + view.space.dim as f64 / VALUES_PER_CYCLE,
+        _ => scattered_cycles(scored_bytes(view)),
+    }
+}
+
+/// A walk for `k` results, with its re-ranking.
+pub(crate) fn walk_cycles(view: &View, k: usize, visits: f64) -> f64 {
+    let is_reranked = view.codes == Codes::Edge && !view.quantizer.lossless;
+    let reranking = if is_reranked { score_cycles(view) } else { 0.0 };
+    visits * visit_cycles(view) + k as f64 * (RESULT_CYCLES + reranking)
+}
+
+/// Scoring a row of a shortlist. Those lie farther apart than the nodes that a walk meets.
+pub(crate) fn score_cycles(view: &View) -> f64 {
+    2.0 * scattered_cycles(scored_bytes(view))
+}
+
+fn scored_bytes(view: &View) -> usize {
+    if view.node_codes.is_empty() { view.vectors.stride } else { view.space.width }
+}
+
+fn scattered_cycles(bytes: usize) -> f64 {
+    MISS_CYCLES + bytes as f64 / SCATTERED_BYTES_PER_CYCLE
+}
+
+/// A scan of cells, up to its shortlist. `width` is that of their codes.
+pub(crate) fn cell_cycles(view: &View, width: usize, [panels, cells, blocks]: [f64; 3]) -> f64 {
+    let map = (width * view.space.width) as f64 + panels * panel_bytes(width) as f64;
+    let codes = blocks * block_bytes(width) as f64;
+    map / MAP_BYTES_PER_CYCLE + cells * CELL_CYCLES + codes / CODE_BYTES_PER_CYCLE
+}
+
+/// A scan of cells under a narrow filter, up to its shortlist, given the visits without one.
+pub(crate) fn filtered_cell_cycles(view: &View, visits: f64, filter: &Filter) -> f64 {
+    let Some(cells) = view.cells() else { return f64::INFINITY };
+    let share = filter.allowed.max(1) as f64 / view.count as f64;
+    let all = (cells.members.len() / LANES) as f64;
+    let passed = (FILTERED_WIDENING * visits / share.sqrt()).min(all);
+    let (read, asked) = match filter.nodes() {
+        Some(_) => (passed * (share * LANES as f64).min(1.0), 0.0),
+        None => (passed, FILTER_CYCLES * (ASKED_ROWS / share).min(view.count as f64)),
+    };
+    let taken = passed / all * cells.map.cells.len() as f64;
+    asked + cell_cycles(view, cells.map.width, [taken / 4.0, taken, read])
+}
