@@ -7,7 +7,7 @@ import math
 import struct
 from bisect import bisect_left
 from enum import IntEnum
-from itertools import pairwise
+from itertools import accumulate, pairwise
 from pathlib import Path
 from typing import Any, NamedTuple
 from zlib import crc32
@@ -24,6 +24,7 @@ SLOTS = 12
 ELEMENTS = {1: ("f32", "<f4"), 2: ("f16", "<f2"), 3: ("bf16", "<u2"), 4: ("u8", "u1"), 5: ("i8", "i1")}
 VERSIONS = (1, 2)
 METRICS = {1: "l2", 2: "cosine", 3: "ip"}
+ATTRIBUTE_TYPES = ("null", "boolean", "integer", "float", "text", "timestamp")
 
 
 class Kind(IntEnum):
@@ -41,6 +42,9 @@ class Kind(IntEnum):
     RAMPS = 18
     KEPT_QUERIES = 19
     FINGERPRINTS = 20
+    ATTRIBUTE_NAMES = 32
+    ATTRIBUTE_SIZES = 33
+    ATTRIBUTE_DATA = 34
     PATCH = 40
     HIDDEN_IDS = 41
 
@@ -48,6 +52,7 @@ class Kind(IntEnum):
 KEY_FLAGS = {Kind.KEY_OFFSETS: 0, Kind.KEY_TEXT: 0, Kind.KEY_ORDER: 0}
 PATCH_FLAGS = {Kind.PATCH: REQUIRED | SMALL, Kind.HIDDEN_IDS: REQUIRED}
 OPTIONAL_FLAGS = KEY_FLAGS | {Kind.RAMPS: SMALL, Kind.KEPT_QUERIES: SAFE_TO_COPY, Kind.FINGERPRINTS: 0} | PATCH_FLAGS
+OPTIONAL_FLAGS |= {Kind.ATTRIBUTE_NAMES: SMALL | SAFE_TO_COPY, Kind.ATTRIBUTE_SIZES: SMALL, Kind.ATTRIBUTE_DATA: 0}
 FLAGS = dict.fromkeys(Kind, REQUIRED) | dict.fromkeys((Kind.SEEDS, Kind.TUNING), REQUIRED | SMALL) | OPTIONAL_FLAGS
 
 
@@ -77,6 +82,16 @@ class Patch(NamedTuple):
     files: int
     headers_crc: int
     rows_crc: int
+
+
+class ColumnPlace(NamedTuple):
+    name: str
+    holds: str
+    values: memoryview
+    starts: memoryview
+    codes: memoryview
+    order: memoryview
+    text: memoryview
 
 
 class Rung(NamedTuple):
@@ -113,6 +128,8 @@ class Index:
         require((self.seeds < self.count).all() and (self.seeds.size or not self.count), "bad seeds")
         self._read_tuning()
         self._read_ramps()
+        self._read_attribute_names()
+        self._place_columns()
         self._read_patch()
         self._vectors = self._array(Kind.VECTORS, self._dtype).reshape(self.count, self.dim)
         self.ids = self._array(Kind.IDS, "<u4")
@@ -226,6 +243,30 @@ class Index:
         if not self._lists(QUANTIZER):
             self.knots = knots
             self.ladder = [rung._replace(deltas=it[:3]) for rung, it in zip(self.ladder, records, strict=True)]
+
+    def _read_attribute_names(self) -> None:
+        self.attribute_names: list[tuple[str, str]] = []
+        rest = bytes(self._bytes(self._known[Kind.ATTRIBUTE_NAMES])) if Kind.ATTRIBUTE_NAMES in self._known else b""
+        while rest:
+            require(len(rest) > 2 and rest[0] < 6 and 0 < rest[1] <= len(rest) - 2, "bad record of an attribute")
+            holds, name, rest = rest[0], rest[2 : 2 + rest[1]], rest[2 + rest[1] :]
+            require(name.decode(errors="ignore").encode() == name, "the name of an attribute is not UTF-8")
+            self.attribute_names.append((name.decode(), ATTRIBUTE_TYPES[holds]))
+            require(len(self.attribute_names) <= 1024, "too many attributes")
+
+    def _place_columns(self) -> None:
+        self.columns: list[ColumnPlace] = []
+        sizes, data, end = self._known.get(Kind.ATTRIBUTE_SIZES), self._known.get(Kind.ATTRIBUTE_DATA), 0
+        if not sizes or not data:
+            return require(sizes == data, "a section of the attributes is missing")
+        require(0 < sizes.length == 16 * len(self.attribute_names), "bad length of the attribute sizes")
+        records = struct.iter_unpack("<2Q", self._bytes(sizes))
+        for (name, holds), (distinct, text_bytes) in zip(self.attribute_names, records, strict=True):
+            require(distinct <= self.count * (holds != "null") and (holds == "text" or not text_bytes), "bad sizes")
+            ends = list(accumulate([end, 8 * distinct, 4 * distinct + 8, 4 * self.count, 4 * self.count, text_bytes]))
+            self.columns.append(ColumnPlace(name, holds, *(self._bytes(data)[a:b] for a, b in pairwise(ends))))
+            end = ends[-1] + -ends[-1] % 8
+        return require(end == data.length, "bad length of the attribute data")
 
     def _read_patch(self) -> None:
         self.patch: Patch | None = None

@@ -75,6 +75,15 @@ pub enum Error {
     /// An option or argument is out of range, or contradicts another.
     #[error("{0}")]
     InvalidArgument(String),
+    /// A condition is malformed, or does not fit the attributes of the index.
+    #[error("the condition has a mistake at character {position}: {reason}")]
+    #[non_exhaustive]
+    Condition {
+        /// Where in its text, counting characters from 1.
+        position: usize,
+        /// What is wrong there.
+        reason: String,
+    },
     /// No row has this id.
     #[error("no row has the id {0}")]
     UnknownId(u64),

@@ -1,5 +1,8 @@
 //! Writes an index's vectors, graph and answers in forms that other programs read.
 
+#[cfg(feature = "formats")]
+mod attributes;
+
 use std::path::Path;
 
 use zerocopy::IntoBytes;

@@ -5,9 +5,13 @@
 #[macro_use]
 mod names;
 
+mod attribute;
 mod beam;
 mod build;
 mod codes;
+mod column;
+#[cfg(feature = "sql")]
+mod condition;
 mod error;
 mod export;
 mod format;
@@ -31,8 +35,11 @@ mod verify;
 mod view;
 mod write;
 
+pub use attribute::{Attribute, AttributeType, Value};
 pub use build::{Builder, Plan, Report, Tuner};
 pub use codes::Codes;
+#[cfg(feature = "sql")]
+pub use condition::Condition;
 pub use error::{Error, Fault, Place, Result};
 pub use index::{
     Answer, Degrees, Index, Info, Method, Neighbour, Patch, Rung, SearchOptions, Section,

@@ -9,7 +9,7 @@ use crate::format::Kind;
 use crate::view::View;
 
 /// The first place in the range for which `is_before` is false.
-fn lower_bound(
+pub(crate) fn lower_bound(
     Range { mut start, mut end }: Range<usize>,
     mut is_before: impl FnMut(usize) -> Result<bool, Fault>,
 ) -> Result<usize, Fault> {

@@ -1,4 +1,4 @@
-//! How choices and sizes are written on command lines and in reports, and choices in files.
+//! How choices, sizes and users' text are written on command lines and in reports, and choices in files.
 
 /// Implements `Display` for an enum of plain choices.
 macro_rules! named {
@@ -42,4 +42,21 @@ pub(crate) fn in_words(bytes: u64) -> String {
         mib if mib < 1024.0 => format!("{:.0} MiB", mib.ceil()),
         mib => format!("{:.1} GiB", mib / 1024.0),
     }
+}
+
+/// Users' text for a message: escaped, and cut if it is long.
+pub(crate) fn quote(text: &str) -> String {
+    match text.char_indices().nth(60) {
+        Some((end, _)) => format!("{:?}...", &text[..end]),
+        None => format!("{text:?}"),
+    }
+}
+
+/// Some names for a message.
+pub(crate) fn quote_all(names: impl IntoIterator<Item = impl AsRef<str>>) -> String {
+    let mut quoted: Vec<_> = names.into_iter().take(13).map(|name| quote(name.as_ref())).collect();
+    if let Some(last) = quoted.get_mut(12) {
+        *last = "...".into();
+    }
+    if quoted.is_empty() { "none".into() } else { quoted.join(", ") }
 }

@@ -1,5 +1,8 @@
 //! What the builder needs from a stream of rows.
 
+use rustc_hash::FxHashMap;
+
+use crate::attribute::Cell;
 use crate::{Metric, Result, Store};
 
 /// Some consecutive rows of a stream.
@@ -9,6 +12,27 @@ pub(crate) struct Batch {
     pub values: Vec<f32>,
     /// One key a row, or none at all.
     pub keys: Vec<String>,
+    pub attributes: Fields,
+}
+
+/// The attributes that the rows of a batch have.
+#[derive(Debug, Default)]
+pub(crate) struct Fields {
+    /// The name of each, and its cells with their rows in the batch.
+    pub columns: Vec<(String, Vec<(usize, Cell<'static>)>)>,
+    places: FxHashMap<String, usize>,
+}
+
+impl Fields {
+    #[cfg_attr(not(feature = "formats"), allow(dead_code))]
+    pub fn push(&mut self, name: &str, row: usize, cell: Cell<'static>) {
+        let at = self.places.get(name).copied().unwrap_or_else(|| {
+            self.places.insert(name.into(), self.columns.len());
+            self.columns.push((name.into(), Vec::new()));
+            self.columns.len() - 1
+        });
+        self.columns[at].1.push((row, cell));
+    }
 }
 
 /// Rows that are read once, in order, in bounded memory.

@@ -8,7 +8,7 @@ use std::path::{Path, PathBuf};
 use std::time::Instant;
 
 use absindex::input::{ReadOptions, Vectors, read_tuning_queries};
-use absindex::{Builder, Codes, Metric, Plan, Store};
+use absindex::{Builder, Codes, Condition, Metric, Plan, Store};
 
 use crate::common::console::Console;
 use crate::common::failure::protect_inputs;
@@ -24,6 +24,7 @@ const USAGE: &str = "absbuild INPUT... -o INDEX [OPTIONS]
 const EXAMPLES: &str = "Examples:
   absbuild vectors.npy -o vectors.abs
   absbuild glove.txt -o words.abs --metric cosine --recall 0.99
+  absbuild rows.parquet --attributes year,lang,text -o rows.abs
   absbuild shards/ -o big.abs --memory 8G
   absbuild old.abs new.npy --remove gone.txt -o old.abs
   absbuild old.abs changed.parquet --replace --patch -o patch1.abs
@@ -63,12 +64,21 @@ struct BuildFlags {
     /// A key for each added row, one a line
     #[arg(long, value_name = "FILE")]
     keys: Option<PathBuf>,
+    /// Store these columns with the rows. A name may end in a type, as in zip:text
+    #[arg(long, value_name = "NAMES", value_delimiter = ',')]
+    attributes: Vec<String>,
+    /// Take the attributes from this table, a row for each added row: all its columns, or those named
+    #[arg(long, value_name = "TABLE")]
+    attributes_from: Option<PathBuf>,
     /// Remove these rows from the index that is updated: ids or keys one a line, or a .npy
     #[arg(long, value_name = "FILE")]
     remove: Option<PathBuf>,
     /// What --remove lists, where its numbers could be either
     #[arg(long, value_name = "KIND", requires = "remove")]
     list_of: Option<ListOf>,
+    /// Remove the rows whose attributes meet this condition, written as in SQL
+    #[arg(long, value_name = "CONDITION", allow_hyphen_values = true)]
+    remove_where: Option<String>,
     /// An added row replaces the rows with its key, in the index and in earlier inputs
     #[arg(long)]
     replace: bool,
@@ -136,7 +146,12 @@ pub fn run(args: Args, console: &Console) -> Outcome {
         };
     }
     let target = args.output.as_ref().ok_or(Failure::Usage("-o INDEX is missing".into()))?;
-    let lists = [&args.build.keys, &args.build.remove, &args.tuning.tune_queries];
+    let lists = [
+        &args.build.attributes_from,
+        &args.build.keys,
+        &args.build.remove,
+        &args.tuning.tune_queries,
+    ];
     protect_inputs(target, lists.into_iter().flatten())?;
     let report = match &steps.merge {
         Some(folder) => open_plan(folder)?.merge(target)?,
@@ -159,12 +174,14 @@ fn tuning_queries(args: &Args) -> Outcome<Option<Vectors>> {
 fn builder<'a>(args: &Args, queries: Option<&'a Vectors>) -> Outcome<Builder<'a>> {
     let (build, tuning) = (&args.build, &args.tuning);
     let mut builder = build.inputs.iter().fold(Builder::new(), Builder::add_file);
-    builder = builder.replace(build.replace).patch(build.patch);
+    builder = builder.replace(build.replace).patch(build.patch).attributes(&build.attributes);
     set!(
         builder,
         metric = build.metric,
         store = build.store,
         keys_file = &build.keys,
+        attributes_file = &build.attributes_from,
+        remove_matching = build.remove_where.as_deref().map(Condition::parse).transpose()?,
         codes = build.codes,
         log_base = build.log_base,
         paper = build.paper.then_some(true),

@@ -15,7 +15,8 @@ use crate::common::{Failure, Outcome, describe, json};
 const EXAMPLES: &str = "Examples:
   absdump words.abs
   absdump words.abs --key king --json
-  absdump words.abs --vectors vectors.npy --ids ids.npy --graph links.tsv";
+  absdump words.abs --vectors vectors.npy --ids ids.npy --graph links.tsv
+  absdump rows.abs --attributes rows.jsonl";
 
 /// Shows what an index is, or one of its rows, or exports it. Of a damaged file, it shows and
 /// exports what is left, and exits with 1
@@ -24,7 +25,7 @@ const EXAMPLES: &str = "Examples:
 pub struct Args {
     /// The index
     index: PathBuf,
-    /// Show the vector and the links of this row
+    /// Show the attributes, the vector and the links of this row
     #[arg(long)]
     id: Option<u64>,
     /// Show the first row that has this key
@@ -39,6 +40,9 @@ pub struct Args {
     /// Write every link as a pair of ids: tab-separated, or an array if the name ends in .npy
     #[arg(long, value_name = "OUT")]
     graph: Option<PathBuf>,
+    /// Write the id, the key and the attributes of every row, as JSON Lines
+    #[arg(long, value_name = "OUT.jsonl")]
+    attributes: Option<PathBuf>,
     /// Print JSON
     #[arg(long)]
     json: bool,
@@ -46,7 +50,8 @@ pub struct Args {
 
 /// Shows or exports the index, or else what is left of it.
 pub fn run(args: Args, console: &Console) -> Outcome {
-    let outputs: Vec<_> = [&args.vectors, &args.ids, &args.graph].into_iter().flatten().collect();
+    let outputs: Vec<_> =
+        [&args.vectors, &args.ids, &args.graph, &args.attributes].into_iter().flatten().collect();
     for (at, output) in outputs.iter().enumerate() {
         protect_inputs(output, [&args.index])?;
         if outputs[..at].contains(output) {
@@ -78,6 +83,9 @@ fn export(args: &Args, index: &Index, console: &Console) -> absindex::Result<()>
         }
         index.export_vectors(vectors, args.ids.as_deref(), &console.monitor())?;
     }
+    args.attributes
+        .iter()
+        .try_for_each(|path| index.export_attributes(path, &console.monitor()))?;
     args.graph.iter().try_for_each(|graph| index.export_graph(graph, &console.monitor()))
 }
 
@@ -88,7 +96,7 @@ fn show(args: &Args, index: &Index, console: &Console) -> absindex::Result<Outco
         (Some(id), true) => console.print_json(&json::row(index, id)?),
         (Some(id), false) => console.print(&describe::row(index, id)?),
         (None, true) => console.print_json(&json::index(index)?),
-        (None, false) if args.vectors.is_some() || args.graph.is_some() => Ok(()),
+        (None, false) if [&args.vectors, &args.graph, &args.attributes] != [&None; 3] => Ok(()),
         (None, false) => console.print(&describe::index(index)?),
     })
 }
@@ -101,6 +109,9 @@ fn rescue(args: &Args, salvage: &Salvage, console: &Console) -> Outcome {
     };
     if args.graph.is_some() {
         warn("the graph of a damaged file is not exported");
+    }
+    if args.attributes.is_some() {
+        warn("the attributes of a damaged file are not exported");
     }
     let Some(vectors) = &args.vectors else {
         say("--vectors exports the rows that are left");

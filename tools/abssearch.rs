@@ -9,7 +9,7 @@ use std::num::NonZeroUsize;
 use std::path::PathBuf;
 use std::time::Instant;
 
-use absindex::{Answer, Index, Paging, SearchOptions};
+use absindex::{Answer, Condition, Filter, Index, Paging, SearchOptions};
 use clap::ArgGroup;
 
 use crate::common::console::{Console, say, warn};
@@ -27,9 +27,11 @@ const EXAMPLES: &str = "Examples:
   abssearch vectors.abs queries.npy -k 100 --recall 0.99 -o ids.npy
   abssearch vectors.abs queries.npy --allow in-stock.txt
   abssearch vectors.abs queries.npy --with patch1.abs patch2.abs
+  abssearch rows.abs queries.npy --where \"lang in ('de', 'en') and year >= 2020\" --show year,text
   abssearch vectors.abs queries.npy --truth truth.npy --json";
 
-/// Prints the nearest rows of each query, tab-separated: query, rank, id, distance and any key
+/// Prints the nearest rows of each query, tab-separated: query, rank, id, distance, any key, and
+/// the attributes of --show
 #[derive(clap::Parser)]
 #[command(name = "abssearch", version, override_usage = USAGE, after_help = EXAMPLES)]
 #[command(arg_required_else_help = true, allow_negative_numbers = true)]
@@ -76,6 +78,12 @@ pub struct Args {
     /// What --allow lists, where its numbers could be either
     #[arg(long, value_name = "KIND", requires = "allow")]
     list_of: Option<ListOf>,
+    /// Return only the rows whose attributes meet this condition, written as in SQL
+    #[arg(long, value_name = "CONDITION", allow_hyphen_values = true)]
+    r#where: Option<String>,
+    /// Add these attributes to each line. Null is \N
+    #[arg(long, value_name = "NAMES", value_delimiter = ',', conflicts_with_all = ["output", "json"])]
+    show: Vec<String>,
     /// Measure the recall against these true neighbours, a row of ids for each query
     #[arg(long, value_name = "FILE", conflicts_with = "radius")]
     truth: Option<PathBuf>,
@@ -105,8 +113,8 @@ pub fn run(mut args: Args, console: &Console) -> Outcome {
     let index = open_chain(&args.index, &args.with, args.paging)?;
     let open_time = start.elapsed();
 
-    let allowed = args.allow.as_ref().map(|path| list::read(path, args.list_of, &index));
-    let filter = allowed.map(|rows| rows?.into_filter(&index)).transpose()?;
+    args.show.iter().try_for_each(|name| index.attribute_type(name).map(drop))?;
+    let filter = filter(&args, &index)?;
     let mut options = search_options(&args);
     set!(options, filter = &filter);
     let method = index.method(&options)?;
@@ -126,7 +134,8 @@ pub fn run(mut args: Args, console: &Console) -> Outcome {
             save(answer);
             recalls +=
                 truth.as_mut().map_or(Ok(0.0), |it| it.recall(&index, number, query, answer))?;
-            rows.iter_mut().try_for_each(|rows| print_rows(rows, &index, number, answer))
+            rows.iter_mut()
+                .try_for_each(|rows| print_rows(rows, &index, &args.show, number, answer))
         })?;
         rows.iter_mut().try_for_each(Write::flush).map_err(Failure::of_stdout)?;
         (1..args.repeat.map_or(1, NonZeroUsize::get)).try_fold(first, |fastest, _| {
@@ -167,6 +176,16 @@ fn find_queries(args: &mut Args) -> Outcome {
     }
 }
 
+fn filter(args: &Args, index: &Index) -> Outcome<Option<Filter<'static>>> {
+    let condition = args.r#where.as_deref().map(Condition::parse).transpose()?;
+    let listed = args.allow.as_ref().map(|path| list::read(path, args.list_of, index));
+    Ok(match (condition, listed.map(|rows| rows?.into_filter(index)).transpose()?) {
+        (Some(condition), Some(listed)) => Some(index.allow_matching_among(&condition, &listed)?),
+        (Some(condition), None) => Some(index.allow_matching(&condition)?),
+        (None, listed) => listed,
+    })
+}
+
 fn search_options<'a>(args: &Args) -> SearchOptions<'a> {
     let mut options = match (args.bsize, args.delta) {
         (Some(bsize), Some(delta)) => SearchOptions::new().beam(bsize, delta),
@@ -200,17 +219,21 @@ fn queries(args: &Args, index: &Index) -> Outcome<Vec<f32>> {
     Ok(ids.map(|id| index.read_vector(id?)).collect::<Result<Vec<_>, _>>()?.concat())
 }
 
-fn print_rows(out: &mut impl Write, index: &Index, query: usize, answer: &Answer) -> Outcome {
+fn print_rows(
+    out: &mut impl Write,
+    index: &Index,
+    shown: &[String],
+    query: usize,
+    answer: &Answer,
+) -> Outcome {
     for (rank, neighbour) in answer.neighbours.iter().enumerate() {
         let (id, distance) = (neighbour.id, neighbour.distance);
         let key = if index.has_keys() { index.key(id)? } else { None };
-        match key {
-            Some(key) => {
-                writeln!(out, "{query}\t{rank}\t{id}\t{distance:?}\t{}", escape::cell(key))
-            }
-            None => writeln!(out, "{query}\t{rank}\t{id}\t{distance:?}"),
+        let mut rest = key.map_or(String::new(), |key| format!("\t{}", escape::cell(key)));
+        for name in shown {
+            rest.extend(["\t", &escape::value(&index.attribute(id, name)?)]);
         }
-        .map_err(Failure::of_stdout)?;
+        writeln!(out, "{query}\t{rank}\t{id}\t{distance:?}{rest}").map_err(Failure::of_stdout)?;
     }
     Ok(())
 }

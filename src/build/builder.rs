@@ -1,5 +1,6 @@
 //! The options of a build.
 
+mod attributes;
 mod prepare;
 mod run;
 
@@ -37,6 +38,7 @@ pub struct Builder<'a> {
     #[cfg(feature = "formats")]
     read_options: crate::input::ReadOptions,
     keys: Option<GivenKeys<'a>>,
+    attributes: attributes::AttributeOptions<'a>,
     removed_ids: Vec<u64>,
     removed_keys: Vec<String>,
     replace: bool,

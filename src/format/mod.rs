@@ -1,5 +1,6 @@
 //! The bytes of an `.abs` file, as format-spec/ defines them. Nothing here knows of files or graphs.
 
+pub(crate) mod attributes;
 pub(crate) mod cells;
 pub(crate) mod checksums;
 pub(crate) mod edges;

@@ -21,6 +21,7 @@ impl Layout {
             }
         }
         layout.check_small_sections(bytes)?;
+        layout.check_attributes(bytes)?;
         layout.check_patch(bytes)?;
         Ok(layout)
     }

@@ -63,6 +63,10 @@ kinds! {
     CellPlaces = 25, "cell places", 0;
     CellLadder = 26, "cell ladder", CHECKED_AT_OPEN;
     Outliers = 27, "outliers", 0;
+    // Release 0.1 drops the other two in an update, and the names then show what was lost.
+    AttributeNames = 32, "attribute names", CHECKED_AT_OPEN | SAFE_TO_COPY;
+    AttributeSizes = 33, "attribute sizes", CHECKED_AT_OPEN;
+    AttributeData = 34, "attribute data", 0;
     Patch = 40, "patch", REQUIRED | CHECKED_AT_OPEN;
     Hidden = 41, "hidden ids", REQUIRED;
 }

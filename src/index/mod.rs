@@ -1,8 +1,11 @@
 //! The reader: an open file, and everything that can be asked of it.
 
 mod answer;
+mod attributes;
 mod chain;
 mod info;
+#[cfg(feature = "sql")]
+mod matching;
 mod options;
 mod query;
 mod reload;

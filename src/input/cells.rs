@@ -3,17 +3,22 @@
 use super::columns::{Column, Content, Selection};
 use super::element::Number;
 use super::reader::{Reader, Reading, Shape, quote};
+use super::scalars::Scalar;
 use super::sink::Sink;
 use crate::{Place, Result};
 
 /// Values are wider here than in a batch, so they are decoded in smaller steps.
 const STEP_VALUES: usize = 1 << 16;
+/// An attribute may be a page of text, so it counts as this many values.
+const ATTRIBUTE_WEIGHT: usize = 64;
 
 /// Some rows of a column.
 #[derive(Default)]
 pub(super) struct Cells {
-    /// Whether they are wanted as keys, for which decimals keep all their digits.
+    /// Whether they are wanted as keys or attributes, for which decimals keep all their digits.
     pub are_keys: bool,
+    /// For an attribute, whether each row has a value. Those after a null are there too.
+    pub is_filled: Vec<bool>,
     /// The number of values in each row, up to the first row that is null or holds a null.
     pub lengths: Vec<usize>,
     pub numbers: Vec<Number>,
@@ -21,13 +26,20 @@ pub(super) struct Cells {
     pub texts: Vec<Vec<u8>>,
 }
 
-/// The selected columns of a file, the key last.
+/// The selected columns of a file: those of the vector, the key, and the attributes.
 pub(super) trait CellSource: Send {
     /// Up to `most` rows of each column, and how many they are.
     fn next_cells(&mut self, most: usize) -> Result<Option<(usize, Vec<Cells>)>>;
 
     /// Goes back to the start, after one row has been read.
     fn rewind(&mut self) -> Result<()>;
+}
+
+impl Selection {
+    /// In the order of a source's cells.
+    pub fn positions(&self) -> impl Iterator<Item = usize> {
+        self.values.iter().chain(&self.key).chain(&self.attributes).copied()
+    }
 }
 
 impl Cells {
@@ -65,6 +77,7 @@ struct Rows {
     reading: Reading,
     source: Box<dyn CellSource>,
     value_columns: usize,
+    attributes: Vec<(String, Scalar)>,
     shape: Shape,
 }
 
@@ -72,6 +85,7 @@ pub(super) fn open(
     reading: Reading,
     columns: &[Column],
     selection: Selection,
+    scalars: &[Option<Scalar>],
     rows: Option<u64>,
     source: Box<dyn CellSource>,
 ) -> Result<Box<dyn Reader>> {
@@ -81,10 +95,19 @@ pub(super) fn open(
     if let Some(odd) = chosen.find(|column| !selection.is_list && !is_number(column)) {
         return Err(reading.error(format!("the column {} does not hold numbers", quote(&odd.name))));
     }
-    let value_columns = selection.values.len();
+    let attribute = |&at: &usize| {
+        let name = &columns[at].name;
+        let types = "numbers, booleans, text, dates or timestamps, one a row";
+        let misfit = || {
+            reading.error(format!("{} cannot be an attribute, which holds {types}", quote(name)))
+        };
+        Ok((name.clone(), scalars[at].ok_or_else(misfit)?))
+    };
+    let attributes = selection.attributes.iter().map(attribute).collect::<Result<_>>()?;
+    let (value_columns, keyed) = (selection.values.len(), selection.key.is_some());
     let shape =
-        Shape { dim: value_columns, rows, keyed: selection.key.is_some(), ..Shape::default() };
-    let mut rows = Rows { reading, source, value_columns, shape };
+        Shape { dim: value_columns.max(1), rows, keyed, has_columns: true, ..Shape::default() };
+    let mut rows = Rows { reading, source, value_columns, attributes, shape };
     if selection.is_list {
         // Only the first row tells how long the lists are.
         rows.shape.dim = match rows.source.next_cells(1)? {
@@ -125,11 +148,27 @@ impl Reader for Rows {
 
     fn read(&mut self, sink: &mut Sink) -> Result<bool> {
         let dim = self.shape.dim;
-        let most = sink.room().min(STEP_VALUES.div_ceil(dim));
-        let Some((rows, cells)) = self.source.next_cells(most)? else { return Ok(false) };
+        let most =
+            sink.room().min(STEP_VALUES.div_ceil(dim + ATTRIBUTE_WEIGHT * self.attributes.len()));
+        let Some((rows, mut cells)) = self.source.next_cells(most)? else { return Ok(false) };
+        let attributes = cells.split_off(cells.len() - self.attributes.len()).into_iter();
+        let mut attributes = Vec::from_iter(
+            attributes
+                .zip(&self.attributes)
+                .map(|(cells, (name, scalar))| (name, scalar.values(cells))),
+        );
         let (values, key) = cells.split_at(self.value_columns);
-        let width = dim / values.len();
+        let width = dim / values.len().max(1);
         for (index, row) in (sink.row()..).take(rows).enumerate() {
+            for (name, values) in &mut attributes {
+                let misfit =
+                    |why| self.reading.error_at(Place::Row(row), format!("{} {why}", quote(name)));
+                let value = values.next().transpose().map_err(misfit)?;
+                sink.push_attribute(name, value.unwrap_or_default().into());
+            }
+            if values.is_empty() {
+                sink.push_stand_in();
+            }
             for column in values {
                 let found = self.length(column, index, row)?;
                 if found != width {

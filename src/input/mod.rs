@@ -17,6 +17,7 @@
 mod arrays;
 #[cfg(feature = "arrow")]
 mod arrow;
+mod attributes;
 mod binary;
 #[cfg(any(feature = "arrow", feature = "parquet"))]
 mod cells;
@@ -38,6 +39,8 @@ mod options;
 #[cfg(feature = "parquet")]
 mod parquet;
 mod reader;
+#[cfg(any(feature = "arrow", feature = "parquet"))]
+mod scalars;
 mod shards;
 mod sink;
 mod stream;
@@ -65,6 +68,8 @@ enum Purpose {
     Tuning,
     /// Ids in place of vectors; for [`read_truth`] alone.
     Truth,
+    /// No vectors: each row has one value that stands in for them.
+    Attributes,
 }
 
 impl Purpose {
@@ -72,7 +77,7 @@ impl Purpose {
     #[cfg(any(feature = "hdf5", feature = "npz"))]
     fn array_names(self) -> &'static [&'static str] {
         match self {
-            Purpose::Base => &["train"],
+            Purpose::Base | Purpose::Attributes => &["train"],
             Purpose::Queries => &["test"],
             Purpose::Tuning => &["learn", "test"],
             Purpose::Truth => &["neighbors"],
@@ -109,6 +114,11 @@ pub(crate) fn open_base(
     audience: Audience,
 ) -> Result<Box<dyn RowStream>> {
     Ok(Box::new(Stream::open(path, options, Purpose::Base, audience)?))
+}
+
+/// Opens a table of attributes.
+pub(crate) fn open_attributes(path: &Path, options: &ReadOptions) -> Result<Box<dyn RowStream>> {
+    Ok(Box::new(Stream::open(path, options, Purpose::Attributes, Audience::default())?))
 }
 
 /// Reads queries into memory. Of an ann-benchmarks file, that is the dataset `test`.

@@ -81,6 +81,7 @@ pub struct ReadOptions {
     pub(super) decimal_comma: bool,
     pub(super) encoding: Option<String>,
     pub(super) limit: Option<u64>,
+    pub(super) attributes: super::attributes::Wanted,
 }
 
 /// Where keys come from.

@@ -6,6 +6,7 @@ use super::choice::Choice;
 use super::options::Keys;
 use super::sink::Sink;
 use super::{Purpose, ReadOptions};
+pub(super) use crate::names::{quote, quote_all};
 use crate::{Error, MAX_DIM, Metric, Place, Result, Store};
 
 /// One file, and what is wanted from it.
@@ -25,6 +26,8 @@ pub(super) struct Shape {
     pub dim: usize,
     pub rows: Option<u64>,
     pub keyed: bool,
+    /// Whether it is a table, from which attributes can be read.
+    pub has_columns: bool,
     pub metric: Option<Metric>,
     /// The type of the values, if it is one that an index can store.
     pub store: Option<Store>,
@@ -97,21 +100,4 @@ impl Reading {
     pub fn stops_within(&self, rows: u64) -> bool {
         self.options.limit.is_some_and(|limit| limit <= rows)
     }
-}
-
-/// Users' text for a message: escaped, and cut if it is long.
-pub(super) fn quote(text: &str) -> String {
-    match text.char_indices().nth(60) {
-        Some((end, _)) => format!("{:?}...", &text[..end]),
-        None => format!("{text:?}"),
-    }
-}
-
-/// Some names for a message.
-pub(super) fn quote_all(names: impl IntoIterator<Item = impl AsRef<str>>) -> String {
-    let mut quoted: Vec<_> = names.into_iter().take(13).map(|name| quote(name.as_ref())).collect();
-    if let Some(last) = quoted.get_mut(12) {
-        *last = "...".into();
-    }
-    if quoted.is_empty() { "none".into() } else { quoted.join(", ") }
 }

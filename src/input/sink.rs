@@ -3,11 +3,14 @@
 use super::Purpose;
 use super::element::{Element, Number};
 use super::reader::{Reader, Reading};
-use crate::{Error, Place, Result};
+use crate::attribute::Cell;
+use crate::source::Fields;
+use crate::{Error, Place, Result, Value};
 
 const BATCH_VALUES: usize = 1 << 19;
 const BATCH_ROWS: usize = 1 << 14;
-const BATCH_KEY_BYTES: usize = 1 << 21;
+/// Of keys and attributes.
+const BATCH_TEXT_BYTES: usize = 1 << 21;
 /// From here on, a float64 no longer tells neighbouring integers apart.
 const INEXACT: f64 = (1u64 << 53) as f64;
 
@@ -17,17 +20,18 @@ pub(super) struct Sink {
     /// Filled in place of `floats` for [`Purpose::Truth`].
     pub ids: Vec<i64>,
     pub keys: Vec<String>,
+    pub attributes: Fields,
     reading: Reading,
     dim: usize,
     first_row: u64,
-    key_bytes: usize,
+    text_bytes: usize,
 }
 
 impl Sink {
     /// `dim` is at least 1.
     pub fn new(reading: Reading, dim: usize) -> Sink {
-        let (floats, ids, keys) = Default::default();
-        Sink { floats, ids, keys, reading, dim, first_row: 0, key_bytes: 0 }
+        let (floats, ids, keys, attributes) = Default::default();
+        Sink { floats, ids, keys, attributes, reading, dim, first_row: 0, text_bytes: 0 }
     }
 
     /// Starts the batch that begins at this row of the file.
@@ -35,7 +39,8 @@ impl Sink {
         self.floats.clear();
         self.ids.clear();
         self.keys.clear();
-        (self.first_row, self.key_bytes) = (first_row, 0);
+        self.attributes = Fields::default();
+        (self.first_row, self.text_bytes) = (first_row, 0);
     }
 
     /// Reads until the batch is full or the file ends.
@@ -55,7 +60,7 @@ impl Sink {
 
     /// How many more rows fit in this batch and under the row limit.
     pub fn room(&self) -> usize {
-        if self.key_bytes > BATCH_KEY_BYTES {
+        if self.text_bytes > BATCH_TEXT_BYTES {
             return 0;
         }
         let capacity = (BATCH_VALUES / self.dim).clamp(1, BATCH_ROWS);
@@ -69,8 +74,20 @@ impl Sink {
     }
 
     pub fn push_key(&mut self, key: String) {
-        self.key_bytes += key.len();
+        self.text_bytes += key.len();
         self.keys.push(key);
+    }
+
+    /// For the row whose values come next.
+    pub fn push_attribute(&mut self, name: &str, cell: Cell<'static>) {
+        let text = if let Value::Text(text) = &cell.value { text.len() } else { 0 };
+        self.text_bytes += size_of::<Cell>() + text;
+        self.attributes.push(name, self.len() / self.dim, cell);
+    }
+
+    /// Ends a row that is read for [`Purpose::Attributes`].
+    pub fn push_stand_in(&mut self) {
+        self.floats.push(0.0);
     }
 
     pub fn push(&mut self, number: Number) -> Result<()> {

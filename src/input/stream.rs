@@ -48,6 +48,14 @@ impl Stream {
         if shape.dim == 0 {
             return Err(reading.error("the file holds no rows, so its dimension is unknown"));
         }
+        if !shape.has_columns && purpose == Purpose::Attributes {
+            return Err(reading.error("attributes are read from Parquet, Arrow, CSV or JSON Lines"));
+        }
+        if !shape.has_columns && !options.attributes.required.is_empty() {
+            return Err(reading.error(
+                "the file has no columns for --attributes; give them in a table with --attributes-from",
+            ));
+        }
         shape.rows = shape.rows.map(|rows| rows.min(options.limit.unwrap_or(rows)));
         let sink = Sink::new(reading.clone(), shape.dim);
         audience.tell(&whole, shape, &reader.choice());
@@ -144,6 +152,7 @@ impl RowStream for Stream {
         let Some(sink) = self.fill()? else { return Ok(false) };
         mem::swap(&mut batch.values, &mut sink.floats);
         mem::swap(&mut batch.keys, &mut sink.keys);
+        batch.attributes = mem::take(&mut sink.attributes);
         Ok(true)
     }
 }

@@ -1,5 +1,6 @@
 //! Checks a whole file: every checksum, then the structure. Also rescues what is left of a bad one.
 
+mod attributes;
 mod cells;
 mod checksums;
 mod codes;

@@ -4,7 +4,7 @@ use std::ops::Range;
 
 use rayon::prelude::*;
 
-use super::{MAX_FAULTS, cells, codes, fingerprints, patch};
+use super::{MAX_FAULTS, attributes, cells, codes, fingerprints, patch};
 use crate::format::Kind;
 use crate::graph::Reach;
 use crate::space::{first_not_finite, precise_norm};
@@ -76,6 +76,7 @@ pub(super) fn check(index: &Index, monitor: &Monitor) -> Result<Vec<Fault>> {
         (lists, false),
         (ids, false),
         (keys, false),
+        (attributes::check, false),
         (patch::check, false),
         (codes::check, true),
         (cells::check, true),

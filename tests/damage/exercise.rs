@@ -1,7 +1,7 @@
 //! Asks an index everything, and checks what has to hold whatever its content. The index fuzzer
 //! uses it too.
 
-use absindex::{Answer, Error, Index, Result, SearchOptions};
+use absindex::{Answer, Attribute, Condition, Error, Index, Result, SearchOptions, Value};
 
 /// The damage that the calls ran into.
 #[derive(Default)]
@@ -27,9 +27,32 @@ fn check_answer(index: &Index, answer: &Answer) {
     assert!(answer.neighbours.is_sorted_by_key(|found| found.distance));
 }
 
+/// As `exercise`, for the attributes alone.
+pub fn exercise_attributes(index: &Index) -> Vec<Error> {
+    // The one row of a rare value is listed, and others are marked in a bitset.
+    let texts =
+        ["@ = :value", "@ >= :value or @ is null", "@ not in (:value)", "@ = :value and @ = @"];
+    let mut findings = Findings::default();
+    for Attribute { name, .. } in index.attributes() {
+        let values =
+            Vec::from_iter((1..6).filter_map(|id| findings.note(index.attribute(id, &name))));
+        let value = values.into_iter().next_back().unwrap_or(Value::Null);
+        for text in texts {
+            let text = text.replace('@', &format!("\"{}\"", name.replace('"', "\"\"")));
+            let condition = Condition::parse(&text).and_then(|it| it.bind("value", value.clone()));
+            match condition.and_then(|it| index.allow_matching(&it).and(index.ids_matching(&it))) {
+                // A name that repeats may stand for a column of another type.
+                Err(Error::Condition { .. }) => {}
+                outcome => drop(findings.note(outcome)),
+            }
+        }
+    }
+    findings.0
+}
+
 /// Returns the damage that was met, of which a file that verifies has none.
 pub fn exercise(index: &Index) -> Vec<Error> {
-    let mut findings = Findings::default();
+    let mut findings = Findings(exercise_attributes(index));
     assert_eq!(index.info().rows, index.len());
     findings.note(index.degrees());
     findings.note(index.ids());

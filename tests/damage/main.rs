@@ -1,5 +1,6 @@
 //! Damaged, cut and hand-edited index files, and writes that are interrupted.
 
+mod attributes;
 mod concurrent;
 mod crafted;
 mod draft;
@@ -71,6 +72,7 @@ fn frozen(name: &str) -> Vec<u8> {
         .or_else(|_| read("v1.1"))
         .or_else(|_| read("v2"))
         .or_else(|_| read("patches"))
+        .or_else(|_| read("attributes"))
         .unwrap()
 }
 

@@ -1,6 +1,7 @@
 //! The library as its users call it.
 
 mod allocations;
+mod attributes;
 mod common;
 #[allow(dead_code)]
 #[path = "../damage/draft.rs"]

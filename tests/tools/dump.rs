@@ -25,7 +25,7 @@ fn the_overview_shows_every_part() {
     let info = folder.json("absdump words.abs");
     assert_eq!(
         fields(&info),
-        "bytes codes covers_new_groups default_rung degrees dim edges goal has_keys identity k \
+        "attributes bytes codes covers_new_groups default_rung degrees dim edges goal has_keys identity k \
          kept_queries ladder metric next_id paper recall rows sections seeds store tuned_on \
          tuning_queries version"
     );

@@ -1,5 +1,6 @@
 //! The command-line tools, run as a user runs them.
 
+mod attributes;
 mod build;
 mod docs;
 mod dump;

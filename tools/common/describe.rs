@@ -4,8 +4,8 @@ use std::path::Path;
 use std::time::Duration;
 
 use absindex::{
-    Degrees, Index, Info, Method, Metric, Patch, RecallCheck, Report, Result, Rung, Salvage,
-    Section, TunedOn,
+    Attribute, Degrees, Index, Info, Method, Metric, Patch, RecallCheck, Report, Result, Rung,
+    Salvage, Section, TunedOn,
 };
 use indicatif::{HumanBytes, HumanCount};
 
@@ -119,8 +119,19 @@ pub fn index(index: &Index) -> Result<String> {
     let header = Vec::from_iter(
         header.into_iter().chain(info.patch.map(|it| format!("patch     {}", patch(it)))),
     );
-    let parts =
-        [header.join("\n"), sections(&info.sections), degrees(&index.degrees()?), tuning(&info)];
+    let mut parts = vec![
+        header.join("\n"),
+        sections(&info.sections),
+        degrees(&index.degrees()?),
+        tuning(&info),
+    ];
+    let attributes = index.attributes().into_iter();
+    let lines = String::from_iter(
+        attributes.map(|it| format!("\n{:16}{}", it.holds, escape::cell(&it.name))),
+    );
+    if !lines.is_empty() {
+        parts.insert(1, format!("{:16}attribute{lines}", "type"));
+    }
     Ok(parts.join("\n\n"))
 }
 
@@ -136,7 +147,12 @@ pub fn row(index: &Index, id: u64) -> Result<String> {
     let vector: Vec<_> = index.read_vector(id)?.iter().map(|value| format!("{value:?}")).collect();
     let links: Vec<_> = index.links(id)?.iter().map(u64::to_string).collect();
     let (key, vector, links) = (key.unwrap_or_default(), vector.join(" "), links.join(" "));
-    Ok(format!("id      {id}\n{key}vector  {vector}\nlinks   {links}"))
+    let mut text = format!("id      {id}\n{key}vector  {vector}\nlinks   {links}");
+    for Attribute { name, .. } in index.attributes() {
+        let value = escape::value(&index.attribute(id, &name)?);
+        text += &format!("\nvalue   {} = {value}", escape::cell(&name));
+    }
+    Ok(text)
 }
 
 fn sections(sections: &[Section]) -> String {

@@ -2,6 +2,8 @@
 
 use std::borrow::Cow;
 
+use absindex::Value;
+
 /// Control characters, and those that break a line or change its direction.
 fn is_disruptive(character: char) -> bool {
     character.is_control() || matches!(character, '\u{2028}'..='\u{202e}' | '\u{2066}'..='\u{2069}')
@@ -31,4 +33,9 @@ pub fn line(text: &str) -> Cow<'_, str> {
 /// For a cell of a tab-separated table. It can be undone.
 pub fn cell(text: &str) -> Cow<'_, str> {
     escape(text, |character| character == '\\' || is_disruptive(character))
+}
+
+/// As a cell. Null is `\N`, which no text gives.
+pub fn value(value: &Value) -> String {
+    if *value == Value::Null { "\\N".into() } else { cell(&value.to_string()).into_owned() }
 }

@@ -48,6 +48,7 @@ impl From<Error> for Failure {
     fn from(error: Error) -> Failure {
         match error {
             Error::InvalidArgument(message) => Failure::Usage(message),
+            Error::Condition { .. } => Failure::Usage(error.to_string()),
             _ => Failure::Data(error.to_string()),
         }
     }

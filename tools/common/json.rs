@@ -2,7 +2,9 @@
 
 use std::time::Duration;
 
-use absindex::{Fault, Index, Patch, RecallCheck, Report, Result, Rung, Salvage, Section};
+use absindex::{
+    Attribute, Fault, Index, Patch, RecallCheck, Report, Result, Rung, Salvage, Section,
+};
 use serde_json::{Value, json};
 
 /// The shortest decimal that is this float32: 0.95 rather than 0.949999988079071.
@@ -25,6 +27,10 @@ fn rung(rung: &Rung) -> Value {
 fn section(section: &Section) -> Value {
     let Section { kind, name, offset, bytes, required, .. } = section;
     json!({ "kind": kind, "name": name, "offset": offset, "bytes": bytes, "required": required })
+}
+
+fn attribute(Attribute { name, holds, .. }: &Attribute) -> Value {
+    json!({ "name": name, "type": holds.to_string() })
 }
 
 pub fn fault(fault: &Fault) -> Value {
@@ -81,6 +87,7 @@ pub fn index(index: &Index) -> Result<Value> {
         "store": info.store.to_string(),
         "next_id": info.next_id,
         "has_keys": index.has_keys(),
+        "attributes": Value::from_iter(index.attributes().iter().map(attribute)),
         "edges": info.edges,
         "codes": info.codes.to_string(),
         "paper": info.paper,
@@ -106,7 +113,13 @@ pub fn index(index: &Index) -> Result<Value> {
 
 pub fn row(index: &Index, id: u64) -> Result<Value> {
     let vector = Value::from_iter(index.read_vector(id)?.iter().copied().map(short));
-    Ok(json!({ "id": id, "key": index.key(id)?, "vector": vector, "links": index.links(id)? }))
+    let mut row =
+        json!({ "id": id, "key": index.key(id)?, "vector": vector, "links": index.links(id)? });
+    for Attribute { name, .. } in index.attributes() {
+        row["attributes"][&name] =
+            index.attribute(id, &name)?.to_json().parse().unwrap_or_default();
+    }
+    Ok(row)
 }
 
 pub fn salvage(salvage: &Salvage) -> Value {

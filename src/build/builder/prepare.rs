@@ -28,8 +28,7 @@ impl<'a> Builder<'a> {
         let inherited =
             indexes.take(1).find_map(|path| Index::open_with(path, Paging::Random).ok());
         let store = self.store.or(inherited.map(|old| old.store())).unwrap_or_default();
-        let mut sources =
-            self.inputs.iter().map(|input| self.open(input, store)).collect::<Result<Vec<_>>>()?;
+        let mut sources = self.open_inputs(store)?;
         gather_base(&mut sources, self.patch)?;
         let dim = common_dim(&sources)?;
         let settings = self.settings(&sources, sources[0].index(), dim, store)?;
@@ -53,8 +52,10 @@ impl<'a> Builder<'a> {
         let (removed, kept_queries) = (self.removed(old)?, self.tuner.queries_to_keep(old));
         let resources = Resources { work, monitor, allowance: budget.allowance(expected as usize) };
         let (keys, keys_file) = self.given_keys()?;
+        let (replaces, attributes) =
+            (self.replace, self.start_attributes(old, &sources, resources)?);
         let changes =
-            Changes { removed: &removed, first_id, replaces: self.replace, keys, keys_file };
+            Changes { removed: &removed, first_id, replaces, keys, keys_file, attributes };
         let mut dataset = read_inputs(&mut sources, changes, store, resources)?;
         if let Some(followed) = &followed {
             make_patch(&mut dataset, &sources[0], followed, removed, self.replace, monitor)?;
@@ -85,8 +86,10 @@ impl<'a> Builder<'a> {
     }
 
     #[cfg_attr(not(feature = "formats"), allow(unused_variables))]
-    fn open(&self, input: &Input<'a>, store: Store) -> Result<Source<'a>> {
-        match input {
+    fn open_inputs(&self, store: Store) -> Result<Vec<Source<'a>>> {
+        #[cfg(feature = "formats")]
+        let options = self.options_for_inputs();
+        let open = |input: &Input<'a>| match input {
             Input::Rows(values, dim) => Ok(Source::Rows(values, *dim)),
             #[cfg(feature = "formats")]
             Input::File(path) if !is_index(path) => {
@@ -96,17 +99,14 @@ impl<'a> Builder<'a> {
                     has_metric: self.metric.is_some(),
                     store,
                 };
-                let rows = crate::build::take_in::pipe_relay::open_rows(
-                    path,
-                    &self.read_options,
-                    audience,
-                )?;
+                let rows = crate::build::take_in::pipe_relay::open_rows(path, &options, audience)?;
                 Ok(Source::Stream(rows, path.clone()))
             }
             Input::File(path) => {
                 Ok(Source::Index(Box::new(Index::open_with(path, Paging::Random)?), path.clone()))
             }
-        }
+        };
+        self.inputs.iter().map(open).collect()
     }
 
     /// The keys, and the file that they come from.
@@ -181,15 +181,11 @@ impl<'a> Builder<'a> {
     /// The ids to remove, sorted.
     fn removed(&self, old: Option<&Index>) -> Result<Vec<u64>> {
         let mut ids = self.removed_ids.clone();
+        #[cfg(feature = "sql")]
+        ids.extend(self.matched_ids(old)?);
         let Some(old) = old else {
             let is_empty = ids.is_empty() && self.removed_keys.is_empty();
-            return if is_empty {
-                Ok(ids)
-            } else {
-                Err(Error::invalid(
-                    "rows can be removed only from an index, and none is among the inputs",
-                ))
-            };
+            return if is_empty { Ok(ids) } else { Err(nothing_to_remove_from()) };
         };
         ids.iter().try_for_each(|&id| old.row(id).map(drop))?;
         for key in &self.removed_keys {
@@ -199,4 +195,8 @@ impl<'a> Builder<'a> {
         ids.sort_unstable();
         Ok(ids)
     }
+}
+
+pub(super) fn nothing_to_remove_from() -> Error {
+    Error::invalid("rows can be removed only from an index, and none is among the inputs")
 }

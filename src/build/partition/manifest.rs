@@ -13,7 +13,7 @@ use crate::space::Space;
 use crate::tune::Target;
 use crate::{Goal, Result, Store};
 
-const TABLES: [&str; 4] = ["rows", "ids", "key-offsets", "key-text"];
+const TABLES: [&str; 5] = ["rows", "ids", "key-offsets", "key-text", "attributes"];
 
 /// Everything of fixed size that decides what the merged file holds.
 #[derive(Clone, Copy, FromBytes, IntoBytes, Immutable)]
@@ -119,13 +119,14 @@ impl Manifest {
 
     /// The plan file comes last: once it is there, so is the rest.
     pub fn save(&self, dataset: Dataset, work: &WorkDir) -> Result<()> {
-        let [rows, ids, key_offsets, key_text] = TABLES.map(|name| work.file(name));
+        let [rows, ids, key_offsets, key_text, attributes] = TABLES.map(|name| work.file(name));
         if self.input.is_none() {
             dataset.values.save(&rows)?;
         }
         dataset.ids.save(&ids)?;
         dataset.key_offsets.save(&key_offsets)?;
         dataset.key_text.save(&key_text)?;
+        dataset.attributes.save(&attributes)?;
         let mut plan = BundleWriter::create(&work.file("plan"))?;
         plan.array(&self.facts)?;
         plan.array(&self.split)?;
@@ -184,7 +185,7 @@ impl Manifest {
 
     /// Maps the saved rows. Only `thorough` reads them all to check them.
     pub fn dataset(&self, work: &WorkDir, thorough: bool) -> Result<Dataset<'static>> {
-        let [rows, ids, key_offsets, key_text] = TABLES.map(|name| work.file(name));
+        let [rows, ids, key_offsets, key_text, attributes] = TABLES.map(|name| work.file(name));
         let dataset = Dataset {
             dim: self.survey.space.dim,
             store: self.held_as(),
@@ -194,6 +195,7 @@ impl Manifest {
             next_id: self.facts.header.next_id,
             key_offsets: Table::open(&key_offsets)?,
             key_text: Table::open(&key_text)?,
+            attributes: Table::open(&attributes)?,
             foreign: self.foreign.clone(),
         };
         let is_whole = dataset.len() == self.rows();

@@ -21,6 +21,8 @@ pub(crate) struct Dataset<'a> {
     /// Where each row's key starts in the text, and where the last ends. Empty without keys.
     pub key_offsets: Table<'a, u64>,
     pub key_text: Table<'a, u8>,
+    /// A [`Draft`](super::Draft), or empty. It may have the cells of other ids too.
+    pub attributes: Table<'a, u8>,
     /// Sections that do not depend on the rows: kept queries, and unknown ones that may be copied.
     pub foreign: Vec<(Entry, Vec<u8>)>,
 }
@@ -60,10 +62,17 @@ impl Dataset<'_> {
             + self.ids.heap_bytes()
             + self.key_offsets.heap_bytes()
             + self.key_text.heap_bytes()
+            + self.attributes.heap_bytes()
     }
 
-    /// The content of the four tables, in the order of their fields.
-    pub fn tables(&self) -> [&[u8]; 4] {
-        [&self.values, self.ids.as_bytes(), self.key_offsets.as_bytes(), &self.key_text]
+    /// The content of the tables, in the order of their fields.
+    pub fn tables(&self) -> [&[u8]; 5] {
+        [
+            &self.values,
+            self.ids.as_bytes(),
+            self.key_offsets.as_bytes(),
+            &self.key_text,
+            &self.attributes,
+        ]
     }
 }

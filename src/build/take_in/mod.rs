@@ -1,5 +1,6 @@
 //! The first step: reads the inputs into one table of rows, and surveys them.
 
+mod attributes;
 mod dataset;
 mod input_block;
 mod narrowing;
@@ -10,6 +11,7 @@ mod read_inputs;
 mod replacing;
 mod survey;
 
+pub(super) use attributes::{Draft, Intake};
 pub(super) use dataset::Dataset;
 pub(super) use input_block::InputBlock;
 pub(super) use narrowing::suggest_store;

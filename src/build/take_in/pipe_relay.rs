@@ -23,11 +23,26 @@ pub(crate) fn open_rows(
     options: &ReadOptions,
     audience: Audience,
 ) -> Result<Box<dyn RowStream>> {
+    let (options, monitor) = (options.clone(), audience.monitor.clone());
+    open_stream(path, &monitor, move |path| input::open_base(&path, &options, audience))
+}
+
+pub(crate) fn open_attributes(
+    path: &Path,
+    options: ReadOptions,
+    monitor: &Monitor,
+) -> Result<Box<dyn RowStream>> {
+    open_stream(path, monitor, move |path| input::open_attributes(&path, &options))
+}
+
+fn open_stream(
+    path: &Path,
+    monitor: &Monitor,
+    open: impl FnOnce(PathBuf) -> Result<Box<dyn RowStream>> + Send + 'static,
+) -> Result<Box<dyn RowStream>> {
     if !is_pipe(path) {
-        return input::open_base(path, options, audience);
+        return open(path.to_owned());
     }
-    let (options, monitor) = (options.clone(), &audience.monitor.clone());
-    let open = move |path: PathBuf| input::open_base(&path, &options, audience);
     let mut stream = Relay::start(path, 0, monitor, move |path, out| {
         let _ = out.send(open(path));
     })

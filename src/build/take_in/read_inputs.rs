@@ -4,9 +4,9 @@ use std::path::{Path, PathBuf};
 
 use zerocopy::IntoBytes;
 
-use super::InputBlock;
 use super::narrowing::Narrowing;
 use super::replacing::drop_replaced;
+use super::{InputBlock, Intake};
 use crate::build::resources::{Resources, Spool, Table};
 use crate::build::take_in::Dataset;
 use crate::format::{Entry, MAGIC};
@@ -39,6 +39,7 @@ pub(crate) struct Changes<'a> {
     /// Keys for the added rows in place of their own, and the file that they come from.
     pub keys: Option<Keys<'a>>,
     pub keys_file: Option<&'a Path>,
+    pub attributes: Intake<'a>,
 }
 
 pub(crate) fn is_index(path: &Path) -> bool {
@@ -156,11 +157,12 @@ struct Collector<'a, 'k> {
     given_keys: Option<Keys<'k>>,
     given_count: usize,
     keys_file: Option<&'k Path>,
+    attributes: Intake<'k>,
 }
 
 pub(crate) fn read_inputs<'a>(
     sources: &mut [Source<'a>],
-    Changes { removed, first_id, replaces, keys, keys_file }: Changes,
+    Changes { removed, first_id, replaces, keys, keys_file, attributes }: Changes,
     store: Store,
     resources: Resources,
 ) -> Result<Dataset<'a>> {
@@ -191,12 +193,16 @@ pub(crate) fn read_inputs<'a>(
         given_keys: keys,
         given_count: 0,
         keys_file,
+        attributes,
     };
     let (mut foreign, mut starts) = (Vec::new(), Vec::new());
     for (at, source) in sources.iter_mut().enumerate() {
         starts.push(all.ids.len());
         all.add_source(source, (at == 0).then_some(removed))
             .map_err(|error| source.blame(error))?;
+        if all.ids.len() > starts[at] && (at > 0 || source.index().is_none()) {
+            all.attributes.end_input().map_err(|reason| source.refusal(reason))?;
+        }
         if let Source::Index(index, path) = source {
             foreign.extend(foreign_sections(index, path, at == 0, resources.monitor));
         }
@@ -222,6 +228,7 @@ pub(crate) fn read_inputs<'a>(
         next_id: all.next_id,
         key_offsets,
         key_text,
+        attributes: all.attributes.finish(all.next_id)?,
         foreign,
     };
     if replaces { drop_replaced(dataset, &starts, resources) } else { Ok(dataset) }
@@ -268,22 +275,25 @@ impl Collector<'_, '_> {
     /// With `removed`, an index's rows keep their ids.
     fn add_source(&mut self, source: &mut Source, removed: Option<&[u64]>) -> Result<()> {
         let (dim, first) = (source.dim(), self.ids.len());
-        let mut add = |values: &[f32], keys: &[String]| {
-            let before = self.ids.len() - first;
-            self.add_values(values.into(), |row| (before + row) as u64)?;
-            self.add_new(values.len() / dim, keys)
+        let add = |all: &mut Self, values: &[f32], keys: &[String]| {
+            let before = all.ids.len() - first;
+            all.add_values(values.into(), |row| (before + row) as u64)?;
+            all.add_new(values.len() / dim, keys)
         };
         match source {
             Source::Rows(values, _) => {
                 check_rows(values, dim)?;
                 Rows::of_floats(dim, values)
                     .batches()
-                    .try_for_each(|rows| add(&rows.values().floats(), &[]))
+                    .try_for_each(|rows| add(self, &rows.values().floats(), &[]))
             }
-            Source::Stream(stream, _) => {
+            Source::Stream(stream, path) => {
                 let mut batch = Batch::default();
                 while stream.next_batch(&mut batch)? {
-                    add(&batch.values, &batch.keys)?;
+                    let (fields, before) =
+                        (std::mem::take(&mut batch.attributes), self.ids.len() - first);
+                    self.attributes.add_fields(fields, self.next_id, path, before as u64)?;
+                    add(self, &batch.values, &batch.keys)?;
                 }
                 Ok(())
             }
@@ -346,6 +356,11 @@ impl Collector<'_, '_> {
         let (view, resources) = (index.sequential_view(), self.resources);
         let id_of = |node: u32| view.ids[node as usize];
         let stays = |node: u32| kept_id.is_none_or(|kept_id| kept_id(id_of(node)).is_some());
+        let first_id = self.next_id;
+        self.attributes.add_file(index, kept_id.is_none(), |rank| match kept_id {
+            Some(kept_id) => kept_id(id_of(view.node_at_rank(rank).ok()?)).map(u64::from),
+            None => Some(first_id + rank as u64),
+        })?;
         let nodes = (0..view.count).map(|rank| view.node_at_rank(rank));
         let mut nodes = nodes.collect::<Result<Vec<u32>, _>>()?;
         nodes.retain(|&node| stays(node));

@@ -1,5 +1,6 @@
 //! Writes the sections of a new index, tunes it on its own mapped pages, and puts it in place.
 
+mod attributes;
 mod graph;
 mod report;
 mod rows;

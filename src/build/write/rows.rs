@@ -1,9 +1,10 @@
-//! Writes the vectors, the ids and the keys.
+//! Writes the vectors, the ids, the attributes and the keys.
 
 use std::path::Path;
 
 use rayon::prelude::*;
 
+use super::attributes::write_attributes;
 use crate::build::resources::Resources;
 use crate::build::take_in::{Dataset, Survey};
 use crate::format::{Header, Kind};
@@ -53,6 +54,7 @@ pub(crate) fn write_rows(
     writer.section(Kind::Ids, table.as_slice())?;
     rows.iter().zip(0..).for_each(|(&row, node)| table[row as usize] = node);
     writer.section(Kind::IdOrder, table.as_slice())?;
+    write_attributes(&mut writer, dataset, &table, resources.monitor)?;
 
     let (offsets, text): (&[u64], &[u8]) = (&dataset.key_offsets, &dataset.key_text);
     if !offsets.is_empty() {

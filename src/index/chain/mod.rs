@@ -145,6 +145,7 @@ fn check_file_count(files: usize) -> Result<()> {
 impl Chain {
     fn new(files: Vec<Index>) -> Result<Chain> {
         let all = Vec::from_iter(&files);
+        super::attributes::united_attributes(&all)?;
         let mut binding = binding::Binding::default();
         let (mut spans, mut next_id) = (Vec::new(), 0);
         for (at, file) in files.iter().enumerate() {

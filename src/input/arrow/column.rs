@@ -4,11 +4,12 @@ use std::ops::Range;
 
 use arrow_array::cast::AsArray;
 use arrow_array::{Array, RecordBatch};
-use arrow_schema::{DataType, Fields};
+use arrow_schema::{DataType, Fields, TimeUnit};
 
 use crate::input::cells::Cells;
 use crate::input::columns::{Column, Content};
 use crate::input::element::{Element, Family, Number};
+use crate::input::scalars::Scalar;
 
 /// Where a column is in a batch.
 #[derive(Clone)]
@@ -16,6 +17,8 @@ pub(super) struct Leaf {
     /// Its position among the fields of the batch, and then of each struct around it.
     path: Vec<usize>,
     is_uuid: bool,
+    /// None unless it can be an attribute.
+    pub scalar: Option<Scalar>,
 }
 
 /// The fields of a struct are columns named `outer.inner`.
@@ -33,7 +36,7 @@ pub(super) fn flatten(fields: &Fields) -> Vec<(Column, Leaf)> {
             let content = if is_uuid { Content::Text } else { content(field.data_type()) };
             flat.push((
                 Column { name: field.name().clone(), content },
-                Leaf { path: vec![at], is_uuid },
+                Leaf { path: vec![at], is_uuid, scalar: scalar(field.data_type()) },
             ));
         }
     }
@@ -62,6 +65,31 @@ fn content(data_type: &DataType) -> Content {
             content(item.data_type()).in_list()
         }
         _ => Content::Other,
+    }
+}
+
+fn scalar(data_type: &DataType) -> Option<Scalar> {
+    use DataType::*;
+    Some(match (data_type, content(data_type)) {
+        (Dictionary(_, values), _) => scalar(values)?,
+        (Boolean, _) => Scalar::Boolean,
+        (Date32, _) => Scalar::DAYS,
+        (Timestamp(TimeUnit::Second, _), _) => Scalar::Time(1_000_000_000),
+        (Timestamp(TimeUnit::Millisecond, _) | Date64, _) => Scalar::MILLISECONDS,
+        (Timestamp(TimeUnit::Microsecond, _), _) => Scalar::MICROSECONDS,
+        (Timestamp(TimeUnit::Nanosecond, _), _) => Scalar::NANOSECONDS,
+        (Null, _) | (_, Content::Number | Content::RareNumber) => Scalar::Number,
+        (_, Content::Text | Content::Bytes) => Scalar::Text,
+        _ => return None,
+    })
+}
+
+/// Dates and timestamps are stored as integers.
+fn ticks(data_type: &DataType) -> Option<Element> {
+    match data_type {
+        DataType::Date32 => element(&DataType::Int32),
+        DataType::Date64 | DataType::Timestamp(..) => element(&DataType::Int64),
+        _ => None,
     }
 }
 
@@ -113,6 +141,34 @@ impl Leaf {
         Ok(cells)
     }
 
+    /// As `read`, for a column that may have nulls anywhere.
+    pub fn read_attribute(
+        &self,
+        batch: &RecordBatch,
+        start: usize,
+        rows: usize,
+    ) -> Result<Cells, String> {
+        let (mut array, mut is_filled) =
+            (batch.column(self.path[0]).slice(start, rows), vec![true; rows]);
+        for inner in self.path[1..].iter().map(Some).chain([None]) {
+            if let Some(nulls) = array.logical_nulls() {
+                is_filled
+                    .iter_mut()
+                    .zip(&nulls)
+                    .for_each(|(is_filled, is_valid)| *is_filled &= is_valid);
+            }
+            array = inner.map_or(array.clone(), |&at| array.as_struct().column(at).clone());
+        }
+        let (mut cells, mut done) = (Cells { are_keys: true, ..Cells::default() }, 0);
+        for run in is_filled.chunk_by(|a, b| a == b) {
+            if run[0] {
+                self.push(&array.slice(done, run.len()), 0..run.len(), &mut cells)?;
+            }
+            done += run.len();
+        }
+        Ok(Cells { is_filled, ..cells })
+    }
+
     fn push(
         &self,
         array: &dyn Array,
@@ -120,7 +176,7 @@ impl Leaf {
         cells: &mut Cells,
     ) -> Result<(), String> {
         use DataType::*;
-        if let Some(element) = element(array.data_type()) {
+        if let Some(element) = element(array.data_type()).or(ticks(array.data_type())) {
             let data = array.slice(range.start, range.len()).to_data();
             let bytes = data.buffers()[0].chunks_exact(element.size).skip(data.offset());
             cells.numbers.extend(bytes.take(range.len()).map(|bytes| element.decode(bytes)));

@@ -34,9 +34,10 @@ struct Watched {
 struct Arrow {
     file: InputFile,
     batches: Batches,
-    /// The selected columns, the key last.
+    /// The selected columns, in the order of their cells.
     leaves: Vec<Leaf>,
     value_columns: usize,
+    first_attribute: usize,
     batch: Option<RecordBatch>,
     rows_used_of_batch: usize,
     rows_read: u64,
@@ -49,17 +50,19 @@ pub(super) fn open(mut file: InputFile) -> Result<Box<dyn Reader>> {
     let (columns, leaves): (Vec<Column>, Vec<Leaf>) =
         column::flatten(batches.schema().fields()).into_iter().unzip();
     let selection = columns::select(&reading, &columns, false)?;
-    let leaves = selection.values.iter().chain(&selection.key).map(|&at| leaves[at].clone());
+    let scalars = Vec::from_iter(leaves.iter().map(|leaf| leaf.scalar));
+    let leaves = selection.positions().map(|at| leaves[at].clone());
     let source = Arrow {
         file,
         batches,
         leaves: leaves.collect(),
         value_columns: selection.values.len(),
+        first_attribute: selection.values.len() + usize::from(selection.key.is_some()),
         batch: None,
         rows_used_of_batch: 0,
         rows_read: 0,
     };
-    cells::open(reading, &columns, selection, None, Box::new(source))
+    cells::open(reading, &columns, selection, &scalars, None, Box::new(source))
 }
 
 impl Batches {
@@ -149,8 +152,10 @@ impl CellSource for Arrow {
         let rows = most.min(batch.num_rows() - start);
         self.rows_used_of_batch += rows;
         self.rows_read += rows as u64;
-        let read =
-            |(at, leaf): (usize, &Leaf)| leaf.read(batch, start, rows, at >= self.value_columns);
+        let read = |(at, leaf): (usize, &Leaf)| match at < self.first_attribute {
+            true => leaf.read(batch, start, rows, at >= self.value_columns),
+            false => leaf.read_attribute(batch, start, rows),
+        };
         let cells =
             guarded(reading, "Arrow", || self.leaves.iter().enumerate().map(read).collect())?;
         Ok(Some((rows, cells)))

@@ -6,10 +6,10 @@ use crate::input::options::Keys;
 use crate::input::reader::{Reading, quote, quote_all};
 
 pub(super) fn choice(reading: &Reading, columns: &[Column], selection: &Selection) -> Choice {
-    let Selection { ref values, is_list, key, .. } = *selection;
+    let Selection { ref values, is_list, key, ref attributes, .. } = *selection;
     let name = |at: usize| quote(&columns[at].name);
     let mut is_taken = vec![false; columns.len()];
-    values.iter().chain(&key).for_each(|&at| is_taken[at] = true);
+    values.iter().chain(&key).chain(attributes).for_each(|&at| is_taken[at] = true);
     let unused = columns.iter().zip(is_taken).filter(|(_, is_taken)| !is_taken);
     let unused: Vec<&Column> = unused.map(|(column, _)| column).collect();
     let names = |test: &dyn Fn(&Column) -> bool| -> Vec<String> {

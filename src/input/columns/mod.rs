@@ -2,10 +2,10 @@
 
 mod describe;
 
-use super::Purpose;
 use super::choice::Choice;
 use super::options::Keys;
 use super::reader::{Reading, quote, quote_all};
+use super::{Purpose, attributes};
 use crate::Result;
 
 /// Names that make a column the key, best first.
@@ -46,6 +46,8 @@ pub(super) struct Selection {
     pub values: Vec<usize>,
     pub is_list: bool,
     pub key: Option<usize>,
+    /// They are no part of the vector, and the key only if a name says so.
+    pub attributes: Vec<usize>,
     pub choice: Choice,
 }
 
@@ -95,13 +97,19 @@ impl Column {
 
 /// With `any_names`, columns of numbers form a vector even if their names are not numbered.
 pub(super) fn select(reading: &Reading, columns: &[Column], any_names: bool) -> Result<Selection> {
+    let attributes = attributes::select(reading, columns)?;
+    if reading.purpose == Purpose::Attributes {
+        let (values, choice) = Default::default();
+        return Ok(Selection { values, is_list: false, key: None, attributes, choice });
+    }
     let given_key = match &reading.options.keys {
         Keys::Column(name) => Some(find(reading, columns, name)?),
         _ => None,
     };
+    let taken = Vec::from_iter(attributes.iter().copied().chain(given_key));
     let mut values = match &reading.options.column {
-        Some(name) => given_values(reading, columns, name, given_key)?,
-        None => detect_values(reading, columns, given_key, any_names)?,
+        Some(name) => given_values(reading, columns, name, &taken)?,
+        None => detect_values(reading, columns, &taken, any_names)?,
     };
     let key = match given_key {
         _ if !reading.wants_keys() => None,
@@ -110,7 +118,7 @@ pub(super) fn select(reading: &Reading, columns: &[Column], any_names: bool) -> 
             return Err(reading.error(format!("{name} holds neither text nor integers for keys")));
         }
         Some(key) => Some(key),
-        None => detect_key(reading, columns, &values)?,
+        None => detect_key(reading, columns, &values, &attributes)?,
     };
     let stem = values.first().and_then(|&at| columns[at].stem());
     if values.iter().all(|&at| stem.is_some() && columns[at].stem() == stem) {
@@ -119,7 +127,7 @@ pub(super) fn select(reading: &Reading, columns: &[Column], any_names: bool) -> 
     }
     let is_list = matches!(values[..], [only] if matches!(columns[only].content, Content::List | Content::RareList));
     reading.check_dim(values.len() as u64)?;
-    let mut selection = Selection { values, is_list, key, choice: Choice::default() };
+    let mut selection = Selection { values, is_list, key, attributes, choice: Choice::default() };
     selection.choice = describe::choice(reading, columns, &selection);
     Ok(selection)
 }
@@ -140,12 +148,12 @@ fn given_values(
     reading: &Reading,
     columns: &[Column],
     name: &str,
-    key: Option<usize>,
+    taken: &[usize],
 ) -> Result<Vec<usize>> {
     match name.split_once(':').filter(|_| position(columns, name).is_none()) {
         Some((first, last)) => {
             let range = find(reading, columns, first)?..=find(reading, columns, last)?;
-            Ok(range.filter(|&at| Some(at) != key).collect())
+            Ok(range.filter(|at| !taken.contains(at)).collect())
         }
         None => Ok(vec![find(reading, columns, name)?]),
     }
@@ -154,11 +162,11 @@ fn given_values(
 fn detect_values(
     reading: &Reading,
     columns: &[Column],
-    key: Option<usize>,
+    taken: &[usize],
     any_names: bool,
 ) -> Result<Vec<usize>> {
     let such = |test: &dyn Fn(&Column) -> bool| -> Vec<usize> {
-        (0..columns.len()).filter(|&at| Some(at) != key && test(&columns[at])).collect()
+        (0..columns.len()).filter(|&at| !taken.contains(&at) && test(&columns[at])).collect()
     };
     let names = |chosen: &[usize]| quote_all(chosen.iter().map(|&at| &columns[at].name));
     let only_list = |content: Content| match such(&|column| column.content == content)[..] {
@@ -199,7 +207,7 @@ fn detect_values(
     };
     let mut doubtful = outside;
     let is_gap = |at: usize| !columns[at].is_number() && inside.binary_search(&at).is_err();
-    doubtful.extend((first..last).filter(|&at| Some(at) != key && is_gap(at)));
+    doubtful.extend((first..last).filter(|&at| !taken.contains(&at) && is_gap(at)));
     if !doubtful.is_empty() {
         let range = quote(&format!("{}:{}", columns[first].name, columns[last].name));
         return Err(reading.error(format!(
@@ -212,7 +220,12 @@ fn detect_values(
 }
 
 /// `values` is in the order of the file.
-fn detect_key(reading: &Reading, columns: &[Column], values: &[usize]) -> Result<Option<usize>> {
+fn detect_key(
+    reading: &Reading,
+    columns: &[Column],
+    values: &[usize],
+    attributes: &[usize],
+) -> Result<Option<usize>> {
     let is_free = |&at: &usize| values.binary_search(&at).is_err() && columns[at].can_be_key();
     let free: Vec<usize> = (0..columns.len()).filter(is_free).collect();
     let named = |names: &[&str]| free.iter().copied().find(|&at| columns[at].is_named(names));
@@ -220,7 +233,8 @@ fn detect_key(reading: &Reading, columns: &[Column], values: &[usize]) -> Result
         return Ok(Some(key));
     }
     let index = named(INDEX_NAMES).filter(|&at| columns[at].content != Content::RowNumber);
-    let texts: Vec<usize> = free.iter().copied().filter(|&at| columns[at].is_text()).collect();
+    let is_spare_text = |at: &usize| columns[*at].is_text() && !attributes.contains(at);
+    let texts: Vec<usize> = free.iter().copied().filter(is_spare_text).collect();
     match texts[..] {
         [] => Ok(index),
         [only] => Ok(Some(only)),

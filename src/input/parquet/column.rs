@@ -1,7 +1,7 @@
 //! The values of one Parquet column, a few rows at a time.
 
 use byteorder::{BE, ByteOrder};
-use parquet::basic::{ConvertedType as Converted, LogicalType, Type as Physical};
+use parquet::basic::{ConvertedType as Converted, LogicalType, TimeUnit, Type as Physical};
 use parquet::column::reader::{ColumnReader, ColumnReaderImpl};
 use parquet::data_type::DataType;
 use parquet::errors::{ParquetError, Result};
@@ -10,6 +10,7 @@ use parquet::schema::types::ColumnDescriptor;
 use crate::input::cells::Cells;
 use crate::input::columns::Content;
 use crate::input::element::Number;
+use crate::input::scalars::Scalar;
 
 /// The number of digits after the point, for decimals that fit 128 bits.
 fn decimal_scale(column: &ColumnDescriptor) -> Option<u8> {
@@ -55,6 +56,28 @@ pub(super) fn content(column: &ColumnDescriptor) -> Content {
     }
 }
 
+/// None unless the column can be an attribute.
+pub(super) fn scalar(column: &ColumnDescriptor) -> Option<Scalar> {
+    let types = (column.physical_type(), column.logical_type_ref(), column.converted_type());
+    Some(match (types, content(column)) {
+        _ if column.max_rep_level() > 0 => return None,
+        ((Physical::BOOLEAN, ..), _) => Scalar::Boolean,
+        ((Physical::INT96, ..), _) => Scalar::MICROSECONDS,
+        ((_, Some(LogicalType::Timestamp(it)), _), _) if it.unit == TimeUnit::NANOS => {
+            Scalar::NANOSECONDS
+        }
+        ((_, _, Converted::TIMESTAMP_MICROS), _) => Scalar::MICROSECONDS,
+        ((_, _, Converted::TIMESTAMP_MILLIS), _) => Scalar::MILLISECONDS,
+        ((_, _, Converted::DATE), _) => Scalar::DAYS,
+        ((_, _, Converted::ENUM), _) | (_, Content::Text | Content::Bytes) => Scalar::Text,
+        // A column of nothing but nulls has the logical type that is called unknown.
+        ((_, Some(LogicalType::Unknown), _), _) | (_, Content::Number | Content::RareNumber) => {
+            Scalar::Number
+        }
+        _ => return None,
+    })
+}
+
 /// The column's path, without the levels that a list adds, whatever they are called.
 pub(super) fn name(column: &ColumnDescriptor) -> String {
     let parts = column.path().parts();
@@ -76,7 +99,13 @@ pub(super) fn read(
 ) -> Result<Cells> {
     let (unsigned, scale, content) = (is_unsigned(column), decimal_scale(column), content(column));
     let (mut cells, mut lengths) = (Cells { are_keys, ..Cells::default() }, Vec::new());
-    let mut rows = Rows { column, count: rows, lengths: &mut lengths };
+    let mut is_filled = Vec::new();
+    let mut rows = Rows {
+        column,
+        count: rows,
+        lengths: &mut lengths,
+        is_filled: are_keys.then_some(&mut is_filled),
+    };
     let push_integer = |cells: &mut Cells, signed: i64, bits: u64| {
         cells.push_decimal(if unsigned { bits.into() } else { signed.into() }, scale.unwrap_or(0))
     };
@@ -121,9 +150,11 @@ pub(super) fn read(
                 }
             }
         }
-        _ => return Err(ParquetError::General("the column has an unsupported type".into())),
+        ColumnReader::Int96ColumnReader(reader) => cells
+            .numbers
+            .extend(rows.read(reader)?.iter().map(|time| Number::Whole(time.to_micros().into()))),
     }
-    Ok(Cells { lengths, ..cells })
+    Ok(Cells { lengths, is_filled, ..cells })
 }
 
 /// A decimal's digits are a big-endian integer of as many bytes as they need.
@@ -138,6 +169,7 @@ struct Rows<'a> {
     column: &'a ColumnDescriptor,
     count: usize,
     lengths: &'a mut Vec<usize>,
+    is_filled: Option<&'a mut Vec<bool>>,
 }
 
 impl Rows<'_> {
@@ -153,6 +185,11 @@ impl Rows<'_> {
             return Err(ParquetError::EOF("a column has fewer rows than its row group".into()));
         }
         let present = self.column.max_def_level();
+        if let Some(is_filled) = &mut self.is_filled {
+            is_filled.extend(
+                (0..rows).map(|row| defined.get(row).is_none_or(|&depth| depth == present)),
+            );
+        }
         for level in 0..levels {
             match (repeated.get(level), self.lengths.last_mut()) {
                 (Some(1..), Some(length)) => *length += 1,

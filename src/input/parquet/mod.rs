@@ -1,4 +1,4 @@
-//! Parquet: a list column, or a column for each dimension, and perhaps a key column.
+//! Parquet: a list column, or a column for each dimension, and perhaps a key and attributes.
 
 mod column;
 mod pages;
@@ -21,7 +21,7 @@ struct Parquet {
     file: SerializedFileReader<File>,
     /// The same file, for checking its page headers.
     raw: File,
-    /// The positions of the selected columns, the key last.
+    /// The positions of the selected columns, in the order of their cells.
     selected: Vec<usize>,
     value_columns: usize,
     next_group: usize,
@@ -38,6 +38,7 @@ pub(super) fn open(input: InputFile) -> Result<Box<dyn Reader>> {
     let describe = |leaf| Column { name: column::name(leaf), content: column::content(leaf) };
     let columns: Vec<Column> = schema.iter().map(|leaf| describe(leaf)).collect();
     let selection = columns::select(&reading, &columns, false)?;
+    let scalars = Vec::from_iter(schema.iter().map(|leaf| column::scalar(leaf)));
     let mut groups = file.metadata().row_groups().iter();
     let rows =
         groups.try_fold(0u64, |sum, group| sum.checked_add(group.num_rows().try_into().ok()?));
@@ -46,13 +47,13 @@ pub(super) fn open(input: InputFile) -> Result<Box<dyn Reader>> {
         reading: reading.clone(),
         file,
         raw,
-        selected: selection.values.iter().chain(&selection.key).copied().collect(),
+        selected: selection.positions().collect(),
         value_columns: selection.values.len(),
         next_group: 0,
         rows_left_in_group: 0,
         readers: Vec::new(),
     };
-    cells::open(reading, &columns, selection, Some(rows), Box::new(source))
+    cells::open(reading, &columns, selection, &scalars, Some(rows), Box::new(source))
 }
 
 impl CellSource for Parquet {

@@ -2,8 +2,9 @@
 
 use serde_json::value::RawValue;
 
+use super::attribute_cells;
 use super::encoding::TextFile;
-use super::json_fields::{content, key_text, notation, parse_object, unquoted};
+use super::json_fields::{Object, content, key_text, notation, parse_object, unquoted};
 use super::json_values::{JsonValues, without_comments};
 use super::lines::{Line, MAX_RECORD_BYTES};
 use super::number::{Decimal, list_items};
@@ -11,10 +12,11 @@ use super::responses;
 use super::vector::Notation;
 use super::vector_store;
 use crate::Result;
+use crate::input::Purpose;
 use crate::input::choice::Choice;
 use crate::input::columns::{self, Column};
 use crate::input::options::Keys;
-use crate::input::reader::{Reader, Shape, quote};
+use crate::input::reader::{Reader, Reading, Shape, quote};
 use crate::input::sink::Sink;
 
 struct Json {
@@ -52,7 +54,8 @@ pub(super) fn is_json(head: &[u8]) -> bool {
 }
 
 pub(super) fn open(text: TextFile) -> Result<Box<dyn Reader>> {
-    if vector_store::is_store(&text) {
+    let has_vectors = text.file.reading.purpose != Purpose::Attributes;
+    if has_vectors && vector_store::is_store(&text) {
         return vector_store::open(JsonValues::new(text));
     }
     let limit = responses::first_value_limit(&text.file.head);
@@ -68,7 +71,7 @@ pub(super) fn open(text: TextFile) -> Result<Box<dyn Reader>> {
         (list_items(&first.text).count() as u64, None)
     } else {
         let object = parse_object(&first.text).map_err(|why| values.error(first.number, why))?;
-        if responses::is_response(reading, &object) {
+        if has_vectors && responses::is_response(reading, &object) {
             return responses::open(values, first.number, &object);
         }
         let mut found: Vec<_> = object.into_iter().collect();
@@ -79,7 +82,11 @@ pub(super) fn open(text: TextFile) -> Result<Box<dyn Reader>> {
             content: content(reading, name, value.get()),
         };
         let columns: Vec<Column> = found.iter().map(column).collect();
-        let selection = columns::select(reading, &columns, false);
+        // A field may be in later rows only.
+        let mut lenient = reading.clone();
+        let wanted = &mut lenient.options.attributes;
+        wanted.inherited.append(&mut wanted.required);
+        let selection = columns::select(&lenient, &columns, false);
         // pandas by default nests the rows in the columns, which flattens to 0.0, 0.1 and so on.
         let is_transposed = columns.first().is_some_and(|column| column.name == "0.0");
         if (selection.is_err() || is_transposed)
@@ -97,7 +104,7 @@ pub(super) fn open(text: TextFile) -> Result<Box<dyn Reader>> {
                 let vector = unquoted(found[selection.values[0]].1.get());
                 notation(&vector).dim(&vector).map_err(|why| values.error(first.number, why))?
             }
-            false => selection.values.len() as u64,
+            false => selection.values.len().max(1) as u64,
         };
         choice = selection.choice;
         let name = |at: usize| found[at].0.clone();
@@ -111,10 +118,25 @@ pub(super) fn open(text: TextFile) -> Result<Box<dyn Reader>> {
     Ok(choice.attach(Box::new(Json { values, first: Some(first), dim, fields })))
 }
 
+/// The error is the reason for a message.
+fn push_attributes(reading: &Reading, object: &Object, sink: &mut Sink) -> Result<(), String> {
+    let mut names = Vec::from_iter(reading.options.attributes.names());
+    if reading.takes_every_column() {
+        names.extend(object.keys());
+        names.sort_by_key(|&name| object[name].get().as_ptr());
+    }
+    for name in names {
+        if let Some(cell) = attribute_cells::of_json(object, name)? {
+            sink.push_attribute(name, cell);
+        }
+    }
+    Ok(())
+}
+
 impl Reader for Json {
     fn shape(&self) -> Shape {
         let keyed = self.fields.as_ref().is_some_and(|fields| fields.key.is_some());
-        Shape { dim: self.dim, keyed, ..Shape::default() }
+        Shape { dim: self.dim, keyed, has_columns: self.fields.is_some(), ..Shape::default() }
     }
 
     fn read(&mut self, sink: &mut Sink) -> Result<bool> {
@@ -129,6 +151,10 @@ impl Reader for Json {
             return Ok(true);
         };
         let object = parse_object(&row.text).map_err(fault)?;
+        push_attributes(&self.values.reading, &object, sink).map_err(fault)?;
+        if fields.values.is_empty() {
+            sink.push_stand_in();
+        }
         let field = |name: &String| {
             let missing = || fault(format!("the field {} is missing", quote(name)));
             object.get(name).map(|value| value.get()).ok_or_else(missing)

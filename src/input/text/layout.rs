@@ -19,6 +19,7 @@ pub(super) struct Layout {
     /// Columns without a name or a value, as a delimiter at the end of each line makes.
     pub padding: Vec<usize>,
     pub selection: Selection,
+    pub attribute_names: Vec<String>,
     pub dim: usize,
     pub decimal: Decimal,
     /// If the vector is one cell.
@@ -128,6 +129,11 @@ impl Layout {
             sure_header,
             width,
             padding,
+            attribute_names: selection
+                .attributes
+                .iter()
+                .map(|&at| columns[at].name.clone())
+                .collect(),
             selection,
             dim,
             decimal,

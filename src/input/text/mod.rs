@@ -1,5 +1,7 @@
 //! Text formats: tables, word vectors and JSON.
 
+mod attribute_cells;
+mod attribute_table;
 mod encoding;
 mod glue;
 mod header;
@@ -21,10 +23,10 @@ pub(super) use lines::Lines;
 pub(super) use number::is_number;
 pub(super) use words::parse_counts;
 
-use super::Format;
 use super::file::InputFile;
 use super::options::Keys;
 use super::reader::Reader;
+use super::{Format, Purpose};
 use crate::Result;
 use glue::Findings;
 use records::Splitter;
@@ -39,6 +41,9 @@ pub(super) fn open(file: InputFile, format: Option<Format>) -> Result<Box<dyn Re
     let sample = lines.sample()?;
     if sample.is_empty() {
         return Err(lines.reading.error("the file holds only blank lines"));
+    }
+    if lines.reading.purpose == Purpose::Attributes {
+        return attribute_table::open(lines, &sample);
     }
     if format == Some(Format::Words) {
         return words::open(lines, &sample);
@@ -60,6 +65,7 @@ pub(super) fn open(file: InputFile, format: Option<Format>) -> Result<Box<dyn Re
         || !glue.glues.is_empty()
         || options.header.is_some()
         || options.column.is_some()
+        || !options.attributes.required.is_empty()
         || matches!(options.keys, Keys::Column(_));
     let reader = if !is_table && words::is_words(&sample, delimiter) {
         words::open(lines, &sample)?

@@ -2,7 +2,7 @@
 
 use csv_core::{ReadFieldResult, ReaderBuilder, Terminator};
 
-use super::lines::Line;
+use super::lines::{Line, Lines, MAX_RECORD_BYTES};
 use super::number::{is_bracketed_list, is_list, is_number, is_number_like};
 use crate::input::reader::Reading;
 use crate::{Error, Result};
@@ -27,7 +27,9 @@ pub(super) struct Splitter {
     record: Record,
     cell: Vec<u8>,
     /// The size of an unfinished record.
-    pub pending_bytes: usize,
+    pending_bytes: usize,
+    /// Where the latest record ends.
+    pub last_line: u64,
 }
 
 impl Record {
@@ -49,7 +51,13 @@ impl Splitter {
         let csv = (delimiter != b' ').then(|| {
             ReaderBuilder::new().delimiter(delimiter).terminator(Terminator::Any(b'\n')).build()
         });
-        Splitter { csv, record: Record::default(), cell: Vec::new(), pending_bytes: 0 }
+        Splitter {
+            csv,
+            record: Record::default(),
+            cell: Vec::new(),
+            pending_bytes: 0,
+            last_line: 0,
+        }
     }
 
     /// The records that are complete within `lines`.
@@ -58,9 +66,19 @@ impl Splitter {
         lines.iter().filter_map(|line| splitter.push(line)).collect()
     }
 
-    /// The line of a quote that is still open.
-    pub fn unfinished(&self) -> Option<u64> {
-        (self.pending_bytes > 0).then_some(self.record.line)
+    pub fn next_record(&mut self, lines: &mut Lines) -> Result<Option<Record>> {
+        while self.pending_bytes < MAX_RECORD_BYTES
+            && let Some(line) = lines.next()?
+        {
+            if let Some(record) = self.push(&line) {
+                self.last_line = line.number;
+                return Ok(Some(record));
+            }
+        }
+        match self.pending_bytes {
+            0 => Ok(None),
+            _ => Err(lines.error(self.record.line, "a quote opens here and is never closed")),
+        }
     }
 
     /// The record that this line completes, if any.
@@ -104,12 +122,18 @@ fn clean(cell: &str) -> String {
     unquoted.filter(|inner| is_number(inner)).unwrap_or(cell).to_owned()
 }
 
+pub(super) fn given_delimiter(reading: &Reading) -> Result<Option<u8>> {
+    match reading.options.delimiter {
+        Some(given) if given.is_ascii() && !"\"\r\n".contains(given) => Ok(Some(given as u8)),
+        Some(given) => Err(Error::invalid(format!("{given:?} cannot be a delimiter"))),
+        None => Ok(None),
+    }
+}
+
 /// The delimiter that leaves the fewest digits outside of numbers.
 pub(super) fn choose_delimiter(reading: &Reading, sample: &[Line]) -> Result<u8> {
-    match reading.options.delimiter {
-        Some(given) if given.is_ascii() && !"\"\r\n".contains(given) => return Ok(given as u8),
-        Some(given) => return Err(Error::invalid(format!("{given:?} cannot be a delimiter"))),
-        None => {}
+    if let Some(given) = given_delimiter(reading)? {
+        return Ok(given);
     }
     let mut bytes = 0;
     let within = sample.iter().take_while(|line| {

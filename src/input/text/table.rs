@@ -1,15 +1,14 @@
 //! CSV, TSV and their kin: a column for each dimension, or one cell for the whole vector.
 
+use super::attribute_cells;
 use super::glue::{Findings, Glue};
 use super::layout::Layout;
-use super::lines::{Line, Lines, MAX_RECORD_BYTES};
+use super::lines::{Line, Lines};
 use super::records::{Record, Splitter};
 use crate::Result;
 use crate::input::element::Number;
 use crate::input::reader::{Reader, Shape, quote};
 use crate::input::sink::Sink;
-
-const OPEN_QUOTE: &str = "a quote opens here and is never closed";
 
 struct Table {
     lines: Lines,
@@ -38,15 +37,11 @@ pub(super) fn open(
 
 impl Table {
     fn next_record(&mut self) -> Result<Option<Record>> {
-        while self.splitter.pending_bytes < MAX_RECORD_BYTES
-            && let Some(line) = self.lines.next()?
-        {
-            if let Some(mut record) = self.splitter.push(&line) {
-                self.glues.iter().for_each(|glue| glue.split(&mut record));
-                return Ok(Some(record));
-            }
+        let mut record = self.splitter.next_record(&mut self.lines)?;
+        if let Some(record) = &mut record {
+            self.glues.iter().for_each(|glue| glue.split(record));
         }
-        self.splitter.unfinished().map_or(Ok(None), |line| Err(self.lines.error(line, OPEN_QUOTE)))
+        Ok(record)
     }
 
     /// The next record that is neither a comment nor the header again.
@@ -76,6 +71,7 @@ impl Reader for Table {
         Shape {
             dim: self.layout.dim,
             keyed: self.layout.selection.key.is_some(),
+            has_columns: true,
             ..Shape::default()
         }
     }
@@ -92,6 +88,9 @@ impl Reader for Table {
             return Err(fault(format!(
                 "expected {expected} cells as in other rows, found {found}, beginning with {start}"
             )));
+        }
+        for (name, &at) in self.layout.attribute_names.iter().zip(&selection.attributes) {
+            sink.push_attribute(name, attribute_cells::of_table(row.cell(at), decimal));
         }
         if let Some(notation) = notation {
             notation.push(row.cell(selection.values[0]), dim, sink, fault)?;

@@ -1,7 +1,7 @@
 """Whatever users pass as vectors, ids or keys, in the forms that the native half takes."""
 
 import os
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Container, Iterable, Mapping, Sequence
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -78,15 +78,17 @@ def listed(inputs: Inputs) -> list[Any]:
 
 
 def as_inputs(
-    inputs: Inputs, read_options: Mapping[str, object], wants_keys: bool, store: str
+    inputs: Inputs, read_options: Mapping[str, object], wants_keys: bool, store: str, attributes: Container[str]
 ) -> tuple[list[Floats | str], list[list[str] | None]]:
     """Each input, and the keys that it has if it is a frame."""
     sources: list[Floats | str] = []
     keys: list[list[str] | None] = []
     dtype = np.float64 if store in NO_ROUNDING_TWICE else np.float32
     for part in listed(inputs):
-        frame = Frame(part, read_options) if is_frame(part) else None
-        sources.append(os.fsdecode(part) if is_path(part) else as_matrix(frame.vectors(dtype) if frame else part, store))
+        frame = Frame(part, read_options, attributes) if is_frame(part) else None
+        sources.append(
+            os.fsdecode(part) if is_path(part) else as_matrix(frame.vectors(dtype) if frame else part, store)
+        )
         column = frame.keys() if frame and wants_keys else None
         keys.append(None if column is None else as_keys(column))
     return sources, keys

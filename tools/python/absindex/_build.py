@@ -11,6 +11,8 @@ from numpy.typing import ArrayLike
 
 from . import _cluster, _native
 from ._arrays import Inputs, Path, Paths, Rows, as_inputs, as_keys, as_paths, as_queries, as_selection, is_path, listed
+from ._attributes import Attributes, Columns, Params, as_bound, as_columns, bare_name, split_attributes
+from ._frames import is_frame, named_columns
 from ._progress import Listener, Progress
 
 Goal: TypeAlias = Literal["min-recall", "pareto-recall", "pareto-radius"]
@@ -26,7 +28,11 @@ def build(
     recall: float | None = None,
     k: int | None = None,
     keys: Iterable[str | int] | Path | None = None,
+    attributes: Attributes | None = None,
+    attributes_from: Path | None = None,
     remove: Rows | None = None,
+    remove_where: str | None = None,
+    params: Params | None = None,
     replace: bool = False,
     patch: bool = False,
     tune_queries: ArrayLike | None = None,
@@ -60,7 +66,13 @@ def build(
         recall: The recall of searches that do not ask for another; 0.95 by default.
         k: The number of results of searches that do not ask for another; 10 by default.
         keys: A key for each added row, or the path of a file with one a line.
+        attributes: Columns to store with the added rows: their names in the inputs, or a dict of columns,
+            a frame, or a dict for each row. A name may end in a type, as "zip:text". An update also takes
+            the columns that its index has. If it adds no rows, given columns are for those of the index.
+        attributes_from: The path of a table with the attributes: all its columns, or those named.
         remove: Ids, keys or a mask of the rows to remove from the index that is updated.
+        remove_where: A condition on the attributes of the rows to remove, as for `Index.where`.
+        params: The values of its parameters.
         replace: An added row replaces the rows with its key, in the index and in earlier inputs.
         patch: Leave the indexes among the inputs alone, and write only the changes. `open` takes them
             all as a list, with `path` at its end.
@@ -81,7 +93,17 @@ def build(
         progress: Whether to show progress, by default in a terminal or a notebook; or a function
             of (stage, done, total), where a total of 0 is unknown.
     """
-    sources, own_keys = as_inputs(inputs, read_options or {}, keys is None, store or _inherited_store(inputs))
+    if params is not None and remove_where is None:
+        raise ValueError("params are those of a condition, and none is given")
+    base = _base((part for part in listed(inputs) if is_path(part) and os.path.isfile(part)), bool(patch))
+    requests, given = split_attributes(attributes)
+    names = {bare_name(name): name for name in [*(name for name, _ in (base[2] if base else ())), *requests]}
+    store_type, given_names = store or (base[1] if base else "f32"), set(map(bare_name, given))
+    sources, own_keys = as_inputs(inputs, read_options or {}, keys is None, store_type, {*names, *given_names})
+    if attributes_from is None and any(map(is_frame, listed(inputs))):
+        # What is given beside a frame takes the place of its own columns.
+        wanted = {name: request for name, request in names.items() if name not in given_names}
+        given, requests = _of_frames(listed(inputs), wanted, requests) | given, []
     target, queries = os.fsdecode(path), as_queries(tune_queries)
     options: dict[str, object] = {
         "metric": metric,
@@ -94,6 +116,10 @@ def build(
         "log_base": log_base,
         "paper": paper,
         "seed": seed,
+        "attributes": requests,
+        "given_attributes": list(given.items()),
+        "attributes_from": attributes_from,
+        "remove_where": None if remove_where is None else (remove_where, as_bound(params)),
         "replace": replace,
         "patch": patch,
         "memory": None if memory is None else str(memory),
@@ -127,14 +153,28 @@ def _joined_keys(sources: Sequence[object], own_keys: Sequence[list[str] | None]
     return [key for keys in own_keys for key in keys or ()]
 
 
-def _base(inputs: Iterable[Any], patch: bool = False) -> tuple[int, str] | None:
-    """The next id and the type of rows of the index that a build updates."""
+def _of_frames(inputs: list[Any], wanted: Mapping[str, str], required: Sequence[str]) -> Columns:
+    """Joins the frames' columns. `wanted` has the request for each name, which may add a type."""
+    frames = [named_columns(part) for part in inputs if is_frame(part)]
+    found = [as_columns((wanted[name], cells) for name, cells in frame if name in wanted) for frame in frames]
+    for frame, columns in zip(frames, found, strict=True):
+        if missing := [bare_name(request) for request in required if request not in columns]:
+            raise ValueError(f"there is no column {missing[0]!r}; the frame has {[name for name, _ in frame][:12]}")
+    others = [part for part in inputs if not is_frame(part)]
+    if any(found) and others and not (all(map(is_path, others)) and _base(others)):
+        raise ValueError(
+            "a frame with attributes cannot be mixed with arrays or files; give columns for all added rows"
+        )
+    nulls: list[list[object]] = [[None] * len(frame[0][1]) for frame in frames]
+    return {
+        name: [cell for columns, blank in zip(found, nulls, strict=True) for cell in columns.get(name, blank)]
+        for name in dict.fromkeys(name for columns in found for name in columns)
+    }
+
+
+def _base(inputs: Iterable[Any], patch: bool = False) -> tuple[int, str, list[tuple[str, str]]] | None:
+    """The next id, the type of rows and the attributes of the index that a build updates."""
     return _native.base_of([os.fsdecode(part) for part in inputs if is_path(part)], patch)
-
-
-def _inherited_store(inputs: Inputs) -> str:
-    base = _base(part for part in listed(inputs) if is_path(part) and os.path.isfile(part))
-    return base[1] if base else "f32"
 
 
 def _next_id(sources: Iterable[object], patch: bool) -> int:
@@ -159,12 +199,16 @@ def upsert(path: Paths, inputs: Inputs, *, patch: Path | None = None, **options:
     return append(path, inputs, patch=patch, replace=True, **options)
 
 
-def remove(path: Paths, rows: Rows, *, patch: Path | None = None, **options: Any) -> Report:
-    """Remove rows, given by id, key or mask. The other arguments are those of `append`.
+def remove(
+    path: Paths, rows: Rows | None = None, *, where: str | None = None, patch: Path | None = None, **options: Any
+) -> Report:
+    """Remove rows, given by id, key or mask, or by a condition with any `params`. The rest is as for `append`.
 
     The other rows keep their ids. An id or key that no row has is a KeyError.
     """
-    return _change(path, [], patch, {**options, "remove": rows})
+    if (rows is None) == (where is None):
+        raise TypeError("give either the rows to remove or a condition as where=")
+    return _change(path, [], patch, {**options, "remove": rows, "remove_where": where})
 
 
 def _change(path: Paths, added: list[Any], patch: Path | None, options: dict[str, Any]) -> Report:

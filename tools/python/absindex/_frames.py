@@ -1,6 +1,6 @@
-"""pandas and Polars frames and Arrow tables, as vectors and keys. None of those libraries is imported."""
+"""pandas and Polars frames and Arrow tables, as vectors, keys and attributes. None of them is imported."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Container, Iterable, Mapping
 from typing import Any
 
 import numpy as np
@@ -18,25 +18,33 @@ def is_frame(value: object) -> bool:
     return hasattr(type(value), "columns")
 
 
-class Frame:
-    """Chooses columns by `read_options`: `column`, `key_column` and `no_keys`."""
+def named_columns(frame: Any) -> list[tuple[str, Any]]:
+    # Asks the type, since pandas makes an attribute of each column.
+    if hasattr(type(frame), "collect"):
+        raise TypeError("a lazy frame holds no rows yet; pass frame.collect()")
+    named: Iterable[tuple[object, Any]]
+    if hasattr(type(frame), "column_names"):
+        named = [(name, frame[name]) for name in frame.column_names]
+    else:
+        named = frame.items() if hasattr(type(frame), "items") else zip(frame.columns, frame, strict=True)
+    return [(str(name), column) for name, column in named]
 
-    def __init__(self, frame: Any, options: Mapping[str, object]) -> None:
-        # Asks the type, since pandas makes an attribute of each column.
-        if hasattr(type(frame), "collect"):
-            raise TypeError("a lazy frame holds no rows yet; pass frame.collect()")
-        named: Iterable[tuple[object, Any]]
-        if hasattr(type(frame), "column_names"):
-            named = [(name, frame[name]) for name in frame.column_names]
-        else:
-            named = frame.items() if hasattr(type(frame), "items") else zip(frame.columns, frame, strict=True)
-        self.names: list[str] = []
-        self._columns: list[NDArray[Any]] = []
-        for name, column in named:
-            self.names.append(str(name))
-            self._columns.append(np.asarray(column))
-        self._kinds = list(map(_kind, self._columns))
-        self._is_matrix = all(kind == "number" for kind in self._kinds)
+
+class Frame:
+    """Chooses columns by `read_options`: `column`, `key_column` and `no_keys`.
+
+    The columns named in `attributes` are no part of the vector, and the key only if a name says so.
+    """
+
+    def __init__(self, frame: Any, options: Mapping[str, object], attributes: Container[str] = ()) -> None:
+        named = named_columns(frame)
+        self.names = [name for name, _ in named]
+        self._columns = [np.asarray(column) for _, column in named]
+        self._kinds = [
+            "attribute" if name in attributes else _kind(column)
+            for name, column in zip(self.names, self._columns, strict=True)
+        ]
+        self._is_matrix = all(kind in ("number", "attribute") for kind in self._kinds)
         self._no_keys = bool(options.get("no_keys"))
         self._key = self._find("key_column", options.get("key_column"))
         self._values = self._given_values(options.get("column")) or self._detect_values()
@@ -54,12 +62,14 @@ class Frame:
         return matrix
 
     def keys(self) -> NDArray[Any] | None:
-        if self._no_keys or (self._key is None and self._is_matrix):
+        if self._no_keys:
             return None
         if self._key is not None:
             return self._columns[self._key]
         free = [at for at, kind in enumerate(self._kinds) if kind in ("text", "number") and at not in self._values]
-        named = [at for name in KEY_NAMES for at in free if self.names[at].lower() == name]
+        free = [] if self._is_matrix else free
+        stored = [at for at, kind in enumerate(self._kinds) if kind == "attribute"]
+        named = [at for name in KEY_NAMES for at in free + stored if self.names[at].lower() == name]
         found = named[:1] or [at for at in free if self._kinds[at] == "text"]
         advice = 'pass read_options={"key_column": NAME} or read_options={"no_keys": True}'
         if len(found) > 1:
@@ -91,7 +101,7 @@ class Frame:
         first, last = self._find("column", ends[0]), self._find("column", ends[-1])
         if first is None or last is None:
             return []
-        if not (chosen := [at for at in range(first, last + 1) if at != self._key]):
+        if not (chosen := [at for at in range(first, last + 1) if at != self._key and self._kinds[at] != "attribute"]):
             raise ValueError(f'read_options["column"] is {name!r}, which leaves no column for the vectors')
         return chosen
 

@@ -1,9 +1,10 @@
 """Reading index files."""
 
+import functools
 import json
 import os
 import pathlib
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from typing import Any, Literal, TypeAlias
 
 import numpy as np
@@ -11,12 +12,16 @@ from numpy.typing import ArrayLike, NDArray
 
 from . import _native
 from ._arrays import Floats, Paths, Rows, as_ids, as_paths, as_queries, as_selection, as_vectors
+from ._attributes import Params, as_bound, as_datetimes
 from ._errors import IndexFileError
 from ._native import Filter
 from ._progress import Listener, Progress, warn_caller
 
 Ids: TypeAlias = NDArray[np.int64]
 Paging: TypeAlias = Literal["auto", "random", "preload", "plain"]
+
+# A filter takes up to 4 bytes a row.
+KEPT_CONDITIONS = 16
 
 
 class Index:
@@ -32,6 +37,8 @@ class Index:
         metric: "l2" (Euclidean), "cosine" (1 - cos) or "ip" (the negated dot product).
         store: The type that the rows are stored in: "f32", "f16", "bf16", "u8" or "i8".
         has_keys: Whether rows have keys.
+        columns: The type of each attribute, by name: "boolean", "integer", "float", "text" or "timestamp",
+            or "null" until it has had a value.
     """
 
     __module__ = "absindex"
@@ -45,6 +52,8 @@ class Index:
         self.path = self.paths[0]
         self._rows, self.dim, self.metric, self.has_keys, self._next_id, self._identity = self._native.header()
         self.store = self._native.store()
+        self.columns = dict(self._native.columns())
+        self._matching = functools.lru_cache(KEPT_CONDITIONS)(self._native.allow_matching)
 
     def __len__(self) -> int:
         return self._rows
@@ -78,6 +87,8 @@ class Index:
         *,
         recall: float | None = None,
         allow: Filter | Sequence[Filter] | Rows | None = None,
+        where: str | None = None,
+        params: Params | None = None,
         exact: bool = False,
         threads: int | None = None,
     ) -> tuple[Ids, Floats]:
@@ -90,10 +101,13 @@ class Index:
             recall: The mean recall to reach; the file's by default.
             allow: The only rows to return: a `Filter` or whatever `Index.allow` takes, for all
                 queries; or a list with a `Filter` for each.
+            where: A condition that the rows must meet, as for `Index.where`.
+            params: The values of its parameters.
             exact: Scan every row.
             threads: The number of threads for a matrix; all cores by default.
         """
-        request = (k, recall, exact, None, None if allow is None else self._filters(allow), threads)
+        is_filtered = allow is not None or where is not None or params is not None
+        request = (k, recall, exact, None, self._restrict(allow, where, params) if is_filtered else None, threads)
         found: tuple[Ids, Floats] | None = self._native.search(queries, request)
         return found or self._native.search(as_vectors(queries), request)
 
@@ -105,6 +119,8 @@ class Index:
         k: int | None = None,
         recall: float | None = None,
         allow: Filter | Sequence[Filter] | Rows | None = None,
+        where: str | None = None,
+        params: Params | None = None,
         exact: bool = False,
         threads: int | None = None,
     ) -> tuple[Ids, Floats] | tuple[list[Ids], list[Floats]]:
@@ -113,9 +129,22 @@ class Index:
         One vector gives two arrays, and a matrix two lists with an array for each query. The other
         options are those of `search`.
         """
-        request = (k, recall, exact, float(radius), None if allow is None else self._filters(allow), threads)
+        request = (k, recall, exact, float(radius), self._restrict(allow, where, params), threads)
         ids, distances = self._native.search(as_vectors(queries), request)
         return ids, distances
+
+    def _restrict(self, allow: Any, where: str | None, params: Params | None) -> Filter | list[Filter] | None:
+        if where is None:
+            _refuse_params(params)
+            return None if allow is None else self._filters(allow)
+        if not isinstance(where, str):
+            raise TypeError(f'where is a condition such as "year >= 2020", not a {type(where).__name__}')
+        bound = as_bound(params)
+        if allow is None or isinstance(allow, Filter):
+            return self._matching(where, bound, allow)
+        filters = self._filters(allow)
+        narrow = functools.cache(lambda among: self._native.allow_matching(where, bound, among))
+        return narrow(filters) if isinstance(filters, Filter) else list(map(narrow, filters))
 
     def _filters(self, allow: Any) -> Filter | list[Filter]:
         if isinstance(allow, Filter):
@@ -146,9 +175,33 @@ class Index:
             self._require_keys()
         return self._native.allow(ids.ravel().view(np.uint64), keys)
 
-    def ids(self) -> Ids:
-        """Return the ids of all rows, ascending."""
+    def where(self, condition: str, params: Params | None = None) -> Filter:
+        """Make a filter of the rows whose attributes meet a condition, written as in SQL.
+
+        Never paste values into it. Write `?` and give a list of `params`, or `:name` and give a dict:
+        `index.where("lang in :langs and year >= :since", {"langs": ["de", "en"], "since": 2020})`.
+        The index keeps the filters of the last 16 conditions, so repeating one costs nothing.
+        """
+        return self._matching(condition, as_bound(params), None)
+
+    def ids(self, where: str | None = None, params: Params | None = None) -> Ids:
+        """Return the ids of all rows, or of those that meet a condition, ascending."""
+        if where is not None:
+            return self._native.ids_matching(where, as_bound(params)).view(np.int64)
+        _refuse_params(params)
         return self._native.ids().view(np.int64)
+
+    def attributes(self, ids: ArrayLike, columns: str | Iterable[str] | None = None) -> dict[str, Any]:
+        """Return each attribute, or those named: its value for an id, or lists in the shape of `ids`.
+
+        Null and the padding -1 give None, and a timestamp a `datetime` in UTC.
+        """
+        array, found = as_ids(ids, least=-1), {}
+        for name in self.columns if columns is None else [columns] if isinstance(columns, str) else columns:
+            values = self._native.attribute(array.ravel(), name)
+            values = as_datetimes(values) if self.columns[name] == "timestamp" else values
+            found[name] = np.array(values, object).reshape(array.shape).tolist()
+        return found
 
     def vectors(self, rows: Rows) -> Floats:
         """Return a float32 copy of the stored vector of an id or a key, or of each of several."""
@@ -193,6 +246,11 @@ class Index:
     def _require_keys(self) -> None:
         if not self.has_keys:
             raise ValueError(f"{self.path!r} has no keys")
+
+
+def _refuse_params(params: Params | None) -> None:
+    if params is not None:
+        raise ValueError("params are those of a condition, and none is given as where=")
 
 
 def open(path: Paths, *, paging: Paging = "auto") -> Index:

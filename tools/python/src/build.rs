@@ -9,6 +9,7 @@ use pyo3::exceptions::PyValueError;
 use pyo3::prelude::*;
 use pyo3::types::PyDict;
 
+use crate::attributes::{self, Parameter};
 use crate::common::flags::set;
 use crate::common::{json, size};
 use crate::job;
@@ -37,6 +38,13 @@ pub fn builder<'a>(
     if let Some((values, dim)) = queries.as_ref().map(rows).transpose()? {
         builder = builder.tune_queries(values, dim);
     }
+    for (name, cells) in
+        options.take::<Vec<(String, Bound<PyAny>)>>("given_attributes")?.unwrap_or_default()
+    {
+        let values = cells.try_iter()?.map(|cell| attributes::from_python(&cell?));
+        builder = builder.attribute(name, values.collect::<PyResult<Vec<_>>>()?);
+    }
+    let removal = options.take::<(String, Vec<Parameter>)>("remove_where")?;
     let memory = options.take::<String>("memory")?.map(|text| size::parse(&text));
     let reading = options.take::<Bound<PyDict>>("read_options")?;
     set!(
@@ -57,6 +65,10 @@ pub fn builder<'a>(
         work_dir = options.take::<PathBuf>("work_dir")?,
         keys = options.take::<Vec<String>>("keys")?,
         keys_file = options.take::<PathBuf>("keys_file")?,
+        attributes = options.take::<Vec<String>>("attributes")?,
+        attributes_file = options.take::<PathBuf>("attributes_from")?,
+        remove_matching =
+            removal.map(|(text, bound)| attributes::condition(&text, bound)).transpose()?,
         remove_ids = options.take::<Vec<u64>>("remove_ids")?,
         remove_keys = options.take::<Vec<String>>("remove_keys")?,
         memory =

@@ -2,10 +2,11 @@
 
 use std::path::PathBuf;
 
-use absindex::{Builder, TunedOn, VerifyOptions};
+use absindex::{Builder, TunedOn, Value, VerifyOptions};
 use numpy::{PyArray1, PyReadonlyArray1, PyReadonlyArray2};
 use pyo3::prelude::*;
 
+use crate::attributes::{self, Parameter};
 use crate::common::json;
 use crate::errors::exception;
 use crate::options::{convert, rows};
@@ -33,11 +34,20 @@ impl Filter {
     }
 }
 
-/// The next id and the type of rows of the index that a build of these files starts from.
+/// The next id, the type of rows and the attributes of the index that a build of these files starts from.
 #[pyfunction]
-pub fn base_of(paths: Vec<PathBuf>, patch: bool) -> PyResult<Option<(u64, String)>> {
+pub fn base_of(paths: Vec<PathBuf>, patch: bool) -> PyResult<Option<(u64, String, Columns)>> {
     let base = paths.into_iter().fold(Builder::new().patch(patch), Builder::add_file).base();
-    Ok(base.map_err(exception)?.map(|base| (base.info().next_id, base.store().to_string())))
+    Ok(base
+        .map_err(exception)?
+        .map(|base| (base.info().next_id, base.store().to_string(), columns(&base))))
+}
+
+/// The name and the type of each attribute.
+type Columns = Vec<(String, String)>;
+
+fn columns(index: &absindex::Index) -> Columns {
+    index.attributes().into_iter().map(|it| (it.name, it.holds.to_string())).collect()
 }
 
 impl Index {
@@ -99,6 +109,51 @@ impl Index {
                 keys.iter().map(|key| index.ids_of(key)).collect::<Result<Vec<_>, _>>()?;
             index.allow(of_keys.into_iter().flatten().chain(ids.iter().copied())).map(Filter)
         })
+    }
+
+    fn allow_matching(
+        &self,
+        py: Python,
+        text: &str,
+        bound: Vec<Parameter>,
+        among: Option<&Filter>,
+    ) -> PyResult<Filter> {
+        let condition = attributes::condition(text, bound)?;
+        let filter = self.detached(py, |index| match among {
+            Some(among) => index.allow_matching_among(&condition, &among.0),
+            None => index.allow_matching(&condition),
+        });
+        filter.map(Filter)
+    }
+
+    fn ids_matching<'py>(
+        &self,
+        py: Python<'py>,
+        text: &str,
+        bound: Vec<Parameter>,
+    ) -> PyResult<Bound<'py, PyArray1<u64>>> {
+        let condition = attributes::condition(text, bound)?;
+        Ok(PyArray1::from_vec(py, self.detached(py, |index| index.ids_matching(&condition))?))
+    }
+
+    fn columns(&self) -> Columns {
+        columns(&self.inner)
+    }
+
+    /// The id -1 is padding, and has null.
+    fn attribute<'py>(
+        &self,
+        ids: PyReadonlyArray1<'py, i64>,
+        name: &str,
+    ) -> PyResult<Vec<Bound<'py, PyAny>>> {
+        let (py, ids) = (ids.py(), ids.as_slice()?);
+        let values: Vec<Value> = self.detached(py, |index| {
+            index.attribute_type(name)?;
+            let value =
+                |&id: &i64| id.try_into().map_or(Ok(Value::Null), |id| index.attribute(id, name));
+            ids.iter().map(value).collect()
+        })?;
+        values.into_iter().map(|value| attributes::to_python(py, value)).collect()
     }
 
     fn ids<'py>(&self, py: Python<'py>) -> PyResult<Bound<'py, PyArray1<u64>>> {

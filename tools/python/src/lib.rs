@@ -1,10 +1,12 @@
 //! The native half of the Python package. The Python half shapes the arguments and holds the docs.
 
+mod attributes;
 mod build;
 mod cluster;
 mod errors;
 mod index;
 mod job;
+mod lock;
 mod options;
 mod search;
 mod tools;
@@ -21,6 +23,8 @@ mod _native {
     use crate::cluster::{HeldPlan, Plan, plan};
     #[pymodule_export]
     use crate::index::{Filter, Index, base_of};
+    #[pymodule_export]
+    use crate::lock::Lock;
     #[pymodule_export]
     use crate::tools::run_tool;
 

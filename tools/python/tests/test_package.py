@@ -36,7 +36,9 @@ def test_the_tools_agree_with_the_package(index):
     assert [tool("absverify", *args).returncode for args in ([index.path], ["missing.abs"], [])] == [0, 1, 2]
 
 
-@pytest.mark.parametrize("page", ["README.md", "docs/python.md", "docs/cluster.md", "docs/patches.md"])
+@pytest.mark.parametrize(
+    "page", ["README.md", *(f"docs/{it}.md" for it in ("python", "cluster", "patches", "attributes", "langchain"))]
+)
 def test_the_examples_run(page, root):
     blocks = re.findall(r"```python\n(.*?)```", (root / page).read_text(), re.DOTALL)
     Path("fixtures").symlink_to(root / "fixtures")

@@ -1,0 +1,104 @@
+//! The values that are stored with rows, and their types.
+
+pub(crate) mod timestamp;
+mod value;
+
+pub use value::Value;
+
+use crate::{Error, Result};
+
+/// The most attributes that an index may have.
+pub(crate) const MAX_ATTRIBUTES: usize = 1024;
+const MAX_NAME_BYTES: usize = u8::MAX as usize;
+
+/// What an attribute holds, beside nulls.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
+#[non_exhaustive]
+pub enum AttributeType {
+    /// Nothing so far. The first value that an update adds decides.
+    #[default]
+    Null,
+    /// [`Value::Boolean`].
+    Boolean,
+    /// [`Value::Integer`].
+    Integer,
+    /// [`Value::Float`].
+    Float,
+    /// [`Value::Text`].
+    Text,
+    /// [`Value::Timestamp`].
+    Timestamp,
+}
+
+named!(
+    AttributeType,
+    Null = "null",
+    Boolean = "boolean",
+    Integer = "integer",
+    Float = "float",
+    Text = "text",
+    Timestamp = "timestamp"
+);
+
+impl AttributeType {
+    /// In the order of their numbers in a file.
+    pub(crate) const ALL: [AttributeType; 6] =
+        [Self::Null, Self::Boolean, Self::Integer, Self::Float, Self::Text, Self::Timestamp];
+
+    /// The type of a column that has values of both.
+    pub(crate) fn unite(self, other: AttributeType) -> Option<AttributeType> {
+        match (self, other) {
+            (Self::Null, only) | (only, Self::Null) => Some(only),
+            (Self::Integer, Self::Float) | (Self::Float, Self::Integer) => Some(Self::Float),
+            _ => (self == other).then_some(self),
+        }
+    }
+
+    /// What follows "holds" in a message.
+    pub(crate) fn plural(self) -> String {
+        if self == Self::Text { self.to_string() } else { format!("{self}s") }
+    }
+}
+
+/// A column of values, one for each row of an index.
+#[derive(Clone, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct Attribute {
+    /// Its name.
+    pub name: String,
+    /// Its type.
+    pub holds: AttributeType,
+}
+
+/// Splits `zip:text` into a name and the type that is asked for.
+pub(crate) fn split_type(request: &str) -> (&str, Option<AttributeType>) {
+    let typed = request.rsplit_once(':').and_then(|(name, suffix)| {
+        let holds = AttributeType::ALL[1..].iter().find(|holds| holds.to_string() == suffix)?;
+        Some((name, Some(*holds)))
+    });
+    typed.unwrap_or((request, None))
+}
+
+pub(crate) fn check_name(name: &str) -> Result<()> {
+    match name.len() {
+        1..=MAX_NAME_BYTES => Ok(()),
+        bytes => Err(Error::invalid(format!(
+            "the name of an attribute has 1 to {MAX_NAME_BYTES} bytes, and {} has {bytes}",
+            crate::names::quote(name)
+        ))),
+    }
+}
+
+/// A value on its way from an input into a build.
+#[derive(Clone, Debug)]
+pub(crate) struct Cell<'a> {
+    pub value: Value<'a>,
+    /// If the value is a reading of some text: that text, in case the column turns out to hold text.
+    pub written: Option<String>,
+}
+
+impl<'a> From<Value<'a>> for Cell<'a> {
+    fn from(value: Value<'a>) -> Self {
+        Cell { value, written: None }
+    }
+}

@@ -1,0 +1,89 @@
+//! The three sections of the attributes: their names and types, their sizes, and their data.
+
+use std::ops::Range;
+
+use zerocopy::{FromBytes, Immutable, IntoBytes};
+
+use super::{Kind, Layout, cast};
+use crate::attribute::MAX_ATTRIBUTES;
+use crate::{Attribute, AttributeType, Fault};
+
+#[derive(Clone, Copy, Default, FromBytes, IntoBytes, Immutable)]
+#[repr(C)]
+pub(crate) struct Sizes {
+    /// The number of different values, not counting null.
+    pub distinct: u64,
+    pub text_bytes: u64,
+}
+
+impl Sizes {
+    /// Where a column's values, starts, codes, order and text are, if it begins at `start`.
+    /// Each size must be below 2^62.
+    pub fn parts(&self, start: usize, count: usize) -> [Range<usize>; 5] {
+        let (distinct, mut end) = (self.distinct as usize, start);
+        [8 * distinct, 4 * (distinct + 2), 4 * count, 4 * count, self.text_bytes as usize].map(
+            |bytes| {
+                end += bytes;
+                end - bytes..end
+            },
+        )
+    }
+
+    /// With the padding.
+    pub fn bytes(&self, count: usize) -> usize {
+        self.parts(0, count)[4].end.next_multiple_of(8)
+    }
+}
+
+pub(crate) fn encode_names(attributes: &[Attribute]) -> Vec<u8> {
+    let record =
+        |it: &Attribute| [&[it.holds as u8, it.name.len() as u8], it.name.as_bytes()].concat();
+    attributes.iter().flat_map(record).collect()
+}
+
+/// The name and type of each attribute, up to the first record that is invalid.
+pub(crate) fn decode_names(mut bytes: &[u8]) -> impl Iterator<Item = (&str, AttributeType)> {
+    std::iter::from_fn(move || {
+        let &[holds, length @ 1..=u8::MAX] = bytes.split_off(..2)? else { return None };
+        let name = str::from_utf8(bytes.split_off(..length.into())?).ok()?;
+        Some((name, *AttributeType::ALL.get(usize::from(holds))?))
+    })
+}
+
+impl Layout {
+    /// What opening checks, so that every part of every column lies within its section.
+    pub(super) fn check_attributes(&self, bytes: &[u8]) -> Result<(), Fault> {
+        let [names, sizes] =
+            [Kind::AttributeNames, Kind::AttributeSizes].map(|kind| &bytes[self.range(kind)]);
+        let has_data = self.has(Kind::AttributeData);
+        if has_data != self.has(Kind::AttributeSizes) || has_data && names.is_empty() {
+            return Err(Fault::new(
+                "section table",
+                "the sections of the attributes are incomplete",
+            ));
+        }
+        let (columns, used) = decode_names(names)
+            .fold((0, 0), |(columns, used), (name, _)| (columns + 1, used + 2 + name.len()));
+        let invalid = |kind| Err(Fault::new(kind, "its content is invalid"));
+        if used != names.len() || columns > MAX_ATTRIBUTES {
+            return invalid(Kind::AttributeNames);
+        }
+        if !has_data {
+            return Ok(());
+        }
+        let (count, length) = (self.header.count, self.range(Kind::AttributeData).len());
+        let mut end = 0;
+        for ((_, holds), sizes) in decode_names(names).zip(cast::<Sizes>(sizes)) {
+            let most_values = if holds == AttributeType::Null { 0 } else { count };
+            let most_text = if holds == AttributeType::Text { length as u64 } else { 0 };
+            if sizes.distinct > most_values || sizes.text_bytes > most_text || end > length {
+                return invalid(Kind::AttributeSizes);
+            }
+            end += sizes.bytes(count as usize);
+        }
+        if sizes.len() != columns * size_of::<Sizes>() || end != length {
+            return invalid(Kind::AttributeSizes);
+        }
+        Ok(())
+    }
+}
