@@ -7,7 +7,7 @@ from zlib import crc32
 from absfile import Index, require
 from reader import Answer
 
-ROW_KINDS = (1, 7, 13, 14, 41)
+ROW_KINDS = (1, 7, 13, 14, 32, 33, 34, 41)
 MISMATCH = "mismatch"
 
 

@@ -1,5 +1,6 @@
 """Patches, by the second reader."""
 
+import json
 from pathlib import Path
 
 import numpy as np
@@ -24,10 +25,13 @@ def test_frozen_answers() -> None:
 
 def test_a_fresh_patch_has_both_checksums(tmp_path: Path) -> None:
     np.save(tmp_path / "gone.npy", [0])
-    run("absbuild", *PATHS, "--remove", tmp_path / "gone.npy", "--patch", "-o", tmp_path / "patch.abs")
-    files, patch = [Index.open(path) for path in PATHS], Index.open(tmp_path / "patch.abs")
+    rows, last = tmp_path / "rows.jsonl", tmp_path / "last.abs"
+    rows.write_text(json.dumps({"key": "last", "year": 2020, "vector": [1] * 33}))
+    run("absbuild", *PATHS, rows, "--attributes", "year", "--patch", "-o", last)
+    run("absbuild", *PATHS, last, "--remove", tmp_path / "gone.npy", "--patch", "-o", tmp_path / "patch.abs")
+    files, patch = [Index.open(path) for path in (*PATHS, last)], Index.open(tmp_path / "patch.abs")
     patch.verify_checksums()
-    assert patch.patch == (Chain(files).next_id, 4, headers_crc(files), rows_crc(files))
+    assert patch.patch == (Chain(files).next_id, 5, headers_crc(files), rows_crc(files))
     assert patch.hidden.tolist() == [0]
 
 

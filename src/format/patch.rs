@@ -8,8 +8,16 @@ use super::{Kind, Layout, cast};
 use crate::Fault;
 
 /// What a patch depends on in the files before it. Retuning changes none of these.
-const ROW_SECTIONS: [Kind; 5] =
-    [Kind::Vectors, Kind::Ids, Kind::KeyOffsets, Kind::KeyText, Kind::Hidden];
+const ROW_SECTIONS: [Kind; 8] = [
+    Kind::Vectors,
+    Kind::Ids,
+    Kind::KeyOffsets,
+    Kind::KeyText,
+    Kind::AttributeNames,
+    Kind::AttributeSizes,
+    Kind::AttributeData,
+    Kind::Hidden,
+];
 
 /// The patch section.
 #[derive(Clone, Copy, FromBytes, IntoBytes, Immutable, KnownLayout)]

@@ -3,7 +3,7 @@
 use std::collections::BTreeSet;
 use std::path::PathBuf;
 
-use absindex::{Builder, Error, Index, Metric, SearchOptions, Store, VerifyOptions};
+use absindex::{Builder, Condition, Error, Index, Metric, SearchOptions, Store, VerifyOptions};
 use fastrand::Rng;
 use tempfile::TempDir;
 
@@ -17,6 +17,7 @@ const KEYS: u32 = 40;
 struct Row {
     id: u64,
     key: String,
+    year: Option<i32>,
     values: Vec<f32>,
 }
 
@@ -35,6 +36,10 @@ struct Run {
     seen: BTreeSet<&'static str>,
 }
 
+fn condition(text: &str, year: i32) -> Condition {
+    Condition::parse(text).unwrap().bind("1", year).unwrap()
+}
+
 impl Run {
     /// Small whole numbers, so that there are ties, copies and zero rows.
     fn vector(&mut self) -> Vec<f32> {
@@ -43,7 +48,12 @@ impl Run {
 
     fn new_rows(&mut self) -> Vec<Row> {
         let count = [0, 1, 5, 5, 20, 60][self.rng.usize(..6)];
-        let row = |id| Row { id, key: format!("k{}", self.rng.u32(..KEYS)), values: self.vector() };
+        let row = |id| Row {
+            id,
+            key: format!("k{}", self.rng.u32(..KEYS)),
+            year: self.rng.bool().then(|| self.rng.i32(0..9)),
+            values: self.vector(),
+        };
         (0..count).map(row).collect()
     }
 
@@ -59,6 +69,10 @@ impl Run {
         let path = self.folder.path().join(format!("{}.abs", self.names));
         let values = Vec::from_iter(rows.iter().flat_map(|row| row.values.clone()));
         let mut builder = files.iter().fold(builder, Builder::add_file).add_rows(&values, DIM);
+        // So some files lack the attribute, but never the first.
+        if files.is_empty() && self.files.is_empty() || rows.iter().any(|row| row.year.is_some()) {
+            builder = builder.attribute("year:integer", rows.iter().map(|row| row.year));
+        }
         if !rows.is_empty() {
             builder = builder.keys(Vec::from_iter(rows.iter().map(|row| row.key.clone())));
         }
@@ -99,6 +113,10 @@ impl Run {
             builder = builder.remove_keys(gone.iter().map(|row| &row.key));
             self.rows.retain(|row| gone.iter().all(|gone| gone.key != row.key));
         }
+        if let Some(year) = Some(self.rng.i32(0..40)).filter(|&year| year < 9) {
+            builder = builder.remove_matching(condition("year = ?", year));
+            self.rows.retain(|row| row.year != Some(year));
+        }
         let (added, replaces, before) = (self.new_rows(), self.rng.bool(), self.rows.len());
         self.rows.retain(|row| !replaces || added.iter().all(|added| added.key != row.key));
         let path = self.build(builder.replace(replaces), &self.files.clone(), &added);
@@ -126,6 +144,7 @@ impl Run {
                 continue;
             };
             assert_eq!(index.key(id).unwrap(), Some(&*row.key));
+            assert_eq!(index.attribute(id, "year").unwrap(), row.year.into());
             assert_eq!(*index.read_vector(id).unwrap(), row.values);
         }
         for key in (0..KEYS).map(|key| format!("k{key}")) {
@@ -143,9 +162,15 @@ impl Run {
         assert!(folded.len() < 512);
         let (modulus, radius) = (self.rng.u64(2..5), [-2.1, 0.31, 2.1][self.rng.usize(..3)]);
         for (filter, has_k, has_radius) in
-            (0..3).flat_map(|it| [(it, true, false), (it, false, true), (it, true, true)])
+            (0..4).flat_map(|it| [(it, true, false), (it, false, true), (it, true, true)])
         {
-            let allows = |id: u64| filter == 0 || id.is_multiple_of(modulus);
+            let is_early = |row: &&Row| row.year.is_none_or(|year| year < 3);
+            let early = BTreeSet::from_iter(self.rows.iter().filter(is_early).map(|row| row.id));
+            let allows = |id: u64| match filter {
+                0 => true,
+                1 | 2 => id.is_multiple_of(modulus),
+                _ => early.contains(&id),
+            };
             let [found, expected] = [chain, folded].map(|index| {
                 let listed = index.allow((0..self.next_id + 3).filter(|&id| allows(id))).unwrap();
                 assert_eq!(
@@ -153,7 +178,10 @@ impl Run {
                     self.rows.iter().filter(|row| allows(row.id)).count() as u64
                 );
                 let (asked, mut options) = (index.allow_where(allows), quality);
-                options = [options, options.filter(&listed), options.filter(&asked)][filter];
+                let matching =
+                    index.allow_matching(&condition("year is null or year < ?", 3)).unwrap();
+                let filter = [None, Some(&listed), Some(&asked), Some(&matching)][filter];
+                options = filter.map_or(options, |filter| options.filter(filter));
                 options = if has_k { options.k(k) } else { options };
                 options = if has_radius { options.radius(radius) } else { options };
                 let found = index.search(&query, &options).unwrap().neighbours;

@@ -123,11 +123,17 @@ fn a_patch_survives_retuning_and_nothing_else() {
 }
 
 #[test]
-fn a_patch_is_bound_to_the_keys_too() {
+fn a_patch_is_bound_to_the_keys_and_the_attributes_too() {
     let rows = gaussian(2, 2, 7);
     let [one, other] = [["a", "b"], ["b", "a"]].map(|it| build(rows.builder().keys(keys(&it))));
     let patch = build(Builder::new().add_file(&one.path).remove_keys(["a"]).patch(true));
     assert_refused(chain(&[&other.path, &patch.path]), "other rows");
+
+    let [one, other] = [[1, 2], [2, 1]].map(|it| build(rows.builder().attribute("n", it)));
+    let patch = build(Builder::new().add_file(&one.path).remove_ids([0]).patch(true));
+    assert_refused(chain(&[&other.path, &patch.path]), "other rows");
+    Tuner::new().k(1).tune(&one.index, &one.path).unwrap();
+    assert_eq!(chain(&[&one.path, &patch.path]).unwrap().attribute(1, "n").unwrap(), 2.into());
 }
 
 #[test]
@@ -150,6 +156,18 @@ fn files_that_a_build_would_change_or_refuse_are_not_chained() {
     let many =
         (0..4097).map(|_| Index::from_bytes(std::fs::read("fixtures/v1/empty.abs").unwrap()));
     assert!(matches!(Index::chain(many.flatten()), Err(Error::Limit { limit: 4096, .. })));
+}
+
+#[test]
+fn only_a_patch_that_is_tuned_warns_of_lost_tuning_queries() {
+    let (rows, queries) = (embeddings(600, 13), embeddings(100, 14));
+    let built = build(rows.builder().tune_queries(&queries.values, 32));
+    let counts = [&queries, &rows].map(|added| {
+        let (monitor, heard) = warnings();
+        build(added.builder().add_file(&built.path).patch(true).monitor(monitor));
+        heard.lock().unwrap().len()
+    });
+    assert_eq!(counts, [0, 1]);
 }
 
 #[test]

@@ -52,6 +52,25 @@ fn a_list_to_remove_may_name_the_rows_of_a_patch() {
 }
 
 #[test]
+fn attributes_hold_across_patches() {
+    let folder = Folder::new();
+    folder.write("old.csv", "key,x,year\na,0,2001\nb,1,2002\nc,2,2003\n");
+    folder.write("new.csv", "key,x,year,lang\na,3,2004,de\nd,4,1999,en\n");
+    folder.run(
+        "absbuild old.csv --attributes year -o 0.abs
+         absbuild 0.abs new.csv --key-column key --attributes lang --replace --patch -o 1.abs
+         absbuild 0.abs 1.abs --remove-where 'year in (1999, 2003)' --patch -o 2.abs
+         absbuild 0.abs 1.abs 2.abs -o folded.abs",
+    );
+    let [chained, folded] = ["0.abs --with 1.abs 2.abs", "folded.abs"].map(|files| {
+        folder.run(&format!("abssearch {files} --key b --where 'year > 0' --show year,lang"))
+    });
+    assert_eq!(chained.stdout, folded.stdout);
+    assert_eq!((chained.column(4), chained.column(5)), (vec!["b", "a"], vec!["2002", "2004"]));
+    assert_eq!(chained.column(6)[1], "de");
+}
+
+#[test]
 fn a_patch_is_shown_and_verified_alone_or_in_its_chain() {
     let folder = patched();
     assert!(

@@ -11,7 +11,7 @@ from tables import number, table
 
 PATCHES, ROWS, QUERIES, K, RECALL = 10, 100, 1000, 10, 0.95
 REQUEST = ("-k", K, "--recall", RECALL, "--limit", QUERIES, "--threads", 1)
-TURNS, PASSES = 5, 20
+TURNS, PASSES = 15, 8
 
 
 def recall(data: Dataset, added: np.ndarray, gone: np.ndarray, found: np.ndarray) -> float:
@@ -44,14 +44,15 @@ def measure(bench: Bench, data: Dataset, folder: Path) -> list[str]:
         return found, 1e6 / run["qps"]
 
     turns = [(search(), search("--with", *patches)) for _ in range(TURNS)]
-    (plain, alone), (found, patched) = (min(runs, key=lambda run: run[1]) for runs in zip(*turns, strict=True))
+    (plain, _), (found, _) = turns[0]
+    alone, patched = np.array([[time for _, time in turn] for turn in turns]).T
     return [
         data.name,
         number(whole["wall_s"], ".1f"),
         f"{1e3 * np.median(seconds):.0f} ({np.median(seconds) / whole['wall_s']:.2%})",
         number(machine.size(patches[0]) / 1024),
-        number(alone, ".1f"),
-        f"{patched:.1f} ({patched / alone - 1:+.0%})",
+        number(np.median(alone), ".1f"),
+        f"{np.median(patched / alone) - 1:+.0%}",
         number(data.recall(plain), ".3f"),
         number(recall(data, added, gone, found), ".3f"),
     ]
@@ -60,7 +61,7 @@ def measure(bench: Bench, data: Dataset, folder: Path) -> list[str]:
 def small(bench: Bench) -> str:
     with bench.scratch() as folder:
         rows = [measure(bench, data, folder) for data in bench.selected("sift", "glove")]
-    head = ["Set", "Build s", "Patch ms", "Patch KiB", "Search µs", "With patches µs", "Recall", "With patches"]
+    head = ["Set", "Build s", "Patch ms", "Patch KiB", "Search µs", "With patches", "Recall", "With patches"]
     return table(f"{PATCHES} patches that each add {ROWS} rows and remove {ROWS}", head, rows)
 
 

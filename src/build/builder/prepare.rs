@@ -61,8 +61,10 @@ impl<'a> Builder<'a> {
             make_patch(&mut dataset, &sources[0], followed, removed, self.replace, monitor)?;
         }
         // A patch that is too small to be tuned has no use for the queries of its index.
-        let is_tuned = settings.target.probes_wanted(dataset.len()) > 0;
-        let kept_queries = kept_queries.filter(|_| is_tuned || !self.patch);
+        let needs_queries = !self.patch || settings.target.probes_wanted(dataset.len()) > 0;
+        let old = followed.as_deref().or(sources[0].index()).filter(|_| needs_queries);
+        old.into_iter().for_each(|old| self.tuner.warn_of_lost_queries(old));
+        let kept_queries = kept_queries.filter(|_| needs_queries);
         let kept_queries = kept_queries.map(|values| values.as_bytes().to_vec());
         dataset.foreign.extend(kept_queries.map(|bytes| (Kind::KeptQueries.into(), bytes)));
         if !is_store_chosen {

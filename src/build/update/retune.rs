@@ -87,16 +87,22 @@ impl<'a> Tuner<'a> {
                 .transpose()?,
         )?;
         let has_kept = old.is_some_and(|old| old.layout.has(Kind::KeptQueries));
-        let was_on_queries = old.is_some_and(|old| old.tuning.tuned_on() == TunedOn::UserQueries);
-        match (self.queries, self.keep_queries, has_kept) {
-            (None, Some(true), false) => {
-                return Err(Error::invalid("there are no queries to keep: --keep-queries needs --tune-queries"));
-            }
+        if self.queries.is_none() && self.keep_queries == Some(true) && !has_kept {
+            return Err(Error::invalid(
+                "there are no queries to keep: --keep-queries needs --tune-queries",
+            ));
+        }
+        Ok(target)
+    }
+
+    /// Warns if the queries that `old` was tuned on are not those of the new file.
+    pub(crate) fn warn_of_lost_queries(&self, old: &Index) {
+        let was_on_queries = old.tuning.tuned_on() == TunedOn::UserQueries;
+        match (self.queries, self.keep_queries, old.layout.has(Kind::KeptQueries)) {
             (Some(_), None, true) => self.monitor.warn("the queries that the index kept are dropped for the new ones, which are not kept without --keep-queries"),
             (None, Some(false), _) | (None, _, false) if was_on_queries => self.monitor.warn("the index was tuned on your queries, but none are given now (--tune-queries) or kept in it (--keep-queries), so it will be tuned on its own rows"),
             _ => {}
         }
-        Ok(target)
     }
 
     /// The content of the new file's section of kept queries, if it is to have one.
@@ -133,6 +139,7 @@ impl<'a> Tuner<'a> {
         }
         let index = newer.as_ref().unwrap_or(index);
         let target = self.target(Some(index), index.dim())?;
+        self.warn_of_lost_queries(index);
         let mut writer = Writer::create(path, index.layout.header)?;
         crate::build::resources::budget::check_disk(path, index.layout.header.file_bytes)?;
         threads::run(self.threads, || {
