@@ -1,6 +1,8 @@
 //! The three ways to measure how far a row is from a query.
 
 /// How distance is measured. Smaller is always nearer.
+///
+/// It is parsed from `l2`, `cosine` or `ip`, or from another usual name: `euclidean`, `angular`, `dot`.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
 #[non_exhaustive]
 pub enum Metric {
@@ -13,4 +15,10 @@ pub enum Metric {
     InnerProduct,
 }
 
-named_choices!(Metric, "metric", L2 = "l2", Cosine = "cosine", InnerProduct = "ip");
+named_choices!(
+    Metric,
+    "metric",
+    L2 = "l2" | "euclidean" | "euclid",
+    Cosine = "cosine" | "cos" | "angular",
+    InnerProduct = "ip" | "dot" | "dot_product" | "dotproduct" | "inner_product" | "inner-product"
+);

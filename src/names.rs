@@ -11,17 +11,18 @@ macro_rules! named {
     };
 }
 
-/// As `named`, and `FromStr` too, for choices that users make.
+/// As `named`, and `FromStr` too, for choices that users make. They may write a name in capitals, or
+/// give one of its aliases.
 macro_rules! named_choices {
-    ($type:ident, $what:literal, $($variant:ident = $name:literal),+) => {
+    ($type:ident, $what:literal, $($variant:ident = $name:literal $(| $alias:literal)*),+) => {
         named!($type, $($variant = $name),+);
 
         impl std::str::FromStr for $type {
             type Err = $crate::Error;
 
             fn from_str(name: &str) -> $crate::Result<Self> {
-                match name {
-                    $($name => Ok($type::$variant),)+
+                match name.to_ascii_lowercase().as_str() {
+                    $($name $(| $alias)* => Ok($type::$variant),)+
                     _ => Err($crate::Error::invalid(format!(
                         "unknown {} {name:?}: choose one of {}", $what, [$($name),+].join(", ")
                     ))),

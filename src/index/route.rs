@@ -7,7 +7,7 @@ use crate::os::Fetch;
 use crate::search::cost::{exact_cycles, filtered_cell_cycles, score_cycles, visit_cycles};
 use crate::search::{Filter, Ranking, Request, Walker, Way};
 use crate::space::Query;
-use crate::tune::Served;
+use crate::tune::{Served, Target};
 use crate::view::View;
 use crate::{Fault, Result};
 
@@ -114,8 +114,8 @@ impl<'a> Route<'a> {
             Quality::Recall(recall) => Some(recall),
             Quality::AsTuned => None,
         };
-        let wanted_exact =
-            tuning.head.query_count == 0 || recall.unwrap_or(tuning.head.default_recall) == 1.0;
+        let wanted_exact = tuning.head.query_count == 0
+            || Target::expects_scan(recall.unwrap_or(tuning.head.default_recall), self.view.count);
         let unconfirmed = if wanted_exact { Method::Exact } else { Method::Fallback };
         // A walk has to pass through all that a filter forbids near the query, and a scan does not.
         let filter = self.options.filter;

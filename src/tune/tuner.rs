@@ -25,6 +25,9 @@ const SPARE_SHARE: usize = 5;
 const PUBLISHED_RECALLS: [f64; 4] = [0.8, 0.9, 0.95, 0.97];
 /// With fewer rows an exact scan is as fast as a walk.
 const MIN_ROWS: usize = 512;
+/// Fewer rows than this may have too few probes to confirm the usual recalls, up to this one.
+const FEW_ROWS: usize = 10_000;
+const USUAL_RECALL: f64 = 0.99;
 const MIN_USER_QUERIES: usize = 32;
 const MAX_K: usize = 10_000;
 const PARETO_QUERIES: usize = 256;
@@ -58,6 +61,12 @@ impl Target {
                 Err(Error::invalid(format!("recall must be above 0 and at most 1, not {recall}")))
             }
         }
+    }
+
+    /// Whether it is no surprise if an exact scan has to serve this recall: it asks for one, or the
+    /// index is small and the scan is quick.
+    pub fn expects_scan(recall: f64, rows: usize) -> bool {
+        recall == 1.0 || rows < FEW_ROWS && recall <= USUAL_RECALL
     }
 
     pub fn check(&self, user_queries: Option<usize>) -> Result<()> {
@@ -119,7 +128,7 @@ impl Target {
         if self.goal != Goal::MinRecall {
             head.chosen = own.optimize(&workload, seed)?;
         }
-        if self.recall < 1.0 && tuning.serve(self.k, None).is_none() {
+        if !Target::expects_scan(self.recall, view.count) && tuning.serve(self.k, None).is_none() {
             monitor.warn(&format!(
                 "{} tuning queries could not confirm recall {} at k = {} on the graph, so such searches will be exact scans",
                 tuning.head.query_count, self.recall, self.k

@@ -23,7 +23,7 @@ def build(
     inputs: Inputs,
     path: Path,
     *,
-    metric: Literal["l2", "cosine", "ip"] | None = None,
+    metric: str | None = None,
     store: Literal["f32", "f16", "bf16", "u8", "i8"] | None = None,
     recall: float | None = None,
     k: int | None = None,
@@ -60,7 +60,8 @@ def build(
             table, a path that absbuild reads, or a list of these.
             A lone contiguous float32 array is not copied, and must not change during the call.
         path: Where to put the index.
-        metric: The distance. By default it is the one that an input names, or "l2".
+        metric: "l2" ("euclidean"), "cosine" ("angular") or "ip" ("dot", "inner_product"). By default it is
+            the one that an input names, or "l2".
         store: The type that the rows are stored in; "f32" by default. An integer type refuses a value
             that it cannot hold. A half type rounds, with a warning, and refuses one beyond its range.
         recall: The recall of searches that do not ask for another; 0.95 by default.
@@ -88,7 +89,7 @@ def build(
         work_dir: The folder for temporary files and partitions; `path` plus ".parts" by default.
         read_options: absbuild's reading flags, such as {"key_column": "id", "header": False}.
             "column", "key_column" and "no_keys" apply to frames and tables too.
-        threads: The number of threads; all cores by default.
+        threads: The number of threads; all cores by default, or for -1.
         executor: Builds the partitions. Its workers must see `work_dir`.
         progress: Whether to show progress, by default in a terminal or a notebook; or a function
             of (stage, done, total), where a total of 0 is unknown.
@@ -141,7 +142,7 @@ def build(
         if executor is None:
             report = _native.build(sources, target, queries, options, listener)
         else:
-            report = _cluster.build(executor, sources, target, queries, options, threads or 0, listener)
+            report = _cluster.build(executor, sources, target, queries, options, max(threads or 0, 0), listener)
     return {**json.loads(report), "seconds": time.monotonic() - start}
 
 

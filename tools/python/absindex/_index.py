@@ -5,7 +5,7 @@ import json
 import os
 import pathlib
 from collections.abc import Callable, Iterable, Sequence
-from typing import Any, Literal, TypeAlias
+from typing import Any, Literal, NoReturn, Self, TypeAlias, cast
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -22,6 +22,13 @@ Paging: TypeAlias = Literal["auto", "random", "preload", "plain"]
 
 # A filter takes up to 4 bytes a row.
 KEPT_CONDITIONS = 16
+
+
+class _Closed:
+    """Stands in for the native half of a closed index."""
+
+    def __getattr__(self, name: str) -> NoReturn:
+        raise ValueError("the index is closed")
 
 
 class Index:
@@ -58,6 +65,23 @@ class Index:
     def __len__(self) -> int:
         return self._rows
 
+    def __contains__(self, row: object) -> bool:
+        """Whether a row has this key, if it is a string, or this id, if it is an integer."""
+        if isinstance(row, str):
+            return bool(self.ids_of(row))
+        return isinstance(row, int | np.integer) and 0 <= int(row) < self._next_id and len(self.allow([int(row)])) > 0
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.close()
+
+    def close(self) -> None:
+        """Release the files, once the searches that are under way have ended. Later calls raise ValueError."""
+        self._native = cast(_native.Index, _Closed())
+        self._matching = functools.lru_cache(0)(lambda *asked: self._native.allow_matching(*asked))
+
     def __repr__(self) -> str:
         keys = ", with keys" if self.has_keys else ""
         files = f"{self.path!r} and {len(self.paths) - 1} more" if self.paths[1:] else repr(self.path)
@@ -90,6 +114,8 @@ class Index:
         where: str | None = None,
         params: Params | None = None,
         exact: bool = False,
+        bsize: int | None = None,
+        delta: float | None = None,
         threads: int | None = None,
     ) -> tuple[Ids, Floats]:
         """Return the ids and the exact distances of the nearest rows, nearest first.
@@ -104,10 +130,13 @@ class Index:
             where: A condition that the rows must meet, as for `Index.where`.
             params: The values of its parameters.
             exact: Scan every row.
-            threads: The number of threads for a matrix; all cores by default.
+            bsize: The size of the beam, to set the search by hand. No recall is promised.
+            delta: The expansion factor that goes with `bsize`.
+            threads: The number of threads for a matrix; all cores by default, or for -1.
         """
         is_filtered = allow is not None or where is not None or params is not None
-        request = (k, recall, exact, None, self._restrict(allow, where, params) if is_filtered else None, threads)
+        filters = self._restrict(allow, where, params) if is_filtered else None
+        request = (k, (recall, exact, bsize, delta), None, filters, threads)
         found: tuple[Ids, Floats] | None = self._native.search(queries, request)
         return found or self._native.search(as_vectors(queries), request)
 
@@ -122,6 +151,8 @@ class Index:
         where: str | None = None,
         params: Params | None = None,
         exact: bool = False,
+        bsize: int | None = None,
+        delta: float | None = None,
         threads: int | None = None,
     ) -> tuple[Ids, Floats] | tuple[list[Ids], list[Floats]]:
         """Return the ids and distances of the rows at `radius` or nearer: all, or the nearest `k`.
@@ -129,7 +160,7 @@ class Index:
         One vector gives two arrays, and a matrix two lists with an array for each query. The other
         options are those of `search`.
         """
-        request = (k, recall, exact, float(radius), self._restrict(allow, where, params), threads)
+        request = (k, (recall, exact, bsize, delta), float(radius), self._restrict(allow, where, params), threads)
         ids, distances = self._native.search(as_vectors(queries), request)
         return ids, distances
 

@@ -12,7 +12,8 @@ VERSION: str
 
 _Floats: TypeAlias = NDArray[np.float32]
 _Options: TypeAlias = Mapping[str, object]
-_Request: TypeAlias = tuple[int | None, float | None, bool, float | None, Filter | list[Filter] | None, int | None]
+_Quality: TypeAlias = tuple[float | None, bool, int | None, float | None]
+_Request: TypeAlias = tuple[int | None, _Quality, float | None, Filter | list[Filter] | None, int | None]
 
 @final
 class Filter:

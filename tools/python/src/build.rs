@@ -61,7 +61,7 @@ pub fn builder<'a>(
         replace = options.take("replace")?,
         patch = options.take("patch")?,
         seed = options.take("seed")?,
-        threads = options.take("threads")?,
+        threads = options.threads()?,
         work_dir = options.take::<PathBuf>("work_dir")?,
         keys = options.take::<Vec<String>>("keys")?,
         keys_file = options.take::<PathBuf>("keys_file")?,
@@ -113,7 +113,7 @@ pub fn tune(
         k = options.take("k")?,
         goal = options.choice("goal")?,
         keep_queries = options.take("keep_queries")?,
-        threads = options.take("threads")?,
+        threads = options.threads()?,
     );
     options.finish()?;
     if let Some((values, dim)) = queries.as_ref().map(rows).transpose()? {

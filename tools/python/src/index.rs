@@ -9,7 +9,7 @@ use pyo3::prelude::*;
 use crate::attributes::{self, Parameter};
 use crate::common::json;
 use crate::errors::exception;
-use crate::options::{convert, rows};
+use crate::options::{rows, thread_count};
 use crate::{job, search};
 
 #[pyclass(frozen, module = "absindex._native")]
@@ -213,5 +213,5 @@ impl Index {
 }
 
 fn verify_options(threads: &Bound<PyAny>) -> PyResult<VerifyOptions> {
-    Ok(VerifyOptions::new().threads(convert::<Option<usize>>("threads", threads)?.unwrap_or(0)))
+    Ok(VerifyOptions::new().threads(thread_count(threads)?))
 }

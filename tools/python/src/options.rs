@@ -30,6 +30,14 @@ pub fn convert<'py, T: FromPyObjectOwned<'py>>(
     })
 }
 
+/// The library's count for `threads=`. As in scikit-learn, -1 is all cores.
+pub fn thread_count(value: &Bound<PyAny>) -> PyResult<usize> {
+    match convert::<Option<i64>>("threads", value)? {
+        None | Some(-1) => Ok(0),
+        Some(_) => convert("threads", value),
+    }
+}
+
 /// Keyword arguments, where `None` means not given. Each is taken out as it is read.
 pub struct Options<'py>(Bound<'py, PyDict>);
 
@@ -46,6 +54,10 @@ impl<'py> Options<'py> {
 
     pub fn choice<T: FromStr<Err = absindex::Error>>(&self, name: &str) -> PyResult<Option<T>> {
         self.take::<String>(name)?.map(|text| text.parse().map_err(exception)).transpose()
+    }
+
+    pub fn threads(&self) -> PyResult<Option<usize>> {
+        self.take::<Bound<PyAny>>("threads")?.as_ref().map(thread_count).transpose()
     }
 
     /// Refuses any that were not read.

@@ -12,7 +12,7 @@ use crate::common::describe::caveat;
 use crate::common::flags::set;
 use crate::errors::exception;
 use crate::index::{Filter, Index};
-use crate::options::convert;
+use crate::options::{convert, thread_count};
 use crate::wording::for_python;
 
 /// Ctrl-C is noticed after this many queries.
@@ -25,9 +25,12 @@ pub enum Filters<'py> {
     OneForEach(Vec<Bound<'py, Filter>>),
 }
 
-/// k, recall, exact, radius, filter and threads.
+/// recall, exact, bsize and delta.
+type Quality<'py> = (Option<f64>, bool, Bound<'py, PyAny>, Option<f32>);
+
+/// k, quality, radius, filter and threads.
 pub type Arguments<'py> =
-    (Bound<'py, PyAny>, Option<f64>, bool, Option<f32>, Option<Filters<'py>>, Bound<'py, PyAny>);
+    (Bound<'py, PyAny>, Quality<'py>, Option<f32>, Option<Filters<'py>>, Bound<'py, PyAny>);
 
 /// The ids and the distances.
 pub type Found<'py> = (Bound<'py, PyAny>, Bound<'py, PyAny>);
@@ -35,7 +38,7 @@ pub type Found<'py> = (Bound<'py, PyAny>, Bound<'py, PyAny>);
 pub fn search<'py>(
     index: &Index,
     queries: &Bound<'py, PyAny>,
-    (k, recall, exact, radius, filters, threads): Arguments<'py>,
+    (k, quality, radius, filters, threads): Arguments<'py>,
 ) -> PyResult<Option<Found<'py>>> {
     let py = queries.py();
     let is_ready = |array: &&Bound<PyArrayDyn<f32>>| {
@@ -45,9 +48,7 @@ pub fn search<'py>(
     let borrowed = array.try_readonly()?;
     let values = borrowed.as_slice()?;
 
-    if exact && recall.is_some() {
-        return Err(PyValueError::new_err("give recall or exact, not both"));
-    }
+    let mut options = options_for(quality)?;
     let count = if let &[count, _] = array.shape() { count } else { 1 };
     let (first, own) = match &filters {
         None => (None, &[][..]),
@@ -59,14 +60,12 @@ pub fn search<'py>(
         }
     };
     let k: Option<usize> = convert("k", &k)?;
-    let mut options = if exact { SearchOptions::new().exact() } else { SearchOptions::new() };
     set!(
         options,
         k = k,
-        recall = recall,
         radius = radius,
         filter = first.map(|filter| &filter.get().0),
-        threads = convert::<Option<usize>>("threads", &threads)?,
+        threads = Some(thread_count(&threads)?),
     );
     let method = index.inner.method(&options).map_err(exception)?;
     if let Some(text) = caveat(method, index.tuned_on) {
@@ -81,6 +80,19 @@ pub fn search<'py>(
     let batch = Batch { index: &index.inner, values, count, dim, options, filters, method };
     let width = k.unwrap_or(index.default_k).min(index.inner.len() as usize);
     if radius.is_some() { batch.into_lists(py) } else { batch.into_tables(py, width) }.map(Some)
+}
+
+fn options_for<'a>((recall, exact, bsize, delta): Quality) -> PyResult<SearchOptions<'a>> {
+    let (options, refuse) = (SearchOptions::new(), |reason| Err(PyValueError::new_err(reason)));
+    match (recall, exact, convert("bsize", &bsize)?, delta) {
+        (None, false, None, None) => Ok(options),
+        (Some(recall), false, None, None) => Ok(options.recall(recall)),
+        (None, true, None, None) => Ok(options.exact()),
+        (None, false, Some(bsize), Some(delta)) => Ok(options.beam(bsize, delta)),
+        (Some(_), true, ..) => refuse("give recall or exact, not both"),
+        (None, false, ..) => refuse("give bsize and delta together"),
+        _ => refuse("bsize and delta set the search by hand, so give neither recall nor exact"),
+    }
 }
 
 fn arrays<'py>(py: Python<'py>, answer: &Answer) -> Found<'py> {
