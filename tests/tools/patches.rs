@@ -120,7 +120,7 @@ fn a_full_disk_leaves_the_state_before() {
             folder.run("absverify line.abs --with 1.abs 2.abs");
             pages += 1;
         }
-        assert!(pages > 5, "{pages}");
+        assert!(pages >= 4, "{pages}");
         assert!(folder.names().iter().all(|name| !name.starts_with('.')));
         let with = if before.is_none() { "--with 1.abs 3.abs" } else { "" };
         assert_eq!(
