@@ -100,7 +100,6 @@ def make_tables(draw, rows):
     return database, absindex.open(["a.abs", "p.abs"]), absindex.open("folded.abs")
 
 
-@pytest.mark.filterwarnings("ignore:.*tuning queries could not confirm")
 @pytest.mark.parametrize(("seed", "rows"), list(enumerate([2, 7, 64, 80, 300, 900, 1500, 1500, 2500, 2500])))
 def test_conditions_select_the_rows_that_sqlite_does(seed, rows):
     draw, shares = random.Random(seed), []
