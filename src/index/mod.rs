@@ -11,6 +11,7 @@ mod query;
 mod reload;
 mod route;
 mod storage;
+mod together;
 
 use std::borrow::Cow;
 use std::path::Path;

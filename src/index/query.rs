@@ -6,9 +6,9 @@ use std::time::Instant;
 
 use rayon::prelude::*;
 
-use super::route::{Attempt, Route};
+use super::route::Route;
 use super::{Answer, Index, Method, SearchOptions};
-use crate::os::{in_default_float_mode, threads};
+use crate::os::{Fetch, in_default_float_mode, threads};
 use crate::search::{Batch, Scan, ScanQuery, Walker};
 use crate::space::check_queries;
 use crate::{Metric, Result};
@@ -20,19 +20,16 @@ const COSINE_SLACK: f32 = 1e-6;
 
 /// A walker, and room for the query's point.
 type Buffers = (Walker, Vec<f32>);
-type BatchBuffers = (Batch, Vec<Vec<f32>>);
-/// Queries that need an exact scan.
-type Unanswered<'a> = Vec<(&'a [f32], &'a mut Answer)>;
+pub(super) type Unanswered<'a> = Vec<(&'a [f32], &'a mut Answer)>;
 
 thread_local! {
     /// Taken for the length of a search, so that a filter's predicate may search too.
     static BUFFERS: Cell<Option<Box<Buffers>>> = const { Cell::new(None) };
-    static BATCH: Cell<Option<Box<BatchBuffers>>> = const { Cell::new(None) };
 }
 
 /// Runs a job with the thread's buffers, or with new ones if those are in use.
 #[inline]
-fn with_buffers<B: Default, T>(
+pub(super) fn with_buffers<B: Default, T>(
     slot: &'static LocalKey<Cell<Option<Box<B>>>>,
     job: impl FnOnce(&mut B) -> T,
 ) -> T {
@@ -86,33 +83,26 @@ impl Index {
         let mut answers = vec![Answer::default(); count];
         self.storage.expect_queries(count);
         threads::run_brief(options.threads, || {
+            let mut pending = Vec::from_iter(queries.chunks_exact(dim).zip(&mut answers));
             // Queries that wait for the disk request their own pages, one query at a time.
-            if let Some(attempt) =
-                route.only_attempt().filter(|_| count > 1 && self.storage.is_warm())
-                && let Some(most) = Batch::size(&route.view, attempt.way)
-            {
-                let size = count
-                    .div_ceil(count.div_ceil(most).next_multiple_of(rayon::current_num_threads()));
-                let parts = queries
-                    .par_chunks(size * dim)
-                    .zip(answers.par_chunks_mut(size))
-                    .with_max_len(1);
-                let unanswered = parts.map(|(queries, answers)| {
-                    in_default_float_mode(|| {
-                        self.search_together(&route, &attempt, queries, answers)
-                    })
-                });
-                let unanswered = unanswered.collect::<Result<Vec<_>>>()?;
-                return self.scan(&route, unanswered.into_iter().flatten().collect(), true);
+            let common = route.common_attempt().filter(|_| count > 1 && self.storage.is_warm());
+            if let Some(first) = common.filter(|it| Batch::size(&route.view, it.way).is_some()) {
+                let fallback = || route.attempt(route.k, 0, true, Fetch::default());
+                let second = first.has_fallback.then(fallback).flatten();
+                for attempt in [first].into_iter().chain(second) {
+                    pending = self.search_in_batches(&route, &attempt, pending)?;
+                }
+            } else {
+                let each =
+                    pending.into_par_iter().with_max_len(16).filter_map(|(query, answer)| {
+                        // The threads of a caller's pool may each be in a mode of their own.
+                        in_default_float_mode(|| self.walk(&route, query, answer))
+                            .map(|done| (!done).then_some((query, answer)))
+                            .transpose()
+                    });
+                pending = each.collect::<Result<_>>()?;
             }
-            let pairs = queries.par_chunks_exact(dim).zip(&mut answers).with_max_len(16);
-            let unanswered = pairs.filter_map(|(query, answer)| {
-                // The threads of a caller's pool may each be in a mode of their own.
-                in_default_float_mode(|| self.walk(&route, query, answer))
-                    .map(|done| (!done).then_some((query, answer)))
-                    .transpose()
-            });
-            self.scan(&route, unanswered.collect::<Result<_>>()?, true)
+            self.scan(&route, pending, true)
         })?;
         Ok(answers)
     }
@@ -171,39 +161,6 @@ impl Index {
             (answer.visits, answer.elapsed) = (visits as u64, start.elapsed());
             Ok(done)
         })
-    }
-
-    /// As `walk` for several queries, which share the time by their visits.
-    fn search_together<'a>(
-        &self,
-        route: &Route,
-        attempt: &Attempt,
-        queries: &'a [f32],
-        answers: &'a mut [Answer],
-    ) -> Result<Unanswered<'a>> {
-        let (start, view, mut are_done) = (Instant::now(), &route.view, vec![false; answers.len()]);
-        let rows = || queries.chunks_exact(view.space.dim);
-        self.blamed(with_buffers(&BATCH, |(batch, points)| {
-            points.resize_with(points.len().max(answers.len()), Vec::new);
-            let queries =
-                Vec::from_iter(rows().zip(points).map(|(row, point)| view.space.query(row, point)));
-            batch.search((view, &queries, &attempt.request), attempt.way, |at, ranking| {
-                are_done[at] = route.accepts(attempt, ranking);
-                answers[at].set_neighbours(if are_done[at] { &ranking.hits } else { &[] });
-                answers[at].visits = ranking.visits as u64;
-            })
-        }))?;
-        let (elapsed, visits) =
-            (start.elapsed(), answers.iter().map(|it| it.visits).sum::<u64>().max(1));
-        answers
-            .iter_mut()
-            .for_each(|it| it.elapsed = elapsed.mul_f64(it.visits as f64 / visits as f64));
-        Ok(rows()
-            .zip(answers)
-            .zip(are_done)
-            .filter(|(_, is_done)| !is_done)
-            .map(|it| it.0)
-            .collect())
     }
 
     fn scan(&self, route: &Route, pending: Unanswered, parallel: bool) -> Result<()> {

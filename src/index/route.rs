@@ -41,6 +41,8 @@ named!(
 const FILTERED_SHARE: f64 = 0.35;
 /// A filtered walk keeps all that it meets, so this bounds its memory.
 const MAX_FILTERED_VISITS: f64 = (1 << 24) as f64;
+/// Where a scan of cells can take over, it does so after this many times the usual visits.
+const WALKING_PATIENCE: f64 = 4.0;
 /// A radius search starts with this k, and multiplies it by this while too many results are within.
 const FIRST_RADIUS_K: usize = 10;
 const RADIUS_GROWTH: usize = 3;
@@ -56,6 +58,8 @@ pub(super) struct Attempt<'a> {
     max_visits: usize,
     /// Its recall holds only if it is not cut short.
     has_to_end: bool,
+    /// If it is, a scan of cells is next.
+    pub has_fallback: bool,
 }
 
 pub(super) struct Route<'a> {
@@ -96,7 +100,7 @@ impl<'a> Route<'a> {
 
     /// The search for `k` results, or why there is to be an exact scan.
     #[inline]
-    fn serve(&self, k: usize) -> Result<Served, Method> {
+    fn serve(&self, k: usize, is_hindered: bool) -> Result<Served, Method> {
         let tuning = &self.index.tuning;
         let recall = match self.options.quality {
             _ if k == 0 || k >= self.view.count => return Err(Method::Exact),
@@ -119,7 +123,8 @@ impl<'a> Route<'a> {
         let unconfirmed = if wanted_exact { Method::Exact } else { Method::Fallback };
         // A walk has to pass through all that a filter forbids near the query, and a scan does not.
         let filter = self.options.filter;
-        let is_narrow = filter.is_some_and(|filter| filter.is_narrow(self.view.count));
+        let is_narrow =
+            filter.is_some_and(|filter| is_hindered || filter.is_narrow(self.view.count));
         let scan = tuning.scan(k, recall).filter(|_| is_narrow).map(|(scan, _)| scan);
         let mut served = scan.or_else(|| tuning.serve(k, recall)).ok_or(unconfirmed)?;
         let is_too_dear = match (&mut served.way, filter) {
@@ -152,7 +157,7 @@ impl<'a> Route<'a> {
     }
 
     pub fn method(&self) -> Method {
-        match self.serve(self.first_k()) {
+        match self.serve(self.first_k(), false) {
             Err(method) => method,
             Ok(_) if matches!(self.options.quality, Quality::Manual { .. }) => Method::Manual,
             Ok(served) if served.extrapolated => Method::Extrapolated,
@@ -161,26 +166,39 @@ impl<'a> Route<'a> {
     }
 
     /// The next search for `k` results after so many visits, unless an exact scan is to be next.
+    /// `is_hindered` says that a filtered walk has been given up.
     #[inline]
-    fn attempt(&self, k: usize, visits: usize, fetch: Fetch) -> Option<Attempt<'a>> {
+    pub fn attempt(
+        &self,
+        k: usize,
+        visits: usize,
+        is_hindered: bool,
+        fetch: Fetch,
+    ) -> Option<Attempt<'a>> {
         let SearchOptions { filter, max_visits, .. } = *self.options;
-        let Served { k: searched, mut way, expected_visits, .. } = self.serve(k).ok()?;
+        let Served { k: searched, mut way, expected_visits, .. } =
+            self.serve(k, is_hindered).ok()?;
         let is_filtered_walk = filter.is_some() && matches!(way, Way::Walk(_));
         let has_to_end = is_filtered_walk && expected_visits.is_finite() && max_visits.is_none();
+        let has_fallback =
+            has_to_end && matches!(self.serve(k, true), Ok(Served { way: Way::Cells(_), .. }));
         if has_to_end {
             let left =
                 Some(self.filtered_visits() - visits as f64).filter(|&it| it >= expected_visits)?;
-            *way.max_visits() = left.min(MAX_FILTERED_VISITS) as usize;
+            let patience =
+                if has_fallback { WALKING_PATIENCE * expected_visits } else { MAX_FILTERED_VISITS };
+            *way.max_visits() = left.min(patience) as usize;
         }
         let max_visits = max_visits.unwrap_or(*way.max_visits());
         *way.max_visits() = max_visits;
-        let request = Request { filter, fetch, ..Request::new(searched.min(self.view.count)) };
-        Some(Attempt { request, way, k, max_visits, has_to_end })
+        let request =
+            Request { filter, is_hindered, fetch, ..Request::new(searched.min(self.view.count)) };
+        Some(Attempt { request, way, k, max_visits, has_to_end, has_fallback })
     }
 
-    /// The one search that every query gets, unless there is a radius.
-    pub fn only_attempt(&self) -> Option<Attempt<'a>> {
-        self.attempt(self.k, 0, Fetch::default()).filter(|_| self.options.radius.is_none())
+    /// The search that every query starts with, unless there is a radius.
+    pub fn common_attempt(&self) -> Option<Attempt<'a>> {
+        self.attempt(self.k, 0, false, Fetch::default()).filter(|_| self.options.radius.is_none())
     }
 
     /// Cuts a ranking to the rows that are wanted. False if it cannot be trusted.
@@ -203,12 +221,13 @@ impl<'a> Route<'a> {
         fetch: Fetch,
         visits: &mut usize,
     ) -> Result<bool, Fault> {
-        let mut k = self.first_k();
-        while let Some(attempt) = self.attempt(k, *visits, fetch) {
+        let (mut k, mut is_hindered) = (self.first_k(), false);
+        while let Some(attempt) = self.attempt(k, *visits, is_hindered, fetch) {
             walker.search((&self.view, query, &attempt.request), attempt.way)?;
             *visits += walker.ranking.visits;
             if !self.accepts(&attempt, &mut walker.ranking) {
-                break;
+                is_hindered = true;
+                if attempt.has_fallback { continue } else { break }
             }
             let Some(radius) = self.options.radius else { return Ok(true) };
             let (found, hits) = (walker.ranking.hits.len(), &mut walker.ranking.hits);

@@ -49,7 +49,7 @@ impl Batch {
         let scans = self.scan.run(view, queries, request, reach)?;
         for (at, (query, scan)) in queries.iter().zip(scans).enumerate() {
             let context = Context::new((view, query, request), rescaled);
-            ranking.after_scan(context, scan.shortlist.slots(), scan.visits())?;
+            ranking.after_scan(context, scan, reach)?;
             take(at, ranking);
         }
         Ok(())

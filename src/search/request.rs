@@ -33,12 +33,21 @@ pub(crate) struct Request<'a> {
     /// Also start from any row that equals the query.
     pub seeks_twin: bool,
     pub filter: Option<&'a Filter<'a>>,
+    /// The filter is known to forbid many rows near the query.
+    pub is_hindered: bool,
     pub fetch: Fetch,
 }
 
 impl Request<'_> {
     pub fn new(k: usize) -> Self {
-        Request { k, hidden: &[], seeks_twin: true, filter: None, fetch: Fetch::default() }
+        Request {
+            k,
+            hidden: &[],
+            seeks_twin: true,
+            filter: None,
+            is_hindered: false,
+            fetch: Fetch::default(),
+        }
     }
 }
 

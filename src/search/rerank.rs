@@ -1,8 +1,9 @@
 //! From the candidates that codes have found to the nearest rows by true distance.
 
-use super::Hit;
+use super::cells::JUDGED_RESULTS;
 use super::node_walk::StoredLists;
 use super::request::Context;
+use super::{CellScan, Hit, Reach};
 use crate::beam::{Item, Scorer};
 use crate::codes::Quantizer;
 use crate::format::Kind;
@@ -12,6 +13,8 @@ use crate::{Codes, Fault, kernels};
 
 /// The tuner takes the re-ranking after a scan to be flawless, so it doubts more than a walk's does.
 const SCAN_DOUBT: f32 = 1.3;
+/// Under a filter, this many times as many rows are scored as it took to find the best.
+const SCORED_MARGIN: usize = 3;
 
 /// The runners-up that R keeps, in case re-ranking promotes them.
 pub(crate) fn spare_results(view: &View, k: usize) -> usize {
@@ -37,6 +40,7 @@ pub(crate) struct Ranking {
     pub visits: usize,
     nodes: Vec<u32>,
     scores: Vec<f32>,
+    waiting: (Vec<Item>, Vec<u32>),
 }
 
 impl Ranking {
@@ -61,21 +65,23 @@ impl Ranking {
         self.rank(context, view.quantizer.lossless, visits)
     }
 
-    /// Takes the shortlist of a scan, and scores it by node codes, or else by the rows.
+    /// Takes the shortlist of a scan, and scores it by node codes, or else by the rows. It leaves no
+    /// hits if the estimates say too little.
     pub(super) fn after_scan(
         &mut self,
         context: Context,
-        slots: &[u32],
-        visits: usize,
+        scan: &CellScan,
+        reach: Reach,
     ) -> Result<(), Fault> {
-        let (Context { view, request, .. }, nodes) = (context, &mut self.nodes);
-        let members: &[u32] = view.section(Kind::CellMembers);
-        slots.iter().for_each(|&slot| request.fetch.if_cold(&members[slot as usize..][..1]));
-        nodes.clear();
-        nodes.extend(slots.iter().map(|&slot| members[slot as usize]));
-        if nodes.iter().any(|&node| node as usize >= view.count) {
-            return Err(Fault::new(Kind::CellMembers, "a node is out of range"));
-        }
+        let Context { view, request, .. } = context;
+        self.hits.clear();
+        self.nodes.clear();
+        self.scores.clear();
+        let is_sure = match scan.is_filtered {
+            true => self.score_as_needed(context, scan, reach.depth)?,
+            false => self.score_slots(context, scan.shortlist.slots()).map(|()| true)?,
+        };
+        let (scored, nodes) = (self.nodes.len(), &mut self.nodes);
         context.each_twin(|start| {
             let node = match view.codes {
                 Codes::Edge => view.record(start).ok().map(|record| record.head.node),
@@ -83,27 +89,77 @@ impl Ranking {
             };
             nodes.extend(node.filter(|node| !nodes.contains(node) && context.allows(*node)));
         });
-        let visits = visits + nodes.len();
+        StoredLists(context, &[]).score(&nodes[scored..], &mut self.scores);
+        let visits = scan.visits() + nodes.len();
+        if !is_sure {
+            (self.searched, self.visits) = (visits, visits);
+            return Ok(());
+        }
 
-        let stored = |node| {
-            if view.node_codes.is_empty() { view.row(node).bytes } else { view.node_code(node) }
-        };
-        nodes.iter().for_each(|&node| kernels::touch(stored(node)));
-        self.scores.clear();
-        StoredLists(context, &[]).score(nodes, &mut self.scores);
-        self.scores.resize(nodes.len().next_multiple_of(LANES), f32::INFINITY);
-        let mut limit = (kernels::best().cells.kth_least)(&self.scores, request.k, 0);
+        let mut limit = self.kth_score(request.k);
         if !view.node_codes.is_empty() {
             limit += SCAN_DOUBT * (view.quantizer.doubt_limit(limit) - limit);
         }
         // A score that is no number has to be found out.
         let is_beyond = |score: f32| score > limit;
-        let finalists = nodes.iter().zip(&self.scores).filter(|&(_, &score)| !is_beyond(score));
-        self.hits.clear();
+        let finalists =
+            self.nodes.iter().zip(&self.scores).filter(|&(_, &score)| !is_beyond(score));
         self.hits.extend(finalists.map(|(&node, &distance)| Hit { distance, id: 0, node }));
         self.hits.iter().for_each(|hit| request.fetch.if_cold(&view.ids[hit.node as usize..][..1]));
         self.hits.iter_mut().for_each(|hit| hit.id = view.ids[hit.node as usize]);
         self.rank(context, view.quantizer.lossless || view.node_codes.is_empty(), visits)
+    }
+
+    fn score_slots(&mut self, context: Context, slots: &[u32]) -> Result<(), Fault> {
+        let (Context { view, request, .. }, before) = (context, self.nodes.len());
+        let members: &[u32] = view.section(Kind::CellMembers);
+        slots.iter().for_each(|&slot| request.fetch.if_cold(&members[slot as usize..][..1]));
+        self.nodes.extend(slots.iter().map(|&slot| members[slot as usize]));
+        let nodes = &self.nodes[before..];
+        if nodes.iter().any(|&node| node as usize >= view.count) {
+            return Err(Fault::new(Kind::CellMembers, "a node is out of range"));
+        }
+        let stored = |node| {
+            if view.node_codes.is_empty() { view.row(node).bytes } else { view.node_code(node) }
+        };
+        nodes.iter().for_each(|&node| kernels::touch(stored(node)));
+        StoredLists(context, &[]).score(nodes, &mut self.scores);
+        Ok(())
+    }
+
+    /// Scores a shortlist from its best estimate on, until the best rows are all well before its end.
+    fn score_as_needed(
+        &mut self,
+        context: Context,
+        scan: &CellScan,
+        depth: usize,
+    ) -> Result<bool, Fault> {
+        let (mut items, mut slots) = std::mem::take(&mut self.waiting);
+        items.clear();
+        items.extend(scan.shortlist.items());
+        let (judged, mut done) = (context.request.k.max(JUDGED_RESULTS), 0);
+        let mut wanted = depth.max(SCORED_MARGIN * judged);
+        while done < wanted.min(items.len()) {
+            let (count, rest) = (wanted.min(items.len()) - done, &mut items[done..]);
+            rest.select_nth_unstable(count - 1);
+            rest[..count].sort_unstable();
+            slots.clear();
+            slots.extend(rest[..count].iter().map(|item| item.node()));
+            self.score_slots(context, &slots)?;
+            let limit = self.kth_score(judged);
+            let last = self.scores.iter().rposition(|&score| score < limit).unwrap_or(0);
+            (done, wanted) = (done + count, SCORED_MARGIN * (last + 1));
+        }
+        self.waiting = (items, slots);
+        Ok(!scan.shortlist.is_full() || 2 * wanted <= 3 * done)
+    }
+
+    /// Infinite if there are fewer.
+    fn kth_score(&mut self, k: usize) -> f32 {
+        self.scores.resize(self.nodes.len().next_multiple_of(LANES), f32::INFINITY);
+        let score = (kernels::best().cells.kth_least)(&self.scores, k, 0);
+        self.scores.truncate(self.nodes.len());
+        score
     }
 
     /// The hits have their scores for distances.

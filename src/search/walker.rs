@@ -97,7 +97,7 @@ impl Walker {
             Way::Cells(reach) => {
                 let context = Context::new(task, &mut self.rescaled);
                 self.cells.run(task.0, context.rescaled, context.request, reach)?;
-                self.ranking.after_scan(context, self.cells.shortlist.slots(), self.cells.visits())
+                self.ranking.after_scan(context, &self.cells, reach)
             }
         }
     }

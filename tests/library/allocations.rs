@@ -32,10 +32,13 @@ static ALLOCATOR: Counting = Counting;
 
 #[test]
 fn a_warm_search_allocates_nothing() {
-    let (base, queries) = (embeddings(4000, 1), embeddings(100, 2));
-    for codes in [Codes::Edge, Codes::Node, Codes::None] {
+    let (base, scanned, queries) =
+        (embeddings(4000, 1), gaussian(17_000, 32, 1), embeddings(100, 2));
+    let walked = [Codes::Edge, Codes::Node, Codes::None].map(|codes| (&base, codes));
+    for (base, codes) in walked.into_iter().chain([(&scanned, Codes::Edge)]) {
         let index =
             absindex::Index::from_bytes(build(base.builder().codes(codes)).bytes()).unwrap();
+        assert_eq!(index.info().default_rung.unwrap().scans_cells, base.len() == scanned.len());
         let mut answer = Answer::default();
         let [first, second] = [(); 2].map(|()| {
             let before = ALLOCATIONS.get();

@@ -2,6 +2,7 @@
 
 mod allocations;
 mod attributes;
+mod cells;
 mod common;
 #[allow(dead_code)]
 #[path = "../damage/draft.rs"]

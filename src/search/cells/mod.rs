@@ -18,13 +18,16 @@ use crate::kernels::{self, Item, Run, Seeker, Trickle};
 use crate::view::{Cells, View};
 
 /// A filter that forbids rows near the query leaves results that are spread over more cells than the
-/// tuning saw. The scan then starts this many times as wide, by rows before the anchor and by gap.
-const FILTERED_ANCHOR_ROWS: usize = 256;
-const FILTERED_GAP: f32 = 1.15;
-const FILTERED_DEPTH: usize = 2;
+/// tuning saw. The scan then has at least these rows before its anchor, and a wider gap.
+const FILTERED_ANCHOR_ROWS: usize = 128;
+const FILTERED_GAP: f32 = 1.05;
 /// It goes on until the cells of the best estimates, at least so many, are this far inside its edge.
-const JUDGED_RESULTS: usize = 10;
-const FILTERED_MARGIN: f32 = 1.5;
+pub(super) const JUDGED_RESULTS: usize = 10;
+const FILTERED_MARGIN: f32 = 1.35;
+/// Far rows are nearly equally far, so their estimates say less. This many times the depth are kept,
+/// and as many of them scored as it takes.
+const FILTERED_DEPTH: usize = 8;
+const FILTERED_EXTRA_DEPTH: usize = 256;
 /// A filter that forbids at most one in this many of the best estimates makes no difference.
 const HARMLESS_SHARE: usize = 8;
 
@@ -54,7 +57,7 @@ pub(crate) struct CellScan {
     chosen: Vec<Item>,
     /// Where the cells of this round start among the chosen.
     round: usize,
-    is_filtered: bool,
+    pub(super) is_filtered: bool,
     /// The blocks that were chosen, and the panels of any earlier start.
     blocks: usize,
     best_cells: Vec<usize>,
@@ -107,7 +110,7 @@ impl CellScan {
     ) -> Result<(), Fault> {
         if is_filtered {
             reach.anchor_rows = reach.anchor_rows.max(FILTERED_ANCHOR_ROWS);
-            reach.depth = FILTERED_DEPTH * reach.depth.max(JUDGED_RESULTS);
+            reach.depth = FILTERED_DEPTH * reach.depth + FILTERED_EXTRA_DEPTH;
             reach.gap *= FILTERED_GAP;
         }
         self.is_filtered = is_filtered;

@@ -18,7 +18,9 @@ pub(crate) struct Screen<'a> {
 impl<'a> Screen<'a> {
     #[inline]
     pub fn new(cells: &'a Cells<'a>, request: &'a Request<'a>) -> Result<Screen<'a>, Fault> {
-        let narrow = request.filter.filter(|filter| filter.is_narrow(cells.places.len()));
+        let narrow = request
+            .filter
+            .filter(|filter| request.is_hindered || filter.is_narrow(cells.places.len()));
         let masks = narrow.map_or(Ok(None), |filter| filter.masks(cells))?;
         Ok(Screen {
             cells,

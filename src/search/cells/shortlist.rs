@@ -1,7 +1,7 @@
 //! The best estimates of a scan. They pile up in no order, and are cut back now and then.
 
 use crate::format::cells::LANES;
-use crate::kernels::{self, Found};
+use crate::kernels::{self, Found, Item};
 
 /// Beyond twice the depth, so that a short list is not cut after every cell.
 const SPARE_ROOM: usize = 48;
@@ -24,6 +24,16 @@ impl Shortlist {
 
     pub fn slots(&self) -> &[u32] {
         &self.found.slots[..self.found.len]
+    }
+
+    /// The slots with their estimates.
+    pub fn items(&self) -> impl Iterator<Item = Item> {
+        self.found.scores.iter().zip(self.slots()).map(|(&score, &slot)| Item::new(score, slot))
+    }
+
+    /// Whether rows have been left out for lack of room.
+    pub fn is_full(&self) -> bool {
+        self.found.len >= self.depth
     }
 
     /// Returns the length before the new rows.

@@ -245,10 +245,8 @@ impl<'a> Observer<'a> {
         self.scan.choose(&screen, widest, usize::MAX)?;
         self.scan.estimate_round(&screen);
         self.scan.shortlist.cut();
-        let found = &self.scan.shortlist;
         self.estimates.clear();
-        self.estimates
-            .extend(found.slots().iter().copied().zip(found.found.scores.iter().copied()));
+        self.estimates.extend(self.scan.shortlist.items().map(|it| (it.node(), it.score())));
         self.estimates.sort_unstable_by_key(|it| it.0);
         self.sorted.clear();
         self.sorted.extend(self.estimates.iter().map(|it| it.1.to_bits()));

@@ -1,0 +1,160 @@
+//! Files that are large enough to have cells, and searches that scan them.
+
+use absindex::{Answer, Codes, Index, Method, Metric, SearchOptions, Tuner, VerifyOptions};
+
+use crate::common::*;
+use crate::draft::{Draft, put};
+use crate::kinds::*;
+use crate::promise::holds;
+
+const MANY: usize = 17_000;
+const CELL_KINDS: std::ops::RangeInclusive<u32> = 21..=26;
+
+fn scans(index: &Index, k: usize) -> bool {
+    index.info().ladder.iter().any(|rung| (rung.k, rung.recall) == (k, 0.95) && rung.scans_cells)
+}
+
+/// Rows near a subspace of this many dimensions.
+fn flat(count: usize, dim: usize, latent: usize, seed: u64) -> Rows {
+    let (points, basis) = (gaussian(count, latent, seed), gaussian(dim, latent, 77));
+    gaussian(count, dim, !seed).map(|row, column, noise| {
+        0.3 * noise + points.row(row).iter().zip(basis.row(column)).map(|(a, b)| a * b).sum::<f32>()
+    })
+}
+
+#[test]
+fn scans_keep_the_promise_under_every_metric() {
+    let (rows, queries) = (gaussian(MANY, 32, 1), gaussian(QUERIES, 32, 2));
+    for metric in [Metric::L2, Metric::Cosine, Metric::InnerProduct] {
+        let built = build(rows.builder().metric(metric));
+        assert!(scans(&built.index, 10) && scans(&built.index, 100), "{metric}");
+        holds(&built, &queries, &[1, 10, 12, 100]);
+        let (all, few) = (Vec::from_iter(0..MANY), queries.select(0..100));
+        assert_eq!(built.index.method(&SearchOptions::new().k(300)).unwrap(), Method::Extrapolated);
+        assert!(built.measure(&rows, &all, &few, 300, SearchOptions::new()).0 >= 0.94, "{metric}");
+        assert!(built.index.check_recall(None, &VerifyOptions::new()).unwrap().passed, "{metric}");
+    }
+}
+
+#[test]
+fn scans_keep_the_promise_for_new_documents() {
+    let built = build(chunks(MANY / 5, 5, 3).builder());
+    assert!(scans(&built.index, 100));
+    holds(&built, &chunks(QUERIES, 1, 4), &[10, 100]);
+}
+
+#[test]
+fn a_batch_gets_the_answers_of_single_queries() {
+    // Each row is stored five times, so that estimates tie.
+    let rows = embeddings(MANY / 5, 5).select((0..MANY).map(|row| row / 5));
+    let (built, queries) = (build(rows.builder()), embeddings(600, 6).then(&rows.select(0..50)));
+    let index = Index::from_bytes(built.bytes()).unwrap();
+    let mut by_distance = Vec::from_iter(0..MANY as u64);
+    by_distance.sort_by_cached_key(|&id| {
+        distance(Metric::L2, queries.row(0), rows.row(id as usize)).to_bits()
+    });
+    let filters = [
+        index.allow(by_distance[300..].iter().copied()).unwrap(),
+        index.allow(by_distance[3000..].iter().copied()).unwrap(),
+        index.allow_where(|id| id % 7 != 0),
+    ];
+    let told = |answer: &Answer| (answer.neighbours.clone(), answer.visits);
+    assert!(scans(&index, 100));
+    for plain in
+        [SearchOptions::new().beam(16, 1.1), SearchOptions::new().k(1), SearchOptions::new().k(100)]
+    {
+        for options in [plain, plain.max_visits(150)]
+            .into_iter()
+            .chain(filters.iter().map(|it| plain.filter(it)))
+        {
+            let batch =
+                index.search_batch(&queries.values, queries.dim, &options.threads(1)).unwrap();
+            // A batch makes an exact scan cheaper, so it may choose one where a single query does not.
+            for (at, answer) in
+                batch.iter().enumerate().filter(|(_, it)| it.visits < MANY as u64 / 2)
+            {
+                let alone = index.search(queries.row(at), &options).unwrap();
+                assert_eq!(told(answer), told(&alone), "query {at} with {options:?}");
+            }
+        }
+    }
+}
+
+#[test]
+fn wide_rows_get_cells_in_place_of_edge_codes_unless_asked() {
+    let (rows, queries) = (flat(MANY, 520, 24, 7), flat(500, 520, 24, 8));
+    let built = build(rows.builder().metric(Metric::Cosine));
+    let info = built.index.info();
+    assert!(info.codes == Codes::Node && scans(&built.index, 10), "{:?}", info.default_rung);
+    assert!(info.bytes < (rows.values.len() * 4) as u64 * 3 / 2);
+    holds(&built, &queries, &[10]);
+    let path = built.folder.path().join("edges.abs");
+    let update = absindex::Builder::new().add_file(&built.path).codes(Codes::Edge);
+    assert_eq!(update.build(path).unwrap().codes, Codes::Edge);
+}
+
+#[test]
+fn filters_that_leave_only_far_rows_are_scanned_and_keep_the_promise() {
+    let (rows, centre) = (flat(2 * MANY, 200, 20, 9), flat(1, 200, 20, 10));
+    let (built, queries) = (build(rows.builder()), around(&centre, 150, 0.5, 11));
+    let mut by_distance = Vec::from_iter(0..rows.len());
+    by_distance
+        .sort_by_cached_key(|&row| distance(Metric::L2, centre.row(0), rows.row(row)).to_bits());
+    for forbidden in [20, 600, 6000, 17_000] {
+        let mut allowed = by_distance[forbidden..].to_vec();
+        allowed.sort_unstable();
+        let listed = built.index.allow(allowed.iter().map(|&id| id as u64)).unwrap();
+        let asked = built.index.allow_where(|id| allowed.binary_search(&(id as usize)).is_ok());
+        for (filter, target) in [(&listed, 0.95), (&listed, 0.99), (&asked, 0.95)] {
+            // Single queries, as a batch would prefer the exact scan.
+            let options = SearchOptions::new().recall(target).filter(filter);
+            let one = |at| built.measure(&rows, &allowed, &queries.select([at]), 10, options);
+            let (recall, visits) = (0..40)
+                .map(one)
+                .fold((0.0, 0.0), |sum, it| (sum.0 + it.0 / 40.0, sum.1 + it.1 / 40.0));
+            assert!(recall >= target - 0.01, "{recall} for {target} without {forbidden}");
+            assert!(visits < allowed.len() as f64 / 2.0, "{visits} without {forbidden}");
+        }
+    }
+}
+
+#[test]
+fn retuning_adds_cells_and_a_stale_ladder_of_them_is_ignored() {
+    let (rows, queries) = (gaussian(MANY, 24, 12), gaussian(300, 24, 13));
+    let built = build(rows.builder());
+    assert!(scans(&built.index, 10));
+    let mut stale = Draft::of(&built.bytes());
+    let mut without = stale.clone();
+    put(&mut stale.parts.iter_mut().find(|it| it.kind == 26).unwrap().content, 0, 1u32);
+    without.parts.retain(|part| !CELL_KINDS.contains(&part.kind));
+    for draft in [stale, without] {
+        let index = Index::from_bytes(draft.seal()).unwrap();
+        let old = Built { index, path: built.path.clone(), folder: tempfile::tempdir().unwrap() };
+        assert!(!scans(&old.index, 10));
+        old.meets_target(&rows, &queries);
+        let path = old.folder.path().join("retuned.abs");
+        Tuner::new().tune(&old.index, &path).unwrap();
+        let retuned = Index::open(path).unwrap();
+        retuned.verify(&VerifyOptions::new()).unwrap();
+        assert_eq!(retuned.info().ladder, built.index.info().ladder);
+    }
+}
+
+#[test]
+fn a_few_outliers_leave_the_codes_on_and_are_found() {
+    for count in [4000, MANY] {
+        let (plain, queries) = (embeddings(count, 14), embeddings(300, 15));
+        let is_outlier = |row: usize| row % (count / 20) == 7;
+        let rows =
+            plain.clone().map(|row, _, value| if is_outlier(row) { 100.0 * value } else { value });
+        let built = build(rows.builder());
+        assert_eq!(built.index.info().codes, Codes::Edge);
+        let usual = build(plain.builder()).meets_target(&plain, &queries);
+        assert!(built.meets_target(&rows, &queries) < 1.2 * usual);
+
+        let outliers = Vec::from_iter((0..count).filter(|&row| is_outlier(row)));
+        let near_them = around(&rows.select(outliers.clone()), 1, 5.0, 16);
+        let found = built.answers(&near_them, SearchOptions::new());
+        assert!(found.iter().map(|it| it.neighbours[0].id as usize).eq(outliers));
+    }
+}
