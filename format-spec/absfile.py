@@ -123,7 +123,7 @@ class Index:
         require(len(data) == self.file_bytes, "the file is longer than its header says")
         for section in self.sections:
             if section.flags & SMALL:
-                require(crc32(self._bytes(section)) == section.crc, f"bad checksum of section kind {section.kind}")
+                require(crc32(self.content(section)) == section.crc, f"bad checksum of section kind {section.kind}")
         self.seeds = self._array(Kind.SEEDS, "<u4")
         require((self.seeds < self.count).all() and (self.seeds.size or not self.count), "bad seeds")
         self._read_tuning()
@@ -211,7 +211,7 @@ class Index:
         require(len({kind in self._known for kind in KEY_FLAGS}) == 1, "a section of the keys is missing")
 
     def _read_tuning(self) -> None:
-        tuning = self._bytes(self._known[Kind.TUNING])
+        tuning = self.content(self._known[Kind.TUNING])
         require(len(tuning) >= 64, "the tuning has no whole head")
         goal, query_kind, self.default_k, self.default_recall, stops_early, rungs = struct.unpack_from(
             "<II4xIdII", tuning
@@ -229,7 +229,7 @@ class Index:
         self.knots: list[tuple[float, float]] = []
         if Kind.RAMPS not in self._known:
             return
-        ramps = self._bytes(self._known[Kind.RAMPS])
+        ramps = self.content(self._known[Kind.RAMPS])
         require(len(ramps) >= 24, "the ramps have no whole head")
         ladder_crc, group_sizes = struct.unpack_from("<2I", ramps)
         if ladder_crc != self._known[Kind.TUNING].crc:
@@ -246,7 +246,7 @@ class Index:
 
     def _read_attribute_names(self) -> None:
         self.attribute_names: list[tuple[str, str]] = []
-        rest = bytes(self._bytes(self._known[Kind.ATTRIBUTE_NAMES])) if Kind.ATTRIBUTE_NAMES in self._known else b""
+        rest = bytes(self.content(self._known[Kind.ATTRIBUTE_NAMES])) if Kind.ATTRIBUTE_NAMES in self._known else b""
         while rest:
             require(len(rest) > 2 and rest[0] < 6 and 0 < rest[1] <= len(rest) - 2, "bad record of an attribute")
             holds, name, rest = rest[0], rest[2 : 2 + rest[1]], rest[2 + rest[1] :]
@@ -260,11 +260,11 @@ class Index:
         if not sizes or not data:
             return require(sizes == data, "a section of the attributes is missing")
         require(0 < sizes.length == 16 * len(self.attribute_names), "bad length of the attribute sizes")
-        records = struct.iter_unpack("<2Q", self._bytes(sizes))
+        records = struct.iter_unpack("<2Q", self.content(sizes))
         for (name, holds), (distinct, text_bytes) in zip(self.attribute_names, records, strict=True):
             require(distinct <= self.count * (holds != "null") and (holds == "text" or not text_bytes), "bad sizes")
             ends = list(accumulate([end, 8 * distinct, 4 * distinct + 8, 4 * self.count, 4 * self.count, text_bytes]))
-            self.columns.append(ColumnPlace(name, holds, *(self._bytes(data)[a:b] for a, b in pairwise(ends))))
+            self.columns.append(ColumnPlace(name, holds, *(self.content(data)[a:b] for a, b in pairwise(ends))))
             end = ends[-1] + -ends[-1] % 8
         return require(end == data.length, "bad length of the attribute data")
 
@@ -274,7 +274,7 @@ class Index:
         require(len({kind in self._known for kind in PATCH_FLAGS}) == 1, "a section of the patch is missing")
         if head := self._known.get(Kind.PATCH):
             require(head.length == 24, "bad length of the patch")
-            self.patch = Patch(*struct.unpack("<Q3I4x", self._bytes(head)))
+            self.patch = Patch(*struct.unpack("<Q3I4x", self.content(head)))
             require(self.patch.files and self.patch.first_id + self.count <= self.next_id, "bad files or first_id")
             require(self._known[Kind.HIDDEN_IDS].length in range(0, 4 * self.patch.first_id + 1, 4), "bad hidden ids")
             self.hidden = self._array(Kind.HIDDEN_IDS, "<u4")
@@ -282,17 +282,17 @@ class Index:
     def summary(self, kinds: tuple[int, ...]) -> bytes:
         """What a later patch is bound to, given the kinds of section that count."""
         sections = sorted(section for section in self.sections if section.kind in kinds)
-        crcs = (struct.pack("<2I", section.kind, crc32(self._bytes(section))) for section in sections)
+        crcs = (struct.pack("<2I", section.kind, crc32(self.content(section))) for section in sections)
         return struct.pack("<2I", self.count, self.next_id) + bytes(self._data[48:60]) + b"".join(crcs)
 
     def _lists(self, kind: int) -> bool:
         return any(section.kind == kind for section in self.sections)
 
-    def _bytes(self, section: Section) -> memoryview:
+    def content(self, section: Section) -> memoryview:
         return self._data[section.offset : section.offset + section.length]
 
     def _array(self, kind: Kind, dtype: str) -> NDArray[Any]:
-        return np.frombuffer(self._bytes(self._known[kind]), dtype)
+        return np.frombuffer(self.content(self._known[kind]), dtype)
 
     def _item(self, offsets: Kind, position: int, items: NDArray[Any]) -> NDArray[Any]:
         start, end = self._array(offsets, "<u8")[position : position + 2].tolist()
@@ -302,7 +302,7 @@ class Index:
     def verify_checksums(self) -> None:
         """Checks the rest of the chain: opening covered the header, the table and the small sections."""
         last = self.sections[-1]
-        require(crc32(self._bytes(last)) == last.crc, "bad checksum of the checksums")
+        require(crc32(self.content(last)) == last.crc, "bad checksum of the checksums")
         for block, stored in enumerate(self._array(Kind.CHECKSUMS, "<u4").tolist()):
             start, end = max(BLOCK * block, TABLE_END), min(BLOCK * (block + 1), last.offset)
             require(crc32(self._data[start:end]) == stored, f"bad checksum of bytes {start}..{end}")
@@ -331,7 +331,7 @@ class Index:
         """The nodes that the fingerprints give for a query. Handles are of no use without the edge codes."""
         nodes: list[int] = []
         if Kind.FINGERPRINTS in self._known and not self._lists(EDGE_CODES):
-            table, fingerprint = self._bytes(self._known[Kind.FINGERPRINTS]), crc32(self._as_stored(query).tobytes())
+            table, fingerprint = self.content(self._known[Kind.FINGERPRINTS]), crc32(self._as_stored(query).tobytes())
             buckets = len(table) // 64
             home = fingerprint * buckets >> 32
             for bucket in range(home, home + buckets):

@@ -20,6 +20,8 @@ SPEC = Path(__file__).parent
 FROZEN = SPEC.parent / "fixtures" / "v1"
 LATER = SPEC.parent / "fixtures" / "v1.1"
 NARROW = SPEC.parent / "fixtures" / "v2"
+CELLS = SPEC.parent / "fixtures" / "cells"
+FOLDERS = (FROZEN, LATER, NARROW, CELLS)
 EXAMPLE = (SPEC / "example.md").read_text("utf-8")
 
 
@@ -57,7 +59,7 @@ def recall(got: list[Answer], truth: list[Answer]) -> float:
 
 @pytest.mark.parametrize(
     ("folder", "entry"),
-    [pytest.param(at, it, id=it["name"]) for at in (FROZEN, LATER, NARROW) for it in table("manifest.tsv", at)],
+    [pytest.param(at, it, id=it["name"]) for at in FOLDERS for it in table("manifest.tsv", at)],
 )
 def test_frozen_answers(folder: Path, entry: dict[str, str]) -> None:
     name = entry["name"]

@@ -1,4 +1,4 @@
-//! The files in fixtures/v1, v1.1, v2 and patches open and answer as they did when they were frozen.
+//! The files in fixtures/v1, v1.1, v2, cells and patches open and answer as they did when they were frozen.
 
 use std::fs;
 use std::path::PathBuf;
@@ -55,8 +55,8 @@ fn frozen_files() -> Vec<Frozen> {
         let lines = table(&format!("{folder}/manifest")).into_iter().skip(1);
         lines.map(move |listed| load(folder, listed))
     };
-    let files = Vec::from_iter(["v1", "v1.1", "v2"].into_iter().flat_map(in_folder));
-    assert!(files.len() >= 23, "a frozen file has left the manifest");
+    let files = Vec::from_iter(["v1", "v1.1", "v2", "cells"].into_iter().flat_map(in_folder));
+    assert!(files.len() >= 25, "a frozen file has left the manifest");
     files
 }
 
@@ -67,7 +67,8 @@ fn each_file_is_sound_and_is_what_the_manifest_says() {
         let info = index.info();
         let found = format!("{} {} {} {}", info.metric, info.rows, info.dim, info.codes);
         assert_eq!(found, listed[1..5].join(" "), "{name}");
-        let expected = listed.get(6).map_or((1, "f32"), |store| (2, store));
+        let expected =
+            listed.get(6).filter(|it| *it != "f32").map_or((1, "f32"), |store| (2, store));
         assert_eq!((info.version, &*info.store.to_string()), expected, "{name}");
     }
 }

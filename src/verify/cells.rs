@@ -1,18 +1,14 @@
-//! Checks that the cells hold every row once, with its own code, and that the outliers are listed.
+//! Checks that the cells hold every row once, and that the outliers are listed.
 
+use half::bf16;
 use rayon::prelude::*;
 
 use super::structure::{Checker, require};
-use crate::codes::cells::{CellEncoder, Panels, SPREAD_SHARE};
-use crate::format::cells::{LANES, PANEL_TERMS, panel_bytes};
+use crate::format::cells::{BLOCK_TERMS, Cell, LANES, PANEL_TERMS, block_bytes, panel_bytes};
 use crate::format::{Kind, NONE, cast};
 use crate::space::first_not_finite;
 use crate::view::{Cells, View};
 use crate::{Codes, Index, Result};
-
-/// Codes only steer the search, and cost as much to check as to make. So the cells that are encoded
-/// again are evenly spread, and have about this many rows.
-const ENCODED_AGAIN: usize = 32_768;
 
 pub(super) fn check(checker: &mut Checker, view: &View, index: &Index) -> Result<()> {
     check_outliers(checker, view)?;
@@ -33,13 +29,24 @@ pub(super) fn check(checker: &mut Checker, view: &View, index: &Index) -> Result
         let holds = members.get(cells.places[node as usize] as usize) == Some(&node);
         require(holds, Kind::CellPlaces, "the row is not in its slot").map_err(|it| it.at(node))
     })?;
-    if checker.faults.is_empty() {
-        let step = view.count.div_ceil(ENCODED_AGAIN);
-        let sample = (0..cells.map.cells.len()).into_par_iter().step_by(step);
-        let agree = sample.all(|cell| is_as_encoded(&scattered, &cells, cell));
-        checker.require(agree, Kind::CellCodes, "a cell is not that of its vectors");
-    }
+    let are_numbers = cells.map.cells.par_iter().all(|cell| has_sound_terms(&cells, cell));
+    checker.require(are_numbers, Kind::CellCodes, "a slope or an offset is invalid");
     Ok(())
+}
+
+/// Codes only steer the search, and tuning measures them as they are. But an empty slot must never be found.
+fn has_sound_terms(cells: &Cells, cell: &Cell) -> bool {
+    let terms_of = |block: usize| {
+        cast::<[u16; 2]>(&cells.blocks[block * block_bytes(cells.map.width)..][..BLOCK_TERMS])
+    };
+    cell.blocks().flat_map(terms_of).enumerate().all(|(at, terms)| {
+        let terms = terms.map(bf16::from_bits);
+        if at < cell.rows as usize {
+            terms.iter().all(|it| it.is_finite())
+        } else {
+            terms == [bf16::INFINITY, bf16::ZERO]
+        }
+    })
 }
 
 fn has_sound_map(cells: &Cells) -> bool {
@@ -67,25 +74,6 @@ fn has_sound_map(cells: &Cells) -> bool {
         && have_numbers(map.projection, map.mean.len())
         && have_numbers(map.region_panels, map.width)
         && have_numbers(map.cell_panels, map.width)
-}
-
-fn is_as_encoded(view: &View, cells: &Cells, number: usize) -> bool {
-    let (map, cell) = (cells.map, cells.map.cells[number]);
-    let nodes = &cells.members[cell.first_block as usize * LANES..][..cell.rows as usize];
-    let (mut encoder, mut blocks, mut fresh) =
-        (CellEncoder::new(map), Vec::new(), Panels::new(map.width));
-    if nodes.is_empty() {
-        fresh.push_nothing();
-    } else {
-        encoder.encode(nodes, |node, point| view.coded_point(node, point), &mut blocks);
-        fresh.push_rounded_centre(&encoder.centre, encoder.step, SPREAD_SHARE * encoder.spread);
-    }
-    // A lane has four of each 64 bytes of its panel.
-    let stored = &map.cell_panels[number / LANES * panel_bytes(map.width)..];
-    let mut columns = stored.as_chunks::<64>().0.iter().zip(fresh.bytes.as_chunks::<64>().0);
-    columns.all(|(stored, fresh)| stored[number % LANES * 4..][..4] == fresh[..4])
-        && cell.spread == encoder.spread
-        && cells.blocks_of(number as u32).is_ok_and(|stored| stored == blocks)
 }
 
 fn check_outliers(checker: &mut Checker, view: &View) -> Result<()> {

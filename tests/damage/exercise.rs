@@ -84,6 +84,18 @@ pub fn exercise(index: &Index) -> Vec<Error> {
     for options in requests {
         findings.note(index.search(&query, &options)).inspect(|answer| check_answer(index, answer));
     }
+    for options in [plain, plain.k(2).beam(4, 1.2), plain.filter(&most)] {
+        let batch = findings.note(index.search_batch(&query.repeat(5), index.dim(), &options));
+        batch.iter().flatten().for_each(|answer| check_answer(index, answer));
+    }
+    let halved = findings.note(index.allow((0..index.len().min(1000)).step_by(2)));
+    findings.note(
+        index.search(&query, &plain.k(1).recall(0.5).filter(halved.as_ref().unwrap_or(&most))),
+    );
+    // Far beyond the range of the codes, and then of their squares.
+    for scale in [1e4, 1e30] {
+        findings.note(index.search(&Vec::from_iter(query.iter().map(|it| it * scale)), &plain));
+    }
     // Eight queries are the fewest that share a scan.
     let batch = findings.note(index.search_batch(&query.repeat(8), index.dim(), &plain.exact()));
     batch.iter().flatten().for_each(|answer| check_answer(index, answer));

@@ -1,6 +1,7 @@
 //! Damaged, cut and hand-edited index files, and writes that are interrupted.
 
 mod attributes;
+mod cells;
 mod concurrent;
 mod crafted;
 mod draft;
@@ -71,6 +72,7 @@ fn frozen(name: &str) -> Vec<u8> {
     read("v1")
         .or_else(|_| read("v1.1"))
         .or_else(|_| read("v2"))
+        .or_else(|_| read("cells"))
         .or_else(|_| read("patches"))
         .or_else(|_| read("attributes"))
         .unwrap()

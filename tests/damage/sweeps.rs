@@ -93,7 +93,7 @@ fn no_flipped_bit_breaks_a_call_or_reaches_an_export() {
 }
 
 /// Flips a bit in each section in turn. Whatever a call trips over, verification must find too.
-fn flip_under_fresh_checksums(name: &str) {
+pub fn flip_under_fresh_checksums(name: &str) {
     let (sound, mut random) = (Draft::of(&frozen(name)), fastrand::Rng::with_seed(1));
     let (folder, mut found) = (folder(), 0);
     let cases = 16 * sound.parts.len();

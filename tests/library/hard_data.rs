@@ -158,9 +158,10 @@ fn l2_at_extreme_scales() {
 #[test]
 fn codes_never_cost_the_promise() {
     type Change = fn(usize, usize, f32) -> f32;
-    let changes: [(Change, Codes); 3] = [
+    let changes: [(Change, Codes); 4] = [
+        (|row, column, value| if (row % 50, column) == (7, 3) { 1e9 } else { value }, Codes::None),
         (|_, column, value| if column == 0 { 1000.0 * value } else { value }, Codes::None),
-        (|row, column, value| if (row, column) == (777, 3) { 1e9 } else { value }, Codes::None),
+        (|row, column, value| if (row, column) == (777, 3) { 1e9 } else { value }, Codes::Edge),
         (|_, _, value| value + 10_000.0, Codes::Edge),
     ];
     for (change, codes) in changes {

@@ -16,7 +16,8 @@ const ALL_CODES: [Codes; 3] = [Codes::Edge, Codes::Node, Codes::None];
 /// The truth is the library's scan, which other tests hold against the oracle.
 fn recall(found: &[Answer], truth: &[Answer], k: usize) -> f64 {
     let hits = found.iter().zip(truth).map(|(found, truth)| {
-        let limit = truth.neighbours[k - 1].distance * (1.0 + 1e-6);
+        let last = truth.neighbours[k - 1].distance;
+        let limit = last + 1e-6 * last.abs();
         found.neighbours.iter().filter(|found| found.distance <= limit).count()
     });
     hits.sum::<usize>() as f64 / (k * found.len()) as f64

@@ -190,7 +190,9 @@ fn tuning(info: &Info) -> String {
          default   {}",
         default_search(info.default_rung)
     );
-    if let Some(Rung { bsize, delta, max_visits, .. }) = info.default_rung {
+    if info.default_rung.is_some_and(|rung| rung.scans_cells) {
+        text += "\n          by a scan of the nearest cells";
+    } else if let Some(Rung { bsize, delta, max_visits, .. }) = info.default_rung {
         text += &format!("\n          bsize {bsize}, delta {delta:.3}, max visits {max_visits}");
     }
     let groups = if info.covers_new_groups { "measured" } else { "not measured" };

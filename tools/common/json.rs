@@ -21,6 +21,7 @@ fn rung(rung: &Rung) -> Value {
         "max_visits": rung.max_visits,
         "measured": short(rung.measured),
         "visits": short(rung.visits),
+        "scans_cells": rung.scans_cells,
     })
 }
 

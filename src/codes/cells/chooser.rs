@@ -12,16 +12,23 @@ const FIRST_REGIONS: usize = 3;
 const TAKEN_SHARE: usize = 6;
 /// The search for the anchor first looks this share farther than the nearest cell.
 const FIRST_STRIDE: f32 = 0.06;
+/// The products of a point beyond this could overflow, so no cell is near it.
+const MAX_SQUARE: f32 = 1e30;
 
 /// The cell from which the distance of the others is measured.
 #[derive(Clone, Copy)]
 pub(crate) struct Anchor {
-    pub key: f32,
+    key: f32,
     /// A cell's rows differ in their squared distances by about the distance times its radius.
-    pub unit: f32,
+    unit: f32,
 }
 
 impl Anchor {
+    /// A cell of copies has no radius, which says nothing of the cells around it.
+    pub fn new(key: f32, spread: f32) -> Anchor {
+        Anchor { key, unit: (key * spread.max(key / 4.0)).sqrt() }
+    }
+
     /// The greatest key within this gap.
     pub fn limit(&self, gap: f32) -> f32 {
         (self.key + gap * self.unit).min(f32::MAX)
@@ -53,6 +60,9 @@ impl Chooser {
         let lost = self.projector.project(map, point, map.mean);
         (kernels::best().cells.round)(&self.projector.projected, &mut self.query);
         self.base = self.query.square + lost;
+        if !(..MAX_SQUARE).contains(&self.base) {
+            (self.base, self.query.scale) = (f32::INFINITY, 0.0);
+        }
     }
 
     /// Takes a point that was projected before.
@@ -180,9 +190,7 @@ impl Chooser {
             for item in &self.taken[std::mem::replace(&mut counted, self.taken.len())..] {
                 rows += rows_of(item.node())?;
                 if rows >= wanted {
-                    // A cell of copies has no radius, which says nothing of the cells around it.
-                    let (key, spread) = (item.score(), map.cells[item.node() as usize].spread);
-                    return Ok(Anchor { key, unit: (key * spread.max(key / 4.0)).sqrt() });
+                    return Ok(Anchor::new(item.score(), map.cells[item.node() as usize].spread));
                 }
             }
             if limit == f32::MAX {

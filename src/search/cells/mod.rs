@@ -24,6 +24,9 @@ const FILTERED_GAP: f32 = 1.05;
 /// It goes on until the cells of the best estimates, at least so many, are this far inside its edge.
 pub(super) const JUDGED_RESULTS: usize = 10;
 const FILTERED_MARGIN: f32 = 1.35;
+/// The allowed rows of near cells may all be far, so it also goes this share of the gap beyond the
+/// k-th estimate.
+const RADIUS_GAP: f32 = 0.9;
 /// Far rows are nearly equally far, so their estimates say less. This many times the depth are kept,
 /// and as many of them scored as it takes.
 const FILTERED_DEPTH: usize = 8;
@@ -139,7 +142,11 @@ impl CellScan {
         let is_best = |cell: &&Item| self.best_cells.binary_search(&(cell.node() as usize)).is_ok();
         let farthest = self.chosen.iter().filter(is_best).max().map_or(0.0, |cell| cell.score());
         let nearest = self.chosen.first().map_or(0.0, |cell| cell.score()).min(farthest);
-        let limit = (nearest + FILTERED_MARGIN * (farthest - nearest)).min(f32::MAX);
+        let radius = Anchor::new(self.shortlist.kth_least(k, 0), 0.0);
+        let limit = radius
+            .limit(RADIUS_GAP * reach.gap)
+            .max(nearest + FILTERED_MARGIN * (farthest - nearest));
+        let limit = limit.min(f32::MAX);
         if limit <= self.done.0 {
             return Ok(false);
         }

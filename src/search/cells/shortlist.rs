@@ -60,7 +60,7 @@ impl Shortlist {
     }
 
     /// Infinite if there are fewer.
-    fn kth_least(&mut self, k: usize, slack: usize) -> f32 {
+    pub(super) fn kth_least(&mut self, k: usize, slack: usize) -> f32 {
         let Found { scores, len, .. } = &mut self.found;
         let padded = &mut scores[..len.next_multiple_of(LANES)];
         padded[*len..].fill(f32::INFINITY);

@@ -48,7 +48,7 @@ impl Projection {
         let evenly = |rows: usize, shift: usize| {
             let mut points = vec![0.0; rows * width];
             points.par_chunks_exact_mut(width).enumerate().for_each(|(at, point)| {
-                view.coded_point((at * view.count / rows + shift) as u32, point)
+                view.coded_point(((at * view.count / rows + shift) % view.count) as u32, point)
             });
             points
         };
