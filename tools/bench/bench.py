@@ -106,7 +106,8 @@ class Bench:
         """A set's index and its build record, cached until absbuild or the flags change."""
         folder = self.work / data.name / name
         index, note = folder / "index.abs", folder / "build.json"
-        args = [str(arg) for arg in (data.path("base"), "--metric", data.metric, *flags)]
+        tuning = ["--tune-queries", data.path("tuning")] if data.path("tuning").exists() else []
+        args = [str(arg) for arg in (data.path("base"), "--metric", data.metric, *tuning, *flags)]
         key = hashlib.sha256(Path(self.tool("absbuild")).read_bytes() + repr(args).encode()).hexdigest()
         if rebuild or not (index.exists() and note.exists()) or json.loads(note.read_text())["key"] != key:
             folder.mkdir(parents=True, exist_ok=True)

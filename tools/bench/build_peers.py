@@ -58,13 +58,13 @@ def build_here(data: Dataset, name: str, folder: Path) -> None:
 
 
 def cached(work: Path, data: Dataset, name: str) -> Record | None:
-    path = work / data.name / name / "build.json"
+    path = work / data.rows_of / name / "build.json"
     return json.loads(path.read_text()) if path.exists() else None
 
 
 def ensure(work: Path, data: Dataset, name: str, rebuild: bool = False) -> Record | None:
     """The build record of a peer, building it if need be; None if the build fails."""
-    folder = work / data.name / name
+    folder = work / data.rows_of / name
     folder.parent.mkdir(parents=True, exist_ok=True)
     with folder.with_suffix(".lock").open("w") as lock:
         fcntl.flock(lock, fcntl.LOCK_EX)
@@ -91,7 +91,7 @@ def main() -> None:
     for data in (Dataset((args.sets_dir or args.work / "sets") / name) for name in args.sets):
         for name in args.peers:
             if args.child:
-                build_here(data, name, args.work / data.name / name)
+                build_here(data, name, args.work / data.rows_of / name)
             else:
                 ensure(args.work, data, name)
 

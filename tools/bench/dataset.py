@@ -6,7 +6,9 @@ from pathlib import Path
 
 import numpy as np
 
-SETS = ["glove", "sift", "fashion", "minilm"]
+# The queries of the first are like their rows.
+USUAL_SETS = ["glove", "sift", "fashion", "minilm", "mpnet"]
+SETS = [*USUAL_SETS, "nouns"]
 
 
 @dataclass
@@ -18,6 +20,11 @@ class Dataset:
     @property
     def name(self) -> str:
         return self.folder.name
+
+    @property
+    def rows_of(self) -> str:
+        """The name of the set whose rows it has, and whose peers it shares."""
+        return self.path("base").resolve().parent.name
 
     @cached_property
     def metric(self) -> str:

@@ -2,6 +2,8 @@
 """Measure filters, updates and radius search.
 
 filters  recall and time of allow-lists on fashion, against an exact scan of the allowed rows
+shares   speed and recall of random and far allow-lists on sift, against no filter
+outliers speed of glove under l2 with 20 rows at 100 times the scale, against that without
 others   the filter "not the query's class" on fashion and minilm
 append   adding 1% to sift, against a rebuild
 topic    adding a whole class, under 8% of the rows, and searching for it
@@ -46,6 +48,61 @@ def filters(bench: Bench) -> str:
             rows.append([label, number(len(allowed)), *checks, number(ours), number(scan), at_most(scan / ours, 1.5)])
     head = ["Allowed", "Rows", "Recall", "Missing or forbidden", "Queries/s", "Exact scan", "Time / scan (goal ≤ 1.5)"]
     return table("Filters on fashion", head, rows)
+
+
+def shares(bench: Bench) -> str:
+    data = bench.data("sift")
+    index, _ = bench.index(data)
+    base, every = data.array("base"), data.array("query")
+    # The far lists leave out the rows nearest to one point, and their queries are the nearest to it too.
+    around = every[np.argsort(distances(every, every[0], data.metric))[:300]]
+    blocks = np.array_split(base, len(base) // 32768 + 1)
+    by_distance = np.argsort(-np.concatenate([distances(block, every[0], data.metric) for block in blocks]))
+    orders = {"random": (np.random.default_rng(1).permutation(len(base)), every[:300]), "far": (by_distance, around)}
+    rows = []
+    with bench.scratch() as folder:
+        common = (index, folder / "queries.npy", "--threads", 1)
+        allow = ("--allow", folder / "allow.npy")
+        for share in (0.999, 0.99, 0.9, 0.5, 0.1, 0.03, 0.01, 0.001):
+            cells = []
+            for order, queries in orders.values():
+                np.save(folder / "queries.npy", queries)
+                np.save(folder / "allow.npy", np.sort(order[: round(share * len(base))]))
+                truth, _ = bench.search(*common, *allow, "-k", 10, "--exact")
+                (found, filtered), (_, plain) = (
+                    bench.search(*common, *it, *REQUEST, "--repeat", 4) for it in (allow, ())
+                )
+                cells += [
+                    f"{recall(base, queries, truth, found, data.metric):.3f}",
+                    f"{plain['qps'] / filtered['qps']:.1f}",
+                ]
+            rows.append([f"{share:.1%}", *cells])
+    head = ["Allowed", *(f"{name.title()}: {what}" for name in orders for what in ("recall", "time / no filter"))]
+    return table("Filters on sift, for 0.95", head, rows)
+
+
+def outliers(bench: Bench) -> str:
+    data = bench.data("glove")
+    base, runs = np.array(data.array("base")[:100_000]), {}
+    with bench.scratch() as folder:
+        for scale in (1, 100):
+            base[:: len(base) // 20] *= scale
+            np.save(folder / "rows.npy", base)
+            codes = bench.build(folder / f"{scale}.abs", folder / "rows.npy")["codes"]
+            search = (folder / f"{scale}.abs", data.path("query"), "--limit", 1000)
+            truth, _ = bench.search(*search, "-k", 10, "--exact")
+            got = recall(base, data.array("query"), truth, bench.search(*search, *REQUEST)[0], "l2")
+            runs[scale] = (search, codes, got)
+        rounds = [
+            [bench.search(*search, *REQUEST, "--threads", 1, "--repeat", 3)[1]["qps"] for search, *_ in runs.values()]
+            for _ in range(3)
+        ]
+    speeds = map(max, zip(*rounds, strict=True))
+    rows = [
+        [scale, codes, f"{got:.3f}", number(qps)]
+        for (scale, (_, codes, got)), qps in zip(runs.items(), speeds, strict=True)
+    ]
+    return table("100,000 rows of glove under l2", ["Scale of 20 rows", "Codes", "Recall", "Queries/s"], rows)
 
 
 def some_classes(data: Dataset, count: int) -> list[int]:
@@ -217,5 +274,6 @@ def radius(bench: Bench) -> str:
 
 if __name__ == "__main__":
     run_parts(
-        parser(__doc__), {part.__name__: part for part in (filters, others, append, topic, remove, churn, radius)}
+        parser(__doc__),
+        {part.__name__: part for part in (filters, shares, outliers, others, append, topic, remove, churn, radius)},
     )

@@ -12,17 +12,15 @@ ROUNDS = 3
 
 
 def rivals(curves: Mapping[str, list[Curve]], level: float) -> list[str]:
-    """absindex, the fastest peer and the faster hnswlib, and whatever drift could have hidden behind those two."""
+    """absindex, the fastest peer, and those that drift could have hidden behind it."""
     speeds = {name: speed(found, level) or 0 for name, found in curves.items() if name not in OURS}
-    chosen = {"absindex"} & curves.keys()
-    for group, margin in ((list(speeds), 0.6), ([name for name in speeds if name.startswith("hnswlib")], 0.85)):
-        ranked = sorted(group, key=speeds.__getitem__, reverse=True)
-        chosen |= {name for name in ranked[:2] if speeds[name] >= margin * speeds[ranked[0]]}
-    return sorted(chosen)
+    ranked = sorted(speeds, key=speeds.__getitem__, reverse=True)
+    close = {name for name in ranked[:3] if speeds[name] >= 0.65 * speeds[ranked[0]]}
+    return sorted({"absindex"} & curves.keys() | close)
 
 
 def duel(
-    searchers: Mapping[str, Searcher], curves: Mapping[str, list[Curve]], k: int, level: float, count: int
+    searchers: Mapping[str, Searcher], curves: Mapping[str, list[Curve]], k: int, level: float, count: int, threads: int
 ) -> dict[str, float | None]:
     """Each rival's speed at a level, from new timings of its points on either side."""
     brackets = {name: bracket(best_curve(curves[name], level), level) for name in rivals(curves, level)}
@@ -30,7 +28,7 @@ def duel(
     for _ in range(ROUNDS):
         for name, points in brackets.items():
             for point, new in zip(points, again[name], strict=True):
-                new["qps"] = max(new["qps"], timed(searchers[name], k, point, count, 0.25))
+                new["qps"] = max(new["qps"], timed(searchers[name], k, point, count, 0.2, threads))
     return {name: value_at(points, level) for name, points in again.items()}
 
 

@@ -10,6 +10,8 @@ from pathlib import Path
 from typing import Any
 
 Record = dict[str, Any]
+# In place of a number of threads: one query a call, from Python.
+ONE_BY_ONE = 0
 THREADS = 2
 MIB = 2**20
 

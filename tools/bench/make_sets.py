@@ -15,14 +15,16 @@ from recipes.chunks import chunks
 from recipes.fashion import fashion
 from recipes.glove import glove
 from recipes.hard import KINDS, synthetic
-from recipes.minilm import minilm
 from recipes.sift import sift
+from recipes.wordnet import nouns, wordnet
 
 RECIPES: dict[str, Callable[[Path, Path], None]] = {
     "glove": glove,
     "fashion": fashion,
     "sift": sift,
-    "minilm": minilm,
+    "minilm": partial(wordnet, model="minilm"),
+    "mpnet": partial(wordnet, model="mpnet"),
+    "nouns": lambda out, _: nouns(out, ensure(out.parent, "minilm")),
     "chunks": chunks,
     "sift-10m": partial(sift, rows=10_000_000, queries=1000),
     **{name: partial(synthetic, kind=kind) for name, kind in KINDS.items()},

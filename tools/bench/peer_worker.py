@@ -8,6 +8,7 @@ import json
 import os
 import sys
 import time
+from collections import deque
 from pathlib import Path
 from typing import TextIO
 
@@ -15,6 +16,7 @@ import numpy as np
 
 import machine
 from dataset import Dataset
+from machine import ONE_BY_ONE
 from peers import PEERS, Peer
 
 
@@ -33,7 +35,10 @@ def serve(peer: Peer, data: Dataset, queries: np.ndarray, replies: TextIO) -> No
         batch, seconds = queries[: request["count"]], []
         for _ in range(request["passes"]):
             start = time.perf_counter()
-            found = peer.search(batch, request["k"], width, request["threads"])
+            if request["threads"] == ONE_BY_ONE:
+                deque(map(peer.searcher_of_one(request["k"], width), batch[:, None]), maxlen=0)
+            else:
+                found = peer.search(batch, request["k"], width, request["threads"])
             seconds.append(time.perf_counter() - start)
         reply = {"qps": len(batch) / min(seconds), "recall": data.recall(found) if request["score"] else None}
         print(json.dumps(reply), file=replies, flush=True)

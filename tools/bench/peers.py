@@ -1,6 +1,7 @@
 """The peer libraries behind one interface. Each imports its library only when it is used."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Callable
 from importlib import import_module
 from pathlib import Path
 from typing import Any
@@ -35,6 +36,10 @@ class Peer(ABC):
     @staticmethod
     def narrowest(k: int) -> int:
         return k
+
+    def searcher_of_one(self, k: int, width: int) -> Callable[[np.ndarray], object]:
+        """The quickest call for one query, which comes as a matrix of one row."""
+        return lambda query: self.search(query, k, width, 1)
 
     def save(self, path: Path) -> None:
         self.index.save(str(path))
@@ -120,9 +125,11 @@ class Usearch(Peer):
 
 class SymphonyQG(Peer):
     package = module = "rabitqlib"
+    degree = 32
 
     def build(self, base: np.ndarray, threads: int) -> None:
-        self.index = self.library.SymqgIndex(self.dim, metric="l2" if self.l2 else "cosine", seed=1)
+        metric = "l2" if self.l2 else "ip"
+        self.index = self.library.SymqgIndex(self.dim, max_degree=self.degree, metric=metric, seed=1)
         self.index.add(base, num_threads=threads)
 
     def load(self, path: Path) -> None:
@@ -130,6 +137,70 @@ class SymphonyQG(Peer):
 
     def search(self, queries: np.ndarray, k: int, width: int, threads: int) -> np.ndarray:
         return self.index.search(queries, k, width, num_threads=threads)[0]
+
+
+class SymphonyQG64(SymphonyQG):
+    degree = 64
+
+
+class Lorann(Peer):
+    package = module = "lorann"
+    variants = (0.5, 1.0, 2.0)  # scales the number of candidates that are scored again exactly
+
+    @staticmethod
+    def narrowest(k: int) -> int:
+        return 2 if k <= 10 else 4
+
+    def build(self, base: np.ndarray, threads: int) -> None:
+        clusters = 1 << round(np.log2(2 * self.rows**0.5))
+        reduced = None if self.dim < 200 else 256 if self.dim > 512 else 192
+        distance = self.library.L2 if self.l2 else self.library.IP
+        self.index = self.library.LorannIndex(base, clusters, reduced, rank=32, distance=distance)
+        self.index.build(n_threads=threads)
+
+    def load(self, path: Path) -> None:
+        self.index = self.library.LorannIndex.load(str(path))
+
+    def search(self, queries: np.ndarray, k: int, width: int, threads: int) -> np.ndarray:
+        reranked = int(self.variant * (3 * k + 30 + width // 2))
+        return self.index.search(queries, k, min(width, self.index.n_clusters), reranked, n_threads=threads)
+
+
+class Deg(Peer):
+    """Walks on 8-bit codes and re-ranks in float16. The library saves only the graph, so loading makes those."""
+
+    package = module = "deglib"
+
+    def space(self, kind: str) -> Any:
+        metric = getattr(self.library.Metric, kind + ("_L2" if self.l2 else "_InnerProduct"))
+        return self.library.FloatSpace.create(self.dim, metric)
+
+    def build(self, base: np.ndarray, threads: int) -> None:
+        metric = self.space("FP32").metric()
+        order = self.library.optimization.presort(base, metric=metric, threads=threads)
+        self.base, options = base, {"edges_per_vertex": 30, "metric": metric, "seed": 7, "thread_count": threads}
+        self.graph = self.library.builder.build_from_data(base[order], order, **options)
+        self.prepare()
+
+    def prepare(self) -> None:
+        quantizer = self.library.optimization.make_scalar_quantizer_int8(self.base)
+        coded = self.graph.to_readonly(self.space("Int8"), quantizer.quantize(self.base))
+        halves, space = self.library.distances.floats_to_fp16(self.base), self.space("FP16")
+        self.parts = {"graph": coded, "quantizer": quantizer, "refine_space": space, "refine_data": halves}
+        self.index = self.library.search.create_searcher(**self.parts)  # which does not keep them alive
+        self.index.optimize()
+
+    def save(self, path: Path) -> None:
+        path.mkdir()
+        self.graph.save_graph(path / "graph.deg")
+        np.save(path / "base.npy", self.base)
+
+    def load(self, path: Path) -> None:
+        self.base, self.graph = np.load(path / "base.npy"), self.library.load_dynamic_graph(path / "graph.deg")
+        self.prepare()
+
+    def search(self, queries: np.ndarray, k: int, width: int, threads: int) -> np.ndarray:
+        return self.index.search(queries, k=k, rerank_factor=1.2, eps_or_ef=width, threads=threads, unsorted=True)
 
 
 class Scann(Peer):
@@ -158,9 +229,15 @@ class Scann(Peer):
     def load(self, path: Path) -> None:
         self.index = self.library.scann_ops_pybind.load_searcher(str(path))
 
+    def depths(self, k: int, width: int) -> tuple[int, int]:
+        return int(self.variant * max(3 * k, 30 + width)), max(1, min(self.leaves, width // 2))
+
+    def searcher_of_one(self, k: int, width: int) -> Callable[[np.ndarray], object]:
+        reorder, leaves = self.depths(k, width)
+        return lambda query: self.index.search(query[0], k, reorder, leaves)
+
     def search(self, queries: np.ndarray, k: int, width: int, threads: int) -> np.ndarray:
-        reorder = int(self.variant * max(3 * k, 30 + width))
-        leaves = max(1, min(self.leaves, width // 2))
+        reorder, leaves = self.depths(k, width)
         if threads == 1:
             return self.index.search_batched(queries, k, reorder, leaves)[0]
         if self.pool_threads != threads:
@@ -175,5 +252,8 @@ PEERS: dict[str, type[Peer]] = {
     "faiss": Faiss,
     "usearch": Usearch,
     "symphonyqg": SymphonyQG,
+    "symphonyqg-64": SymphonyQG64,
     "scann": Scann,
+    "lorann": Lorann,
+    "deg": Deg,
 }

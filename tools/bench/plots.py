@@ -22,7 +22,10 @@ STYLES = {
     "faiss": ("#009E73", "-", "^"),
     "usearch": ("#CC79A7", "-", "v"),
     "symphonyqg": ("#D55E00", "-", "D"),
+    "symphonyqg-64": ("#D55E00", "--", "D"),
     "scann": ("#E69F00", "-", "P"),
+    "lorann": ("#009E73", "--", "X"),
+    "deg": ("#CC79A7", "--", "*"),
 }
 TICKS = (0.8, 0.9, 0.95, 0.98, 0.99, 0.995)
 
@@ -39,9 +42,9 @@ def envelope(curves: list[Curve]) -> Curve:
 
 
 def draw(results: Record, k: int, path: Path) -> None:
-    figure = Figure(figsize=(10, 7.6), dpi=100, layout="constrained")
+    figure = Figure(figsize=(13, 7.6), dpi=100, layout="constrained")
     legend = {}
-    for name, axes in zip(SETS, figure.subplots(2, 2).flat, strict=True):
+    for name, axes in zip(SETS, figure.subplots(2, 3).flat, strict=True):
         if name not in results:
             axes.set_axis_off()
             continue
@@ -66,7 +69,7 @@ def draw(results: Record, k: int, path: Path) -> None:
         axes.spines[["top", "right"]].set_visible(False)
     names = [name for name in LABELS if name in legend]
     handles, labels = [legend[name] for name in names], [LABELS[name] for name in names]
-    figure.legend(handles, labels, loc="outside upper center", ncols=4, frameon=False)
+    figure.legend(handles, labels, loc="outside upper center", ncols=6, frameon=False)
     figure.supxlabel(f"Recall at k = {k}")
     figure.supylabel("Queries a second, one thread")
     canvas = FigureCanvasAgg(figure)

@@ -19,7 +19,7 @@ import numpy as np
 
 from bench import Bench, log, parser, run_parts
 from curves import Curve, bracket, value_at
-from dataset import SETS, Dataset, recall
+from dataset import USUAL_SETS, Dataset, recall
 from machine import THREADS, Record
 from recipes.hard import KINDS
 from tables import at_least, at_most, number, ratio, table
@@ -55,7 +55,7 @@ PUBLISHED = {
 
 def cells(bench: Bench) -> str:
     rows, margins = [], []
-    for data in bench.selected(*SETS):
+    for data in bench.selected(*USUAL_SETS):
         index, _ = bench.index(data)
         for k in KS:
             got = {target: bench.score(index, data, "-k", k, "--recall", target)["recall"] for target in TARGETS}
@@ -100,7 +100,7 @@ def waste_of(bench: Bench, index: Path, data: Dataset, k: int, target: float) ->
 
 def waste(bench: Bench) -> str:
     rows, every = [], []
-    for data in bench.selected(*SETS):
+    for data in bench.selected(*USUAL_SETS):
         index, _ = bench.index(data)
         for k in KS:
             log(f"{data.name}: hindsight at k = {k}")
@@ -134,7 +134,7 @@ def hard(bench: Bench) -> str:
 
 def itself(bench: Bench) -> str:
     rows = []
-    for data in bench.selected(*SETS):
+    for data in bench.selected(*USUAL_SETS):
         index, _ = bench.index(data)
         base, shares = data.array("base"), []
         sample = np.sort(np.random.default_rng(1).permutation(len(base))[:20_000])
@@ -152,7 +152,7 @@ def itself(bench: Bench) -> str:
 
 def smooth(bench: Bench) -> str:
     rows = []
-    for data in bench.selected(*SETS):
+    for data in bench.selected(*USUAL_SETS):
         index, _ = bench.index(data)
         search = ("abssearch", index, data.path("query"), "--limit", 1000, "--threads", THREADS)
         visits = [bench.summary(*search, "-k", k)["visits"] for k in range(1, 102)]

@@ -6,10 +6,10 @@ from typing import Any
 
 from bench import OURS
 from curves import speed
-from dataset import SETS
+from dataset import SETS, USUAL_SETS
 from machine import MIB, Record
 from peers import PEERS
-from tables import MISSING, at_least, at_most, number, ratio, table
+from tables import at_least, number, ratio, table
 
 LABELS = {
     "absindex": "absindex",
@@ -19,8 +19,13 @@ LABELS = {
     "faiss": "FAISS HNSW",
     "usearch": "USearch",
     "symphonyqg": "SymphonyQG",
+    "symphonyqg-64": "SymphonyQG, 64 links",
     "scann": "ScaNN",
+    "lorann": "LoRANN",
+    "deg": "DEG",
 }
+DUELS = {"10@0.95": "k = 10, recall 0.95", "10@0.99": "k = 10, recall 0.99", "100@0.95": "k = 100, recall 0.95"}
+SINGLE = " one by one"
 TIMES = ("open_ms", "first_ms")
 
 
@@ -31,14 +36,14 @@ def get(record: Any, *keys: str) -> Any:
     return record
 
 
-def fastest(result: Record, duel: str, prefix: str = "") -> tuple[str, float | None]:
+def fastest(result: Record, duel: str) -> tuple[str, float | None]:
     speeds = {name: qps for name, qps in result["duels"][duel].items() if name not in OURS and qps}
-    name = max((name for name in speeds if name.startswith(prefix)), key=speeds.__getitem__, default="")
+    name = max(speeds, key=speeds.__getitem__, default="")
     return name, speeds.get(name)
 
 
-def lead(result: Record, duel: str, prefix: str = "") -> float | None:
-    return ratio(get(result, "duels", duel, "absindex"), fastest(result, duel, prefix)[1])
+def lead(result: Record, duel: str) -> float | None:
+    return ratio(get(result, "duels", duel, "absindex"), fastest(result, duel)[1])
 
 
 def starved(build: Record) -> bool:
@@ -47,83 +52,29 @@ def starved(build: Record) -> bool:
     return build["cpu_s"] < 0.85 * offered and build["others_cpu_s"] > 0.1 * offered
 
 
-def build_lead(result: Record) -> str:
-    ours, peer = get(result, "builds", "absindex"), get(result, "builds", "hnswlib")
-    if not ours or not peer:
-        return MISSING
-    return at_least(peer["cpu_s"] / peer["threads"] / ours["wall_s"], 3) + " †" * (starved(ours) or starved(peer))
+def leads(results: Record, title: str, mode: str) -> str:
+    """Our speed over the fastest peer's in each kind of search."""
+
+    def cell(result: Record, duel: str) -> str:
+        name = fastest(result, duel)[0]
+        return number(lead(result, duel), ".2f") + (f" ({LABELS[name]})" if name else "")
+
+    rows = [[name, *(cell(result, duel + mode) for duel in DUELS)] for name, result in results.items()]
+    usual = [lead(results[name], duel + mode) for name in USUAL_SETS if name in results for duel in DUELS]
+    cells = [value for value in usual if value]
+    note = f"Geometric mean of {len(cells)} cells, without nouns: {geometric_mean(cells):.2f}." if cells else ""
+    return table(title, ["Set", *DUELS.values()], rows, note)
 
 
-def goals(results: Record) -> str:
-    def versus(duel: str, goal: float, prefix: str = "") -> Callable[[Record], str]:
-        def cell(result: Record) -> str:
-            name = fastest(result, duel, prefix)[0]
-            return at_least(lead(result, duel, prefix), goal) + (f" ({LABELS[name]})" if name else "")
-
-        return cell
-
-    def of(result: Record, part: str, above: str, below: str, *keys: str) -> float | None:
-        return ratio(get(result, part, above, *keys), get(result, part, below, *keys))
-
-    def threads(result: Record) -> str:
-        return at_least(ratio(*(get(result, "threads", "absindex", key) for key in ("two", "one"))), 1.8)
-
-    def faiss_open(result: Record) -> str:
-        return at_least(of(result, "startup", "faiss", "absindex", "warm", "open_ms"), 50 * is_set(result, "glove"))
-
-    def small_open(result: Record) -> str:
-        times = ratio(get(result, "startup", "absindex", "warm", "open_ms"), result["small_open"]["open_ms"])
-        return at_most(times, 2) if is_set(result, "sift") else number(times, ".2f")
-
-    def cold_read(result: Record) -> str:
-        read = ratio(get(result, "startup", "absindex", "cold", "read_bytes"), MIB)
-        return at_most(read, 16, ".1f") if is_set(result, "sift") else number(read, ".1f")
-
-    def cold_lead(result: Record) -> str:
-        leads = [of(result, "startup", name, "absindex", "cold", "first_ms") for name in PEERS]
-        return at_least(min(filter(None, leads), default=None), 10 * is_set(result, "glove"))
-
-    def size(ours: str, peer: str, goal: float) -> Callable[[Record], str]:
-        return lambda result: at_most(of(result, "builds", ours, peer, "bytes"), goal)
-
-    def is_set(result: Record, name: str) -> bool:
-        return result is results.get(name)
-
-    lines: list[tuple[str, str, Callable[[Record], str]]] = [
-        ("Speed / fastest peer, k = 10, recall 0.95", "≥ 1", versus("10@0.95", 1)),
-        ("Speed / fastest peer, k = 10, recall 0.99", "", versus("10@0.99", 0)),
-        ("Speed / fastest peer, k = 100, recall 0.95", "", versus("100@0.95", 0)),
-        ("Speed / hnswlib, k = 10, recall 0.95", "≥ 2.5", versus("10@0.95", 2.5, "hnswlib")),
-        ("Speed / hnswlib, k = 10, recall 0.99", "≥ 3.5", versus("10@0.99", 3.5, "hnswlib")),
-        ("Speed / hnswlib, k = 100, recall 0.95", "≥ 2.5", versus("100@0.95", 2.5, "hnswlib")),
-        ("Build speed / hnswlib M=16", "≥ 3", build_lead),
-        ("File size / SymphonyQG", "≤ 1.15", size("absindex", "symphonyqg", 1.15)),
-        ("File size with `--codes node` / hnswlib M=16", "≤ 1.25", size("absindex-node", "hnswlib", 1.25)),
-        ("Two threads / one", "≥ 1.8", threads),
-        ("Warm open speed / FAISS mapped", "≥ 50 on glove", faiss_open),
-        ("Warm open time / that of 3,000 rows", "≤ 2 on sift", small_open),
-        ("Cold first answer, MiB read", "≤ 16 on sift", cold_read),
-        ("Cold first answer, speed / best peer", "≥ 10 on glove", cold_lead),
-    ]
-    leads = [value for result in results.values() if (value := lead(result, "10@0.95"))]
-    mean = at_least(geometric_mean(leads) if leads else None, 1.3)
-    note = (
-        f"Geometric mean of the first row over {len(leads)} sets (goal ≥ 1.3): {mean}. Speeds are of one thread, "
-        "timed in turn with the peer named. The build ratio is hnswlib's CPU seconds divided by its threads, "
-        "without saving, over our wall seconds, with tuning and writing."
-    )
-    for name, result in results.items():
-        if absent := [LABELS[peer] for peer in PEERS if peer not in result["builds"]]:
-            note += f" Not run on {name}, so not in its ratios: {', '.join(absent)}."
-    rows = [[label, goal, *map(cell, results.values())] for label, goal, cell in lines]
-    return table("Ratios", ["absindex", "Goal", *results], rows, note)
+def not_run(results: Record) -> str:
+    absent = {name: [LABELS[it] for it in PEERS if it not in result["builds"]] for name, result in results.items()}
+    return "".join(f"Not run on {name}: {', '.join(peers)}.\n" for name, peers in absent.items() if peers)
 
 
 def speeds(result: Record) -> list[list[str]]:
     rows = []
     for name, label in LABELS.items():
         if name not in result["builds"]:
-            rows.append([label, MISSING, *[""] * 5])
             continue
         row = [label]
         for k, level in (("10", 0.9), ("10", 0.95), ("10", 0.99), ("100", 0.9), ("100", 0.95)):
@@ -172,7 +123,9 @@ def render(results: Record) -> str:
 
     levels = ["k = 10, recall 0.9", "0.95", "0.99", "k = 100, recall 0.9", "0.95"]
     sections = [
-        goals(results),
+        leads(results, "Speed over the fastest peer, in a batch", ""),
+        leads(results, "The same with one query a call, from Python", SINGLE),
+        not_run(results),
         table(
             "Queries a second",
             ["Set", "Index", *levels, "Two threads, k = 10 (gain, recall)"],

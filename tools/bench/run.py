@@ -63,10 +63,13 @@ def search_all(bench: Bench, data: Dataset, indexes: dict[str, Path], peers: lis
                 curves[k][name] = [sweep_ours(ours, k, count)]
         log(f"{data.name}: timing in turn")
         duels = {
-            f"{k}@{level}": headline.duel(searchers, curves[k], k, level, count) for k in LEVELS for level in LEVELS[k]
+            f"{k}@{level}{mode}": headline.duel(searchers, curves[k], k, level, count, threads)
+            for mode, threads in (("", 1), (report.SINGLE, machine.ONE_BY_ONE))
+            for k in LEVELS
+            for level in LEVELS[k]
         }
         threads = {
-            name: headline.scaling(searcher, curves[10][name], every, 6 if name == "absindex" else 1)
+            name: headline.scaling(searcher, curves[10][name], every, 3 if name == "absindex" else 1)
             for name, searcher in searchers.items()
         }
     return {"queries": count, "curves": {str(k): curves[k] for k in LEVELS}, "duels": duels, "threads": threads}

@@ -26,6 +26,7 @@ from tables import at_least, at_most, number, table
 
 REQUEST = ("-k", 10, "--recall", 0.95)
 SMALL_FILE = ("--store", "u8", "--codes", "node", "--memory", "8G")
+WARMING_QUERIES = (300, 1000)
 BUILD_HEAD = ["Build s", "CPU s", "Peak MiB, with mapped pages", "File MiB", "Recall", "Visits"]
 
 
@@ -72,24 +73,21 @@ def oversized(bench: Bench) -> str:
     data = bench.data("sift-10m")
     index, build = bench.index(data, "absindex-small", SMALL_FILE)
     built = table("sift-10m as bytes", BUILD_HEAD, [build_cells(build, bench.score(index, data, *REQUEST))])
-    free, runs = build["bytes"] // 4, {}
-    for mode in ("plain", "random", "auto"):
-        log(f"--paging {mode}")
-        machine.evict(index)
-        args = (*REQUEST, "--threads", 1, "--limit", bench.args.oversized_queries, "--paging", mode)
-        runs[mode] = bench.search(index, data.path("query"), *args, free_bytes=free)
-    plain_ids, plain = runs["plain"]
-    rows = [
-        [
-            mode,
-            *(number(run[key], ",.1f") for key in ("qps", "p50_ms", "p99_ms")),
-            number(run["read_bytes"] / run["queries"] / 1024),
-            "yes" if np.array_equal(ids, plain_ids) else "**no**",
-            at_least(run["qps"] / plain["qps"], 10 if mode == "auto" else 0, ".1f"),
-        ]
-        for mode, (ids, run) in runs.items()
-    ]
-    head = ["`--paging`", "Queries/s", "p50 ms", "p99 ms", "KiB a query", "Same answers", "Speed / plain (goal ≥ 10)"]
+    free, queries, runs = build["bytes"] // 4, np.concatenate([data.array(it) for it in ("query", "query-other")]), []
+    with bench.scratch() as folder:
+        # Each run starts cold, so the difference between two is what the later queries read.
+        for count in (*WARMING_QUERIES, len(queries)):
+            np.save(folder / "queries.npy", queries[:count])
+            machine.evict(index)
+            runs.append(bench.search(index, folder / "queries.npy", *REQUEST, "--threads", 1, free_bytes=free)[1])
+    rows, before = [], {"queries": 0, "read_bytes": 0, "qps": 1}
+    for run in runs:
+        count = run["queries"] - before["queries"]
+        seconds = run["queries"] / run["qps"] - before["queries"] / before["qps"]
+        read = (run["read_bytes"] - before["read_bytes"]) / count / 1024
+        rows.append([f"{before['queries'] + 1:,} to {run['queries']:,}", number(count / seconds), number(read)])
+        before = run
+    head = ["Queries", "Queries/s", "KiB a query"]
     return built + "\n" + table(f"The same, from cold with {free / MIB:,.0f} MiB free", head, rows)
 
 
@@ -136,7 +134,7 @@ def hundred_million(bench: Bench) -> str:
     sift_index, _ = bench.index(sift)
     with bench.scratch() as folder:
         log(f"making {rows:,} rows")
-        data, index = sift_100m(folder, sift.folder.parent / "downloads", rows), folder / "index.abs"
+        data, index = sift_100m(folder, bench.data("sift-10m"), rows), folder / "index.abs"
         build = bench.build(index, data.path("base"), *SMALL_FILE)
         log(f"built: {build}")  # so that a later failure does not lose the figures
         verified = bench.run(bench.tool("absverify"), index)[1]["wall_s"]
@@ -149,7 +147,7 @@ def hundred_million(bench: Bench) -> str:
             for file, of in ((index, data), (sift_index, sift))
         ]
     row = [*build_cells(build, run), f"{verified:.1f}", f"{opens[0]:.3f}", at_most(opens[0] / opens[1], 2)]
-    note = f"Real descriptors under 8 symmetries, built with `{' '.join(SMALL_FILE)}`. Queries are of other pictures."
+    note = f"Real descriptors under 10 symmetries, built with `{' '.join(SMALL_FILE)}`. Queries are of other pictures."
     head = [*BUILD_HEAD, "Verify s", "Warm open ms", "Open / sift's (goal ≤ 2)"]
     passes = [
         [name, number(it["qps"]), f"{it['p99_ms']:.1f}", number(it["read_bytes"] / it["queries"] / 1024)]
@@ -179,7 +177,6 @@ def verify(bench: Bench) -> str:
 
 if __name__ == "__main__":
     options = parser(__doc__)
-    options.add_argument("--oversized-queries", type=int, default=300)
     options.add_argument("--rows", type=int, default=100_000_000, help="of the part 100m")
     parts = {
         "budget": budget,

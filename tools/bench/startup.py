@@ -47,4 +47,4 @@ def peer(bench: Bench, data: Dataset, name: str, width: int) -> Record:
             raise ToolError(f"{name} failed to open: {done.stderr[-2000:]}")
         return json.loads(done.stdout)
 
-    return warm_and_cold(bench.work / data.name / name / "index", once, 3)
+    return warm_and_cold(bench.work / data.rows_of / name / "index", once, 3)

@@ -8,16 +8,16 @@ from searchers import OurSearcher, PeerSearcher, Searcher, Setting
 
 # For each k, the recalls at which ratios are reported. A sweep ends past the last.
 LEVELS = {10: (0.95, 0.99), 100: (0.95,)}
-REQUESTS = (0.8, 0.85, 0.9, 0.93, 0.94, 0.95, 0.96, 0.98, 0.99)
+REQUESTS = (0.8, 0.85, 0.9, 0.93, 0.94, 0.95, 0.96, 0.98, 0.985, 0.99)
 SLOWEST_QPS = 80
 WIDEST = 8192
 
 
 def timed(searcher: Searcher, k: int, point: Record, count: int, seconds: float, threads: int = 1) -> float:
-    """The best of at least three passes that together take about `seconds`. A slow index gets fewer queries."""
+    """The best of at least two passes, in about `seconds`. A slow index gets fewer queries."""
     affordable = int(point["qps"] * seconds)
-    count = min(count, max(100, affordable // 3))
-    return searcher.search(k, point["setting"], count, threads, min(10, max(3, affordable // count)))["qps"]
+    count = min(count, max(100, affordable))
+    return searcher.search(k, point["setting"], count, threads, min(10, max(2, affordable // count)))["qps"]
 
 
 def measure(searcher: Searcher, k: int, setting: Setting, count: int) -> Record:
@@ -63,10 +63,7 @@ def sweep_ours(searcher: OurSearcher, k: int, count: int) -> Curve:
     for recall in (0.7, 0.5):
         if curve[0]["recall"] > 0.9:
             curve.insert(0, measure(searcher, k, ["--recall", recall], count))
-    # These queries may fall just short of the top request, and a higher request may be served by an exact scan.
-    rung = searcher.bench.rung(searcher.index, k, REQUESTS[-1])
-    for step in range(1, 5):
+    for recall in (0.993, 0.995):  # these queries may fall just short of the top request
         if curve[-1]["recall"] < LEVELS[k][-1]:
-            setting = ["--bsize", round(rung["bsize"] * 1.3**step), "--delta", rung["delta"] * 1.015**step]
-            curve.append(measure(searcher, k, setting, count))
+            curve.append(measure(searcher, k, ["--recall", recall], count))
     return curve

@@ -6,11 +6,11 @@ from pathlib import Path
 
 from bench import Bench, parser, run_parts
 from curves import Curve, value_at
-from dataset import SETS, Dataset
+from dataset import USUAL_SETS, Dataset
 from tables import number, ratio, table
 
 # For each k and measured recall, requests that fall on both sides of it.
-POINTS = {(10, 0.95): (0.88, 0.92, 0.95), (10, 0.99): (0.97, 0.98, 0.99), (100, 0.95): (0.93, 0.95)}
+POINTS = {(10, 0.95): (0.88, 0.92, 0.95), (10, 0.99): (0.97, 0.98, 0.985, 0.99), (100, 0.95): (0.93, 0.95)}
 
 
 def speeds(sides: list[tuple[Bench, Path]], data: Dataset, k: int, target: float) -> list[float | None]:
@@ -25,14 +25,19 @@ def speeds(sides: list[tuple[Bench, Path]], data: Dataset, k: int, target: float
 def compare(bench: Bench) -> str:
     earlier, rows = copy.deepcopy(bench), []
     earlier.args.bin = bench.args.earlier_bin
-    for data in bench.selected(*SETS):
+    for data in bench.selected(*USUAL_SETS):
         (new, ours), (old, theirs) = bench.index(data, rebuild=True), earlier.index(data, "earlier", rebuild=True)
         searches = [ratio(*speeds([(bench, new), (earlier, old)], data, *point)) for point in POINTS]
-        ratios = [theirs["wall_s"] / ours["wall_s"], ours["bytes"] / theirs["bytes"], *searches]
+        on_old = ratio(*speeds([(bench, old), (earlier, old)], data, 10, 0.95))
+        ratios = [theirs["wall_s"] / ours["wall_s"], ours["bytes"] / theirs["bytes"], *searches, on_old]
         times = [f"{ours['wall_s']:.1f}", f"{ours['tuning_seconds']:.1f}"]
         rows.append([data.name, *times, *(number(value, ".2f") for value in ratios)])
     points = [f"Search, k = {k} at {target}" for k, target in POINTS]
-    return table("Over the earlier release", ["Set", "Build s", "Of it tuning", "Build speed", "Size", *points], rows)
+    return table(
+        "Over the earlier release",
+        ["Set", "Build s", "Of it tuning", "Build speed", "Size", *points, "Search of its file"],
+        rows,
+    )
 
 
 if __name__ == "__main__":

@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 
 from recipes.common import debian, save
-from recipes.minilm import embedder
+from recipes.wordnet import embedder
 
 WORDS, STRIDE = 16, 2
 PAGE_WORDS = 1000
