@@ -85,7 +85,7 @@ struct BuildFlags {
     /// Leave the indexes alone, and write only the changes, for `abssearch --with`
     #[arg(long)]
     patch: bool,
-    /// edge (fastest), node or none (smallest) [default: edge]
+    /// edge (fastest), node or none (smallest) [default: edge, or as suits wide rows]
     #[arg(long)]
     codes: Option<Codes>,
     /// From 1.01 to 16: a larger base builds faster and searches slower

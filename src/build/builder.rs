@@ -155,7 +155,8 @@ impl<'a> Builder<'a> {
         Self { tuner: self.tuner.keep_queries(keep), ..self }
     }
 
-    /// What the search walks on. Small or awkward data falls back to something simpler.
+    /// What the search walks on. Small or awkward data falls back to something simpler. Unless this
+    /// is set, rows of over 512 dimensions may get node codes and cells, which serve them better.
     pub fn codes(self, codes: Codes) -> Self {
         Self { codes: Some(codes), ..self }
     }

@@ -20,9 +20,10 @@ pub struct Neighbour {
 pub struct Answer {
     /// Nearest first; ties go to the smaller id.
     pub neighbours: Vec<Neighbour>,
-    /// The number of distances that were computed or estimated.
+    /// The number of distances that were computed or estimated. A scan of cells estimates 16 at
+    /// once, for the work of one, and counts them so.
     pub visits: u64,
-    /// How long it took. Queries that shared an exact scan share its time equally.
+    /// How long it took. Queries of a batch that were searched together share their time.
     pub elapsed: Duration,
 }
 

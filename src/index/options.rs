@@ -56,7 +56,7 @@ impl<'a> SearchOptions<'a> {
         Self { quality: Quality::Exact, ..self }
     }
 
-    /// Ends a walk on the graph after about this many distances, whatever that costs in recall or
+    /// Ends a search after about this many visits, whatever that costs in recall or
     /// in the number of results.
     pub fn max_visits(self, max_visits: usize) -> Self {
         Self { max_visits: Some(max_visits), ..self }

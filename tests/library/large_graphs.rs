@@ -44,7 +44,7 @@ fn the_bytes_are_the_same_on_every_cpu_and_any_threads() {
     for threads in [1, 3] {
         let built = build_large(rows.builder().metric(Metric::Cosine).threads(threads));
         assert_eq!(built.index.info().codes, Codes::Edge);
-        assert_eq!(format!("{:016x}", built.index.identity()), "88cc88f220664a7e");
+        assert_eq!(format!("{:016x}", built.index.identity()), "456bea412c80460b");
     }
 }
 
