@@ -101,7 +101,8 @@ class Cells:
         return list(nodes.tolist())
 
     def rung(self, k: int, recall: float) -> CellRung | None:
-        return next((it for it in self.ladder if it.k >= min(k, self.ladder[-1].k) and it.recall >= recall), None)
+        k = min(k, max((it.k for it in (*self.ladder, *self.index.ladder)), default=k))
+        return next((it for it in self.ladder if it.k >= k and it.recall >= recall), None)
 
     def search(self, values: ArrayLike, k: int, recall: float) -> Answer:
         """By a scan if there is a rung for one, and else exactly."""

@@ -13,7 +13,7 @@ from test_reader import CELLS, assert_same, cells, run, table
 def test_scans_are_the_librarys_at_and_between_rungs(name):
     path, queries = CELLS / f"{name}.abs", CELLS / f"{name}.queries.tsv"
     scanned = Cells(Index.open(path))
-    for k, target in product((1, 10, 12, 90), (0.6, 0.8)):
+    for k, target in product((1, 10, 12, 30), (0.6, 0.8)):
         assert scanned.rung(k, target).is_preferred
         found = [scanned.search(query, k, target) for query in np.loadtxt(queries)]
         theirs = [[] for _ in found]

@@ -150,6 +150,14 @@ fn the_later_sections_are_read_unless_stale() {
 }
 
 #[test]
+fn a_k_that_only_the_walk_was_measured_for_is_walked() {
+    let index = Index::open("fixtures/cells/cosine_edge_cells.abs").unwrap();
+    let scanned = index.info().ladder.into_iter().filter(|rung| rung.scans_cells);
+    assert!(scanned.map(|rung| rung.k).max() < Some(90));
+    assert_eq!(index.method(&SearchOptions::new().k(90).recall(0.8)).unwrap(), Method::Measured);
+}
+
+#[test]
 fn the_frozen_chain_answers_as_it_did_also_once_retuned_or_folded() {
     let names = ["v1/cosine_edge_keys", "patches/replacing", "patches/other", "patches/removing"];
     let paths = names.map(|name| PathBuf::from(format!("fixtures/{name}.abs")));

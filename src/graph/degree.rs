@@ -2,6 +2,7 @@
 //! search cheap, and long ones save steps.
 
 use std::borrow::Cow;
+use std::sync::OnceLock;
 
 use rayon::prelude::*;
 use rustc_hash::FxHashMap;
@@ -18,6 +19,9 @@ const K: usize = 10;
 const DELTAS: [f32; 7] = [0.9, 0.97, 1.0, 1.03, 1.07, 1.12, 1.2];
 const BSIZE: usize = 64;
 const MAX_VISITS: usize = 12_000;
+/// Up to this many nodes the queries meet the same ones, and so share their polished lists. Where
+/// rows are all about equally far apart, as sparse ones are, polishing is most of the trial.
+const SHARED_NODES: usize = 1 << 16;
 /// Degrees are compared by their work at these recalls.
 const RECALLS: [f64; 2] = [0.9, 0.97];
 /// The trial scores every link exactly, while edge estimates mislead more often the longer the
@@ -39,11 +43,12 @@ pub(crate) struct WorkModel {
 type Tally = [[(usize, usize); DELTAS.len()]; DEGREES.len()];
 
 /// The graph as it would be at some degree, polished as far as one query needs it.
-struct Trial<'a, L> {
+struct Trial<'a, 's, L> {
     scorer: PointScorer<'a>,
     rough: L,
     seeds: &'a [u32],
     polisher: Polisher<'a>,
+    shared: &'s [OnceLock<Vec<u32>>],
     ranked: FxHashMap<u32, Vec<u32>>,
     degree: usize,
     buffers: ScoredWork<HashSet>,
@@ -62,7 +67,7 @@ impl Scorer for PointScorer<'_> {
     }
 }
 
-impl<'a, L: Fn(u32) -> Cow<'a, [u32]>> Graph for Trial<'a, L> {
+impl<'a, L: Fn(u32) -> Cow<'a, [u32]>> Graph for Trial<'a, '_, L> {
     type Error = Error;
 
     fn seed(&mut self, beam: &mut Beam) -> Result<()> {
@@ -75,10 +80,11 @@ impl<'a, L: Fn(u32) -> Cow<'a, [u32]>> Graph for Trial<'a, L> {
 
     fn expand(&mut self, item: Item, beam: &mut Beam) -> Result<()> {
         let (node, longest) = (item.node(), DEGREES[DEGREES.len() - 1]);
-        let list = self
-            .ranked
-            .entry(node)
-            .or_insert_with(|| self.polisher.rank(node, &(self.rough)(node), longest).to_vec());
+        let mut rank = || self.polisher.rank(node, &(self.rough)(node), longest).to_vec();
+        let list: &[u32] = match self.shared.get(node as usize) {
+            Some(shared) => shared.get_or_init(rank),
+            None => self.ranked.entry(node).or_insert_with(&mut rank),
+        };
         let list = &list[..list.len().min(self.degree)];
         self.steps += 1;
         self.links += list.len().next_multiple_of(DEGREES[0]);
@@ -87,7 +93,7 @@ impl<'a, L: Fn(u32) -> Cow<'a, [u32]>> Graph for Trial<'a, L> {
     }
 }
 
-impl<'a, L: Fn(u32) -> Cow<'a, [u32]>> Trial<'a, L> {
+impl<'a, L: Fn(u32) -> Cow<'a, [u32]>> Trial<'a, '_, L> {
     fn run(&mut self, model: WorkModel) -> Result<Tally> {
         let (mut beam, mut tally, mut radius) = (Beam::default(), Tally::default(), None);
         // The widest search comes first, and stands in for the truth.
@@ -124,11 +130,24 @@ pub(crate) fn choose_degree<'a>(
     if probes.is_empty() {
         return Ok(USUAL_DEGREE);
     }
+    let shared = vec![OnceLock::new(); if points.len() <= SHARED_NODES { points.len() } else { 0 }];
     let tallies = probes.par_iter().step_by(probes.len().div_ceil(QUERIES)).map(|&query| {
         monitor.check()?;
         let (scorer, polisher) = (PointScorer { points, query }, Polisher::new(points, roles));
         let (ranked, degree, buffers, steps, links) = Default::default();
-        Trial { scorer, rough, seeds, polisher, ranked, degree, buffers, steps, links }.run(model)
+        Trial {
+            scorer,
+            rough,
+            seeds,
+            polisher,
+            shared: &shared,
+            ranked,
+            degree,
+            buffers,
+            steps,
+            links,
+        }
+        .run(model)
     });
     let tallies = tallies.collect::<Result<Vec<Tally>>>()?;
     let cost = |degree: usize| {

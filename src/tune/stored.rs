@@ -155,7 +155,9 @@ impl Tuning {
     /// The place of the cell rung for a request, which is found as the walk's is.
     fn cell_place(&self, k: usize, recall: Option<f64>) -> Option<usize> {
         let recall = recall.or((self.head.chosen.bsize == 0).then_some(self.head.default_recall))?;
-        let (rungs, k) = (&self.cell_rungs, k.min(self.cell_rungs.last()?.k as usize));
+        // A k that only the walk was measured for is the walk's.
+        let largest = self.cell_rungs.last()?.k.max(self.rungs.last().map_or(0, |rung| rung.k));
+        let (rungs, k) = (&self.cell_rungs, k.min(largest as usize));
         let start = rungs.partition_point(|rung| (rung.k as usize, rung.recall) < (k, recall));
         (start..rungs.len()).find(|&at| rungs[at].recall >= recall)
     }
