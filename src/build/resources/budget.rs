@@ -2,6 +2,7 @@
 
 use std::path::Path;
 
+use crate::build::encode::could_have_cells;
 use crate::build::settings::Settings;
 use crate::build::take_in::Survey;
 use crate::format::{code_stride, edges};
@@ -89,8 +90,10 @@ impl DiskNeeds {
         let rough = settings.rules().new_links(rows) * 3 / 2;
         let rough = if settings.is_paper() { rough } else { rough.min(USUAL_ROUGH_DEGREE) };
         let degree = rough.min(USUAL_DEGREE);
+        // With node codes, shorter lists make about as much room as any cells take.
+        let cells = if could_have_cells(rows, width) { width.clamp(64, 512) / 4 + 13 } else { 0 };
         let (coded, rotated) = match codes {
-            Codes::Edge => (edges::padded_record_bytes(rows, width, degree), 4 * width),
+            Codes::Edge => (edges::padded_record_bytes(rows, width, degree) + cells, 4 * width),
             Codes::Node if settings.rows_are_codes() => (0, 0),
             Codes::Node => (code_stride(width), 0),
             Codes::None => (0, 0),

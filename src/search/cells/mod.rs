@@ -36,6 +36,8 @@ const HARMLESS_SHARE: usize = 8;
 
 /// Cells whose pages are looked up together.
 const TOUCHED_CELLS: usize = 8;
+/// A cell of copies can be of any size, so it is estimated in runs that bound the shortlist.
+const RUN_BLOCKS: usize = 128;
 
 /// How far one scan goes.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -215,21 +217,26 @@ fn estimate<const N: usize>(
     mut scans: [(&mut CellScan, f32); N],
     upcoming: &mut Trickle,
 ) {
-    let (blocks, record) =
-        (screen.cells.blocks_of(cell).unwrap_or_default(), screen.cells.map.cells[cell as usize]);
-    let run =
-        Run { blocks, masks: screen.masks_of(cell), first_slot: record.first_block * LANES as u32 };
-    let starts =
-        scans.each_mut().map(|(scan, _)| scan.shortlist.make_room(record.blocks().len() * LANES));
-    let mut seekers = scans.each_mut().map(|(scan, key)| Seeker {
-        query: &scan.chooser.query,
-        base: *key,
-        found: &mut scan.shortlist.found,
-    });
-    (kernels::best().cells.scan_codes)(&run, &mut seekers, upcoming);
-    if screen.tests_rows() {
-        for ((scan, _), start) in scans.into_iter().zip(starts) {
-            scan.shortlist.screen(start, |slot| screen.allows(slot));
+    let (blocks, masks) = (screen.cells.blocks_of(cell).unwrap_or_default(), screen.masks_of(cell));
+    let (first_block, bytes) =
+        (screen.cells.map.cells[cell as usize].first_block, block_bytes(screen.cells.map.width));
+    for (blocks, at) in blocks.chunks(RUN_BLOCKS * bytes).zip((0..).step_by(RUN_BLOCKS)) {
+        let first_slot = (first_block + at as u32) * LANES as u32;
+        let (run, rows) = (
+            Run { blocks, masks: masks.get(at..).unwrap_or_default(), first_slot },
+            blocks.len() / bytes * LANES,
+        );
+        let starts = scans.each_mut().map(|(scan, _)| scan.shortlist.make_room(rows));
+        let mut seekers = scans.each_mut().map(|(scan, key)| Seeker {
+            query: &scan.chooser.query,
+            base: *key,
+            found: &mut scan.shortlist.found,
+        });
+        (kernels::best().cells.scan_codes)(&run, &mut seekers, upcoming);
+        if screen.tests_rows() {
+            for ((scan, _), start) in scans.iter_mut().zip(starts) {
+                scan.shortlist.screen(start, |slot| screen.allows(slot));
+            }
         }
     }
 }

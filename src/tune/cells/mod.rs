@@ -3,9 +3,11 @@
 //! A true neighbour is found if its cell is within the gap and its estimate within the depth. So one
 //! wide scan for each query shows what every narrower one would find, for every k.
 
+mod observer;
 mod sighting;
 
-use sighting::{Band, Sightings, Work, gap_at};
+use observer::{Band, Work, gap_at};
+use sighting::Sightings;
 
 use super::confidence;
 use super::selection::is_reached_within;
@@ -47,7 +49,7 @@ pub(super) fn measure(
         Band { k, anchor_rows: ANCHOR_ROWS_PER_RESULT * k, cohorts: workload.cohorts.clone() }
     });
     let posed: Vec<Band> = posed.collect();
-    let seen = sighting::observe(workload, &cells, &posed, sought)?;
+    let seen = observer::observe(workload, &cells, &posed, sought)?;
     let exact = exact_cycles(view, view.count, 0, 1);
     for ((ks, band), seen) in bands.iter().zip(&posed).zip(&seen) {
         let cycles = |step: usize, depth: usize| {
