@@ -67,7 +67,7 @@ fn verification_finds_what_searches_trip_over() {
         assert!(!exercise(&index).is_empty() || !trips, "{words}");
         let faults = index.faults(&VerifyOptions::new()).unwrap();
         assert!(
-            faults.iter().any(|it| it.to_string().starts_with(words)),
+            faults.iter().any(|it| format!("{}: {}", it.section, it.reason).starts_with(words)),
             "{faults:?}, not {words}"
         );
     }
