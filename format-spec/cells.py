@@ -59,9 +59,9 @@ def rounded(values: Singles) -> tuple[np.float32, NDArray[np.int64]]:
 class Cells:
     def __init__(self, index: Index) -> None:
         self.index = index
-        width, self.step = struct.unpack_from("<If", self._section(QUANTIZER))
+        width, self.step = struct.unpack_from("<If", self._section(QUANTIZER).data)
         self.origins, padded = self._section(QUANTIZER)[16:].view("<f4"), width + -width % 16
-        self.m, region_panels, cell_panels, block_count = struct.unpack("<4I", self._section(SHAPE))
+        self.m, region_panels, cell_panels, block_count = struct.unpack("<4I", self._section(SHAPE).data)
         lengths = [self.m // 16 * (128 + 16 * padded), *(n * (128 + 16 * self.m) for n in (region_panels, cell_panels))]
         lengths += [4 * padded, 4 * (16 * region_panels + 1), 12 * 16 * cell_panels]
         require(len(self._section(MAP)) == sum(lengths), "bad length of the cell map")
@@ -101,7 +101,7 @@ class Cells:
         return list(nodes.tolist())
 
     def rung(self, k: int, recall: float) -> CellRung | None:
-        k = min(k, max((it.k for it in (*self.ladder, *self.index.ladder)), default=k))
+        k = min(k, max([it.k for it in self.ladder] + [it.k for it in self.index.ladder], default=k))
         return next((it for it in self.ladder if it.k >= k and it.recall >= recall), None)
 
     def search(self, values: ArrayLike, k: int, recall: float) -> Answer:
