@@ -45,10 +45,11 @@ fn scans_keep_the_promise_for_new_documents() {
 
 #[test]
 fn a_batch_gets_the_answers_of_single_queries() {
-    // Each row is stored five times, so that estimates tie, and the first fills a very large cell.
-    let rows = embeddings(MANY / 5, 5).select((0..MANY).map(|row| row.saturating_sub(2500) / 5));
-    let (built, queries) =
-        (build(rows.builder()), embeddings(600, 6).then(&rows.select(2480..2530)));
+    // Each row is stored twice, so that estimates tie, and the first fills a very large cell.
+    let rows = gaussian(MANY / 2, 32, 5).select((0..MANY).map(|row| row.saturating_sub(2500) / 2));
+    let (tuning, queries) =
+        (gaussian(600, 32, 17), gaussian(600, 32, 6).then(&rows.select(2480..2530)));
+    let built = build(rows.builder().tune_queries(&tuning.values, 32));
     let index = Index::from_bytes(built.bytes()).unwrap();
     let mut by_distance = Vec::from_iter(0..MANY as u64);
     by_distance.sort_by_cached_key(|&id| {

@@ -30,7 +30,10 @@ fn the_overview_shows_every_part() {
          tuning_queries version"
     );
     assert_eq!(fields(&info["degrees"]), "histogram max mean median min q1 q3");
-    assert_eq!(fields(&info["ladder"][0]), "bsize delta k max_visits measured recall visits");
+    assert_eq!(
+        fields(&info["ladder"][0]),
+        "bsize delta k max_visits measured recall scans_cells visits"
+    );
     assert_eq!(fields(&info["sections"][0]), "bytes kind name offset required");
 }
 

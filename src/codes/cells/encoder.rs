@@ -1,4 +1,4 @@
-//! Encodes the rows of a cell, after the extended RaBitQ (Gao and others, arXiv 2409.09913).
+//! Encodes the rows of a cell, after the multi-bit RaBitQ of Gao, Long and others.
 //!
 //! A row's difference r from the centre c gets a code v of -3, -1, 1 and 3. Taking r as s · v, with
 //! s = |r|² / <r, v>, gives |q - x|² ≈ |q - c|² + |r|² + 2s <c, v> - 2s <q, v>, without bias.
