@@ -106,7 +106,12 @@ impl<'a> Workload<'a> {
                 (TunedOn::IndexedRows, nodes.map(|node| row(node, NONE)).collect())
             }
             (None, probes) => {
-                let nodes = probes.iter().map(|&node| last_twin(view, node));
+                // One outlier would walk on for longer than all the others, and skew every choice.
+                let outliers: &[u32] = view.section(Kind::Outliers);
+                let is_usual = |node: &&u32| outliers.binary_search(node).is_err();
+                let are_few = 2 * probes.iter().filter(is_usual).count() > probes.len();
+                let usual = probes.iter().filter(|node| !are_few || is_usual(node));
+                let nodes = usual.map(|&node| last_twin(view, node));
                 (TunedOn::HeldOutRows, nodes.map(|node| row(node, node)).collect())
             }
         };

@@ -83,7 +83,7 @@ def shares(bench: Bench) -> str:
 
 def outliers(bench: Bench) -> str:
     data = bench.data("glove")
-    base, runs = np.array(data.array("base")[:100_000]), {}
+    base, runs = np.array(data.array("base")[::3]), {}
     with bench.scratch() as folder:
         for scale in (1, 100):
             base[:: len(base) // 20] *= scale
@@ -102,7 +102,7 @@ def outliers(bench: Bench) -> str:
         [scale, codes, f"{got:.3f}", number(qps)]
         for (scale, (_, codes, got)), qps in zip(runs.items(), speeds, strict=True)
     ]
-    return table("100,000 rows of glove under l2", ["Scale of 20 rows", "Codes", "Recall", "Queries/s"], rows)
+    return table("Every third row of glove, under l2", ["Scale of 20 rows", "Codes", "Recall", "Queries/s"], rows)
 
 
 def some_classes(data: Dataset, count: int) -> list[int]:

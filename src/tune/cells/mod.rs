@@ -6,6 +6,8 @@
 mod observer;
 mod sighting;
 
+use rayon::prelude::*;
+
 use observer::{Band, Work, gap_at};
 use sighting::Sightings;
 
@@ -57,7 +59,8 @@ pub(super) fn measure(
             cell_cycles(view, cells.map.width, [panels, taken, blocks])
                 + depth as f64 * score_cycles(view)
         };
-        for &k in ks {
+        let of_each_k = ks.par_iter().map(|&k| {
+            let mut rungs = Vec::new();
             let growing =
                 std::iter::successors(Some(k), |&it| Some((it as f64 * DEPTH_GROWTH) as usize + 1));
             let depths =
@@ -100,7 +103,9 @@ pub(super) fn measure(
                 };
                 rungs.push(Costed { rung, cycles: cycles(step, depths[at]) });
             }
-        }
+            rungs
+        });
+        rungs.extend(of_each_k.collect::<Vec<_>>().concat());
     }
     Ok(rungs)
 }
