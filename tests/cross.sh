@@ -1,0 +1,60 @@
+#!/usr/bin/env bash
+# Builds for another platform on x86-64 Debian, and runs the tests under emulation.
+#
+#   tests/cross.sh install                 installs the tools that are missing, as root
+#   tests/cross.sh PLATFORM [quick|all]    runs a share of the tests, or all of them
+#   tests/cross.sh PLATFORM COMMAND ...    runs any cargo command, such as `clippy --all-targets`
+set -euo pipefail
+cd "$(dirname "$0")/.."
+
+PACKAGES=(rustc-web cargo-web rust-web-src rust-web-clippy
+    qemu-user gcc-aarch64-linux-gnu libc6-dev-arm64-cross
+    gcc-mingw-w64-x86-64-win32 wine wine64)
+
+install_missing() {
+    local installed
+    installed=$(dpkg-query -Wf '${db:Status-Status}\n' "${PACKAGES[@]}" 2>/dev/null | grep -cx installed) || true
+    ((installed < ${#PACKAGES[@]})) || return 0
+    local apt=(apt-get -qq -o DPkg::Lock::Timeout=300)
+    "${apt[@]}" update
+    DEBIAN_FRONTEND=noninteractive "${apt[@]}" install --no-install-recommends "${PACKAGES[@]}"
+}
+
+# Debian's Rust comes with the source of its standard library, so it needs no download for a target.
+cross_cargo() {
+    PATH="/usr/bin:$PATH" RUSTC=/usr/bin/rustc RUSTDOC=/usr/bin/rustdoc RUSTC_BOOTSTRAP=1 \
+        CARGO_TARGET_DIR="${CARGO_TARGET_DIR:-$PWD/target}/cross" CARGO_INCREMENTAL=0 \
+        /usr/bin/cargo "$1" -Zbuild-std --target "$target" "${@:2}"
+}
+
+# Each platform has a function that sets it up, and one for each share.
+
+arm_setup() {
+    target=aarch64-unknown-linux-gnu
+    export CARGO_TARGET_AARCH64_UNKNOWN_LINUX_GNU_LINKER=aarch64-linux-gnu-gcc
+    export CARGO_TARGET_AARCH64_UNKNOWN_LINUX_GNU_RUNNER=qemu-aarch64
+    export QEMU_LD_PREFIX=/usr/aarch64-linux-gnu QEMU_CPU="${QEMU_CPU:-neoverse-n1}"
+}
+
+arm_quick() {
+    cross_cargo test --no-default-features --lib kernels::
+}
+
+arm_all() {
+    cross_cargo test --no-default-features --tests
+}
+
+case "${1:-}" in
+install) install_missing ;;
+arm)
+    "$1_setup"
+    case "${2:-quick}" in
+    quick | all) "$1_${2:-quick}" ;;
+    *) cross_cargo "${@:2}" ;;
+    esac
+    ;;
+*)
+    sed -n '2,6s/^# \?//p' "$0" >&2
+    exit 2
+    ;;
+esac
