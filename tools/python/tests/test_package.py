@@ -27,7 +27,7 @@ def test_the_tools_start_without_numpy():
 @pytest.mark.parametrize("name", ["absbuild", "abssearch", "abstune", "absdump", "absverify"])
 def test_each_tool_has_the_version_of_the_package(name, root):
     assert tool(name, "--version").stdout == f"{name} {absindex.__version__}\n"
-    assert tomllib.loads((root / "Cargo.toml").read_text())["package"]["version"] == absindex.__version__
+    assert tomllib.loads((root / "Cargo.toml").read_text())["workspace"]["package"]["version"] == absindex.__version__
 
 
 def test_the_tools_agree_with_the_package(index):

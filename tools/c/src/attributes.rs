@@ -1,0 +1,70 @@
+//! Lists the attributes, and reads their values.
+
+use std::ffi::c_char;
+
+use absindex::Value;
+
+use crate::error::{ErrorSlot, Failure};
+use crate::handle::{Handle, absindex_index};
+use crate::read;
+use crate::value::{absindex_value, kind_of};
+use crate::write::Buffer;
+
+#[unsafe(no_mangle)]
+unsafe extern "C" fn absindex_get_attribute(
+    index: *const absindex_index,
+    position: usize,
+    buffer: *mut c_char,
+    capacity: usize,
+    length: *mut usize,
+    kind: *mut i64,
+    error: ErrorSlot,
+) -> i32 {
+    error.guard(|| {
+        // SAFETY: the header's rules for pointers.
+        let (all, buffer, length, kind) = unsafe {
+            (
+                Handle::get(index)?.attributes(),
+                Buffer::new("buffer", buffer, capacity)?,
+                Buffer::new("length", length, 1)?,
+                Buffer::new("kind", kind, 1)?,
+            )
+        };
+        let attribute = all.get(position).ok_or_else(|| {
+            let count = all.len();
+            Failure::argument(format!("position is {position}, but there are {count} attributes"))
+        })?;
+        kind.set(kind_of(attribute.holds)?);
+        length.set(attribute.name.len());
+        buffer.set_text(&attribute.name)
+    })
+}
+
+#[unsafe(no_mangle)]
+unsafe extern "C" fn absindex_get_value(
+    index: *const absindex_index,
+    id: u64,
+    name: *const c_char,
+    value: *mut absindex_value,
+    buffer: *mut c_char,
+    capacity: usize,
+    error: ErrorSlot,
+) -> i32 {
+    error.guard(|| {
+        // SAFETY: the header's rules for pointers.
+        let (index, name, value, room) = unsafe {
+            let room = Buffer::new("buffer", buffer, capacity)?;
+            (
+                Handle::get(index)?,
+                read::string("name", name)?,
+                Buffer::new("value", value, 1)?,
+                room,
+            )
+        };
+        let own = index.attribute(id, name)?;
+        let copied = if let Value::Text(text) = &own { room.set_text(text) } else { Ok(()) };
+        let text = if copied.is_ok() { buffer } else { std::ptr::null_mut() };
+        value.set(absindex_value::new(&own, text)?);
+        copied
+    })
+}

@@ -1,0 +1,140 @@
+//! Searches, from an array of queries to arrays of ids and distances.
+
+use std::iter::repeat;
+
+use absindex::{Answer, SearchOptions};
+
+use crate::error::{ErrorSlot, Failure, Result};
+use crate::growing::{self, Growing};
+use crate::handle::{Handle, absindex_filter, absindex_index};
+use crate::read;
+use crate::write::Buffer;
+
+const NO_ID: u64 = u64::MAX;
+
+#[repr(C)]
+struct absindex_search_options {
+    size: u32,
+    threads: u32,
+    recall: f64,
+    filter: *const absindex_filter,
+    exact: i32,
+    has_radius: i32,
+    radius: f64,
+}
+
+// SAFETY: numbers and a pointer without padding, the size first.
+unsafe impl Growing for absindex_search_options {
+    const FIRST_SIZE: usize = 40;
+}
+
+/// # Safety
+/// `given` follows the header's rules for pointers, and its filter lives for `'a`.
+unsafe fn convert<'a>(
+    given: *const absindex_search_options,
+    k: usize,
+) -> Result<SearchOptions<'a>> {
+    // SAFETY: the caller's promise.
+    let given = unsafe { growing::options(given) }?;
+    let options = SearchOptions::new().k(k).threads(given.threads as usize);
+    let mut options = match (given.recall != 0.0, given.exact != 0) {
+        (false, false) => options,
+        (true, false) => options.recall(given.recall),
+        (false, true) => options.exact(),
+        (true, true) => return Err(Failure::argument("options sets both recall and exact")),
+    };
+    if given.has_radius != 0 {
+        options = options.radius(given.radius as f32);
+    } else if given.radius != 0.0 {
+        return Err(Failure::argument("options sets radius, but not has_radius"));
+    }
+    if !given.filter.is_null() {
+        // SAFETY: the caller's promise.
+        options = options.filter(unsafe { Handle::get(given.filter) }?);
+    }
+    Ok(options)
+}
+
+/// The caller's arrays, with k places for each query.
+struct Results {
+    ids: Buffer<u64>,
+    distances: Buffer<f32>,
+    found: Buffer<usize>,
+    k: usize,
+}
+
+impl Results {
+    /// # Safety
+    /// Each pointer is null, or has room for the results of `count` queries.
+    unsafe fn new(
+        ids: *mut u64,
+        distances: *mut f32,
+        found: *mut usize,
+        count: usize,
+        k: usize,
+    ) -> Result<Results> {
+        let cells = read::cells("ids", count, k)?;
+        // SAFETY: the caller's promise.
+        unsafe {
+            Ok(Results {
+                ids: Buffer::new("ids", ids, cells)?,
+                distances: Buffer::new("distances", distances, cells)?,
+                found: Buffer::new("found", found, if found.is_null() { 0 } else { count })?,
+                k,
+            })
+        }
+    }
+
+    fn write(&self, answers: &[Answer]) {
+        let cells = answers.iter().flat_map(|answer| {
+            let found = answer.neighbours.iter().map(|it| (it.id, it.distance));
+            found.chain(repeat((NO_ID, f32::INFINITY))).take(self.k)
+        });
+        self.ids.fill(cells.clone().map(|(id, _)| id));
+        self.distances.fill(cells.map(|(_, distance)| distance));
+        self.found.fill(answers.iter().map(|answer| answer.neighbours.len()));
+    }
+}
+
+#[unsafe(no_mangle)]
+unsafe extern "C" fn absindex_search(
+    index: *const absindex_index,
+    query: *const f32,
+    dim: usize,
+    k: usize,
+    options: *const absindex_search_options,
+    ids: *mut u64,
+    distances: *mut f32,
+    found: *mut usize,
+    error: ErrorSlot,
+) -> i32 {
+    // SAFETY: the header's rules for pointers.
+    error.guard(|| unsafe {
+        let (index, query) = (Handle::get(index)?, read::array("query", query, dim)?);
+        let results = Results::new(ids, distances, found, 1, k)?;
+        results.write(&[index.search(query, &convert(options, k)?)?]);
+        Ok(())
+    })
+}
+
+#[unsafe(no_mangle)]
+unsafe extern "C" fn absindex_search_batch(
+    index: *const absindex_index,
+    queries: *const f32,
+    count: usize,
+    dim: usize,
+    k: usize,
+    options: *const absindex_search_options,
+    ids: *mut u64,
+    distances: *mut f32,
+    found: *mut usize,
+    error: ErrorSlot,
+) -> i32 {
+    // SAFETY: the header's rules for pointers.
+    error.guard(|| unsafe {
+        let (index, queries) = (Handle::get(index)?, read::rows("queries", queries, count, dim)?);
+        let results = Results::new(ids, distances, found, count, k)?;
+        results.write(&index.search_batch(queries, dim, &convert(options, k)?)?);
+        Ok(())
+    })
+}
