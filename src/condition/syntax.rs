@@ -1,6 +1,7 @@
 //! The tree of a condition, from that of the SQL parser.
 
 use std::cmp::Ordering;
+use std::mem::discriminant;
 
 use sqlparser::ast::{self, BinaryOperator, Expr, InTarget, UnaryOperator};
 use sqlparser::parser::Parser;
@@ -144,8 +145,9 @@ impl Tokens {
     /// A run of `and` or `or` leans to the left, and may be too long to follow by recursion.
     fn joined(&self, joint: &BinaryOperator, mut expression: &Expr) -> Result<Vec<Tree>> {
         let mut later = Vec::new();
+        // `==` compiles to a harmless test of unset bytes, which valgrind reports to C programs.
         while let Expr::BinaryOp { left, op, right } = expression
-            && op == joint
+            && discriminant(op) == discriminant(joint)
         {
             later.push(&**right);
             expression = left;
