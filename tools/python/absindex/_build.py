@@ -197,7 +197,7 @@ def append(path: Paths, inputs: Inputs, *, patch: Path | None = None, **options:
 
 def upsert(path: Paths, inputs: Inputs, *, patch: Path | None = None, **options: Any) -> Report:
     """As `append`, but each new row replaces the rows of the index that have its key."""
-    return append(path, inputs, patch=patch, replace=True, **options)
+    return append(path, inputs, patch=patch, replace=bool(listed(inputs)), **options)
 
 
 def remove(

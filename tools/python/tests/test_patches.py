@@ -37,6 +37,14 @@ def test_patches_are_read_as_their_fold(index, rows, queries):
     assert chain.info()["rows"] == len(chain) and "and 3 more" in repr(chain)
 
 
+@pytest.mark.parametrize("nothing", [[], np.empty((0, 1))])
+def test_an_upsert_of_no_rows_still_removes(nothing):
+    absindex.build([[0.0], [1.0], [2.0]], "x.abs", keys=["a", "b", "c"])
+    absindex.upsert("x.abs", nothing, keys=[], remove=["a"])
+    absindex.upsert("x.abs", nothing, keys=[], remove=["b"], patch="1.abs")
+    assert contents(absindex.open(["x.abs", "1.abs"])) == ([2], ["c"], [[2]])
+
+
 def test_upsert_replaces_in_place_and_takes_the_keys_of_a_frame():
     pandas = pytest.importorskip("pandas")
     absindex.build([[0.0], [1.0]], "x.abs", keys=["a", "b"])
