@@ -1,11 +1,8 @@
-from pathlib import Path
-
 import numpy as np
 import pytest
+from pages import ROOT
 
 import absindex
-
-ROOT = Path(__file__).parents[3]
 
 
 @pytest.fixture(autouse=True)

@@ -1,7 +1,6 @@
 """The tools that the wheel installs, and the Python examples of the docs."""
 
 import json
-import re
 import subprocess
 import sys
 import sysconfig
@@ -9,6 +8,7 @@ import tomllib
 from pathlib import Path
 
 import pytest
+from pages import blocks, run
 
 import absindex
 
@@ -39,9 +39,5 @@ def test_the_tools_agree_with_the_package(index):
 @pytest.mark.parametrize(
     "page", ["README.md", *(f"docs/{it}.md" for it in ("python", "cluster", "patches", "attributes", "langchain"))]
 )
-def test_the_examples_run(page, root):
-    blocks = re.findall(r"```python\n(.*?)```", (root / page).read_text(), re.DOTALL)
-    Path("fixtures").symlink_to(root / "fixtures")
-    Path("example.py").write_text("\n".join(blocks))
-    ran = subprocess.run([sys.executable, "example.py"], capture_output=True, text=True, check=False)
-    assert blocks and ran.returncode == 0, ran.stderr
+def test_the_examples_run(page):
+    run(blocks(page, "python"))

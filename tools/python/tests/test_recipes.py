@@ -1,0 +1,105 @@
+"""The pages of docs/recipes. Each runs as a script, followed by checks that see its variables."""
+
+import inspect
+import textwrap
+
+import numpy as np
+from numpy.testing import assert_allclose, assert_array_equal
+from pages import ROOT, blocks, run
+from scipy.spatial.distance import cdist
+
+import absindex
+
+
+def follow(name, checks=""):
+    """Runs a recipe, which has to print what its page shows."""
+    page = f"docs/recipes/{name}.md"
+    guarded = 'if __name__ == "__main__":\n' + textwrap.indent(inspect.cleandoc(checks) or "pass", "    ")
+    printed = run([*blocks(page, "python", "sh"), guarded]).stdout
+    if shown := blocks(page, "text"):
+        assert printed == "".join(shown)
+
+
+def recall(ids, distances):
+    """The share of `ids` that are among the nearest, by a full matrix of distances."""
+    kth = np.sort(distances)[:, [ids.shape[1] - 1]]
+    return np.mean(np.take_along_axis(distances, ids, 1) <= kth)
+
+
+def test_every_recipe_has_a_test():
+    tested = [name for name in globals() if name.startswith("test_recipe_")]
+    assert {f"test_recipe_{page.stem.replace('-', '_')}" for page in (ROOT / "docs/recipes").iterdir()} == set(tested)
+
+
+def test_recipe_documents():
+    follow("documents")
+    index = absindex.open("documents.abs")
+    assert index.attributes(index.ids_of("returns.md")) == {"text": ["A refund takes one day."], "year": [2026]}
+
+
+def test_recipe_serving():
+    checks = """
+        assert [found["keys"][0] for found in answers] == [f"tuesday-{row}" for row in range(100)]
+        before = current()
+        damaged = bytearray(open("new.abs", "rb").read())
+        damaged[len(damaged) // 2] ^= 1
+        open("damaged.abs", "wb").write(damaged)
+        import pytest
+        pytest.raises(absindex.IndexFileError, publish, "damaged.abs")
+        assert current() is before
+        publish("new.abs")
+        assert current() is not before
+    """
+    follow("serving", checks)
+
+
+def test_recipe_updates():
+    checks = """
+        kept = {"item-0", *all_keys[11:], *(f"new-{day}-{it}" for day in range(1, 11) for it in "ab")}
+        assert sorted(index.keys(index.ids())) == sorted(kept)
+        assert not np.allclose(index.vectors("item-0"), all_vectors[0])
+        update(files(), 10, patch="again.abs")
+        assert len(absindex.open([*files(), "again.abs"])) == len(kept)
+        changes = lambda day: ([], [], ["item-11"])
+        update(files(), 11, patch="only-deletions.abs")
+        assert len(absindex.open([*files(), "only-deletions.abs"])) == len(kept) - 1
+    """
+    follow("updates", checks)
+
+
+def test_recipe_migrating():
+    checks = """
+        assert labels[:, 0].tolist() == [70, 900]
+        assert shared >= 0.93
+        same = new_labels == old_labels
+        np.testing.assert_allclose(new_distances[same], old_distances[same], rtol=1e-4)
+
+        by_product = faiss.IndexFlatIP(32)
+        by_product.add(vectors)
+        faiss.write_index(by_product, "ip.faiss")
+        absindex.build("ip.faiss", "ip.abs")
+        index = absindex.open("ip.abs")
+        (products, found), (expected, truth) = search(queries, 10), by_product.search(queries, 10)
+        assert np.mean(found[:, 0] == truth[:, 0]) >= 0.9
+        np.testing.assert_allclose(products[found == truth], expected[found == truth], rtol=1e-4)
+    """
+    follow("migrating", checks)
+
+
+def test_recipe_100_million():
+    follow("100-million")
+    rows = np.concatenate([np.load(f"shards/part-{part}.npy") for part in (0, 1)])
+    index = absindex.open("big.abs")
+    assert index.store == "u8"
+    assert_array_equal(index.vectors(index.ids()), rows)
+    assert recall(np.load("ids.npy"), cdist(np.load("queries.npy"), rows)) >= 0.93
+
+
+def test_recipe_dask():
+    follow("dask")
+    index, ids = absindex.open("rows.abs"), np.load("ids.npy")
+    # Some queries of every task, the short last one too.
+    sample = slice(None, None, 50)
+    distances = cdist(np.load("queries.npy")[sample], index.vectors(index.ids()), "cosine")
+    assert recall(ids[sample], distances) >= 0.93
+    assert_allclose(np.load("distances.npy")[sample], np.take_along_axis(distances, ids[sample], 1), atol=1e-5)
