@@ -151,7 +151,7 @@ impl Query<'_> {
         }
         match precise_norm(row) {
             0.0 => 2.0,
-            norm => precise_sum(self.point, row, |a, b| (a - b / norm).powi(2)) as f32,
+            norm => precise_sum(self.point, row, |a, b| (a - b / norm) * (a - b / norm)) as f32,
         }
     }
 

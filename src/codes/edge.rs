@@ -22,8 +22,9 @@ pub(crate) fn anchor_share<'a>(
     let (own, mut shared) = ((kernels.dot)(from, from), 0.0);
     for to in targets {
         let product = (kernels.dot)(from, to);
+        let gap = own - product;
         // Only the node itself is an anchor that tells it from a copy. The first test is a quick bound.
-        if (own - product).powi(2) <= 2.0 * own * cell && (kernels.l2)(from, to, 1.0) <= cell {
+        if gap * gap <= 2.0 * own * cell && (kernels.l2)(from, to, 1.0) <= cell {
             return 1.0;
         }
         shared += product;

@@ -21,7 +21,9 @@ pub(super) fn list(reading: &Reading) -> Result<Vec<PathBuf>> {
     }
     let mut shards = Vec::new();
     collect(reading, &reading.path, 0, &mut shards)?;
-    shards.sort_by_cached_key(|path| (natural_key(&path.to_string_lossy()), path.clone()));
+    // With one separator, the rows get the same ids on every system.
+    let name = |path: &Path| path.to_string_lossy().replace(std::path::MAIN_SEPARATOR, "/");
+    shards.sort_by_cached_key(|path| (natural_key(&name(path)), path.clone()));
     let first = shards.first().ok_or_else(|| reading.error("the folder holds no data files"))?;
     // Shards may be numbered in their extension: vectors.000, vectors.001.
     let kind = |path: &Path| extension(path).trim_matches(|c: char| c.is_ascii_digit()).to_owned();

@@ -70,24 +70,64 @@ pub(crate) struct Fitness {
     max_radius: Option<f64>,
 }
 
+/// By plain arithmetic, since the last bit of `f64::log2` depends on the C library. Squaring a
+/// number doubles its logarithm, which brings the next binary digit of that before the point.
+fn log2(number: usize) -> f64 {
+    let whole = number.ilog2();
+    let (mut rest, mut digits) = (number as f64 / (1u64 << whole) as f64, u64::from(whole));
+    for _ in 0..56 {
+        rest *= rest;
+        digits *= 2;
+        if rest >= 2.0 {
+            (rest, digits) = (rest / 2.0, digits + 1);
+        }
+    }
+    digits as f64 / (1u64 << 56) as f64
+}
+
 impl Fitness {
     /// `maxvisits` grows as log³ n. Min-recall gets more, since it has to reach its target.
     pub fn new(goal: Goal, min_recall: f64, nodes: usize) -> Fitness {
         let factor = if goal == Goal::MinRecall { 4.0 } else { 1.0 };
-        let max_visits = (factor * (nodes.max(2) as f64).log2().powi(3)).ceil() as usize;
+        let log = log2(nodes.max(2));
+        let max_visits = (factor * log * log * log).ceil() as usize;
         Fitness { goal, min_recall, max_visits, max_radius: None }
     }
 
     pub fn of(&mut self, outcome: &Outcome) -> f64 {
         let cost = outcome.visits / self.max_visits as f64;
         match self.goal {
-            Goal::ParetoRecall => cost.powi(2) + (1.0 - outcome.recall).powi(2),
+            Goal::ParetoRecall => cost * cost + (1.0 - outcome.recall) * (1.0 - outcome.recall),
             Goal::ParetoRadius => {
                 let scale = self.max_radius.get_or_insert(outcome.radius.max(f64::MIN_POSITIVE));
                 cost + outcome.radius / *scale
             }
             Goal::MinRecall if outcome.recall < self.min_recall => 3.0 - 2.0 * outcome.recall,
             Goal::MinRecall => cost.min(1.0),
+        }
+    }
+}
+
+#[cfg(all(test, target_os = "linux", target_env = "gnu"))]
+mod tests {
+    use super::*;
+
+    /// Files that were built with glibc's logarithm keep their bytes. The two could differ only
+    /// where the limit steps up, so this visits each step up to the most rows.
+    #[test]
+    fn the_limit_of_visits_is_the_one_that_glibc_gives() {
+        for (goal, factor) in [(Goal::MinRecall, 4), (Goal::ParetoRecall, 1)] {
+            for step in factor..=factor * 32 * 32 * 32 {
+                let near = (f64::from(step) / f64::from(factor)).cbrt().exp2() as usize;
+                for nodes in (near - 1).max(2)..near + 3 {
+                    let expected = (f64::from(factor) * (nodes as f64).log2().powi(3)).ceil();
+                    assert_eq!(
+                        Fitness::new(goal, 1.0, nodes).max_visits,
+                        expected as usize,
+                        "{nodes}"
+                    );
+                }
+            }
         }
     }
 }

@@ -8,7 +8,7 @@ pub fn parse(text: &str) -> Result<u64, String> {
     let power = ["", "k", "m", "g", "t"].iter().position(|&known| known == prefix);
     match (number.trim().parse::<f64>(), power) {
         (Ok(number), Some(power)) if number > 0.0 => {
-            Ok((number * 1024f64.powi(power as i32)) as u64)
+            Ok((number * (1u64 << (10 * power)) as f64) as u64)
         }
         _ => Err("expected a size such as 512M or 4G".into()),
     }

@@ -134,8 +134,9 @@ impl Pool {
             _ => (f64::from(query.score_at(distance.into()).max(0.0)) + SLACK).sqrt(),
         };
         let steps = between_points / f64::from(self.step) + f64::from(self.rounding + own_rounding);
+        let reach = steps * (1.0 + SLACK) + 1.0;
         // No two codes are as far apart as the cap.
-        pair_key((steps * (1.0 + SLACK) + 1.0).powi(2).min(2e9) as i32)
+        pair_key((reach * reach).min(2e9) as i32)
     }
 
     /// Adds the rows that belong in up to `PAIR_ROWS` answers, which have the nearest `k` of the
