@@ -44,9 +44,33 @@ arm_all() {
     cross_cargo test --no-default-features --tests
 }
 
+windows_setup() {
+    target=x86_64-pc-windows-gnu
+    export CARGO_TARGET_X86_64_PC_WINDOWS_GNU_RUNNER=wine
+    export WINEPREFIX="$(realpath -m "${CARGO_TARGET_DIR:-target}")/cross/wine" WINEDEBUG=-all
+    # Wine names files in the encoding of the locale.
+    export LC_ALL=C.UTF-8 WINEDLLOVERRIDES='mscoree,mshtml,winemenubuilder.exe='
+    local random="$WINEPREFIX/drive_c/windows/system32/bcryptprimitives.dll"
+    trap 'wineserver -k || true' EXIT
+    mkdir -p "$WINEPREFIX"
+    # A server that stays saves each program a second, and its helpers then hold no test's pipes.
+    wineserver -p || true
+    wine wineboot </dev/null &>/dev/null
+    [[ -e $random ]] || x86_64-w64-mingw32-gcc -shared -o "$random" tests/wine_random.c -ladvapi32
+}
+
+windows_quick() {
+    cross_cargo test --no-default-features --lib -- os:: write::
+    cross_cargo test --no-default-features --test platform
+}
+
+windows_all() {
+    cross_cargo test --tests --no-fail-fast
+}
+
 case "${1:-}" in
 install) install_missing ;;
-arm)
+arm | windows)
     "$1_setup"
     case "${2:-quick}" in
     quick | all) "$1_${2:-quick}" ;;

@@ -32,16 +32,13 @@ pub(crate) enum Storage {
 impl Storage {
     pub fn map(path: &Path, paging: Paging) -> Result<Storage> {
         let failed = Error::io(path);
-        // Opening a named pipe would wait for a writer.
-        let kind = path.metadata().map_err(&failed)?.file_type();
-        if !kind.is_file() {
-            let what = if kind.is_dir() { "a folder" } else { "not an ordinary file" };
+        let Some(file) = files::open_ordinary(path).map_err(&failed)? else {
+            let what = if path.is_dir() { "a folder" } else { "not an ordinary file" };
             return Err(Error::NotAnIndex {
                 path: Some(path.to_owned()),
                 reason: format!("it is {what}"),
             });
-        }
-        let file = File::open(path).map_err(&failed)?;
+        };
         let mapping = Mapping::new(&file).map_err(&failed)?;
         let pager = Pager::new(&mapping, paging);
         Ok(Storage::File(MappedFile {

@@ -1,34 +1,42 @@
 //! What files have beside their content: identity, links, owner and mode.
 
-use std::fs::{self, File, Metadata, Permissions};
+use std::fs::{self, File};
 use std::io;
-use std::os::unix::fs::{FileExt, MetadataExt, PermissionsExt, fchown};
 use std::path::{Path, PathBuf};
+
+use super::replace::with_current;
+pub(crate) use super::system::files::{
+    copy_access, create_temporary, path_from_bytes, read_at, write_at,
+};
+use super::system::files::{place_at, place_of, place_of_name};
 
 /// As many as Linux follows.
 const MAX_LINKS: usize = 40;
 
-fn place(found: Metadata) -> (u64, u64) {
-    (found.dev(), found.ino())
+/// What tells a file from every other, under any of its names.
+#[derive(PartialEq)]
+pub(super) struct Place {
+    pub device: u64,
+    pub file: u128,
 }
 
 /// Whether both paths lead to one file that exists.
-pub(crate) fn is_same_file(a: &Path, b: &Path) -> bool {
-    a.metadata().is_ok_and(|a| b.metadata().is_ok_and(|b| place(a) == place(b)))
+pub fn is_same_file(a: &Path, b: &Path) -> bool {
+    with_current(a, place_at).is_ok_and(|a| with_current(b, place_at).is_ok_and(|b| a == b))
 }
 
 /// Whether a path leads to this open file.
 pub(crate) fn leads_to(path: &Path, file: &File) -> bool {
-    path.metadata().is_ok_and(|a| file.metadata().is_ok_and(|b| place(a) == place(b)))
+    with_current(path, place_at).is_ok_and(|a| place_of(file).is_ok_and(|b| a == b))
 }
 
 pub(crate) fn is_same_device(a: &Path, b: &Path) -> bool {
-    a.metadata().map(|found| found.dev()).ok() == b.metadata().map(|found| found.dev()).ok()
+    place_at(a).map(|found| found.device).ok() == place_at(b).map(|found| found.device).ok()
 }
 
 /// Whether an open file still has this name.
 pub(super) fn has_name(file: &File, path: &Path) -> io::Result<bool> {
-    match path.symlink_metadata().and_then(|named| Ok(place(named) == place(file.metadata()?))) {
+    match place_of_name(path).and_then(|named| Ok(named == place_of(file)?)) {
         Err(error) if is_gone(&error) => Ok(false),
         outcome => outcome,
     }
@@ -36,6 +44,10 @@ pub(super) fn has_name(file: &File, path: &Path) -> io::Result<bool> {
 
 fn is_gone(error: &io::Error) -> bool {
     matches!(error.kind(), io::ErrorKind::NotFound | io::ErrorKind::StaleNetworkFileHandle)
+}
+
+pub(crate) fn folder_of(path: &Path) -> &Path {
+    path.parent().filter(|folder| !folder.as_os_str().is_empty()).unwrap_or(Path::new("."))
 }
 
 /// Where a chain of symbolic links ends, whether or not a file is there yet.
@@ -51,25 +63,7 @@ pub(crate) fn follow_links(path: &Path) -> io::Result<PathBuf> {
     Ok(path)
 }
 
-/// Makes temporary files that only their owner may open, or else that the umask alone narrows.
-pub(crate) fn temporary_options<'a, 'b>(private: bool) -> tempfile::Builder<'a, 'b> {
-    let mut options = tempfile::Builder::new();
-    options.permissions(Permissions::from_mode(if private { 0o600 } else { 0o666 }));
-    options
-}
-
-/// Gives a file the group, owner and mode of another, as far as the user and the file system may.
-pub(crate) fn copy_access(from: &Metadata, to: &File) {
-    // Apart, since a user who may not give a file away may still choose its group.
-    let _ = fchown(to, None, Some(from.gid()));
-    let _ = to.set_permissions(Permissions::from_mode(from.mode() & 0o777));
-    let _ = fchown(to, Some(from.uid()), None);
-}
-
-pub(crate) fn read_at(file: &File, buffer: &mut [u8], offset: u64) -> io::Result<()> {
-    file.read_exact_at(buffer, offset)
-}
-
-pub(crate) fn write_at(file: &File, bytes: &[u8], offset: u64) -> io::Result<()> {
-    file.write_all_at(bytes, offset)
+/// Opens a file for reading. `None` if it is not an ordinary one: a pipe would wait for a writer.
+pub(crate) fn open_ordinary(path: &Path) -> io::Result<Option<File>> {
+    with_current(path, |path| path.metadata()?.is_file().then(|| File::open(path)).transpose())
 }

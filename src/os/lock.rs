@@ -2,17 +2,16 @@
 //!
 //! They are on ordinary files that are open for writing, as NFS demands.
 
-use std::fs::{self, File, OpenOptions, TryLockError};
+use std::fs::{self, File, TryLockError};
 use std::io;
-use std::os::unix::fs::OpenOptionsExt;
 use std::path::{Path, PathBuf};
 
 use super::files::has_name;
+use super::replace;
+use super::system::files::{open_to_lock as open, try_lock, try_lock_shared, unlock};
 
-/// Others may write in the folder, so a name there may be a link or a pipe.
-fn open(path: &Path, options: &mut OpenOptions) -> io::Result<File> {
-    options.read(true).custom_flags(libc::O_NOFOLLOW | libc::O_NONBLOCK).open(path)
-}
+/// How a lock is tried. Tests put in that of a file system without locks.
+type TryLock = fn(&File) -> Result<(), TryLockError>;
 
 /// An empty file that exists while it is held, or until the next holder if this one is killed.
 pub(crate) struct LockFile {
@@ -26,12 +25,16 @@ pub(crate) struct LockFile {
 impl LockFile {
     /// `None` while another holds it, in this process or any other.
     pub fn try_take(path: &Path) -> io::Result<Option<LockFile>> {
+        LockFile::try_take_by(path, try_lock)
+    }
+
+    fn try_take_by(path: &Path, try_lock: TryLock) -> io::Result<Option<LockFile>> {
         let path = std::path::absolute(path)?;
         loop {
             // Another user's file can still be locked on a local disk.
             let file = open(&path, File::options().write(true).create(true))
                 .or_else(|error| open(&path, &mut File::options()).map_err(|_| error))?;
-            let excludes_others = match file.try_lock() {
+            let excludes_others = match try_lock(&file) {
                 Err(TryLockError::WouldBlock) => return Ok(None),
                 outcome => outcome.is_ok(),
             };
@@ -53,14 +56,18 @@ impl Drop for LockFile {
         // A child of `fork` shares the lock. It must neither end it nor keep it alive.
         if self.process == std::process::id() {
             let _ = fs::remove_file(&self.path);
-            let _ = self.file.unlock();
+            let _ = unlock(&self.file);
         }
     }
 }
 
 /// Keeps `remove_if_abandoned` off a new file while it is open. False if that came first.
 pub(crate) fn mark_in_use(file: &File, path: &Path) -> io::Result<bool> {
-    match file.try_lock() {
+    mark_in_use_by(file, path, try_lock)
+}
+
+fn mark_in_use_by(file: &File, path: &Path, try_lock: TryLock) -> io::Result<bool> {
+    match try_lock(file) {
         Ok(()) => has_name(file, path),
         Err(TryLockError::WouldBlock) => Ok(false),
         Err(TryLockError::Error(_)) => Ok(true),
@@ -70,8 +77,34 @@ pub(crate) fn mark_in_use(file: &File, path: &Path) -> io::Result<bool> {
 /// Removes a file if it is certain that no process has it marked.
 pub(crate) fn remove_if_abandoned(path: &Path) {
     if let Ok(file) = open(path, &mut File::options())
-        && file.try_lock_shared().is_ok()
+        && try_lock_shared(&file).is_ok()
     {
-        let _ = fs::remove_file(path);
+        let _ = replace::remove(path);
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_lock_has_one_holder_and_leaves_no_file() {
+        let folder = tempfile::tempdir().unwrap();
+        let path = folder.path().join("lock");
+        let first = LockFile::try_take(&path).unwrap().unwrap();
+        assert!(first.excludes_others && LockFile::try_take(&path).unwrap().is_none());
+        drop(first);
+        assert!(!path.exists() && LockFile::try_take(&path).unwrap().is_some());
+    }
+
+    #[test]
+    fn a_file_system_without_locks_stops_no_job() {
+        let refuse: TryLock = |_| Err(TryLockError::Error(io::ErrorKind::Unsupported.into()));
+        let folder = tempfile::tempdir().unwrap();
+        let path = folder.path().join("lock");
+        let lock = LockFile::try_take_by(&path, refuse).unwrap().unwrap();
+        assert!(!lock.excludes_others && mark_in_use_by(&lock.file, &path, refuse).unwrap());
+        drop(lock);
+        assert!(!path.exists());
     }
 }

@@ -5,6 +5,9 @@ use std::io;
 
 use memmap2::Mmap;
 
+use super::system::memory::advise;
+
+/// A refusal costs only speed, so it is ignored.
 #[derive(Clone, Copy)]
 pub(super) enum Advice {
     Normal,
@@ -61,28 +64,6 @@ impl DoubleMapping {
             Access::Scattered => self.scattered.bytes(),
         }
     }
-}
-
-/// Advises on the pages that hold these values. A refusal costs only speed, so it is ignored.
-pub(super) fn advise<T>(values: &[T], advice: Advice) {
-    let flag = match advice {
-        Advice::Normal => libc::MADV_NORMAL,
-        Advice::Random => libc::MADV_RANDOM,
-        Advice::WillNeed => libc::MADV_WILLNEED,
-        #[cfg(target_os = "linux")]
-        Advice::HugePages => libc::MADV_HUGEPAGE,
-        #[cfg(not(target_os = "linux"))]
-        Advice::HugePages => return,
-    };
-    if values.is_empty() {
-        return;
-    }
-    // SAFETY: sysconf takes no pointers.
-    let page = unsafe { libc::sysconf(libc::_SC_PAGESIZE) }.max(1) as usize;
-    let before = values.as_ptr().addr() % page;
-    let start = values.as_ptr().cast::<u8>().wrapping_sub(before).cast_mut();
-    // SAFETY: the pages belong to a live slice, and none of these flags changes their content.
-    unsafe { libc::madvise(start.cast(), before + size_of_val(values), flag) };
 }
 
 /// An empty vector whose capacity is backed by huge pages, for large tables that are read at random.

@@ -1,20 +1,35 @@
 //! Everything that depends on the operating system: files, locks, mappings, paging, free space and
-//! threads.
+//! threads. `unix` and `windows` offer the same calls, and the other modules are built on them.
 
-mod cgroup;
 pub(crate) mod files;
 #[allow(unsafe_code)]
 mod float_mode;
+pub(crate) mod hidden;
 pub(crate) mod lock;
 #[allow(unsafe_code)]
 mod mapping;
 mod pager;
-#[allow(unsafe_code)]
-mod resources;
+pub(crate) mod sync;
 pub(crate) mod threads;
+#[cfg(unix)]
+#[allow(unsafe_code)]
+mod unix;
+#[cfg(windows)]
+#[allow(unsafe_code)]
+mod windows;
+
+#[cfg(unix)]
+use unix as system;
+#[cfg(windows)]
+use windows as system;
 
 pub(crate) use float_mode::in_default_float_mode;
 pub(crate) use mapping::{Access, DoubleMapping, Mapping, huge_vec};
 pub use pager::Paging;
 pub(crate) use pager::{Fetch, Pager};
-pub(crate) use resources::{available_memory, free_disk, release_freed_memory};
+pub(crate) use system::files::free_disk;
+pub(crate) use system::memory::{available_memory, release_freed_memory};
+pub(crate) use system::replace;
+
+/// Assumed where the system does not say.
+const FALLBACK_MEMORY: u64 = 4 << 30;

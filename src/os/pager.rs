@@ -10,8 +10,8 @@ use std::sync::OnceLock;
 use std::sync::atomic::Ordering::Relaxed;
 use std::sync::atomic::{AtomicBool, AtomicU32, AtomicU64};
 
-use super::mapping::{Advice, Mapping, advise};
-use super::resources::{available_memory, bytes_read};
+use super::mapping::{Advice, Mapping};
+use super::system::memory::{advise, available_memory, bytes_read};
 
 /// How a mapped file's pages are read. It changes speed, never answers.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]

@@ -1,17 +1,14 @@
 //! A file that appears whole or not at all.
 
-use std::fs::{self, File};
+use std::fs::File;
 use std::io;
 use std::path::{Path, PathBuf};
 
 use tempfile::NamedTempFile;
 
-use crate::os::{files, lock};
+use crate::os::files::{self, folder_of};
+use crate::os::{hidden, lock, replace, sync};
 use crate::{Error, Result};
-
-/// Marks the files that may be swept up.
-const SUFFIX: &str = ".absindex.tmp";
-const RANDOM_CHARACTERS: usize = 6;
 
 /// A temporary file beside its target. Dropping it without `commit` removes it, and if its process
 /// is killed, the next one for that target does.
@@ -20,10 +17,6 @@ const RANDOM_CHARACTERS: usize = 6;
 pub(crate) struct AtomicFile {
     temporary: NamedTempFile,
     target: PathBuf,
-}
-
-pub(crate) fn folder_of(path: &Path) -> &Path {
-    path.parent().filter(|folder| !folder.as_os_str().is_empty()).unwrap_or(Path::new("."))
 }
 
 /// The file that writing `target` replaces or creates.
@@ -36,23 +29,6 @@ pub(super) fn destination(target: &Path) -> Result<PathBuf> {
     Ok(path)
 }
 
-/// How the names of the files that serve `target` begin.
-pub(super) fn hidden_prefix(target: &Path) -> String {
-    let name = target.file_name().unwrap_or_default().to_string_lossy();
-    format!(".{}.", &name[..name.floor_char_boundary(200)])
-}
-
-/// Removes what killed jobs left. Failing to is no reason to fail this one.
-fn sweep(folder: &Path, prefix: &str) {
-    for entry in fs::read_dir(folder).into_iter().flatten().map_while(Result::ok) {
-        let name = entry.file_name();
-        let random = name.to_str().and_then(|name| name.strip_prefix(prefix)?.strip_suffix(SUFFIX));
-        if random.is_some_and(|random| random.len() == RANDOM_CHARACTERS) {
-            lock::remove_if_abandoned(&entry.path());
-        }
-    }
-}
-
 /// Makes one of the system calls that write `target`. Tests make each of them fail in turn.
 fn step<T>(target: &Path, call: impl FnOnce() -> io::Result<T>) -> Result<T> {
     #[cfg(test)]
@@ -60,29 +36,18 @@ fn step<T>(target: &Path, call: impl FnOnce() -> io::Result<T>) -> Result<T> {
     call().map_err(Error::io(target))
 }
 
-/// Makes a rename durable, where that can be done: a folder may be writable but not readable, and
-/// some network file systems do not sync folders.
-fn sync_folder(folder: &Path) -> io::Result<()> {
-    use io::ErrorKind::{InvalidInput, PermissionDenied, Unsupported};
-    match File::open(folder).and_then(|folder| folder.sync_all()) {
-        Err(error) if !matches!(error.kind(), InvalidInput | PermissionDenied | Unsupported) => {
-            let reason = format!("it is in place, but may not survive a power cut: {error}");
-            Err(io::Error::new(error.kind(), reason))
-        }
-        _ => Ok(()),
-    }
-}
-
 impl AtomicFile {
     pub fn create(target: &Path) -> Result<AtomicFile> {
         let target = destination(target)?;
-        let (folder, prefix) = (folder_of(&target), hidden_prefix(&target));
-        sweep(folder, &prefix);
-        let mut options = files::temporary_options(target.exists());
-        options.prefix(&prefix).rand_bytes(RANDOM_CHARACTERS).suffix(SUFFIX);
+        replace::recover(&target).map_err(Error::io(&target))?;
+        replace::check_replaceable(&target).map_err(Error::io(&target))?;
+        hidden::sweep(&target);
+        let (folder, private) = (folder_of(&target), target.exists());
         let temporary = step(&target, || {
             loop {
-                let temporary = options.tempfile_in(folder)?;
+                let temporary = hidden::temporary(&target, |names| {
+                    files::create_temporary(names, folder, private)
+                })?;
                 if lock::mark_in_use(temporary.as_file(), temporary.path())? {
                     return Ok(temporary);
                 }
@@ -112,15 +77,17 @@ impl AtomicFile {
     }
 
     pub fn sync(&self) -> Result<()> {
-        step(&self.target, || self.file().sync_all())
+        step(&self.target, || sync::file(self.file()))
     }
 
     pub fn commit(self) -> Result<()> {
         // Again, as it may have changed during a long job.
         self.copy_access();
         self.sync()?;
-        let AtomicFile { temporary, target } = self;
-        step(&target, || temporary.persist(&target).map_err(|failure| failure.error))?;
-        step(&target, || sync_folder(folder_of(&target)))
+        let AtomicFile { mut temporary, target } = self;
+        step(&target, || replace::rename_over(temporary.path(), &target))?;
+        temporary.disable_cleanup(true);
+        drop(temporary);
+        step(&target, || sync::folder(folder_of(&target)))
     }
 }

@@ -5,7 +5,7 @@ use std::path::{Path, PathBuf};
 use std::sync::Mutex;
 use std::{fs, io};
 
-use super::atomic::folder_of;
+use crate::os::files::folder_of;
 use crate::{Builder, Error, Index, Monitor, Result, Tuner};
 
 /// The steps left before one fails. It is by folder, because a job writes from several threads and

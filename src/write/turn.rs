@@ -4,10 +4,11 @@ use std::io;
 use std::path::{Path, PathBuf};
 use std::time::Duration;
 
-use super::atomic::{destination, folder_of, hidden_prefix};
+use super::atomic::destination;
 use super::names::warn_of_index_name;
+use crate::os::files::{self, folder_of};
 use crate::os::lock::LockFile;
-use crate::os::{files, threads};
+use crate::os::{hidden, replace, threads};
 use crate::{Error, Monitor, Result};
 
 const POLL_INTERVAL: Duration = Duration::from_millis(50);
@@ -29,7 +30,7 @@ impl Turn {
     /// Waits for any other job on `target` to end.
     pub fn take(target: &Path, monitor: &Monitor) -> Result<Turn> {
         let (path, failed) = (destination(target)?, Error::io(target));
-        let lock_path = path.with_file_name(hidden_prefix(&path) + "absindex.lock");
+        let lock_path = path.with_file_name(hidden::prefix(&path) + "absindex.lock");
         let mut has_waited = false;
         let lock = loop {
             if let Some(lock) = LockFile::try_take(&lock_path).map_err(&failed)? {
@@ -46,6 +47,11 @@ impl Turn {
             monitor.progress("waiting for another job", 0, 1)?;
             std::thread::sleep(POLL_INTERVAL);
         };
+        if replace::recover(&path).map_err(&failed)? {
+            monitor.warn(&format!(
+                "a job was cut off while replacing {target:?}, so the file is as it was before that job"
+            ));
+        }
         if !lock.excludes_others && path.exists() {
             monitor.warn(&format!("{target:?} cannot be locked, so run one job on it at a time"));
         }

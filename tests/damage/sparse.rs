@@ -1,17 +1,18 @@
 //! Places beyond 32 bits, in files that are nearly all holes. Their block checksums are left out,
 //! since making or checking them would read every byte.
 
-use std::os::unix::fs::FileExt;
+use std::io::{Seek, SeekFrom, Write};
 
 use crate::*;
 
 fn open_sparse(draft: &Draft) -> Index {
     let (file, front) = (tempfile::NamedTempFile::new().unwrap(), draft.front());
     file.as_file().set_len(get(&front, 16)).unwrap();
-    file.as_file().write_all_at(&front, 0).unwrap();
+    file.as_file().write_all(&front).unwrap();
     for (entry, part) in draft::entries(&front).zip(&draft.parts) {
         let start = draft::extent(&front, entry).start + part.hole;
-        file.as_file().write_all_at(&part.content, start as u64).unwrap();
+        file.as_file().seek(SeekFrom::Start(start as u64)).unwrap();
+        file.as_file().write_all(&part.content).unwrap();
     }
     Index::open(file.path()).unwrap()
 }

@@ -1,7 +1,6 @@
 //! The command-line tools on damaged files, and on files that change under them.
 
 use std::io::Write;
-use std::os::unix::process::ExitStatusExt;
 use std::process::{Child, Command, Stdio};
 use std::time::{Duration, Instant};
 
@@ -104,6 +103,8 @@ fn absdump_rescues_the_rows_of_a_file_that_does_not_open() {
     assert!(exported::<f32>(&folder.path().join("v.npy")).starts_with(sound.vector(0).unwrap()));
 }
 
+/// Windows does not let a mapped file be cut.
+#[cfg(unix)]
 #[test]
 fn a_file_that_is_cut_while_mapped_gives_a_message() {
     let folder = folder();
@@ -129,7 +130,10 @@ fn a_killed_build_leaves_the_old_file() {
     };
     wait_until(&mut child, |_| names_in(&folder).iter().any(is_being_written));
     child.kill().unwrap();
-    assert_eq!(child.wait().unwrap().signal(), Some(libc::SIGKILL));
+    let ended = child.wait_with_output().unwrap();
+    assert!(
+        !ended.status.success() && !String::from_utf8_lossy(&ended.stderr).contains("absbuild:")
+    );
     assert!(fs::read(path).unwrap() == old);
 }
 

@@ -1,4 +1,7 @@
-//! The command-line tools, run as a user runs them.
+//! The command-line tools, run as a user runs them from a Unix shell. `ABSINDEX_TOOLS` may name a
+//! folder with other builds of them, such as those for Windows.
+
+#![cfg(unix)]
 
 mod attributes;
 mod build;
@@ -88,7 +91,8 @@ impl Folder {
     }
 
     fn shell(&self, script: &str) -> Command {
-        let tools = Path::new(env!("CARGO_BIN_EXE_absbuild")).parent().unwrap();
+        let built = Path::new(env!("CARGO_BIN_EXE_absbuild")).parent().unwrap();
+        let tools = std::env::var_os("ABSINDEX_TOOLS").map_or(built.to_owned(), PathBuf::from);
         let mut command = Command::new("bash");
         command.args(["-euo", "pipefail", "-c", script]).current_dir(self.0.path());
         command.env("PATH", format!("{}:{}", tools.display(), std::env::var("PATH").unwrap()));

@@ -10,7 +10,7 @@ use zerocopy::{FromBytes, Immutable, IntoBytes};
 
 use crate::build::resources::WorkDir;
 use crate::format::cast;
-use crate::os::{Access, DoubleMapping, huge_vec};
+use crate::os::{Access, DoubleMapping, huge_vec, replace, sync};
 use crate::{Error, Result};
 
 pub(crate) trait Plain: FromBytes + IntoBytes + Immutable + Copy + Send + Sync {}
@@ -20,7 +20,7 @@ pub(crate) enum Table<'a, T> {
     Borrowed(&'a [T]),
     /// The values start at this position, which puts them on a cache line.
     Owned(Vec<T>, usize),
-    /// A temporary file goes when the table does.
+    /// A temporary file goes when the table does: after its mapping, as Windows demands.
     Mapped(DoubleMapping, Option<TempPath>),
     /// These bytes of a file that is not the build's own.
     Within(DoubleMapping, std::ops::Range<usize>),
@@ -63,9 +63,13 @@ impl<T: Plain> Table<'_, T> {
     /// Leaves the values in a file of this name, in the work folder.
     pub fn save(self, path: &Path) -> Result<()> {
         match self {
-            Table::Mapped(_, Some(temporary)) => {
-                File::open(&temporary).and_then(|file| file.sync_all()).map_err(Error::io(path))?;
-                temporary.persist(path).map_err(|failure| Error::io(path)(failure.error))
+            Table::Mapped(mapping, Some(mut temporary)) => {
+                drop(mapping);
+                let file = File::options().write(true).open(&temporary);
+                file.and_then(|file| sync::file(&file)).map_err(Error::io(path))?;
+                replace::rename_over(&temporary, path).map_err(Error::io(path))?;
+                temporary.disable_cleanup(true);
+                Ok(())
             }
             _ => {
                 let file = crate::write::AtomicFile::create(path)?;

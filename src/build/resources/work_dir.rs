@@ -7,8 +7,8 @@ use std::sync::OnceLock;
 
 use tempfile::NamedTempFile;
 
-use crate::os::files;
 use crate::os::lock::LockFile;
+use crate::os::{files, replace};
 use crate::{Error, Result};
 
 /// Only files with these prefixes are ever removed, in case the folder holds others.
@@ -63,8 +63,12 @@ impl WorkDir {
 
     pub fn temporary(&self) -> Result<NamedTempFile> {
         self.claim()?;
-        let mut options = files::temporary_options(false);
-        options.prefix(TEMPORARY_PREFIX).tempfile_in(&self.path).map_err(Error::io(&self.path))
+        files::create_temporary(
+            tempfile::Builder::new().prefix(TEMPORARY_PREFIX),
+            &self.path,
+            false,
+        )
+        .map_err(Error::io(&self.path))
     }
 
     /// Removes the plan and everything that belongs to it.
@@ -83,7 +87,7 @@ impl WorkDir {
                 .to_str()
                 .is_some_and(|name| name.trim_start_matches('.').starts_with(prefix))
             {
-                fs::remove_file(entry.path()).map_err(Error::io(&entry.path()))?;
+                replace::remove(&entry.path()).map_err(Error::io(&entry.path()))?;
             }
         }
         Ok(())

@@ -1,16 +1,14 @@
 //! Rows that lie in an input file just as a build would keep them, and so need no copy.
 
-use std::ffi::OsStr;
 use std::fs::{File, Metadata};
 use std::ops::Range;
-use std::os::unix::ffi::OsStrExt;
 use std::path::{Path, PathBuf};
 use std::time::UNIX_EPOCH;
 
 use zerocopy::{FromBytes, IntoBytes};
 
 use crate::build::resources::Table;
-use crate::os::DoubleMapping;
+use crate::os::{DoubleMapping, files};
 use crate::{Error, Result};
 
 /// A file's length and the time of its last change.
@@ -28,11 +26,14 @@ fn stamp_of(file: &Metadata) -> Option<Stamp> {
 }
 
 impl InputBlock {
-    /// Call it before the rows are read. None if a change to the file could not be noticed.
+    /// Call it before the rows are read. None if a change to the file could not be noticed, or a
+    /// plan could not name it.
     pub fn new(path: &Path, bytes: Range<usize>) -> Option<InputBlock> {
         let stamp =
             stamp_of(&path.metadata().ok()?).filter(|stamp| bytes.end as u64 <= stamp[0])?;
-        Some(InputBlock { path: path.canonicalize().ok()?, bytes, stamp })
+        let path =
+            files::path_from_bytes(path.canonicalize().ok()?.as_os_str().as_encoded_bytes())?;
+        Some(InputBlock { path, bytes, stamp })
     }
 
     /// Whatever has read the rows calls this before it keeps its result.
@@ -60,12 +61,12 @@ impl InputBlock {
     /// For a plan's file.
     pub fn to_bytes(&self) -> Vec<u8> {
         let numbers = [[self.bytes.start as u64, self.bytes.end as u64], self.stamp];
-        [numbers.as_bytes(), self.path.as_os_str().as_bytes()].concat()
+        [numbers.as_bytes(), self.path.as_os_str().as_encoded_bytes()].concat()
     }
 
     pub fn from_bytes(bytes: &[u8]) -> Option<InputBlock> {
         let ([[start, end], stamp], path) = <[[u64; 2]; 2]>::read_from_prefix(bytes).ok()?;
-        let (path, bytes) = (OsStr::from_bytes(path).into(), start as usize..end as usize);
+        let (path, bytes) = (files::path_from_bytes(path)?, start as usize..end as usize);
         (start <= end && end <= stamp[0]).then_some(InputBlock { path, bytes, stamp })
     }
 }

@@ -43,10 +43,11 @@ pub(crate) struct Changes<'a> {
 }
 
 pub(crate) fn is_index(path: &Path) -> bool {
-    // Reading a pipe would take its first bytes away.
     let mut start = [0; MAGIC.len()];
     let read = |mut file| std::io::Read::read_exact(&mut file, &mut start);
-    let is_read = path.is_file() && std::fs::File::open(path).and_then(read).is_ok();
+    // Reading a pipe would take its first bytes away.
+    let file = crate::os::files::open_ordinary(path).ok().flatten();
+    let is_read = file.map(read).is_some_and(|outcome| outcome.is_ok());
     is_read && (start == MAGIC || path.extension().is_some_and(|extension| extension == "abs"))
 }
 

@@ -16,10 +16,11 @@ pub fn exception(error: Error) -> PyErr {
     let message = for_python(&error.to_string());
     match error {
         Error::Io { path, source, .. } => match source.raw_os_error() {
-            // Python picks the subclass by the number, and prints the number itself.
+            // Python picks the subclass by the number, and prints the number itself. On Windows
+            // it is no errno, so Python reads the last argument, which it ignores elsewhere.
             Some(errno) => {
                 let reason = source.to_string().replace(&format!(" (os error {errno})"), "");
-                PyOSError::new_err((errno, reason, path.into_os_string()))
+                PyOSError::new_err((errno, reason, path.into_os_string(), errno))
             }
             None => std::io::Error::new(source.kind(), message).into(),
         },

@@ -1,4 +1,4 @@
-//! Turns Ctrl-C, SIGTERM and SIGHUP into a cancellation, so that a job removes its temporary files.
+//! Ctrl-C, SIGTERM and SIGHUP.
 
 use std::sync::{Arc, OnceLock};
 
@@ -14,13 +14,11 @@ pub fn survive_file_size_limit() {
     let _ = signal_hook::flag::register(SIGXFSZ, Arc::default());
 }
 
-/// A mapped file that shrinks or fails to read raises SIGBUS. Nothing can go on after that, but
-/// the tool can say what happened and fail in the ordinary way.
+/// A mapped file that shrinks or fails to read raises SIGBUS.
 #[allow(unsafe_code)]
 pub fn explain_unreadable_pages() {
     extern "C" fn explain(_: libc::c_int) {
-        const MESSAGE: &str = "a file was cut short or could not be read while it was in use; \
-            check the disk, and replace an index by renaming, never by copying over it\n";
+        const MESSAGE: &str = super::UNREADABLE_PAGE;
         // SAFETY: both calls are allowed in a signal handler, and the message is static.
         unsafe {
             libc::write(libc::STDERR_FILENO, MESSAGE.as_ptr().cast(), MESSAGE.len());

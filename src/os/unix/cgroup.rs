@@ -3,7 +3,7 @@
 use std::fs;
 use std::path::Path;
 
-use super::resources::number_after;
+use super::memory::number_after;
 
 /// The files that hold a limit, each with the label of its line.
 const LIMITS: [(&str, &str); 4] = [

@@ -1,14 +1,14 @@
-//! How much memory and disk there is, and how much a thread has read.
+//! How much memory there is, how much a thread has read, and advice on pages.
 
-use std::fs::{self, File};
+use std::fs;
 use std::mem::MaybeUninit;
-use std::os::fd::AsRawFd;
 use std::path::Path;
 
 use super::cgroup;
-
-/// Assumed where the system does not say.
-const FALLBACK_MEMORY: u64 = 4 << 30;
+#[cfg(target_os = "macos")]
+use super::mach::free_memory;
+use crate::os::FALLBACK_MEMORY;
+use crate::os::mapping::Advice;
 
 /// The number that follows a label in a file of the kernel's.
 pub(super) fn number_after(path: impl AsRef<Path>, label: &str) -> Option<u64> {
@@ -17,30 +17,21 @@ pub(super) fn number_after(path: impl AsRef<Path>, label: &str) -> Option<u64> {
     rest.split_whitespace().next()?.parse().ok()
 }
 
+#[cfg(not(target_os = "macos"))]
+fn free_memory() -> Option<u64> {
+    number_after("/proc/meminfo", "MemAvailable:").map(|kib| kib << 10)
+}
+
 /// Bytes that could be allocated or cached. With `for_heap`, `ulimit -d` counts too.
 pub(crate) fn available_memory(for_heap: bool) -> u64 {
-    let free =
-        number_after("/proc/meminfo", "MemAvailable:").map_or(FALLBACK_MEMORY, |kib| kib << 10);
+    let free = free_memory().unwrap_or(FALLBACK_MEMORY);
     let heap = for_heap.then(|| number_after("/proc/self/limits", "Max data size")).flatten();
     [cgroup::memory_limit(Path::new("/")), heap].into_iter().flatten().fold(free, u64::min)
 }
 
-/// Bytes that an ordinary user may still write in this folder.
-pub(crate) fn free_disk(folder: &Path) -> Option<u64> {
-    let folder = File::open(folder).ok()?;
-    let mut status = MaybeUninit::<libc::statvfs>::zeroed();
-    // SAFETY: the descriptor is open, and `status` is a struct of integers for the call to fill.
-    let status = unsafe {
-        (libc::fstatvfs(folder.as_raw_fd(), status.as_mut_ptr()) == 0)
-            .then(|| status.assume_init())?
-    };
-    // Some network and FUSE file systems report no size at all.
-    (status.f_blocks > 0).then(|| (status.f_bavail as u64).saturating_mul(status.f_frsize as u64))
-}
-
 /// Bytes that this thread has had read from storage, counting a page for each major fault, since
 /// not every file system reports blocks.
-pub(super) fn bytes_read() -> u64 {
+pub(in crate::os) fn bytes_read() -> u64 {
     #[cfg(target_os = "linux")]
     let who = libc::RUSAGE_THREAD;
     #[cfg(not(target_os = "linux"))]
@@ -61,4 +52,29 @@ pub(crate) fn release_freed_memory() {
     unsafe {
         libc::malloc_trim(0);
     }
+}
+
+pub(super) fn page_bytes() -> usize {
+    // SAFETY: sysconf takes no pointers.
+    unsafe { libc::sysconf(libc::_SC_PAGESIZE) }.max(1) as usize
+}
+
+/// Advises on the pages that hold these values.
+pub(in crate::os) fn advise<T>(values: &[T], advice: Advice) {
+    let flag = match advice {
+        Advice::Normal => libc::MADV_NORMAL,
+        Advice::Random => libc::MADV_RANDOM,
+        Advice::WillNeed => libc::MADV_WILLNEED,
+        #[cfg(target_os = "linux")]
+        Advice::HugePages => libc::MADV_HUGEPAGE,
+        #[cfg(not(target_os = "linux"))]
+        Advice::HugePages => return,
+    };
+    if values.is_empty() {
+        return;
+    }
+    let before = values.as_ptr().addr() % page_bytes();
+    let start = values.as_ptr().cast::<u8>().wrapping_sub(before).cast_mut();
+    // SAFETY: the pages belong to a live slice, and none of these flags changes their content.
+    unsafe { libc::madvise(start.cast(), before + size_of_val(values), flag) };
 }
