@@ -50,6 +50,9 @@ mod text;
 
 use std::path::Path;
 
+/// For the tools, and no part of the API.
+#[doc(hidden)]
+pub use crate::os::files::is_same_file;
 pub(crate) use choice::Audience;
 pub(crate) use list::key_lines;
 pub use list::{List, read_list};

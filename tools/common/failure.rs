@@ -1,10 +1,10 @@
 //! How a tool can fail, and the exit code of each way.
 
 use std::io;
-use std::os::unix::fs::MetadataExt;
 use std::path::Path;
 
 use absindex::Error;
+use absindex::input::is_same_file;
 
 const BAD_DATA: u8 = 1;
 pub const BAD_USAGE: u8 = 2;
@@ -56,8 +56,7 @@ impl From<Error> for Failure {
 
 /// Refuses an output that would replace one of the files that the tool reads.
 pub fn protect_inputs(output: &Path, inputs: impl IntoIterator<Item: AsRef<Path>>) -> Outcome {
-    let place = |path: &Path| path.metadata().map(|found| (found.dev(), found.ino())).ok();
-    if place(output).is_some() && inputs.into_iter().any(|it| place(it.as_ref()) == place(output)) {
+    if inputs.into_iter().any(|input| is_same_file(input.as_ref(), output)) {
         return Err(Failure::Usage(format!("{output:?} is an input, and would be lost")));
     }
     Ok(())
