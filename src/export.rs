@@ -1,16 +1,16 @@
 //! Writes an index's vectors, graph and answers in forms that other programs read.
 
+mod answers;
 #[cfg(feature = "formats")]
 mod attributes;
+mod sorter;
 
 use std::path::Path;
 
 use zerocopy::IntoBytes;
 
-use crate::write::{
-    AtomicFile, check_npy_name, export_rows, npy_header, warn_of_tsv_name, write_file,
-};
-use crate::{Answer, Error, Index, Monitor, Result, VerifyOptions};
+use crate::write::{export_rows, npy_header, warn_of_tsv_name, write_file};
+use crate::{Index, Monitor, Result, VerifyOptions};
 
 impl Index {
     /// Writes every row to a float32 `.npy` file in the order of the ids, and those ids to another
@@ -62,33 +62,5 @@ impl Index {
             }
             Ok(())
         })
-    }
-}
-
-impl Answer {
-    /// Runs `search`, and writes the ids of the answers that it hands over to an int64 `.npy` file,
-    /// atomically. Each is a row, padded with -1 to `least_width` or to the longest. If the file
-    /// cannot be written, that shows before the search.
-    pub fn export_ids<T, E: From<Error>>(
-        path: impl AsRef<Path>,
-        least_width: usize,
-        search: impl FnOnce(&mut dyn FnMut(&Answer)) -> Result<T, E>,
-    ) -> Result<T, E> {
-        let (path, mut lengths, mut ids) = (path.as_ref(), Vec::new(), Vec::new());
-        check_npy_name(path)?;
-        AtomicFile::create(path)?;
-        let outcome = search(&mut |answer| {
-            lengths.push(answer.neighbours.len());
-            ids.extend(answer.neighbours.iter().map(|neighbour| neighbour.id));
-        })?;
-        let (width, mut rest) = (lengths.iter().copied().fold(least_width, usize::max), &ids[..]);
-        write_file(path, |out| {
-            out(&npy_header("<i8", &format!("{}, {width}", lengths.len())))?;
-            lengths.iter().try_for_each(|&length| {
-                out(rest.split_off(..length).unwrap_or_default().as_bytes())?;
-                (length..width).try_for_each(|_| out((-1i64).as_bytes()))
-            })
-        })?;
-        Ok(outcome)
     }
 }

@@ -42,7 +42,8 @@ pub use codes::Codes;
 pub use condition::Condition;
 pub use error::{Error, Fault, Place, Result};
 pub use index::{
-    Answer, Degrees, Index, Info, Method, Neighbour, Patch, Rung, SearchOptions, Section,
+    Answer, CurvePoint, Degrees, Index, Info, Method, Neighbour, Patch, Rung, SearchOptions,
+    Section,
 };
 pub use metric::Metric;
 pub use monitor::{Event, Monitor};

@@ -9,18 +9,18 @@ use std::num::NonZeroUsize;
 use std::path::PathBuf;
 use std::time::Instant;
 
-use absindex::{Answer, Condition, Filter, Index, Paging, SearchOptions};
+use absindex::{Answer, Condition, Filter, Index, Monitor, Paging, SearchOptions};
 use clap::ArgGroup;
 
 use crate::common::console::{Console, say, warn};
 use crate::common::failure::protect_inputs;
 use crate::common::flags::{ReadFlags, open_chain, read_queries, set};
 use crate::common::list::{self, ListOf};
-use crate::common::pass::{Pass, batch_size};
+use crate::common::pass::{Pass, Queries, batch_size};
 use crate::common::truth::Truth;
-use crate::common::{Failure, Outcome, describe, escape, signals};
+use crate::common::{Failure, Outcome, curve, describe, escape, signals};
 
-const USAGE: &str = "abssearch INDEX (QUERIES | --key KEY | --id ID) [--with INDEX...] [OPTIONS]";
+const USAGE: &str = "abssearch INDEX (QUERIES | --key KEY | --id ID | --all-rows | --curve) [--with INDEX...] [OPTIONS]";
 
 const EXAMPLES: &str = "Examples:
   abssearch words.abs --key king
@@ -28,19 +28,25 @@ const EXAMPLES: &str = "Examples:
   abssearch vectors.abs queries.npy --allow in-stock.txt
   abssearch vectors.abs queries.npy --with patch1.abs patch2.abs
   abssearch rows.abs queries.npy --where \"lang in ('de', 'en') and year >= 2020\" --show year,text
-  abssearch vectors.abs queries.npy --truth truth.npy --json";
+  abssearch vectors.abs queries.npy --truth truth.npy --json
+  abssearch vectors.abs --all-rows -k 15 -o graph.npy --distances distances.npy
+  abssearch vectors.abs queries.npy --curve --plot curve.svg";
 
 /// Prints the nearest rows of each query, tab-separated: query, rank, id, distance, any key, and
 /// the attributes of --show
 #[derive(clap::Parser)]
 #[command(name = "abssearch", version, override_usage = USAGE, after_help = EXAMPLES)]
 #[command(arg_required_else_help = true, allow_negative_numbers = true)]
-#[command(group = ArgGroup::new("query").args(["queries", "key", "id"]))]
+#[command(group = ArgGroup::new("query").args(["queries", "key", "id", "all_rows"]))]
+#[command(group = ArgGroup::new("judging").args(["curve", "plot"]).multiple(true).conflicts_with_all([
+    "key", "id", "all_rows", "recall", "exact", "bsize", "delta", "max_visits", "radius", "show",
+    "truth", "output", "distances", "repeat",
+]))]
 pub struct Args {
     /// The index
     index: PathBuf,
     /// A file of query vectors, or - for standard input
-    #[arg(required_unless_present_any = ["key", "id", "with"])]
+    #[arg(required_unless_present_any = ["key", "id", "all_rows", "judging", "with"])]
     queries: Option<PathBuf>,
     /// Search these patches or indexes too, in this order, as if absbuild had joined them all
     #[arg(long, value_name = "INDEX", num_args = 1..)]
@@ -51,6 +57,9 @@ pub struct Args {
     /// Search for the vector of this row. May be repeated
     #[arg(long)]
     id: Vec<u64>,
+    /// Search for every row. Lines start with the row's id, and arrays are in the order of the ids
+    #[arg(long)]
+    all_rows: bool,
     /// The number of results [default: the file's]
     #[arg(short, value_name = "N")]
     k: Option<usize>,
@@ -82,7 +91,7 @@ pub struct Args {
     #[arg(long, value_name = "CONDITION", allow_hyphen_values = true)]
     r#where: Option<String>,
     /// Add these attributes to each line. Null is \N
-    #[arg(long, value_name = "NAMES", value_delimiter = ',', conflicts_with_all = ["output", "json"])]
+    #[arg(long, value_name = "NAMES", value_delimiter = ',', conflicts_with_all = ["output", "distances", "json"])]
     show: Vec<String>,
     /// Measure the recall against these true neighbours, a row of ids for each query
     #[arg(long, value_name = "FILE", conflicts_with = "radius")]
@@ -90,6 +99,15 @@ pub struct Args {
     /// Write an int64 array of ids, padded with -1, in place of the rows
     #[arg(short, long, value_name = "IDS.npy")]
     output: Option<PathBuf>,
+    /// Write a float32 array of distances, padded with infinity, in place of the rows
+    #[arg(long, value_name = "DISTANCES.npy")]
+    distances: Option<PathBuf>,
+    /// Print a table of recall against speed, on the queries or else on held-out rows
+    #[arg(long)]
+    curve: bool,
+    /// Draw that curve too
+    #[arg(long, value_name = "FILE.svg")]
+    plot: Option<PathBuf>,
     /// Print a summary as JSON in place of the rows
     #[arg(long)]
     json: bool,
@@ -118,41 +136,53 @@ pub fn run(mut args: Args, console: &Console) -> Outcome {
     let mut options = search_options(&args);
     set!(options, filter = &filter);
     let method = index.method(&options)?;
-    let (values, dim) = (queries(&args, &index)?, index.dim());
-    let (info, count) = (index.info(), values.len() / dim);
+    let (info, values) = (index.info(), queries(&args, &index)?);
+    let k = args.k.unwrap_or(info.k).min(info.rows as usize);
+    let inputs = [&args.queries, &args.allow, &args.truth].into_iter().flatten();
+    let inputs = inputs.chain([&args.index]).chain(&args.with);
+    for output in [&args.output, &args.distances, &args.plot].into_iter().flatten() {
+        protect_inputs(output, inputs.clone())?;
+    }
+    if args.curve || args.plot.is_some() {
+        let queries = args.queries.as_ref().map(|_| (&values[..], index.dim()));
+        let request =
+            curve::Request { index: &args.index, k, plot: args.plot.as_deref(), json: args.json };
+        return request.show(console, |monitor| index.recall_curve(queries, &options, monitor));
+    }
     describe::caveat(method, info.tuned_on).into_iter().for_each(warn);
 
-    let k = args.k.unwrap_or(info.k).min(info.rows as usize);
     let fixed_k = args.radius.is_none().then_some(k);
+    let saves = args.output.is_some() || args.distances.is_some();
+    let mut rows = (!args.json && !saves).then(|| BufWriter::new(io::stdout().lock()));
+    let queries = match args.all_rows {
+        // Printed rows are progress enough.
+        true => {
+            Queries::AllRows(if rows.is_some() { Monitor::default() } else { console.monitor() })
+        }
+        false => Queries::Given(values, batch_size(fixed_k)),
+    };
+    let (count, mut recalls) = (queries.count(&index), 0.0);
     let truth = args.truth.as_ref().map(|path| Truth::read(path, count, k, args.reading.limit));
     let mut truth = truth.transpose()?;
-    let prints_rows = !args.json && args.output.is_none();
-    let mut rows = prints_rows.then(|| BufWriter::new(io::stdout().lock()));
-    let (batch, mut recalls) = (batch_size(fixed_k), 0.0);
-    let mut search = |save: &mut dyn FnMut(&Answer)| -> Outcome<Pass> {
-        let first = Pass::run(&index, &values, &options, batch, |number, query, answer| {
-            save(answer);
-            recalls +=
-                truth.as_mut().map_or(Ok(0.0), |it| it.recall(&index, number, query, answer))?;
-            rows.iter_mut()
-                .try_for_each(|rows| print_rows(rows, &index, &args.show, number, answer))
+    let (ids, distances) = (args.output.as_deref(), args.distances.as_deref());
+    let fastest = Answer::export(ids, distances, fixed_k.unwrap_or(0), |save| {
+        let mut fastest = Pass::run(&index, &queries, &options, |number, label, answer| {
+            save(number, answer)?;
+            if let Some(truth) = &mut truth {
+                let query = queries.values(&index, label)?;
+                recalls += truth.recall(&index, number as usize, &query, answer)?;
+            }
+            rows.iter_mut().try_for_each(|rows| print_rows(rows, &index, &args.show, label, answer))
         })?;
         rows.iter_mut().try_for_each(Write::flush).map_err(Failure::of_stdout)?;
-        (1..args.repeat.map_or(1, NonZeroUsize::get)).try_fold(first, |fastest, _| {
-            Ok(fastest.or_faster(Pass::run(&index, &values, &options, batch, |_, _, _| Ok(()))?))
-        })
-    };
-    let fastest = match &args.output {
-        None => search(&mut |_| ())?,
-        Some(path) => {
-            let inputs = [&args.queries, &args.allow, &args.truth].into_iter().flatten();
-            protect_inputs(path, inputs.chain([&args.index]).chain(&args.with))?;
-            // From the end of the search, a signal is held back until the temporary file is gone.
-            Answer::export_ids(path, fixed_k.unwrap_or(0), |save| {
-                search(save).inspect(|_| signals::cancel_on_signal(Default::default()))
-            })?
+        for _ in 1..args.repeat.map_or(1, NonZeroUsize::get) {
+            fastest = fastest.or_faster(Pass::run(&index, &queries, &options, |_, _, _| Ok(()))?);
         }
-    };
+        // From the end of the search, a signal is held back until the temporary files are gone.
+        saves.then(|| console.monitor());
+        Outcome::Ok(fastest)
+    })?;
+    console.clear_progress();
     signals::end_if_signalled();
 
     truth.iter().for_each(|truth| truth.warn_if_refuted(count));
@@ -166,7 +196,8 @@ pub fn run(mut args: Args, console: &Console) -> Outcome {
 
 /// In `INDEX --with PATCH QUERIES`, the flag has taken the queries too.
 fn find_queries(args: &mut Args) -> Outcome {
-    if args.queries.is_some() || !args.key.is_empty() || !args.id.is_empty() {
+    let are_rows = !args.key.is_empty() || !args.id.is_empty() || args.all_rows;
+    if args.queries.is_some() || are_rows || args.with.is_empty() {
         return Ok(());
     }
     args.queries = args.with.pop().filter(|last| Index::open(last).is_err());
@@ -223,7 +254,7 @@ fn print_rows(
     out: &mut impl Write,
     index: &Index,
     shown: &[String],
-    query: usize,
+    query: u64,
     answer: &Answer,
 ) -> Outcome {
     for (rank, neighbour) in answer.neighbours.iter().enumerate() {

@@ -1,8 +1,10 @@
 //! The reader: an open file, and everything that can be asked of it.
 
+mod all_rows;
 mod answer;
 mod attributes;
 mod chain;
+mod curve;
 mod info;
 #[cfg(feature = "sql")]
 mod matching;
@@ -21,6 +23,7 @@ pub use answer::{Answer, Neighbour};
 pub(crate) use chain::Chain;
 use chain::Files;
 pub use chain::Patch;
+pub use curve::CurvePoint;
 pub use info::{Degrees, Info, Rung, Section};
 pub use options::SearchOptions;
 pub use route::Method;

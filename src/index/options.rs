@@ -1,7 +1,7 @@
 //! What a search is asked for.
 
 use crate::tune::Target;
-use crate::{Error, Filter, Result};
+use crate::{Error, Filter, Index, Result};
 
 #[derive(Clone, Copy, Debug, Default)]
 pub(super) enum Quality {
@@ -13,6 +13,14 @@ pub(super) enum Quality {
         delta: f32,
     },
     Exact,
+}
+
+/// Rows that a search is to do without, so that they can stand in for unseen queries.
+#[derive(Debug)]
+pub(super) struct HeldOut<'a> {
+    /// Ascending.
+    pub nodes: Vec<u32>,
+    pub others: Filter<'a>,
 }
 
 /// The options of a search. By default it is for the k and the recall that the file was tuned for.
@@ -28,6 +36,7 @@ pub struct SearchOptions<'a> {
     pub(super) radius: Option<f32>,
     pub(super) filter: Option<&'a Filter<'a>>,
     pub(super) threads: usize,
+    pub(super) held_out: Option<&'a HeldOut<'a>>,
 }
 
 impl<'a> SearchOptions<'a> {
@@ -75,6 +84,13 @@ impl<'a> SearchOptions<'a> {
     /// The threads that a batch runs on. 0, the default, is the current rayon pool or all cores.
     pub fn threads(self, threads: usize) -> Self {
         Self { threads, ..self }
+    }
+
+    /// The most results that an answer has.
+    #[inline]
+    pub(super) fn k_for(&self, index: &Index) -> usize {
+        let tuned = index.tuning.head.default_k as usize;
+        self.k.unwrap_or(if self.radius.is_some() { usize::MAX } else { tuned })
     }
 
     pub(super) fn check(&self, identity: u64) -> Result<()> {

@@ -167,7 +167,8 @@ impl Index {
         if pending.is_empty() || route.k == 0 {
             return Ok(());
         }
-        let (start, filter) = (Instant::now(), route.options.filter);
+        let SearchOptions { filter, held_out, .. } = *route.options;
+        let (start, filter) = (Instant::now(), filter.or(held_out.map(|it| &it.others)));
         let rows = filter.map_or(route.view.count, |filter| filter.allowed);
         // Read-ahead pays only if a fair share of the rows is read.
         let view = if rows * 16 < route.view.count { route.view } else { self.sequential_view() };

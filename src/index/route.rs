@@ -77,13 +77,8 @@ impl<'a> Route<'a> {
     pub fn new(index: &'a Index, options: &'a SearchOptions<'a>, batch: usize) -> Result<Self> {
         options.check(index.identity())?;
         let view = index.view();
-        let default_k = if options.radius.is_some() {
-            usize::MAX
-        } else {
-            index.tuning.head.default_k as usize
-        };
         let listed = options.filter.and_then(Filter::nodes).map_or(view.count, <[u32]>::len);
-        let k = options.k.unwrap_or(default_k).min(listed);
+        let k = options.k_for(index).min(listed);
         let allowed = options.filter.map_or(view.count, |filter| filter.allowed);
         let exact_cycles = exact_cycles(&view, allowed, listed, batch);
         Ok(Route { index, view, options, k, exact_cycles })
@@ -175,7 +170,7 @@ impl<'a> Route<'a> {
         is_hindered: bool,
         fetch: Fetch,
     ) -> Option<Attempt<'a>> {
-        let SearchOptions { filter, max_visits, .. } = *self.options;
+        let SearchOptions { filter, max_visits, held_out, .. } = *self.options;
         let Served { k: searched, mut way, expected_visits, .. } =
             self.serve(k, is_hindered).ok()?;
         let is_filtered_walk = filter.is_some() && matches!(way, Way::Walk(_));
@@ -191,8 +186,9 @@ impl<'a> Route<'a> {
         }
         let max_visits = max_visits.unwrap_or(*way.max_visits());
         *way.max_visits() = max_visits;
-        let request =
-            Request { filter, is_hindered, fetch, ..Request::new(searched.min(self.view.count)) };
+        let hidden = held_out.map_or(&[][..], |it| &it.nodes);
+        let request = Request::new(searched.min(self.view.count));
+        let request = Request { filter, hidden, is_hindered, fetch, ..request };
         Some(Attempt { request, way, k, max_visits, has_to_end, has_fallback })
     }
 

@@ -67,17 +67,27 @@ pub(crate) fn write_file(
     path: &Path,
     fill: impl FnOnce(&mut dyn FnMut(&[u8]) -> Result<()>) -> Result<()>,
 ) -> Result<()> {
-    let file = AtomicFile::create(path)?;
-    let (mut buffer, mut written) = (Vec::new(), 0);
-    fill(&mut |bytes| {
-        buffer.extend_from_slice(bytes);
-        if buffer.len() >= BUFFER_BYTES {
-            file.write_at(&buffer, written)?;
-            written += buffer.len() as u64;
-            buffer.clear();
-        }
-        Ok(())
-    })?;
-    file.write_at(&buffer, written)?;
-    file.commit()
+    AtomicFile::filled(path, fill)?.commit()
+}
+
+impl AtomicFile {
+    /// As `write_file`, but it is not yet in place.
+    pub fn filled(
+        path: &Path,
+        fill: impl FnOnce(&mut dyn FnMut(&[u8]) -> Result<()>) -> Result<()>,
+    ) -> Result<AtomicFile> {
+        let file = AtomicFile::create(path)?;
+        let (mut buffer, mut written) = (Vec::new(), 0);
+        fill(&mut |bytes| {
+            buffer.extend_from_slice(bytes);
+            if buffer.len() >= BUFFER_BYTES {
+                file.write_at(&buffer, written)?;
+                written += buffer.len() as u64;
+                buffer.clear();
+            }
+            Ok(())
+        })?;
+        file.write_at(&buffer, written)?;
+        Ok(file)
+    }
 }

@@ -1,7 +1,7 @@
 //! Asks an index everything, and checks what has to hold whatever its content. The index fuzzer
 //! uses it too.
 
-use absindex::{Answer, Attribute, Condition, Error, Index, Result, SearchOptions, Value};
+use absindex::{Answer, Attribute, Condition, Error, Index, Monitor, Result, SearchOptions, Value};
 
 /// The damage that the calls ran into.
 #[derive(Default)]
@@ -95,6 +95,17 @@ pub fn exercise(index: &Index) -> Vec<Error> {
     // Far beyond the range of the codes, and then of their squares.
     for scale in [1e4, 1e30] {
         findings.note(index.search(&Vec::from_iter(query.iter().map(|it| it * scale)), &plain));
+    }
+    if index.len() <= 64 {
+        let (mut places, monitor) = (Vec::new(), Monitor::default());
+        let take = |place, _, _: &Answer| {
+            places.push(place);
+            Ok(())
+        };
+        if findings.note(index.search_all(&plain.k(2), &monitor, take)).is_some() {
+            places.sort_unstable();
+            assert!(places.into_iter().eq(0..index.len()));
+        }
     }
     // Eight queries are the fewest that share a scan.
     let batch = findings.note(index.search_batch(&query.repeat(8), index.dim(), &plain.exact()));

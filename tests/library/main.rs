@@ -1,5 +1,6 @@
 //! The library as its users call it.
 
+mod all_rows;
 mod allocations;
 mod attributes;
 mod cells;

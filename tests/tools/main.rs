@@ -7,6 +7,7 @@ mod attributes;
 mod build;
 mod docs;
 mod dump;
+mod graph;
 mod patches;
 mod process;
 mod promise;

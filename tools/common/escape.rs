@@ -35,6 +35,12 @@ pub fn cell(text: &str) -> Cow<'_, str> {
     escape(text, |character| character == '\\' || is_disruptive(character))
 }
 
+/// For the text of an SVG element. XML has no way to write the last two characters.
+pub fn markup(text: &str) -> String {
+    let text = escape(text, |it| is_disruptive(it) || matches!(it, '\u{fffe}' | '\u{ffff}'));
+    text.replace('&', "&amp;").replace('<', "&lt;").replace('>', "&gt;")
+}
+
 /// As a cell. Null is `\N`, which no text gives.
 pub fn value(value: &Value) -> String {
     if *value == Value::Null { "\\N".into() } else { cell(&value.to_string()).into_owned() }

@@ -4,6 +4,7 @@
 //! no `cli` feature, compiles it once with all five, and so is where unused code gets noticed.
 
 pub mod console;
+pub mod curve;
 pub mod describe;
 pub mod escape;
 pub mod failure;
@@ -11,6 +12,7 @@ pub mod flags;
 pub mod json;
 pub mod list;
 pub mod pass;
+pub mod plot;
 pub mod signals;
 pub mod size;
 pub mod truth;

@@ -1,8 +1,9 @@
 //! One timed pass of `abssearch` over its queries.
 
+use std::borrow::Cow;
 use std::time::{Duration, Instant};
 
-use absindex::{Answer, Index, Method, SearchOptions};
+use absindex::{Answer, Index, Method, Monitor, SearchOptions};
 use serde_json::{Value, json};
 
 use super::Outcome;
@@ -13,40 +14,80 @@ pub fn batch_size(k: Option<usize>) -> usize {
     k.map_or(1024, |k| ((1 << 22) / k.max(1)).clamp(16, 1 << 14))
 }
 
+/// The percentiles of a longer pass come from this many of its queries.
+const TIMED_QUERIES: u64 = 1 << 20;
+
+pub enum Queries {
+    /// One after another, and how many go in a batch.
+    Given(Vec<f32>, usize),
+    AllRows(Monitor),
+}
+
+impl Queries {
+    pub fn count(&self, index: &Index) -> usize {
+        match self {
+            Queries::Given(values, _) => values.len() / index.dim(),
+            Queries::AllRows(_) => index.len() as usize,
+        }
+    }
+
+    pub fn values<'a>(&'a self, index: &'a Index, label: u64) -> Outcome<Cow<'a, [f32]>> {
+        let dim = index.dim();
+        Ok(match self {
+            Queries::Given(values, _) => values[label as usize * dim..][..dim].into(),
+            Queries::AllRows(_) => index.read_vector(label)?,
+        })
+    }
+}
+
 #[derive(Default)]
 pub struct Pass {
     /// The time in the search alone.
     elapsed: Duration,
+    queries: u64,
     visits: u64,
     latencies: Vec<Duration>,
 }
 
 impl Pass {
-    /// Hands each query's number, values and answer to `take`, in order.
+    /// Hands each query's number, label and answer to `take`. A row's label is its id, and any
+    /// other query's is its number.
     pub fn run(
         index: &Index,
-        queries: &[f32],
+        queries: &Queries,
         options: &SearchOptions,
-        batch_size: usize,
-        mut take: impl FnMut(usize, &[f32], &Answer) -> Outcome,
+        mut take: impl FnMut(u64, u64, &Answer) -> Outcome,
     ) -> Outcome<Pass> {
-        let (mut pass, dim) = (Pass::default(), index.dim());
-        // One walk is over before threads have started.
-        let is_one_walk = queries.len() == dim && index.method(options)? == Method::Measured;
-        for batch in queries.chunks(batch_size * dim) {
+        let (mut pass, mut taking) = (Pass::default(), Duration::ZERO);
+        let timed_every = (queries.count(index) as u64).div_ceil(TIMED_QUERIES);
+        let start = Instant::now();
+        let mut take = |number, label, answer: &Answer| {
             let start = Instant::now();
-            let answers = match is_one_walk {
-                true => vec![index.search(batch, options)?],
-                false => index.search_batch(batch, dim, options)?,
-            };
-            pass.elapsed += start.elapsed();
-            for (query, answer) in batch.chunks(dim).zip(&answers) {
-                take(pass.latencies.len(), query, answer)?;
-                pass.visits += answer.visits;
-                pass.latencies.push(answer.elapsed);
+            take(number, label, answer)?;
+            pass.latencies
+                .extend(pass.queries.is_multiple_of(timed_every).then_some(answer.elapsed));
+            pass.queries += 1;
+            pass.visits += answer.visits;
+            taking += start.elapsed();
+            Outcome::Ok(())
+        };
+        match queries {
+            Queries::AllRows(monitor) => index.search_all(options, monitor, take)?,
+            Queries::Given(values, batch_size) => {
+                let (dim, mut numbers) = (index.dim(), 0..);
+                // One walk is over before threads have started.
+                let is_one_walk = values.len() == dim && index.method(options)? == Method::Measured;
+                for batch in values.chunks(batch_size * dim) {
+                    let answers = match is_one_walk {
+                        true => vec![index.search(batch, options)?],
+                        false => index.search_batch(batch, dim, options)?,
+                    };
+                    let mut numbered = answers.iter().zip(&mut numbers);
+                    numbered.try_for_each(|(answer, number)| take(number, number, answer))?;
+                }
             }
         }
-        Ok(pass)
+        Ok(Pass { elapsed: start.elapsed().saturating_sub(taking), ..pass })
     }
 
     pub fn or_faster(self, other: Pass) -> Pass {
@@ -56,9 +97,10 @@ impl Pass {
     /// Without queries, the means and percentiles are null.
     pub fn to_json(&self, method: Method, open_time: Duration, recall: Option<f64>) -> Value {
         let milliseconds = |time: &Duration| time.as_nanos() as f64 / 1e6;
-        let (count, mut sorted) = (self.latencies.len(), self.latencies.clone());
+        let (count, mut sorted) = (self.queries, self.latencies.clone());
         sorted.sort_unstable();
-        let percentile = |percent: usize| sorted.get(count * percent / 100).map(milliseconds);
+        let percentile =
+            |percent: usize| sorted.get(sorted.len() * percent / 100).map(milliseconds);
         let mut summary = json!({
             "queries": count,
             "method": method.to_string(),

@@ -82,8 +82,7 @@ impl<'a> Search<'a> {
     fn new(chain: &'a Chain, options: &'a SearchOptions<'a>, is_batch: bool) -> Result<Self> {
         options.check(chain.identity)?;
         let pool = get_or_try(&chain.pool, || in_default_float_mode(|| Pool::new(chain)))?;
-        let tuned_k = chain.members[0].file.tuning.head.default_k as usize;
-        let k = options.k.unwrap_or(if options.radius.is_some() { usize::MAX } else { tuned_k });
+        let k = options.k_for(&chain.members[0].file);
         Ok(Search { chain, pool, options, k, is_batch })
     }
 

@@ -5,7 +5,7 @@ import json
 import os
 import pathlib
 from collections.abc import Callable, Iterable, Sequence
-from typing import Any, Literal, NoReturn, Self, TypeAlias, cast
+from typing import Any, Literal, NoReturn, Self, TypeAlias, TypedDict, Unpack, cast, overload
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -22,6 +22,16 @@ Paging: TypeAlias = Literal["auto", "random", "preload", "plain"]
 
 # A filter takes up to 4 bytes a row.
 KEPT_CONDITIONS = 16
+
+
+class _AllRowsOptions(TypedDict, total=False):
+    recall: float | None
+    allow: Filter | Rows | None
+    where: str | None
+    params: Params | None
+    exact: bool
+    threads: int | None
+    progress: Progress
 
 
 class _Closed:
@@ -163,6 +173,40 @@ class Index:
         request = (k, (recall, exact, bsize, delta), float(radius), self._restrict(allow, where, params), threads)
         ids, distances = self._native.search(as_vectors(queries), request)
         return ids, distances
+
+    @overload
+    def search_all(
+        self, k: int | None = None, *, radius: None = None, **options: Unpack[_AllRowsOptions]
+    ) -> tuple[Ids, Floats]: ...
+
+    @overload
+    def search_all(
+        self, k: int | None = None, *, radius: float, **options: Unpack[_AllRowsOptions]
+    ) -> tuple[list[Ids], list[Floats]]: ...
+
+    def search_all(
+        self,
+        k: int | None = None,
+        *,
+        radius: float | None = None,
+        recall: float | None = None,
+        allow: Filter | Rows | None = None,
+        where: str | None = None,
+        params: Params | None = None,
+        exact: bool = False,
+        threads: int | None = None,
+        progress: Progress = None,
+    ) -> Any:
+        """Return the ids and distances of every row's neighbours. Row i is that of `ids()[i]`.
+
+        Under l2 and cosine each row is the first of its own `k`. With a `radius` the result is two
+        lists, as from `search_radius`. A filter limits the neighbours, and not the rows that get some.
+        The options are those of `search`.
+        """
+        filters = self._restrict(None if allow is None else self.allow(allow), where, params)
+        request = (k, (recall, exact, None, None), None if radius is None else float(radius), filters, threads)
+        with Listener(progress) as listener:
+            return self._native.search_all(request, listener)
 
     def _restrict(self, allow: Any, where: str | None, params: Params | None) -> Filter | list[Filter] | None:
         if where is None:

@@ -6,6 +6,7 @@ use absindex::{Builder, TunedOn, Value, VerifyOptions};
 use numpy::{PyArray1, PyReadonlyArray1, PyReadonlyArray2};
 use pyo3::prelude::*;
 
+use crate::answers::Found;
 use crate::attributes::{self, Parameter};
 use crate::common::json;
 use crate::errors::exception;
@@ -98,8 +99,16 @@ impl Index {
         &self,
         queries: &Bound<'py, PyAny>,
         request: search::Arguments<'py>,
-    ) -> PyResult<Option<search::Found<'py>>> {
+    ) -> PyResult<Option<Found<'py>>> {
         search::search(self, queries, request)
+    }
+
+    fn search_all<'py>(
+        &self,
+        request: search::Arguments<'py>,
+        listener: &Bound<'py, PyAny>,
+    ) -> PyResult<Found<'py>> {
+        search::search_all(self, request, listener)
     }
 
     fn allow(&self, py: Python, ids: PyReadonlyArray1<u64>, keys: Vec<String>) -> PyResult<Filter> {

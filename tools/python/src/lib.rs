@@ -1,5 +1,6 @@
 //! The native half of the Python package. The Python half shapes the arguments and holds the docs.
 
+mod answers;
 mod attributes;
 mod build;
 mod cluster;

@@ -3,15 +3,16 @@
 use std::ffi::CString;
 
 use absindex::{Answer, Method, SearchOptions};
-use numpy::{PyArray1, PyArray2, PyArrayDyn, PyArrayMethods, PyUntypedArrayMethods};
+use numpy::{PyArrayDyn, PyArrayMethods, PyUntypedArrayMethods};
 use pyo3::exceptions::{PyUserWarning, PyValueError};
 use pyo3::prelude::*;
-use pyo3::types::PyList;
 
+use crate::answers::{Found, arrays, lists, tables};
 use crate::common::describe::caveat;
 use crate::common::flags::set;
 use crate::errors::exception;
 use crate::index::{Filter, Index};
+use crate::job;
 use crate::options::{convert, thread_count};
 use crate::wording::for_python;
 
@@ -32,13 +33,10 @@ type Quality<'py> = (Option<f64>, bool, Bound<'py, PyAny>, Option<f32>);
 pub type Arguments<'py> =
     (Bound<'py, PyAny>, Quality<'py>, Option<f32>, Option<Filters<'py>>, Bound<'py, PyAny>);
 
-/// The ids and the distances.
-pub type Found<'py> = (Bound<'py, PyAny>, Bound<'py, PyAny>);
-
 pub fn search<'py>(
     index: &Index,
     queries: &Bound<'py, PyAny>,
-    (k, quality, radius, filters, threads): Arguments<'py>,
+    arguments: Arguments<'py>,
 ) -> PyResult<Option<Found<'py>>> {
     let py = queries.py();
     let is_ready = |array: &&Bound<PyArrayDyn<f32>>| {
@@ -48,43 +46,96 @@ pub fn search<'py>(
     let borrowed = array.try_readonly()?;
     let values = borrowed.as_slice()?;
 
-    let mut options = options_for(quality)?;
     let count = if let &[count, _] = array.shape() { count } else { 1 };
-    let (first, own) = match &filters {
-        None => (None, &[][..]),
-        Some(Filters::Shared(filter)) => (Some(filter), &[][..]),
-        Some(Filters::OneForEach(own)) if own.len() == count => (own.first(), &own[..]),
-        Some(Filters::OneForEach(own)) => {
-            let reason = format!("allow has {} filters for {count} queries", own.len());
-            return Err(PyValueError::new_err(reason));
-        }
-    };
-    let k: Option<usize> = convert("k", &k)?;
-    set!(
-        options,
-        k = k,
-        radius = radius,
-        filter = first.map(|filter| &filter.get().0),
-        threads = Some(thread_count(&threads)?),
-    );
-    let method = index.inner.method(&options).map_err(exception)?;
-    if let Some(text) = caveat(method, index.tuned_on) {
-        PyErr::warn(py, &py.get_type::<PyUserWarning>(), &CString::new(for_python(text))?, 2)?;
-    }
-
+    let Request { options, method, own, width } = Request::new(index, &arguments, count)?;
     let &[_, dim] = array.shape() else {
         let answer = py.detach(|| index.inner.search(values, &options)).map_err(exception)?;
         return Ok(Some(arrays(py, &answer)));
     };
     let filters = own.iter().map(|filter| &filter.get().0).collect();
     let batch = Batch { index: &index.inner, values, count, dim, options, filters, method };
-    let width = k.unwrap_or(index.default_k).min(index.inner.len() as usize);
-    if radius.is_some() { batch.into_lists(py) } else { batch.into_tables(py, width) }.map(Some)
+    match width {
+        Some(width) => tables(py, (count, width), |cells| {
+            let mut rows = 0..;
+            batch.for_each(py, |answer| {
+                cells.set(rows.next().unwrap_or_default(), answer);
+                Ok(())
+            })
+        }),
+        None => lists(py, |take| batch.for_each(py, take)),
+    }
+    .map(Some)
 }
 
-fn options_for<'a>((recall, exact, bsize, delta): Quality) -> PyResult<SearchOptions<'a>> {
+pub fn search_all<'py>(
+    index: &Index,
+    arguments: Arguments<'py>,
+    listener: &Bound<'py, PyAny>,
+) -> PyResult<Found<'py>> {
+    let (py, count) = (listener.py(), index.inner.len() as usize);
+    let Request { options, width, .. } = Request::new(index, &arguments, count)?;
+    let run = |take: &mut (dyn FnMut(usize, &Answer) + Send)| {
+        job::run(listener, |monitor| {
+            index.inner.search_all(&options, &monitor, |place, _, answer| {
+                take(place as usize, answer);
+                Ok(())
+            })
+        })
+    };
+    let Some(width) = width else {
+        let mut answers = vec![Answer::default(); count];
+        run(&mut |place, answer| answers[place] = answer.clone())?;
+        return lists(py, |take| answers.into_iter().try_for_each(|answer| take(&answer)));
+    };
+    tables(py, (count, width), |cells| run(&mut |place, answer| cells.set(place, answer)))
+}
+
+/// The arguments, checked.
+struct Request<'a, 'py> {
+    options: SearchOptions<'a>,
+    method: Method,
+    /// A filter for each query, or none if they share the one in the options.
+    own: &'a [Bound<'py, Filter>],
+    /// That of the tables. A radius search gives lists.
+    width: Option<usize>,
+}
+
+impl<'a, 'py> Request<'a, 'py> {
+    fn new(
+        index: &Index,
+        (k, quality, radius, filters, threads): &'a Arguments<'py>,
+        count: usize,
+    ) -> PyResult<Self> {
+        let (py, mut options) = (k.py(), options_for(quality)?);
+        let (first, own) = match filters {
+            None => (None, &[][..]),
+            Some(Filters::Shared(filter)) => (Some(filter), &[][..]),
+            Some(Filters::OneForEach(own)) if own.len() == count => (own.first(), &own[..]),
+            Some(Filters::OneForEach(own)) => {
+                let reason = format!("allow has {} filters for {count} queries", own.len());
+                return Err(PyValueError::new_err(reason));
+            }
+        };
+        let k: Option<usize> = convert("k", k)?;
+        set!(
+            options,
+            k = k,
+            radius = *radius,
+            filter = first.map(|filter| &filter.get().0),
+            threads = Some(thread_count(threads)?),
+        );
+        let method = index.inner.method(&options).map_err(exception)?;
+        if let Some(text) = caveat(method, index.tuned_on) {
+            PyErr::warn(py, &py.get_type::<PyUserWarning>(), &CString::new(for_python(text))?, 2)?;
+        }
+        let width = k.unwrap_or(index.default_k).min(index.inner.len() as usize);
+        Ok(Request { options, method, own, width: radius.is_none().then_some(width) })
+    }
+}
+
+fn options_for<'a>(&(recall, exact, ref bsize, delta): &Quality) -> PyResult<SearchOptions<'a>> {
     let (options, refuse) = (SearchOptions::new(), |reason| Err(PyValueError::new_err(reason)));
-    match (recall, exact, convert("bsize", &bsize)?, delta) {
+    match (recall, exact, convert("bsize", bsize)?, delta) {
         (None, false, None, None) => Ok(options),
         (Some(recall), false, None, None) => Ok(options.recall(recall)),
         (None, true, None, None) => Ok(options.exact()),
@@ -93,12 +144,6 @@ fn options_for<'a>((recall, exact, bsize, delta): Quality) -> PyResult<SearchOpt
         (None, false, ..) => refuse("give bsize and delta together"),
         _ => refuse("bsize and delta set the search by hand, so give neither recall nor exact"),
     }
-}
-
-fn arrays<'py>(py: Python<'py>, answer: &Answer) -> Found<'py> {
-    let ids: Vec<_> = answer.neighbours.iter().map(|it| it.id as i64).collect();
-    let distances: Vec<_> = answer.neighbours.iter().map(|it| it.distance).collect();
-    (PyArray1::from_slice(py, &ids).into_any(), PyArray1::from_slice(py, &distances).into_any())
 }
 
 struct Batch<'a> {
@@ -137,35 +182,6 @@ impl Batch<'_> {
             }
             first = end;
         }
-    }
-
-    /// A row for each query, padded with -1 and infinity.
-    fn into_tables(self, py: Python<'_>, width: usize) -> PyResult<Found<'_>> {
-        // numpy raises MemoryError where Rust would abort.
-        let (numpy, shape) = (py.import("numpy")?, (self.count, width));
-        let ids = numpy.call_method1("full", (shape, -1, "int64"))?;
-        let distances = numpy.call_method1("full", (shape, f32::INFINITY, "float32"))?;
-        let mut id_cells = ids.cast::<PyArray2<i64>>()?.try_readwrite()?;
-        let mut distance_cells = distances.cast::<PyArray2<f32>>()?.try_readwrite()?;
-        let (id_cells, distance_cells) = (id_cells.as_slice_mut()?, distance_cells.as_slice_mut()?);
-        let mut start = 0;
-        self.for_each(py, |answer| {
-            for (cell, neighbour) in (start..start + width).zip(&answer.neighbours) {
-                (id_cells[cell], distance_cells[cell]) = (neighbour.id as i64, neighbour.distance);
-            }
-            start += width;
-            Ok(())
-        })?;
-        Ok((ids, distances))
-    }
-
-    fn into_lists(self, py: Python<'_>) -> PyResult<Found<'_>> {
-        let (ids, distances) = (PyList::empty(py), PyList::empty(py));
-        self.for_each(py, |answer| {
-            let found = arrays(py, answer);
-            ids.append(found.0).and_then(|()| distances.append(found.1))
-        })?;
-        Ok((ids.into_any(), distances.into_any()))
     }
 }
 

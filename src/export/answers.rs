@@ -1,0 +1,97 @@
+//! Answers as `.npy` tables of ids and distances.
+
+use std::path::Path;
+
+use zerocopy::IntoBytes;
+
+use super::sorter::Sorter;
+use crate::write::{AtomicFile, check_npy_name, full_name, npy_header};
+use crate::{Answer, Error, Neighbour, Result};
+
+/// The words of answers that are held in memory, before they go to a temporary file.
+const HELD_WORDS: usize = 1 << 24;
+
+impl Answer {
+    /// Runs `search`, and writes the ids of the answers that it hands over to an int64 `.npy` file,
+    /// atomically. Each is a row, padded with -1 to `least_width` or to the longest. If the file
+    /// cannot be written, that shows before the search.
+    pub fn export_ids<T, E: From<Error>>(
+        path: impl AsRef<Path>,
+        least_width: usize,
+        search: impl FnOnce(&mut dyn FnMut(&Answer)) -> Result<T, E>,
+    ) -> Result<T, E> {
+        Answer::export(Some(path.as_ref()), None, least_width, |save| {
+            let (mut rows, mut saved) = (0, Ok(()));
+            let outcome = search(&mut |answer| {
+                saved = std::mem::replace(&mut saved, Ok(())).and_then(|()| save(rows, answer));
+                rows += 1;
+            })?;
+            Ok(saved.map(|()| outcome)?)
+        })
+    }
+
+    /// As [`export_ids`](Self::export_ids), and the distances go to a float32 file, padded with
+    /// infinity. Each answer is handed over with the number of its row: all from 0 on, once each, in
+    /// any order. Beyond 128 MiB they wait in a temporary file beside the output.
+    pub fn export<T, E: From<Error>>(
+        ids: Option<&Path>,
+        distances: Option<&Path>,
+        least_width: usize,
+        search: impl FnOnce(&mut dyn FnMut(u64, &Answer) -> Result<()>) -> Result<T, E>,
+    ) -> Result<T, E> {
+        let mut names = Vec::new();
+        for path in ids.into_iter().chain(distances) {
+            check_npy_name(path)?;
+            AtomicFile::create(path)?;
+            let name = full_name(path).unwrap_or_else(|| path.to_owned());
+            if names.contains(&name) {
+                let reason = format!("{path:?} cannot hold both the ids and the distances");
+                return Err(Error::invalid(reason).into());
+            }
+            names.push(name);
+        }
+        let Some(folder) = names.first().and_then(|name| name.parent()) else {
+            return search(&mut |_, _| Ok(()));
+        };
+
+        let (mut sorter, mut width) = (Sorter::new(folder, HELD_WORDS), least_width);
+        let outcome = search(&mut |row, answer| {
+            width = width.max(answer.neighbours.len());
+            sorter.push(row, answer.neighbours.iter().map(pack))
+        })?;
+        let id_of = |word: u64| (word >> 32) as i64;
+        let distance_of = |word: u64| f32::from_bits(word as u32);
+        let ids = ids.map(|path| write_table(path, &mut sorter, width, ("<i8", -1), id_of));
+        let ids = ids.transpose()?;
+        let padding = ("<f4", f32::INFINITY);
+        let distances =
+            distances.map(|it| write_table(it, &mut sorter, width, padding, distance_of));
+        // Both are on the disk before either replaces a file, so a full disk leaves the old pair.
+        distances.transpose()?.into_iter().chain(ids).try_for_each(AtomicFile::commit)?;
+        Ok(outcome)
+    }
+}
+
+fn pack(neighbour: &Neighbour) -> u64 {
+    neighbour.id << 32 | u64::from(neighbour.distance.to_bits())
+}
+
+fn write_table<V: IntoBytes + zerocopy::Immutable + Copy>(
+    path: &Path,
+    sorter: &mut Sorter,
+    width: usize,
+    (element, padding): (&str, V),
+    value_of: impl Fn(u64) -> V,
+) -> Result<AtomicFile> {
+    let file = AtomicFile::filled(path, |out| {
+        out(&npy_header(element, &format!("{}, {width}", sorter.len())))?;
+        let mut values = Vec::new();
+        sorter.in_order(|words| {
+            values.clear();
+            values.extend(words.iter().map(|&word| value_of(word)));
+            out(values.as_bytes())?;
+            (words.len()..width).try_for_each(|_| out(padding.as_bytes()))
+        })
+    })?;
+    file.sync().map(|()| file)
+}

@@ -1,0 +1,129 @@
+//! Every row as a query.
+
+use super::{Answer, Index, Neighbour, SearchOptions};
+use crate::format::Kind;
+use crate::os::in_default_float_mode;
+use crate::{Error, Fault, Metric, Monitor, Result};
+
+/// A batch keeps the threads busy, and is small enough to be held in memory and to be cancelled soon.
+const BATCH_VALUES: usize = 1 << 22;
+const BATCH_RESULTS: usize = 1 << 20;
+const BATCH_ROWS: (usize, usize) = (16, 8192);
+/// Stands in for the k of a radius search.
+const RADIUS_RESULTS: usize = 1024;
+
+/// A row that is about to be searched for.
+struct Own {
+    id: u64,
+    /// Its distance from itself, if it is to lead its own list.
+    leads_at: Option<f32>,
+}
+
+impl Index {
+    /// Finds the neighbours of every row, and calls `take` with the row's place in
+    /// [`ids`](Self::ids), its id and its answer.
+    ///
+    /// The rows come in the order of the file, where near rows are together, and few are held at a
+    /// time. Under l2 and cosine each row is the first of its own `k` neighbours, unless a filter
+    /// forbids it. A filter limits the neighbours, and not the rows that are searched for.
+    pub fn search_all<E: From<Error>>(
+        &self,
+        options: &SearchOptions,
+        monitor: &Monitor,
+        mut take: impl FnMut(u64, u64, &Answer) -> Result<(), E>,
+    ) -> Result<(), E> {
+        self.method(options)?;
+        let (k, dim, mut done) = (options.k_for(self), self.dim(), 0);
+        let results = if options.radius.is_some() { k.min(RADIUS_RESULTS) } else { k.max(1) };
+        let batch = (BATCH_VALUES / dim).min(BATCH_RESULTS / results);
+        let batch = batch.clamp(BATCH_ROWS.0, BATCH_ROWS.1);
+        let mut places = Places::new(self)?;
+        for (at, file) in self.each_file().into_iter().enumerate() {
+            let count = file.view().count;
+            for start in (0..count).step_by(batch) {
+                monitor.progress("searching", done, self.len() as usize)?;
+                let nodes = start as u32..count.min(start + batch) as u32;
+                let (rows, values) = self.rows_to_search((at, file), nodes, options)?;
+                let answers = self.search_batch(&values, dim, options).map_err(|error| {
+                    let is_of_a_row = matches!(error, Error::NotFinite { .. });
+                    let fault = Fault::new(Kind::Vectors, "a value is not finite");
+                    if is_of_a_row { file.storage.blame(fault) } else { error }
+                })?;
+                for (Own { id, leads_at }, mut answer) in rows.into_iter().zip(answers) {
+                    if let Some(distance) = leads_at {
+                        answer.neighbours.retain(|other| other.id != id);
+                        answer.neighbours.insert(0, Neighbour { id, distance });
+                        answer.neighbours.truncate(k);
+                    }
+                    take(places.claim(id)?, id, &answer)?;
+                    done += 1;
+                }
+            }
+        }
+        match done as u64 == self.len() {
+            true => Ok(()),
+            false => Err(places.fault().into()),
+        }
+    }
+
+    /// The rows of these nodes that no patch hides, and their values.
+    fn rows_to_search(
+        &self,
+        (at, file): (usize, &Index),
+        nodes: std::ops::Range<u32>,
+        options: &SearchOptions,
+    ) -> Result<(Vec<Own>, Vec<f32>)> {
+        let (view, chain) = (file.sequential_view(), self.as_chain());
+        let filter = options.filter.and_then(|it| chain.map_or(Some(it), |_| it.of_file(at)));
+        let (mut rows, mut values, mut point) = (Vec::new(), Vec::new(), Vec::new());
+        for node in nodes {
+            let own_id = view.ids[node as usize];
+            let mut id = own_id.into();
+            if let Some(chain) = chain {
+                id = chain.members[at].chain_id(id)?;
+                if chain.hidden()?.contains(id) {
+                    continue;
+                }
+            }
+            let row = view.row(node);
+            let leads = self.metric() != Metric::InnerProduct
+                && filter.is_none_or(|it| it.admits(node, || own_id));
+            // Not 0 for a zero row under cosine.
+            let distance = || view.space.query(row, &mut point).distance(row);
+            let leads_at = leads.then(|| in_default_float_mode(distance));
+            let is_within = |distance: &f32| options.radius.is_none_or(|it| *distance <= it);
+            rows.push(Own { id, leads_at: leads_at.filter(is_within) });
+            values.extend_from_slice(&row.floats());
+        }
+        Ok((rows, values))
+    }
+}
+
+/// The place of each id among all. Callers index by it, so a damaged file must not give one twice.
+struct Places<'a> {
+    index: &'a Index,
+    /// None while every id is its own place.
+    ids: Option<Vec<u64>>,
+    claimed: Vec<u64>,
+}
+
+impl<'a> Places<'a> {
+    fn new(index: &'a Index) -> Result<Self> {
+        let ids = (index.next_id() != index.len()).then(|| index.ids()).transpose()?;
+        Ok(Places { index, ids, claimed: vec![0; (index.len() as usize).div_ceil(64)] })
+    }
+
+    fn claim(&mut self, id: u64) -> Result<u64> {
+        let place = self.ids.as_ref().map_or(Some(id as usize), |ids| ids.binary_search(&id).ok());
+        let is_free = |&place: &usize| {
+            (place as u64) < self.index.len() && self.claimed[place / 64] >> (place % 64) & 1 == 0
+        };
+        let place = place.filter(is_free).ok_or_else(|| self.fault())?;
+        self.claimed[place / 64] |= 1 << (place % 64);
+        Ok(place as u64)
+    }
+
+    fn fault(&self) -> Error {
+        self.index.storage.blame(Fault::new(Kind::Ids, "the ids do not match their order"))
+    }
+}

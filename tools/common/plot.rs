@@ -1,0 +1,85 @@
+//! Draws recall against speed as SVG, with speed on a logarithmic axis.
+
+use absindex::CurvePoint;
+
+use super::escape;
+
+/// The edges of the plot within a picture of 720 by 440.
+const LEFT: f64 = 90.0;
+const RIGHT: f64 = 680.0;
+const TOP: f64 = 50.0;
+const BOTTOM: f64 = 380.0;
+/// The axis of recall has a line at each twentieth.
+const RECALL_STEPS: i32 = 20;
+
+/// The request that a point stands for.
+pub fn label(point: &CurvePoint) -> String {
+    point.recall.map_or("exact".into(), |recall| recall.to_string())
+}
+
+fn text(x: f64, y: f64, attributes: &str, content: &str) -> String {
+    format!("<text x='{x:.1}' y='{y:.1}' {attributes}>{}</text>\n", escape::markup(content))
+}
+
+fn grid_line(from: (f64, f64), to: (f64, f64)) -> String {
+    format!("<path d='M{:.1} {:.1}L{:.1} {:.1}' stroke='#ddd'/>\n", from.0, from.1, to.0, to.1)
+}
+
+pub fn svg(title: &str, curve: &[CurvePoint]) -> String {
+    let alone = |point: &CurvePoint| 1.0 / point.latency.as_secs_f64();
+    let decade = |rate: f64| rate.clamp(1e-6, 1e9).log10();
+    let decades = || curve.iter().flat_map(|point| [point.batch_rate, alone(point)]).map(decade);
+    let low = decades().fold(f64::MAX, f64::min).floor();
+    let high = decades().fold(low, f64::max).floor() + 1.0;
+    let least_recall = curve.iter().map(|point| point.measured).fold(0.99, f64::min);
+    let first_step = (least_recall * f64::from(RECALL_STEPS)) as i32;
+    let start = f64::from(first_step) / f64::from(RECALL_STEPS);
+    let x = |recall: f64| LEFT + (RIGHT - LEFT) * (recall - start) / (1.0 - start);
+    let y = |rate: f64| BOTTOM - (BOTTOM - TOP) * (decade(rate) - low) / (high - low);
+
+    let mut svg = String::from(
+        "<svg xmlns='http://www.w3.org/2000/svg' width='720' height='440' viewBox='0 0 720 440' \
+         font-family='sans-serif' font-size='12' text-anchor='middle'>\n\
+         <rect width='720' height='440' fill='white'/>\n",
+    );
+    svg += &text((LEFT + RIGHT) / 2.0, 28.0, "font-size='15'", title);
+    svg += &text((LEFT + RIGHT) / 2.0, 422.0, "", "measured recall (labels: the recall asked for)");
+    svg += &text(-(TOP + BOTTOM) / 2.0, 22.0, "transform='rotate(-90)'", "queries a second");
+    for recall in (first_step..=RECALL_STEPS).map(|step| f64::from(step) / f64::from(RECALL_STEPS))
+    {
+        svg += &grid_line((x(recall), TOP), (x(recall), BOTTOM));
+        svg += &text(x(recall), BOTTOM + 18.0, "", &format!("{recall:.2}"));
+    }
+    for power in low as i32..=high as i32 {
+        let rate = 10f64.powi(power);
+        svg += &grid_line((LEFT, y(rate)), (RIGHT, y(rate)));
+        let digits = power.min(0).unsigned_abs() as usize;
+        svg += &text(LEFT - 8.0, y(rate) + 4.0, "text-anchor='end'", &format!("{rate:.digits$}"));
+    }
+    let mut series = |name: &str, colour: &str, row: f64, rate: &dyn Fn(&CurvePoint) -> f64| {
+        let places = Vec::from_iter(curve.iter().map(|point| (x(point.measured), y(rate(point)))));
+        let points = String::from_iter(places.iter().map(|(x, y)| format!("{x:.1},{y:.1} ")));
+        svg += &format!(
+            "<polyline points='{points}' fill='none' stroke='{colour}' stroke-width='2'/>\n"
+        );
+        svg.extend(
+            places
+                .iter()
+                .map(|(x, y)| format!("<circle cx='{x:.1}' cy='{y:.1}' r='3' fill='{colour}'/>\n")),
+        );
+        let style = format!("text-anchor='start' fill='{colour}'");
+        svg += &text(LEFT + 12.0, BOTTOM - 30.0 + 18.0 * row, &style, name);
+    };
+    series("in a batch", "#1f5fbf", 0.0, &|point| point.batch_rate);
+    series("one query at a time", "#c8551b", 1.0, &alone);
+    for point in curve {
+        let top = y(point.batch_rate.max(alone(point)));
+        svg += &text(
+            x(point.measured) + 3.0,
+            top - 7.0,
+            "font-size='10' text-anchor='start'",
+            &label(point),
+        );
+    }
+    svg + "</svg>\n"
+}
