@@ -1,4 +1,4 @@
-"""These tests use what `cargo build --workspace` has made, with gcc, g++, pkg-config and valgrind."""
+"""These tests use what `cargo test --workspace` has made, with gcc, g++, pkg-config and valgrind."""
 
 import os
 import subprocess
@@ -18,7 +18,7 @@ def built():
 def prefix(built, tmp_path_factory):
     """An installation that has been moved, as a staged one is."""
     folder = tmp_path_factory.mktemp("installed")
-    subprocess.run([ROOT / "tools/c/install.sh", folder / "staged", built], check=True)
+    subprocess.run([ROOT / "tools/c/install.sh", folder / "staged", built / "deps"], check=True)
     moved = (folder / "staged").rename(folder / "with space")
     yield moved
     # It is large, and pytest keeps its folders.
