@@ -1,6 +1,7 @@
 //! An on-disk nearest-neighbour index that opens instantly and delivers the recall you ask for.
 //!
 #![doc = include_str!("../docs/library.md")]
+#![cfg_attr(not(test), deny(clippy::disallowed_methods))]
 
 #[macro_use]
 mod names;
