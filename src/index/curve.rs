@@ -112,7 +112,9 @@ impl Index {
         let start = Instant::now();
         let answers = search()?;
         let (mut fastest, mut recalls) = (start.elapsed(), 0.0);
-        while start.elapsed() < TIMING {
+        // The first pass may have waited for pages, so all but a long one is repeated.
+        let end = Instant::now() + if fastest < 10 * TIMING { TIMING } else { Duration::ZERO };
+        while Instant::now() < end {
             let pass = Instant::now();
             search()?;
             fastest = fastest.min(pass.elapsed());

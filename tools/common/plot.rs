@@ -1,4 +1,4 @@
-//! Draws recall against speed as SVG, with speed on a logarithmic axis.
+//! Draws recall against speed as SVG, with logarithmic axes for the speed and for the misses.
 
 use absindex::CurvePoint;
 
@@ -9,8 +9,9 @@ const LEFT: f64 = 90.0;
 const RIGHT: f64 = 680.0;
 const TOP: f64 = 50.0;
 const BOTTOM: f64 = 380.0;
-/// The axis of recall has a line at each twentieth.
-const RECALL_STEPS: i32 = 20;
+/// The lines of the axis of recall. Fewer misses than the least are drawn as none.
+const RECALLS: [f64; 11] = [0.0, 0.5, 0.7, 0.8, 0.9, 0.95, 0.98, 0.99, 0.995, 0.999, 1.0];
+const LEAST_MISSES: f64 = 0.0003;
 
 /// The request that a point stands for.
 pub fn label(point: &CurvePoint) -> String {
@@ -25,6 +26,7 @@ fn grid_line(from: (f64, f64), to: (f64, f64)) -> String {
     format!("<path d='M{:.1} {:.1}L{:.1} {:.1}' stroke='#ddd'/>\n", from.0, from.1, to.0, to.1)
 }
 
+#[allow(clippy::disallowed_methods, reason = "the last bits of a picture do not matter")]
 pub fn svg(title: &str, curve: &[CurvePoint]) -> String {
     let alone = |point: &CurvePoint| 1.0 / point.latency.as_secs_f64();
     let decade = |rate: f64| rate.clamp(1e-6, 1e9).log10();
@@ -32,9 +34,10 @@ pub fn svg(title: &str, curve: &[CurvePoint]) -> String {
     let low = decades().fold(f64::MAX, f64::min).floor();
     let high = decades().fold(low, f64::max).floor() + 1.0;
     let least_recall = curve.iter().map(|point| point.measured).fold(0.99, f64::min);
-    let first_step = (least_recall * f64::from(RECALL_STEPS)) as i32;
-    let start = f64::from(first_step) / f64::from(RECALL_STEPS);
-    let x = |recall: f64| LEFT + (RIGHT - LEFT) * (recall - start) / (1.0 - start);
+    let recalls = &RECALLS[RECALLS.partition_point(|&it| it <= least_recall).saturating_sub(1)..];
+    let nines = |recall: f64| -(1.0 - recall).max(LEAST_MISSES).log10();
+    let (first, last) = (nines(recalls[0]), nines(1.0));
+    let x = |recall: f64| LEFT + (RIGHT - LEFT) * (nines(recall) - first) / (last - first);
     let y = |rate: f64| BOTTOM - (BOTTOM - TOP) * (decade(rate) - low) / (high - low);
 
     let mut svg = String::from(
@@ -45,10 +48,9 @@ pub fn svg(title: &str, curve: &[CurvePoint]) -> String {
     svg += &text((LEFT + RIGHT) / 2.0, 28.0, "font-size='15'", title);
     svg += &text((LEFT + RIGHT) / 2.0, 422.0, "", "measured recall (labels: the recall asked for)");
     svg += &text(-(TOP + BOTTOM) / 2.0, 22.0, "transform='rotate(-90)'", "queries a second");
-    for recall in (first_step..=RECALL_STEPS).map(|step| f64::from(step) / f64::from(RECALL_STEPS))
-    {
+    for &recall in recalls {
         svg += &grid_line((x(recall), TOP), (x(recall), BOTTOM));
-        svg += &text(x(recall), BOTTOM + 18.0, "", &format!("{recall:.2}"));
+        svg += &text(x(recall), BOTTOM + 18.0, "", &recall.to_string());
     }
     for power in low as i32..=high as i32 {
         let rate = 10f64.powi(power);
