@@ -1,90 +1,36 @@
 //! Kernels for x86-64 CPUs with AVX2, FMA and F16C.
 
 use std::arch::x86_64::*;
+use std::arch::x86_64::{
+    _mm256_add_ps as add, _mm256_mul_ps as mul, _mm256_set1_ps as splat, _mm256_sub_ps as sub,
+};
 
 use zerocopy::{IntoBytes, transmute};
 
-use super::{EdgeSums, Item, Kernels, PANEL_QUERIES, PANEL_ROWS, RowKernels, SignTable, Trickle};
-use super::{PAIR_COLUMNS, PAIR_ROWS, PairSide, element, pairs, to_each};
+use super::simd::{detected, row_kernels};
+use super::{EdgeSums, Item, Kernels, PANEL_QUERIES, PANEL_ROWS, SignTable, Trickle};
+use super::{PAIR_COLUMNS, PAIR_ROWS, PairSide, pairs, to_each};
 use crate::format::edges;
 
-/// Makes a plain function pointer of a function that needs the CPU features.
-macro_rules! detected {
-    ($kernel:ident($($argument:ident),+)) => {
-        // SAFETY: the pointer is reachable only through `detect`, which has checked the features.
-        |$($argument),+| unsafe { $kernel($($argument),+) }
-    };
-}
-pub(super) use detected;
+type Eight = __m256;
 
-/// The kernels for rows of one type, given how to widen one value and the bytes of eight.
-macro_rules! row_kernels {
-    ($size:literal, $one:path, $eight:expr) => {{
-        #[inline]
-        #[target_feature(enable = "avx2,fma,f16c")]
-        fn eight(bytes: &[[u8; $size]; 8]) -> __m256 {
-            let widen: &dyn Fn(&[[u8; $size]; 8]) -> __m256 = &$eight;
-            widen(bytes)
-        }
-
-        #[target_feature(enable = "avx2,fma,f16c")]
-        fn l2(query: &[f32], row: &[u8], scale: f32) -> f32 {
-            let scaled = |b: &_| _mm256_mul_ps(_mm256_set1_ps(scale), eight(b));
-            let term = |a: f32, b| (a - scale * $one(b)) * (a - scale * $one(b));
-            let terms = |a: &_, b: &_| squares(_mm256_sub_ps(load(a), scaled(b)));
-            sum_pairs(query, row.as_chunks().0, terms, term)
-        }
-
-        #[target_feature(enable = "avx2,fma,f16c")]
-        fn dot(query: &[f32], row: &[u8]) -> f32 {
-            let terms = |a: &_, b: &_| _mm256_mul_ps(load(a), eight(b));
-            sum_pairs(query, row.as_chunks().0, terms, |a, b| a * $one(b))
-        }
-
-        #[target_feature(enable = "avx2,fma,f16c")]
-        fn square(row: &[u8]) -> f32 {
-            let row = row.as_chunks().0;
-            sum_pairs(row, row, |a, _| squares(eight(a)), |a, _| $one(a) * $one(a))
-        }
-
-        #[target_feature(enable = "avx2,fma,f16c")]
-        fn widen(row: &[u8], out: &mut [f32]) {
-            let (row, length) = (row.as_chunks::<$size>().0, out.len().min(row.len() / $size));
-            let ((row, tail), (out, rest)) =
-                (row[..length].as_chunks(), out.split_at_mut(length / 8 * 8));
-            for (out, bytes) in out.as_chunks_mut::<8>().0.iter_mut().zip(row) {
-                *out = transmute!(eight(bytes));
-            }
-            rest.iter_mut().zip(tail).for_each(|(out, &value)| *out = $one(value));
-        }
-
-        RowKernels {
-            l2: detected!(l2(query, row, scale)),
-            dot: detected!(dot(query, row)),
-            square: detected!(square(row)),
-            widen: detected!(widen(row, out)),
-        }
-    }};
+row_kernels! {
+    features: "avx2,fma,f16c",
+    f16: |bytes| _mm256_cvtph_ps(transmute!(*bytes)),
+    bf16: |bytes| {
+        let wide = _mm256_cvtepu16_epi32(transmute!(*bytes));
+        _mm256_castsi256_ps(_mm256_slli_epi32::<16>(wide))
+    },
+    u8: |bytes| _mm256_cvtepi32_ps(_mm256_cvtepu8_epi32(_mm_cvtsi64_si128(transmute!(*bytes)))),
+    i8: |bytes| _mm256_cvtepi32_ps(_mm256_cvtepi8_epi32(_mm_cvtsi64_si128(transmute!(*bytes)))),
 }
 
 pub(super) fn detect() -> Option<Kernels> {
-    const FLOATS: RowKernels = row_kernels!(4, element::of_f32, |bytes| transmute!(*bytes));
     const KERNELS: Kernels = Kernels {
-        l2: |a, b, scale| (FLOATS.l2)(a, b.as_bytes(), scale),
-        dot: |a, b| (FLOATS.dot)(a, b.as_bytes()),
+        l2: |a, b, scale| (ROWS[0].l2)(a, b.as_bytes(), scale),
+        dot: |a, b| (ROWS[0].dot)(a, b.as_bytes()),
         l2_to_code: detected!(l2_to_code(a, code)),
-        rows: [
-            FLOATS,
-            row_kernels!(2, element::of_f16, |bytes| _mm256_cvtph_ps(transmute!(*bytes))),
-            row_kernels!(2, element::of_bf16, |bytes| {
-                let wide = _mm256_cvtepu16_epi32(transmute!(*bytes));
-                _mm256_castsi256_ps(_mm256_slli_epi32::<16>(wide))
-            }),
-            row_kernels!(1, element::of_u8, |bytes| widen_code(bytes)),
-            row_kernels!(1, element::of_i8, |bytes| {
-                _mm256_cvtepi32_ps(_mm256_cvtepi8_epi32(_mm_cvtsi64_si128(transmute!(*bytes))))
-            }),
-        ],
+        rows: ROWS,
         l2_codes_to_each: detected!(l2_codes_to_each(from, table, nodes, out)),
         l2_codes: detected!(l2_codes(a, b)),
         pair_keys: detected!(pair_keys(rows, columns, keys)),
@@ -110,61 +56,12 @@ pub(crate) fn prefetch_start<T>(place: *const T) {
     unsafe { _mm_prefetch::<_MM_HINT_T0>(place.cast()) }
 }
 
-#[inline(always)]
-fn load(values: &[f32; 8]) -> __m256 {
-    transmute!(*values)
-}
-
 #[inline]
 #[target_feature(enable = "avx2,fma,f16c")]
 pub(super) fn total(lanes: __m256) -> f32 {
     let four = _mm_add_ps(_mm256_castps256_ps128(lanes), _mm256_extractf128_ps::<1>(lanes));
     let two = _mm_add_ps(four, _mm_movehl_ps(four, four));
     _mm_cvtss_f32(_mm_add_ss(two, _mm_movehdup_ps(two)))
-}
-
-#[inline]
-#[target_feature(enable = "avx2,fma,f16c")]
-fn squares(values: __m256) -> __m256 {
-    _mm256_mul_ps(values, values)
-}
-
-#[inline]
-#[target_feature(enable = "avx2,fma,f16c")]
-fn widen_code(code: &[[u8; 1]; 8]) -> __m256 {
-    _mm256_cvtepi32_ps(_mm256_cvtepu8_epi32(_mm_cvtsi64_si128(transmute!(*code))))
-}
-
-#[inline]
-#[target_feature(enable = "avx2,fma,f16c")]
-fn sum_pairs<A: Copy, B: Copy>(
-    a: &[A],
-    b: &[B],
-    terms: impl Fn(&[A; 8], &[B; 8]) -> __m256,
-    term: impl Fn(A, B) -> f32,
-) -> f32 {
-    let length = a.len().min(b.len());
-    let ((a, a_tail), (b, b_tail)) = (a[..length].as_chunks(), b[..length].as_chunks());
-    let ((a, a_rest), (b, b_rest)) = (a.as_chunks::<4>(), b.as_chunks::<4>());
-    let mut sums = [_mm256_setzero_ps(); 4];
-    for (a, b) in a.iter().zip(b) {
-        for i in 0..4 {
-            sums[i] = _mm256_add_ps(sums[i], terms(&a[i], &b[i]));
-        }
-    }
-    for (i, sum) in sums.iter_mut().enumerate().take(3) {
-        if let (Some(a), Some(b)) = (a_rest.get(i), b_rest.get(i)) {
-            *sum = _mm256_add_ps(*sum, terms(a, b));
-        }
-    }
-    let sum = _mm256_add_ps(_mm256_add_ps(sums[0], sums[2]), _mm256_add_ps(sums[1], sums[3]));
-    a_tail.iter().zip(b_tail).fold(total(sum), |sum, (&x, &y)| sum + term(x, y))
-}
-
-#[target_feature(enable = "avx2,fma,f16c")]
-fn l2_to_code(a: &[f32], code: &[u8]) -> f32 {
-    let term = |a: f32, b| (a - element::of_u8(b)) * (a - element::of_u8(b));
-    sum_pairs(a, code.as_chunks().0, |a, b| squares(_mm256_sub_ps(load(a), widen_code(b))), term)
 }
 
 #[target_feature(enable = "avx2,fma,f16c")]
@@ -284,15 +181,7 @@ fn flip_and_mix(values: &mut [f32], signs: &[f32]) {
         let keep = load(&[1.0, 1.0, 1.0, 1.0, -1.0, -1.0, -1.0, -1.0]);
         *eight = transmute!(_mm256_fmadd_ps(x, keep, _mm256_permute2f128_ps::<1>(x, x)));
     }
-    for half in (0..values.len().trailing_zeros()).map(|level| 1 << level) {
-        for pair in values.chunks_exact_mut(2 * half) {
-            let (low, high) = pair.split_at_mut(half);
-            for (a, b) in low.iter_mut().zip(high) {
-                let (x, y) = (load(a), load(b));
-                (*a, *b) = (transmute!(_mm256_add_ps(x, y)), transmute!(_mm256_sub_ps(x, y)));
-            }
-        }
-    }
+    mix_eights(values);
 }
 
 #[target_feature(enable = "avx2,fma,f16c")]

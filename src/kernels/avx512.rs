@@ -4,7 +4,8 @@ use std::arch::x86_64::*;
 
 use zerocopy::{IntoBytes, transmute};
 
-use super::avx2::{self, detected};
+use super::avx2;
+use super::simd::detected;
 use super::{EdgeSums, Item, Kernels, PANEL_QUERIES, PANEL_ROWS, RowKernels, SignTable, Trickle};
 use super::{
     LANES, PAIR_COLUMNS, PAIR_ROWS, PairSide, QUEUE_MARGIN, element, pairs, prefetch,

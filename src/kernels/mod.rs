@@ -14,10 +14,17 @@ mod avx512;
 mod cells;
 mod element;
 mod item;
+#[cfg(target_arch = "aarch64")]
+#[allow(unsafe_code)]
+mod neon;
 mod pairs;
 mod portable;
+#[cfg(any(target_arch = "x86_64", target_arch = "aarch64"))]
+mod simd;
 #[cfg(test)]
 mod tests;
+#[cfg(test)]
+mod workloads;
 
 use std::sync::LazyLock;
 
@@ -114,15 +121,19 @@ pub(crate) fn best() -> &'static Kernels {
 fn accelerated() -> impl Iterator<Item = Kernels> {
     #[cfg(target_arch = "x86_64")]
     let detected = [avx512::detect(), avx2::detect()];
-    #[cfg(not(target_arch = "x86_64"))]
+    #[cfg(target_arch = "aarch64")]
+    let detected = [neon::detect_dotprod(), neon::detect()];
+    #[cfg(not(any(target_arch = "x86_64", target_arch = "aarch64")))]
     let detected: [Option<Kernels>; 0] = [];
     detected.into_iter().flatten()
 }
 
 #[cfg(target_arch = "x86_64")]
 pub(crate) use avx2::prefetch_start;
+#[cfg(target_arch = "aarch64")]
+pub(crate) use neon::prefetch_start;
 
-#[cfg(not(target_arch = "x86_64"))]
+#[cfg(not(any(target_arch = "x86_64", target_arch = "aarch64")))]
 pub(crate) fn prefetch_start<T>(_: *const T) {}
 
 /// How many items of this size to prefetch ahead: about 2 KiB, which is what a core can have in flight.

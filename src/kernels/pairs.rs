@@ -57,6 +57,7 @@ pub(crate) fn key(distance: i32) -> u16 {
 }
 
 /// The codes from the row `first` on that meet a panel at once, each as `count` fours of values.
+#[cfg(target_arch = "x86_64")]
 #[inline(always)]
 pub(super) fn fours(rows: &PairSide, first: usize, count: usize) -> [&[[u8; 4]]; PAIR_ROWS] {
     let all = &rows.values.as_chunks().0[first * count..];

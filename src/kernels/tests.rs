@@ -9,21 +9,28 @@ use crate::format::edges::{Geometry, RecordHead};
 
 const PORTABLE: &Kernels = &portable::KERNELS;
 
-fn all() -> impl Iterator<Item = Kernels> {
+pub(super) fn all() -> impl Iterator<Item = Kernels> {
     accelerated().chain([portable::KERNELS])
 }
 
-fn floats(rng: &mut Rng, count: usize) -> Vec<f32> {
+pub(super) fn floats(rng: &mut Rng, count: usize) -> Vec<f32> {
     (0..count).map(|_| rng.f32() * 200.0 - 100.0).collect()
 }
 
-fn bytes(rng: &mut Rng, count: usize) -> Vec<u8> {
+pub(super) fn bytes(rng: &mut Rng, count: usize) -> Vec<u8> {
     (0..count).map(|_| rng.u8(..)).collect()
 }
 
 #[track_caller]
 fn assert_close(found: f32, expected: f32, scale: f32) {
     assert!((found - expected).abs() <= 1e-4 * scale, "{found} is not {expected}");
+}
+
+#[cfg(target_arch = "aarch64")]
+#[test]
+fn every_set_that_the_cpu_runs_is_offered() {
+    let has_dotprod = std::arch::is_aarch64_feature_detected!("dotprod");
+    assert_eq!(accelerated().count(), 1 + usize::from(has_dotprod));
 }
 
 #[test]
@@ -163,11 +170,27 @@ fn edge_scans_agree_and_estimate_the_distances() {
             let truth = (PORTABLE.l2)(&query, target, 1.0);
             assert!((plain.score() - truth).abs() < truth * (0.05 + 4.0 / (width as f32).sqrt()));
         }
-        for limit in [f32::MAX, plain[degree / 2].score()] {
+        for limit in plain.iter().map(|item| item.score()).chain([f32::MAX]) {
             let within = Vec::from_iter(plain.iter().copied().filter(|item| item.score() <= limit));
             assert!(all().all(|kernels| scan(&kernels, limit) == within));
         }
     }
+}
+
+#[test]
+fn edge_scans_agree_on_any_factors() {
+    let (mut rng, mut table) = (Rng::with_seed(11), SignTable::default());
+    fill_sign_table(&floats(&mut rng, 48), &mut table);
+    // Random float16 values include NaN and subnormals, and make many estimates negative.
+    let blocks = bytes(&mut rng, 200 * crate::format::edges::block_bytes(48));
+    let scan = |kernels: Kernels| {
+        let mut found = vec![Item(7)];
+        (kernels.scan_edges)(&blocks, &table, 1.0, 50.0, &mut found, &mut Trickle::default());
+        found
+    };
+    let expected = scan(portable::KERNELS);
+    assert!(expected.len() < 3000 && expected.iter().filter(|it| it.score() == 0.0).count() > 500);
+    assert!(all().all(|kernels| scan(kernels) == expected));
 }
 
 #[test]
@@ -213,7 +236,9 @@ fn pair_keys_agree_and_rise_with_the_distance() {
     let mut rng = Rng::with_seed(9);
     for stride in [16, 112, 800] {
         let mut side = |count: usize| {
-            let values = Vec::from_iter((0..count * stride).map(|_| rng.u8(..128)));
+            let mut values = Vec::from_iter((0..count * stride).map(|_| rng.u8(..128)));
+            // The greatest products strain the sums of 16 bits.
+            values[..stride].fill(127);
             let square = |code: &[u8]| code.iter().map(|&it| i32::from(it).pow(2)).sum();
             PairSide { squares: values.chunks(stride).map(square).collect(), values }
         };

@@ -10,19 +10,21 @@ use std::hint::black_box;
 mod register {
     use std::arch::asm;
 
+    pub type Mode = u32;
+
     /// MXCSR with every exception masked, rounding to nearest and no flushing.
-    pub const DEFAULT: u32 = 0x1f80;
-    const STATUS_FLAGS: u32 = 0x3f;
+    pub const DEFAULT: Mode = 0x1f80;
+    const STATUS_FLAGS: Mode = 0x3f;
 
     #[inline(always)]
-    pub fn read() -> u32 {
+    pub fn read() -> Mode {
         let mut mode = 0u32;
         // SAFETY: it stores four bytes in `mode`.
         unsafe { asm!("stmxcsr [{}]", in(reg) &raw mut mode, options(nostack, preserves_flags)) };
         mode & !STATUS_FLAGS
     }
 
-    pub fn write(mode: u32) {
+    pub fn write(mode: Mode) {
         // SAFETY: the mode is the one that Rust assumes, or the one that the caller came with.
         unsafe { asm!("ldmxcsr [{}]", in(reg) &raw const mode, options(nostack)) };
     }
@@ -32,17 +34,20 @@ mod register {
 mod register {
     use std::arch::asm;
 
-    pub const DEFAULT: u64 = 0;
+    pub type Mode = u64;
+
+    /// FPCR with no traps, rounding to nearest, no flushing and IEEE half precision.
+    pub const DEFAULT: Mode = 0;
 
     #[inline(always)]
-    pub fn read() -> u64 {
+    pub fn read() -> Mode {
         let mode;
         // SAFETY: it only reads a register.
         unsafe { asm!("mrs {}, fpcr", out(reg) mode, options(nostack, preserves_flags)) };
         mode
     }
 
-    pub fn write(mode: u64) {
+    pub fn write(mode: Mode) {
         // SAFETY: the mode is the one that Rust assumes, or the one that the caller came with.
         unsafe { asm!("msr fpcr, {}", in(reg) mode, options(nostack)) };
     }
@@ -87,5 +92,5 @@ pub(crate) fn in_default_float_mode<T>(job: impl FnOnce() -> T) -> T {
     black_box(black_box(job)())
 }
 
-#[cfg(all(test, target_arch = "x86_64"))]
+#[cfg(all(test, any(target_arch = "x86_64", target_arch = "aarch64")))]
 mod tests;

@@ -2,7 +2,7 @@
 
 use std::sync::{Arc, Mutex};
 
-use absindex::{Builder, Codes, Event, Metric, Monitor};
+use absindex::{Builder, Event, Monitor};
 
 use crate::common::*;
 use crate::kinds::*;
@@ -21,31 +21,6 @@ fn build_large(builder: Builder) -> Built {
     })));
     assert!(stages.lock().unwrap().iter().any(|stage| stage.ends_with("a sample")));
     built
-}
-
-/// Rows near a subspace, made by exact arithmetic so that they are the same everywhere.
-fn portable_rows(count: usize, dim: usize) -> Rows {
-    let mut rng = fastrand::Rng::with_seed(1);
-    let basis = Vec::from_iter((0..6 * dim).map(|_| rng.i32(-50..50)));
-    let mut values = Vec::new();
-    for _ in 0..count {
-        let latent = [(); 6].map(|()| rng.i32(-50..50));
-        let mixed = |column: &[i32]| column.iter().zip(latent).map(|(a, b)| a * b).sum::<i32>();
-        values.extend(basis.chunks(6).map(|it| (mixed(it) + rng.i32(-200..200)) as f32 / 7.0));
-    }
-    Rows { values, dim }
-}
-
-/// The number changes with the builder or the tuner, but never with the CPU or the threads. To get a
-/// new one, run this natively and under `qemu-x86_64 -cpu Nehalem`, which has no AVX.
-#[test]
-fn the_bytes_are_the_same_on_every_cpu_and_any_threads() {
-    let rows = portable_rows(MANY, 43);
-    for threads in [1, 3] {
-        let built = build_large(rows.builder().metric(Metric::Cosine).threads(threads));
-        assert_eq!(built.index.info().codes, Codes::Edge);
-        assert_eq!(format!("{:016x}", built.index.identity()), "456bea412c80460b");
-    }
 }
 
 #[test]

@@ -7,7 +7,7 @@ use zerocopy::transmute;
 use super::generic::{self, instances};
 use super::{ByteVector, CellKernels, Run, Seeker};
 use crate::format::cells::{LANES, PANEL_TERMS, panel_bytes};
-use crate::kernels::avx2::detected;
+use crate::kernels::simd::detected;
 use crate::kernels::{Item, Trickle};
 
 /// Only for the table that `avx2::detect` gives.

@@ -7,8 +7,8 @@ use zerocopy::transmute;
 use super::generic::{self, instances};
 use super::{ByteVector, CellKernels, Found, Run, SEEKERS, Seeker};
 use crate::format::cells::{LANES, PANEL_TERMS, panel_bytes};
-use crate::kernels::avx2::detected;
 use crate::kernels::avx512::with_features;
+use crate::kernels::simd::detected;
 use crate::kernels::{Item, Trickle};
 
 /// Only for the table that `avx512::detect` gives.

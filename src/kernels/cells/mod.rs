@@ -7,6 +7,9 @@ pub(super) mod avx2;
 #[allow(unsafe_code)]
 pub(super) mod avx512;
 mod generic;
+#[cfg(target_arch = "aarch64")]
+#[allow(unsafe_code)]
+pub(super) mod neon;
 pub(super) mod portable;
 #[cfg(test)]
 mod tests;
@@ -15,7 +18,7 @@ use super::{Item, Trickle};
 use crate::format::cells::{LANES, PANEL_ZERO};
 
 /// A vector rounded to bytes: about `scale` times `values`.
-#[derive(Clone, Default)]
+#[derive(Clone, Default, PartialEq)]
 pub(crate) struct ByteVector {
     /// A multiple of 16.
     pub values: Vec<i8>,
@@ -57,7 +60,7 @@ pub(crate) struct Seeker<'a> {
 pub(crate) const SEEKERS: usize = 4;
 
 /// Estimates up to a bound, with the slots of their rows.
-#[derive(Default)]
+#[derive(Clone, Default)]
 pub(crate) struct Found {
     /// Both have room beyond `len`.
     pub scores: Vec<f32>,

@@ -1,10 +1,11 @@
 //! Each set of cell kernels against the portable one, bit for bit, and against plain arithmetic.
 
 use fastrand::Rng;
+use zerocopy::IntoBytes;
 
 use super::*;
 use crate::codes::cells::{CodeEncoder, Panels};
-use crate::format::cells::block_bytes;
+use crate::format::cells::{block_bytes, panel_bytes};
 
 fn all() -> impl Iterator<Item = CellKernels> {
     crate::kernels::accelerated().map(|kernels| kernels.cells).chain([portable::KERNELS])
@@ -95,6 +96,33 @@ fn codes_estimate_distances_and_obey_bounds_and_masks() {
             assert_eq!(scan(kernels, &[], f32::MAX), every);
             assert_eq!(scan(kernels, &masks, bound), some);
         }
+    }
+}
+
+#[test]
+fn the_greatest_products_are_exact_and_nan_gives_the_floor() {
+    const WIDTH: usize = crate::format::cells::MAX_WIDTH;
+    // Each slope is 1 and each offset 0, but the first slope is NaN.
+    let mut slopes = [1f32; LANES];
+    slopes[0] = f32::NAN;
+    let (mut panel, mut block) =
+        ([slopes, [0.0; _]].as_bytes().to_vec(), slopes.as_bytes().to_vec());
+    panel.resize(panel_bytes(WIDTH), 127);
+    block.resize(block_bytes(WIDTH), u8::MAX);
+    let base = (1 << 25) as f32;
+    for (kernels, value) in all().flat_map(|kernels| [(kernels, 127.0), (kernels, -127.0)]) {
+        let query = rounded(&[value; WIDTH]);
+        let expected =
+            |level: f32| slopes.map(|slope| (base - slope * level * value * WIDTH as f32).max(0.0));
+        let mut keys = Vec::new();
+        (kernels.estimate_panels)(&panel, &query, [base, 0.0], &mut keys);
+        assert_eq!(keys, expected(63.0));
+        let mut found = Found { bound: f32::MAX, ..Found::default() };
+        found.reserve(LANES);
+        let run = Run { blocks: &block, masks: &[], first_slot: 0 };
+        let seeker = Seeker { query: &query, base, found: &mut found };
+        (kernels.scan_codes)(&run, &mut [seeker], &mut Trickle::default());
+        assert_eq!(found.scores[..found.len], expected(3.0));
     }
 }
 

@@ -1,15 +1,16 @@
 //! Whole builds and searches, called from threads in each mode.
 
-use super::register::{DEFAULT, read, write};
+use super::register::{DEFAULT, Mode, read, write};
 use crate::{Builder, Index, Metric, SearchOptions};
 
-const FLUSH_TO_ZERO: u32 = 1 << 15;
-const DENORMALS_ARE_ZERO: u32 = 1 << 6;
-const ROUND_DOWN: u32 = 1 << 13;
-const ROUND_UP: u32 = 2 << 13;
-const MODES: [u32; 4] = [FLUSH_TO_ZERO, DENORMALS_ARE_ZERO, ROUND_DOWN, ROUND_UP];
+/// Flush results to zero, read subnormals as zero, round down, round up.
+#[cfg(target_arch = "x86_64")]
+const MODES: [Mode; 4] = [1 << 15, 1 << 6, 1 << 13, 2 << 13];
+/// Flush to zero, another format of float16, round down, round up.
+#[cfg(target_arch = "aarch64")]
+const MODES: [Mode; 4] = [1 << 24, 1 << 26, 2 << 22, 1 << 22];
 
-fn in_mode<T>(bits: u32, job: impl FnOnce() -> T) -> T {
+fn in_mode<T>(bits: Mode, job: impl FnOnce() -> T) -> T {
     write(DEFAULT | bits);
     let outcome = job();
     let left = read();

@@ -1,17 +1,11 @@
-//! What differs between systems: replacing a file that is mapped, paths, and arithmetic.
+//! Replacing a file that is mapped, under any path.
 
 use std::fs;
 use std::path::Path;
 
 use absindex::{Builder, Index, Plan, SearchOptions, Tuner, VerifyOptions};
 
-const DIM: usize = 24;
-
-/// Made by exact arithmetic, so that they are the same everywhere.
-fn rows(count: usize) -> Vec<f32> {
-    let mut rng = fastrand::Rng::with_seed(1);
-    Vec::from_iter((0..count * DIM).map(|_| rng.i32(-500..500) as f32 / 7.0))
-}
+use crate::{DIM, rows};
 
 fn files_in(folder: &Path) -> usize {
     fs::read_dir(folder).unwrap().count()
@@ -70,15 +64,4 @@ fn a_plan_in_such_a_folder_replaces_the_index_that_it_read() {
     Plan::open(&work).unwrap().merge(&path).unwrap();
     assert!(reader.reload().unwrap() && reader.len() == 39);
     assert_eq!(files_in(root.path()), 1);
-}
-
-/// The number changes with the builder or the tuner. `library/large_graphs.rs` has a slower test
-/// of a larger file.
-#[test]
-fn a_small_file_has_the_same_bytes_on_every_system() {
-    let folder = tempfile::tempdir().unwrap();
-    let path = folder.path().join("x.abs");
-    // The logarithm of a power of two has no room for an error in its last bit.
-    Builder::new().add_rows(&rows(1024), DIM).build(&path).unwrap();
-    assert_eq!(format!("{:016x}", Index::open(&path).unwrap().identity()), "2e9b97e71d83817b");
 }
