@@ -86,6 +86,19 @@ def test_recipe_migrating():
     follow("migrating", checks)
 
 
+def test_recipe_umap():
+    # Compiling UMAP takes most of a minute, so it is interpreted, on fewer rows.
+    data, *steps = blocks("docs/recipes/umap.md", "python")
+    fewer = "vectors, labels = vectors[:80], labels[:80]"
+    ran = run([data, fewer, *steps, "np.savez('plot', layout, labels)"], NUMBA_DISABLE_JIT="1", MPLBACKEND="agg")
+    assert "will be unavailable" in ran.stderr and "will be ignored" not in ran.stderr
+    layout, labels = np.load("plot.npz").values()
+    nearest = cdist(layout, layout).argsort()[:, 1]
+    assert np.mean(labels[nearest] == labels) >= 0.95
+    with open("umap.png", "rb") as picture:
+        assert picture.read(4) == b"\x89PNG"
+
+
 def test_recipe_100_million():
     follow("100-million")
     rows = np.concatenate([np.load(f"shards/part-{part}.npy") for part in (0, 1)])
