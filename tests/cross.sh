@@ -1,7 +1,7 @@
 #!/usr/bin/env bash
 # Builds for another platform on x86-64 Debian, and runs the tests under emulation.
 #
-#   tests/cross.sh install                 installs the tools that are missing, as root
+#   tests/cross.sh install                 installs its tools and those of the C tests, as root
 #   tests/cross.sh PLATFORM [quick|all]    runs a share of the tests, or all of them
 #   tests/cross.sh PLATFORM COMMAND ...    runs any cargo command, such as `clippy --all-targets`
 set -euo pipefail
@@ -9,7 +9,8 @@ cd "$(dirname "$0")/.."
 
 PACKAGES=(rustc-web cargo-web rust-web-src rust-web-clippy
     qemu-user gcc-aarch64-linux-gnu libc6-dev-arm64-cross
-    gcc-mingw-w64-x86-64-win32 wine wine64)
+    gcc-mingw-w64-x86-64-win32 wine wine64
+    g++ pkg-config valgrind)
 
 install_missing() {
     local installed
@@ -37,7 +38,8 @@ arm_setup() {
 }
 
 arm_quick() {
-    cross_cargo test --no-default-features --lib kernels::
+    cross_cargo test --no-default-features --lib -- kernels:: float_mode
+    cross_cargo test --no-default-features --test platform small_files
 }
 
 arm_all() {
@@ -61,7 +63,7 @@ windows_setup() {
 
 windows_quick() {
     cross_cargo test --no-default-features --lib -- os:: write::
-    cross_cargo test --no-default-features --test platform
+    cross_cargo test --no-default-features --test platform -- --skip large
 }
 
 windows_all() {
