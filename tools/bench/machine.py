@@ -3,6 +3,8 @@
 import os
 import platform
 import resource
+import shutil
+import threading
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -45,6 +47,22 @@ def stopwatch() -> Iterator[Record]:
     yield times
     times["wall_s"], times["cpu_s"] = time.perf_counter() - wall, time.process_time() - cpu
     times["others_cpu_s"] = max(0.0, busy_seconds() - busy - times["cpu_s"])
+
+
+@contextmanager
+def disk_peak(folder: Path) -> Iterator[Record]:
+    """Fill a record with the most `bytes` that the folder's disk has gained, looking once a second."""
+    peak, start, done = {"bytes": 0}, shutil.disk_usage(folder).used, threading.Event()
+
+    def watch() -> None:
+        while not done.wait(1):
+            peak["bytes"] = max(peak["bytes"], shutil.disk_usage(folder).used - start)
+
+    threading.Thread(target=watch, daemon=True).start()
+    try:
+        yield peak
+    finally:
+        done.set()
 
 
 def files(path: Path) -> list[Path]:

@@ -134,8 +134,10 @@ def hundred_million(bench: Bench) -> str:
     sift_index, _ = bench.index(sift)
     with bench.scratch() as folder:
         log(f"making {rows:,} rows")
-        data, index = sift_100m(folder, bench.data("sift-10m"), rows), folder / "index.abs"
-        build = bench.build(index, data.path("base"), *SMALL_FILE)
+        source, index = bench.data("sift-10m"), folder / "index.abs"
+        with machine.disk_peak(folder) as disk:
+            data = sift_100m(folder, source, rows)
+            build = bench.build(index, data.path("base"), *SMALL_FILE)
         log(f"built: {build}")  # so that a later failure does not lose the figures
         verified = bench.run(bench.tool("absverify"), index)[1]["wall_s"]
         np.save(data.path("truth"), true_neighbours(bench, index, data, data.path("query")))
@@ -146,9 +148,10 @@ def hundred_million(bench: Bench) -> str:
             startup.ours(bench, file, of.path("query"))["warm"]["open_ms"]
             for file, of in ((index, data), (sift_index, sift))
         ]
-    row = [*build_cells(build, run), f"{verified:.1f}", f"{opens[0]:.3f}", at_most(opens[0] / opens[1], 2)]
+    row = [*build_cells(build, run), at_most(disk["bytes"] / 1e9, 60, ".1f"), f"{verified:.1f}"]
+    row += [f"{opens[0]:.3f}", at_most(opens[0] / opens[1], 2)]
     note = f"Real descriptors under 10 symmetries, built with `{' '.join(SMALL_FILE)}`. Queries are of other pictures."
-    head = [*BUILD_HEAD, "Verify s", "Warm open ms", "Open / sift's (goal ≤ 2)"]
+    head = [*BUILD_HEAD, "Peak disk GB, with the input", "Verify s", "Warm open ms", "Open / sift's (goal ≤ 2)"]
     passes = [
         [name, number(it["qps"]), f"{it['p99_ms']:.1f}", number(it["read_bytes"] / it["queries"] / 1024)]
         for name, it in (("cold", cold), ("warm", warm))
