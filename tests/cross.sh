@@ -43,7 +43,7 @@ arm_quick() {
 }
 
 arm_all() {
-    cross_cargo test --no-default-features --tests
+    cross_cargo test --no-default-features --features formats,sql --tests --no-fail-fast
 }
 
 windows_setup() {

@@ -1,9 +1,10 @@
 //! Everything but the rows that decides what a file holds.
 
-use super::encode::{MANY_ROWS, could_have_cells};
+use super::encode::could_have_cells;
 use super::take_in::Survey;
 use crate::format::Recipe;
 use crate::graph::{Draw, Rules};
+use crate::search::cost::MANY_ROWS;
 use crate::tune::Target;
 use crate::{Codes, Metric, Store};
 

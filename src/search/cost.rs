@@ -3,6 +3,7 @@
 
 use super::{FEW_QUERIES, Filter};
 use crate::Codes;
+use crate::format::Kind;
 use crate::format::cells::{LANES, block_bytes, panel_bytes};
 use crate::view::View;
 
@@ -18,6 +19,12 @@ const FILTER_CYCLES: f64 = 5.0;
 /// Waiting for a node's own code or row, with a few on their way at once.
 const MISS_CYCLES: f64 = 100.0;
 const SCATTERED_BYTES_PER_CYCLE: f64 = 12.0;
+/// From this size on a walk on node codes waits for memory or for the disk at every score. Such a
+/// file gets cells, and the shortest lists to make room for them.
+pub(crate) const MANY_ROWS: usize = 4_000_000;
+/// It may well outgrow memory. Its cells' codes then stay cached, but each scattered row is a read,
+/// so those count this many times.
+const PAGED_WEIGHT: f64 = 4.0;
 /// An edge's share of reading its record and keeping the beam.
 const EDGE_CYCLES: f64 = 19.0;
 /// A walk keeps its results sorted.
@@ -46,7 +53,7 @@ pub(crate) fn exact_cycles(view: &View, allowed: usize, listed: usize, batch: us
 pub(crate) fn visit_cycles(view: &View) -> f64 {
     match view.codes {
         Codes::Edge => EDGE_CYCLES + view.space.dim as f64 / VALUES_PER_CYCLE,
-        _ => scattered_cycles(scored_bytes(view)),
+        _ => scattered_cycles(view),
     }
 }
 
@@ -59,15 +66,14 @@ pub(crate) fn walk_cycles(view: &View, k: usize, visits: f64) -> f64 {
 
 /// Scoring a row of a shortlist. Those lie farther apart than the nodes that a walk meets.
 pub(crate) fn score_cycles(view: &View) -> f64 {
-    2.0 * scattered_cycles(scored_bytes(view))
+    2.0 * scattered_cycles(view)
 }
 
-fn scored_bytes(view: &View) -> usize {
-    if view.node_codes.is_empty() { view.vectors.stride } else { view.space.width }
-}
-
-fn scattered_cycles(bytes: usize) -> f64 {
-    MISS_CYCLES + bytes as f64 / SCATTERED_BYTES_PER_CYCLE
+fn scattered_cycles(view: &View) -> f64 {
+    let bytes = if view.node_codes.is_empty() { view.vectors.stride } else { view.space.width };
+    let is_lean = view.count >= MANY_ROWS && view.codes == Codes::Node && view.has(Kind::CellShape);
+    let weight = if is_lean { PAGED_WEIGHT } else { 1.0 };
+    weight * (MISS_CYCLES + bytes as f64 / SCATTERED_BYTES_PER_CYCLE)
 }
 
 /// A scan of cells, up to its shortlist. `width` is that of their codes.

@@ -13,8 +13,13 @@ use crate::{Codes, Fault, kernels};
 
 /// The tuner takes the re-ranking after a scan to be flawless, so it doubts more than a walk's does.
 const SCAN_DOUBT: f32 = 1.3;
-/// Under a filter, this many times as many rows are scored as it took to find the best.
-const SCORED_MARGIN: usize = 3;
+
+/// Under a filter, this many times as many rows are scored as it took to find the best. Where the
+/// estimates say least, a margin of m misses about 0.1 / m² of the neighbours, and that is kept to
+/// under half of what the recall allows.
+fn scored_margin(recall: f32) -> usize {
+    ((0.5 / (1.0 - recall).sqrt()).round() as usize).clamp(3, 50)
+}
 
 /// The runners-up that R keeps, in case re-ranking promotes them.
 pub(crate) fn spare_results(view: &View, k: usize) -> usize {
@@ -78,7 +83,7 @@ impl Ranking {
         self.nodes.clear();
         self.scores.clear();
         let is_sure = match scan.is_filtered {
-            true => self.score_as_needed(context, scan, reach.depth)?,
+            true => self.score_as_needed(context, scan, reach)?,
             false => self.score_slots(context, scan.shortlist.slots()).map(|()| true)?,
         };
         let (scored, nodes) = (self.nodes.len(), &mut self.nodes);
@@ -132,13 +137,14 @@ impl Ranking {
         &mut self,
         context: Context,
         scan: &CellScan,
-        depth: usize,
+        reach: Reach,
     ) -> Result<bool, Fault> {
         let (mut items, mut slots) = std::mem::take(&mut self.waiting);
         items.clear();
         items.extend(scan.shortlist.items());
         let (judged, mut done) = (context.request.k.max(JUDGED_RESULTS), 0);
-        let mut wanted = depth.max(SCORED_MARGIN * judged);
+        let margin = scored_margin(reach.recall);
+        let mut wanted = reach.depth.max(margin * judged);
         while done < wanted.min(items.len()) {
             let (count, rest) = (wanted.min(items.len()) - done, &mut items[done..]);
             rest.select_nth_unstable(count - 1);
@@ -148,7 +154,7 @@ impl Ranking {
             self.score_slots(context, &slots)?;
             let limit = self.kth_score(judged);
             let last = self.scores.iter().rposition(|&score| score < limit).unwrap_or(0);
-            (done, wanted) = (done + count, SCORED_MARGIN * (last + 1));
+            (done, wanted) = (done + count, margin * (last + 1));
         }
         self.waiting = (items, slots);
         Ok(!scan.shortlist.is_full() || 2 * wanted <= 3 * done)
@@ -210,4 +216,9 @@ impl Ranking {
         self.visits += outliers.len();
         Ok(())
     }
+}
+
+#[test]
+fn a_higher_recall_scores_more_rows_under_a_filter() {
+    assert_eq!([0.0, 0.95, 0.99, 0.999, 1.0].map(scored_margin), [3, 3, 5, 16, 50]);
 }

@@ -185,7 +185,11 @@ impl Tuning {
         let growth = (k as f64 / f64::from(rung.k)).max(1.0);
         let [anchor_rows, depth] =
             [rung.anchor_rows, rung.depth].map(|it| (f64::from(it) * growth).ceil() as usize);
-        let way = Way::Cells(Reach { anchor_rows, gap, depth, max_visits: usize::MAX });
+        let way = Way::Cells(Reach {
+            gap,
+            recall: rung.recall as f32,
+            ..Reach::to_anchor(anchor_rows, depth)
+        });
         let expected_visits = f64::from(rung.visits) * growth;
         Some((
             Served { k: searched, way, expected_visits, extrapolated: growth > 1.0 },

@@ -54,30 +54,34 @@ def shares(bench: Bench) -> str:
     data = bench.data("sift")
     index, _ = bench.index(data)
     base, every = data.array("base"), data.array("query")
-    # The far lists leave out the rows nearest to one point, and their queries are the nearest to it too.
-    around = every[np.argsort(distances(every, every[0], data.metric))[:300]]
     blocks = np.array_split(base, len(base) // 32768 + 1)
-    by_distance = np.argsort(-np.concatenate([distances(block, every[0], data.metric) for block in blocks]))
-    orders = {"random": (np.random.default_rng(1).permutation(len(base)), every[:300]), "far": (by_distance, around)}
-    rows = []
+
+    def far_from(point: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """The rows from the farthest on, and the queries that are nearest."""
+        order = np.argsort(-np.concatenate([distances(block, point, data.metric) for block in blocks]))
+        return order, every[np.argsort(distances(every, point, data.metric))[:300]]
+
+    # One neighbourhood may be harder than the mean even without a filter, so there are several.
+    cases = {
+        "random": [(np.random.default_rng(1).permutation(len(base)), every[:300])],
+        "far": [far_from(point) for point in every[:4]],
+    }
     with bench.scratch() as folder:
         common = (index, folder / "queries.npy", "--threads", 1)
         allow = ("--allow", folder / "allow.npy")
+
+        def measure(share: float, order: np.ndarray, queries: np.ndarray) -> tuple[float, float]:
+            np.save(folder / "queries.npy", queries)
+            np.save(folder / "allow.npy", np.sort(order[: round(share * len(base))]))
+            truth, _ = bench.search(*common, *allow, "-k", 10, "--exact")
+            (found, filtered), (_, plain) = (bench.search(*common, *it, *REQUEST, "--repeat", 4) for it in (allow, ()))
+            return recall(base, queries, truth, found, data.metric), plain["qps"] / filtered["qps"]
+
+        rows = []
         for share in (0.999, 0.99, 0.9, 0.5, 0.1, 0.03, 0.01, 0.001):
-            cells = []
-            for order, queries in orders.values():
-                np.save(folder / "queries.npy", queries)
-                np.save(folder / "allow.npy", np.sort(order[: round(share * len(base))]))
-                truth, _ = bench.search(*common, *allow, "-k", 10, "--exact")
-                (found, filtered), (_, plain) = (
-                    bench.search(*common, *it, *REQUEST, "--repeat", 4) for it in (allow, ())
-                )
-                cells += [
-                    f"{recall(base, queries, truth, found, data.metric):.3f}",
-                    f"{plain['qps'] / filtered['qps']:.1f}",
-                ]
-            rows.append([f"{share:.1%}", *cells])
-    head = ["Allowed", *(f"{name.title()}: {what}" for name in orders for what in ("recall", "time / no filter"))]
+            means = [np.mean([measure(share, *case) for case in of_kind], axis=0) for of_kind in cases.values()]
+            rows.append([f"{share:.1%}", *(cell for got, time in means for cell in (f"{got:.3f}", f"{time:.1f}"))])
+    head = ["Allowed", *(f"{name.title()}: {what}" for name in cases for what in ("recall", "time / no filter"))]
     return table("Filters on sift, for 0.95", head, rows)
 
 

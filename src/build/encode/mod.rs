@@ -19,12 +19,9 @@ use crate::codes::Quantizer;
 use crate::format::{Kind, QuantizerHead, Recipe};
 use crate::graph::DEGREES;
 use crate::os::Access;
+use crate::search::cost::MANY_ROWS;
 use crate::write::Writer;
 use crate::{Codes, Monitor, Result};
-
-/// From this size on a walk on node codes waits for memory or for the disk at every score. Such a
-/// file gets cells, and the shortest lists to make room for them.
-pub(super) const MANY_ROWS: usize = 4_000_000;
 
 /// Whether a file with codes is to have cells. The recipe must have the degree that was chosen.
 fn wants_cells(recipe: &Recipe, rows: usize) -> bool {

@@ -49,6 +49,15 @@ pub(crate) struct Reach {
     /// The rows to score.
     pub depth: usize,
     pub max_visits: usize,
+    /// The recall that it was measured for.
+    pub recall: f32,
+}
+
+impl Reach {
+    /// One that ends with its anchor.
+    pub fn to_anchor(anchor_rows: usize, depth: usize) -> Reach {
+        Reach { anchor_rows, gap: 0.0, depth, max_visits: usize::MAX, recall: 0.0 }
+    }
 }
 
 /// The buffers of a scan, and how far it is. It goes in rounds: it chooses cells, someone has it

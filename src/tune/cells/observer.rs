@@ -96,8 +96,7 @@ impl<'a> Observer<'a> {
 
     fn start(&mut self, band: &Band, of: (&Cohort, usize), depth: usize) -> Result<Anchor> {
         let request = self.workload.request(of, band.k, &mut self.hidden);
-        let reach =
-            Reach { anchor_rows: band.anchor_rows, gap: 0.0, depth, max_visits: usize::MAX };
+        let reach = Reach::to_anchor(band.anchor_rows, depth);
         Ok(self.scan.start(&Screen::new(self.cells, &request)?, reach)?)
     }
 
@@ -176,8 +175,7 @@ impl<'a> Observer<'a> {
         }
 
         // Among more cells a row can only rank lower, so one scan of all that any of them takes is safe.
-        let reach =
-            Reach { anchor_rows: 1, gap: 0.0, depth: depth + most_hidden, max_visits: usize::MAX };
+        let reach = Reach::to_anchor(1, depth + most_hidden);
         let request = Request::new(1);
         let screen = Screen::new(self.cells, &request)?;
         self.scan.start(&screen, reach)?;
