@@ -38,12 +38,12 @@ arm_setup() {
 }
 
 arm_quick() {
-    cross_cargo test --no-default-features --lib -- kernels:: float_mode
-    cross_cargo test --no-default-features --test platform small_files
+    cross_cargo test --no-default-features --features sql --lib -- kernels:: float_mode
+    cross_cargo test --no-default-features --features sql --test platform small_files
 }
 
 arm_all() {
-    cross_cargo test --no-default-features --features formats,sql --tests --no-fail-fast
+    cross_cargo test --no-default-features --features sql --tests --no-fail-fast
 }
 
 windows_setup() {

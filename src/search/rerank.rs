@@ -14,13 +14,6 @@ use crate::{Codes, Fault, kernels};
 /// The tuner takes the re-ranking after a scan to be flawless, so it doubts more than a walk's does.
 const SCAN_DOUBT: f32 = 1.3;
 
-/// Under a filter, this many times as many rows are scored as it took to find the best. Where the
-/// estimates say least, a margin of m misses about 0.1 / m² of the neighbours, and that is kept to
-/// under half of what the recall allows.
-fn scored_margin(recall: f32) -> usize {
-    ((0.5 / (1.0 - recall).sqrt()).round() as usize).clamp(3, 50)
-}
-
 /// The runners-up that R keeps, in case re-ranking promotes them.
 pub(crate) fn spare_results(view: &View, k: usize) -> usize {
     if view.codes == Codes::None || view.quantizer.lossless { 0 } else { 6 + k / 2 }
@@ -143,7 +136,7 @@ impl Ranking {
         items.clear();
         items.extend(scan.shortlist.items());
         let (judged, mut done) = (context.request.k.max(JUDGED_RESULTS), 0);
-        let margin = scored_margin(reach.recall);
+        let margin = reach.scored_margin();
         let mut wanted = reach.depth.max(margin * judged);
         while done < wanted.min(items.len()) {
             let (count, rest) = (wanted.min(items.len()) - done, &mut items[done..]);
@@ -216,9 +209,4 @@ impl Ranking {
         self.visits += outliers.len();
         Ok(())
     }
-}
-
-#[test]
-fn a_higher_recall_scores_more_rows_under_a_filter() {
-    assert_eq!([0.0, 0.95, 0.99, 0.999, 1.0].map(scored_margin), [3, 3, 5, 16, 50]);
 }

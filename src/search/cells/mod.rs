@@ -31,6 +31,8 @@ const RADIUS_GAP: f32 = 0.9;
 /// and as many of them scored as it takes.
 const FILTERED_DEPTH: usize = 8;
 const FILTERED_EXTRA_DEPTH: usize = 256;
+/// That is for this margin, and a wider one keeps more in proportion.
+const LEAST_SCORED_MARGIN: usize = 3;
 /// A filter that forbids at most one in this many of the best estimates makes no difference.
 const HARMLESS_SHARE: usize = 8;
 
@@ -57,6 +59,13 @@ impl Reach {
     /// One that ends with its anchor.
     pub fn to_anchor(anchor_rows: usize, depth: usize) -> Reach {
         Reach { anchor_rows, gap: 0.0, depth, max_visits: usize::MAX, recall: 0.0 }
+    }
+
+    /// Under a filter, this many times as many rows are scored as it took to find the best. Where the
+    /// estimates say least, a margin of m misses about 0.1 / m² of the neighbours, and that is kept to
+    /// under half of what the recall allows.
+    pub(super) fn scored_margin(&self) -> usize {
+        ((0.5 / (1.0 - self.recall).sqrt()).round() as usize).clamp(LEAST_SCORED_MARGIN, 50)
     }
 }
 
@@ -124,7 +133,8 @@ impl CellScan {
     ) -> Result<(), Fault> {
         if is_filtered {
             reach.anchor_rows = reach.anchor_rows.max(FILTERED_ANCHOR_ROWS);
-            reach.depth = FILTERED_DEPTH * reach.depth + FILTERED_EXTRA_DEPTH;
+            let kept = FILTERED_DEPTH * reach.depth + FILTERED_EXTRA_DEPTH;
+            reach.depth = kept * reach.scored_margin() / LEAST_SCORED_MARGIN;
             reach.gap *= FILTERED_GAP;
         }
         self.is_filtered = is_filtered;
@@ -248,4 +258,10 @@ fn estimate<const N: usize>(
             }
         }
     }
+}
+
+#[test]
+fn a_higher_recall_scores_more_rows_under_a_filter() {
+    let margin = |recall| Reach { recall, ..Reach::to_anchor(1, 1) }.scored_margin();
+    assert_eq!([0.0, 0.95, 0.99, 0.999, 1.0].map(margin), [3, 3, 5, 16, 50]);
 }
