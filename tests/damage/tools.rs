@@ -1,6 +1,5 @@
 //! The command-line tools on damaged files, and on files that change under them.
 
-use std::io::Write;
 use std::process::{Child, Command, Stdio};
 use std::time::{Duration, Instant};
 
@@ -112,7 +111,7 @@ fn a_file_that_is_cut_while_mapped_gives_a_message() {
     let mut child = start(&folder, "abssearch in.abs - -k 1 --json");
     // More than a pipe holds, so the tool has opened the index and is reading its queries.
     let queries = fs::read(format!("fixtures/v1/{EDGE}.queries.tsv")).unwrap().repeat(30);
-    child.stdin.as_mut().unwrap().write_all(&queries).unwrap();
+    std::io::Write::write_all(child.stdin.as_mut().unwrap(), &queries).unwrap();
     fs::File::options().write(true).open(path).unwrap().set_len(0).unwrap();
     let (code, printed) = finish(child);
     assert!(code == 1 && printed.contains("cut short"), "{printed}");

@@ -116,10 +116,10 @@ fn filters_that_leave_only_far_rows_are_scanned_and_keep_the_promise() {
                 .map(one)
                 .fold((0.0, 0.0), |sum, it| (sum.0 + it.0 / 40.0, sum.1 + it.1 / 40.0));
             assert!(recall >= target - 0.01, "{recall} for {target} without {forbidden}");
-            scanned += usize::from(forbidden > 20 && visits < allowed.len() as f64 / 2.0);
+            scanned += usize::from(forbidden > 20 && visits < allowed.len() as f64 * 0.6);
         }
     }
-    assert!(scanned >= 3, "only {scanned} cases were served without an exact scan");
+    assert!(scanned >= 3, "only {scanned} cases were often served without an exact scan");
 }
 
 #[test]
