@@ -183,6 +183,8 @@ fn an_unknown_section_is_checksummed_too() {
     assert!(faults.iter().any(|fault| fault.section == "unknown kind 2147483649"), "{faults:?}");
 }
 
+/// Windows does not let a mapped file shrink.
+#[cfg(unix)]
 #[test]
 fn a_file_that_shrinks_after_opening_is_truncated() {
     let folder = folder();

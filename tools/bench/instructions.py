@@ -21,7 +21,7 @@ LABEL = "counted: "
 
 def test_program() -> str:
     """Builds the unit tests without overflow checks, as a release is built."""
-    unchecked = "profile.dev.overflow-checks=false"
+    unchecked = "profile.dev.package.absindex.overflow-checks=false"
     options = ["--no-default-features", "--lib", "--no-run", "--message-format=json"]
     command = [str(CROSS), "arm", "test", "--config", unchecked, *options]
     lines = subprocess.run(command, check=True, stdout=subprocess.PIPE).stdout.splitlines()
