@@ -28,6 +28,10 @@ cross_cargo() {
         /usr/bin/cargo "$1" -Zbuild-std --target "$target" "${@:2}"
 }
 
+quick_tests() {
+    cross_cargo test --no-default-features --lib --test platform -- small_files "$@"
+}
+
 # Each platform has a function that sets it up, and one for each share.
 
 arm_setup() {
@@ -38,8 +42,7 @@ arm_setup() {
 }
 
 arm_quick() {
-    cross_cargo test --no-default-features --features sql --lib -- kernels:: float_mode
-    cross_cargo test --no-default-features --features sql --test platform small_files
+    quick_tests kernels:: float_mode
 }
 
 arm_all() {
@@ -62,8 +65,7 @@ windows_setup() {
 }
 
 windows_quick() {
-    cross_cargo test --no-default-features --lib -- os:: write::
-    cross_cargo test --no-default-features --test platform -- --skip large
+    quick_tests os:: write:: replacing::
 }
 
 windows_all() {

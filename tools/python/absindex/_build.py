@@ -196,7 +196,12 @@ def append(path: Paths, inputs: Inputs, *, patch: Path | None = None, **options:
 
 
 def upsert(path: Paths, inputs: Inputs, *, patch: Path | None = None, **options: Any) -> Report:
-    """As `append`, but each new row replaces the rows of the index that have its key."""
+    """As `append`, but each new row replaces the rows of the index that have its key, and `remove` takes only keys."""
+    if (removed := options.get("remove")) is not None:
+        # `keys` turns integers into strings, so reading these as ids would remove other rows than were meant.
+        ids, options["remove"] = as_selection(removed, 0)
+        if ids.size:
+            raise TypeError("remove: upsert takes keys, which are strings; for a key that was a number, pass str(key)")
     return append(path, inputs, patch=patch, replace=bool(listed(inputs)), **options)
 
 

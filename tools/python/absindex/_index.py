@@ -76,9 +76,11 @@ class Index:
         return self._rows
 
     def __contains__(self, row: object) -> bool:
-        """Whether a row has this key, if it is a string, or this id, if it is an integer."""
+        """Whether a row has this key, which is a string. An index without keys takes ids."""
         if isinstance(row, str):
             return bool(self.ids_of(row))
+        if self.has_keys and isinstance(row, int | np.integer):
+            raise TypeError(f"{row} could be a key or an id: pass the key as a string, or look in ids()")
         return isinstance(row, int | np.integer) and 0 <= int(row) < self._next_id and len(self.allow([int(row)])) > 0
 
     def __enter__(self) -> Self:

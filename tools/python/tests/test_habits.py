@@ -26,13 +26,28 @@ def test_leaving_a_with_block_releases_the_file():
     index.close()
 
 
-def test_in_takes_keys_and_ids():
-    absindex.build([[0.0], [1.0]], "x.abs", keys=["a", "0"])
-    absindex.remove("x.abs", ["a"], patch="1.abs")
-    asked = ["a", "0", "1", 0, np.int64(1), 2, -1, 2**70, None]
-    for files, present in (("x.abs", ["a", "0", 0, 1]), (["x.abs", "1.abs"], ["0", 1])):
+@pytest.mark.parametrize(
+    ("keys", "asked", "present"),
+    [(["a", "0"], ["1", None], ["a", "0"]), (None, [2, -1, 2**70, None], [0, np.int64(1)])],
+)
+def test_in_takes_keys_or_else_ids(keys, asked, present):
+    absindex.build([[0.0], [1.0]], "x.abs", keys=keys)
+    absindex.remove("x.abs", [0], patch="1.abs")
+    for files, left in (("x.abs", present), (["x.abs", "1.abs"], present[1:])):
         index = absindex.open(files)
-        assert [row for row in asked if row in index] == present
+        assert [row for row in asked + present if row in index] == left
+
+
+def test_a_key_that_was_a_number_is_never_taken_for_an_id():
+    absindex.build([[0.0], [1.0], [2.0]], "x.abs", keys=[1, 2, 3])
+    with pytest.raises(TypeError, match="key or an id"):
+        assert 1 in absindex.open("x.abs")
+    with pytest.raises(TypeError, match=r"str\(key\)"):
+        absindex.upsert("x.abs", [[5.0]], keys=[4], remove=[1])
+    absindex.upsert("x.abs", [[5.0]], keys=[4], remove=["1"])
+    absindex.upsert("x.abs", [[6.0]], keys=[4], remove=[])
+    index = absindex.open("x.abs")
+    assert index.keys(index.ids()) == ["2", "3", "4"]
 
 
 @pytest.mark.parametrize(
