@@ -23,7 +23,8 @@ use crate::{Monitor, Result};
 const PICKS: usize = 4;
 const SLACK: u16 = KEY_DOUBLING / 8;
 const POOL_LINKS: usize = 48;
-pub(crate) const POOL_BYTES: usize = size_of::<Mutex<Pool>>();
+/// With its lock. A lock's size differs between systems, and this decides the partitions.
+pub(crate) const POOL_BYTES: usize = size_of::<Pool>() + 8;
 /// Pools are freed in slabs, as their lists are made.
 const SLAB_POOLS: usize = 1 << 15;
 

@@ -72,3 +72,11 @@ fn small_files_of_each_narrow_type_and_metric() {
         ["875c745a5c136bfa", "92f72a15ebc7fa07", "53e10ff7f9aa38a2", "2f924ac9f1fa5250"]
     );
 }
+
+#[test]
+fn a_file_from_partitions_that_are_full() {
+    // Copies all want one partition, so they fill it to its last place.
+    let rows = [rows(1).repeat(4000), rows(1500)].concat();
+    let builder = Builder::new().add_rows(&rows, DIM).memory((48 << 20) + 1_200_000);
+    assert_eq!(identity(builder, &["vectors"]), "");
+}
