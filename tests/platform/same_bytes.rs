@@ -78,5 +78,5 @@ fn a_file_from_partitions_that_are_full() {
     // Copies all want one partition, so they fill it to its last place.
     let rows = [rows(1).repeat(4000), rows(1500)].concat();
     let builder = Builder::new().add_rows(&rows, DIM).memory((48 << 20) + 1_200_000);
-    assert_eq!(identity(builder, &["vectors"]), "");
+    assert_eq!(identity(builder, &["vectors"]), "37957cffdeb7801a");
 }
