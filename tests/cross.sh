@@ -46,7 +46,7 @@ arm_quick() {
 }
 
 arm_all() {
-    cross_cargo test --no-default-features --features sql --tests --no-fail-fast
+    cross_cargo test --no-default-features --features formats,sql --tests --no-fail-fast
 }
 
 windows_setup() {

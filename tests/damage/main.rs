@@ -1,5 +1,7 @@
 //! Damaged, cut and hand-edited index files, and writes that are interrupted.
 
+#![cfg(all(feature = "formats", feature = "sql"))]
+
 mod attributes;
 mod cells;
 mod concurrent;

@@ -1,5 +1,7 @@
 //! The library as its users call it.
 
+#![cfg(feature = "sql")]
+
 mod all_rows;
 mod allocations;
 mod attributes;

@@ -1,7 +1,7 @@
 //! The command-line tools, run as a user runs them from a Unix shell. `ABSINDEX_TOOLS` may name a
 //! folder with other builds of them, such as those for Windows.
 
-#![cfg(unix)]
+#![cfg(all(unix, feature = "cli"))]
 
 mod attributes;
 mod build;
