@@ -39,5 +39,8 @@ def test_the_sdist_has_its_sources_and_no_fixtures(root):
     subprocess.run(["maturin", "sdist", "--manifest-path", package / "Cargo.toml", "--out", "."], check=True)
     with tarfile.open(next(Path().glob("*.tar.gz"))) as archive:
         listed = {name.partition("/")[2] for name in archive.getnames()}
+    subprocess.run(["tar", "xzf", archive.name, "--strip-components=1"], check=True)
+    # A manifest that names a test is refused without that test's files.
+    subprocess.run(["cargo", "metadata", "--no-deps", "--offline", "--format-version=1"], check=True)
     modules = {file.relative_to(package).as_posix() for file in package.glob("absindex/**/*.py")}
     check(listed, modules | sources(root, "src/**/*.rs", "tools/common/**/*.rs", "tools/python/src/**/*.rs"))
