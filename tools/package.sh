@@ -58,8 +58,16 @@ assert absindex.open("rows.abs").search(rows[7], k=1)[0] == [7]
 END
 }
 
+# The dependencies stay. Cargo would take an earlier build of the checkout for one of these copies.
+forget_own_builds() {
+    cargo clean --quiet --release --manifest-path "$root/Cargo.toml" -p absindex -p absindex-python
+}
+
 try_package wheel "$out"/*.whl
+forget_own_builds
 try_package sdist "$out"/*.tar.gz
+forget_own_builds
 cargo install --locked --git "file://$root" --rev "$(git -C "$root" rev-parse HEAD)" --root git
 try_tools git
+forget_own_builds
 ls -l "$out"
