@@ -1,7 +1,6 @@
 //! What only the builder can reach. The public readers are tested in `tests/inputs/`.
 
 use std::fs;
-use std::path::Path;
 
 use super::{Audience, ReadOptions, key_lines, open_base};
 use crate::source::Batch;
@@ -9,7 +8,7 @@ use crate::source::Batch;
 #[cfg(feature = "hdf5")]
 #[test]
 fn the_base_of_a_benchmark_is_train_with_its_metric() {
-    let path = Path::new("fixtures/inputs/benchmark.hdf5");
+    let path = std::path::Path::new("fixtures/inputs/benchmark.hdf5");
     let stream = open_base(path, &ReadOptions::new(), Audience::default()).unwrap();
     assert_eq!((stream.rows(), stream.dim()), (Some(5), 4));
     assert_eq!(stream.metric(), Some(crate::Metric::Cosine));
