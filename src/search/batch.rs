@@ -45,12 +45,15 @@ impl Batch {
             }
             Way::Cells(reach) => reach,
         };
-        let Walker { rescaled, ranking, .. } = &mut self.walkers[0][0];
+        let walker = &mut self.walkers[0][0];
         let scans = self.scan.run(view, queries, request, reach)?;
         for (at, (query, scan)) in queries.iter().zip(scans).enumerate() {
-            let context = Context::new((view, query, request), rescaled);
-            ranking.after_scan(context, scan, reach)?;
-            take(at, ranking);
+            let task = (view, query, request);
+            let context = Context::new(task, &mut walker.rescaled);
+            if !walker.ranking.after_scan(context, scan, reach)? {
+                walker.scan_deeper(task, reach)?;
+            }
+            take(at, &mut walker.ranking);
         }
         Ok(())
     }

@@ -10,12 +10,34 @@ use crate::view::{Cells, View};
 /// Rows that a predicate is tried on, to estimate how many it allows.
 const PREDICATE_SAMPLE: usize = 1024;
 
+/// The allowed rows of a file's cells.
+pub(super) struct Masks {
+    /// A bit for each slot.
+    pub of_blocks: Vec<u16>,
+    /// For each cell, the blocks that have any.
+    pub used_blocks: Vec<u32>,
+}
+
+impl Masks {
+    fn new(cells: &Cells, of_blocks: Vec<u16>) -> Masks {
+        // The cells of a damaged file could overlap, and take quadratic time.
+        let mut left = of_blocks.len();
+        let used_blocks = cells.map.cells.iter().map(|cell| {
+            let masks = of_blocks.get(cell.blocks()).filter(|it| it.len() <= left);
+            left -= masks.map_or(0, <[u16]>::len);
+            masks.map_or(cell.blocks().len(), |it| it.iter().filter(|&&mask| mask != 0).count())
+                as u32
+        });
+        Masks { used_blocks: used_blocks.collect(), of_blocks }
+    }
+}
+
 enum Rule<'a> {
     Nodes {
         sorted: Vec<u32>,
         bits: Vec<u64>,
         /// Made by the first scan of cells that needs them.
-        masks: OnceLock<Option<Vec<u16>>>,
+        masks: OnceLock<Option<Masks>>,
     },
     Predicate(Box<dyn Fn(u64) -> bool + Send + Sync + 'a>),
     /// One for each file of a chain. Only those meet a search.
@@ -106,8 +128,8 @@ impl<'a> Filter<'a> {
         rows.saturating_sub(self.allowed) * 50 > rows
     }
 
-    /// For each block of the cells, a bit for each allowed row, unless only a predicate knows them.
-    pub(super) fn masks(&self, cells: &Cells) -> Result<Option<&[u16]>, Fault> {
+    /// Where the allowed rows lie in the cells, unless only a predicate knows them.
+    pub(super) fn masks(&self, cells: &Cells) -> Result<Option<&Masks>, Fault> {
         let Rule::Nodes { sorted, masks, .. } = &self.rule else { return Ok(None) };
         let masks = masks.get_or_init(|| {
             let mut masks = vec![0; cells.members.len() / LANES];
@@ -115,10 +137,10 @@ impl<'a> Filter<'a> {
                 let slot = *cells.places.get(node as usize)? as usize;
                 *masks.get_mut(slot / LANES)? |= 1 << (slot % LANES);
             }
-            Some(masks)
+            Some(Masks::new(cells, masks))
         });
         masks
-            .as_deref()
+            .as_ref()
             .map(Some)
             .ok_or_else(|| Fault::new(Kind::CellPlaces, "a slot is out of range"))
     }

@@ -63,14 +63,14 @@ impl Ranking {
         self.rank(context, view.quantizer.lossless, visits)
     }
 
-    /// Takes the shortlist of a scan, and scores it by node codes, or else by the rows. It leaves no
-    /// hits if the estimates say too little.
+    /// Takes the shortlist of a scan, and scores it by node codes, or else by the rows. If the
+    /// shortlist proves too short, it leaves no hits and returns false.
     pub(super) fn after_scan(
         &mut self,
         context: Context,
         scan: &CellScan,
         reach: Reach,
-    ) -> Result<(), Fault> {
+    ) -> Result<bool, Fault> {
         let Context { view, request, .. } = context;
         self.hits.clear();
         self.nodes.clear();
@@ -89,9 +89,9 @@ impl Ranking {
         });
         StoredLists(context, &[]).score(&nodes[scored..], &mut self.scores);
         let visits = scan.visits() + nodes.len();
-        if !is_sure {
+        if !is_sure && visits < reach.max_visits {
             (self.searched, self.visits) = (visits, visits);
-            return Ok(());
+            return Ok(false);
         }
 
         let mut limit = self.kth_score(request.k);
@@ -105,7 +105,8 @@ impl Ranking {
         self.hits.extend(finalists.map(|(&node, &distance)| Hit { distance, id: 0, node }));
         self.hits.iter().for_each(|hit| request.fetch.if_cold(&view.ids[hit.node as usize..][..1]));
         self.hits.iter_mut().for_each(|hit| hit.id = view.ids[hit.node as usize]);
-        self.rank(context, view.quantizer.lossless || view.node_codes.is_empty(), visits)
+        self.rank(context, view.quantizer.lossless || view.node_codes.is_empty(), visits)?;
+        Ok(true)
     }
 
     fn score_slots(&mut self, context: Context, slots: &[u32]) -> Result<(), Fault> {

@@ -1,14 +1,18 @@
 //! One approximate search: prepare the query, walk or scan on the codes, re-rank on the rows.
 
+use super::cost::{exact_cycles, score_cycles};
 use super::edge_walk::{EdgeWalk, EdgeWork};
 use super::node_walk::StoredLists;
 use super::request::{Context, Task};
 use super::rerank::{Ranking, spare_results};
-use super::{CellScan, Way};
+use super::{CellScan, Reach, Way};
 use crate::beam::{Beam, HashSet, ScoredWalk, ScoredWork, Setting};
 use crate::format::Kind;
 use crate::view::View;
 use crate::{Codes, Fault};
+
+/// A filtered scan that has to be repeated goes this many times as deep.
+const DEEPENING: usize = 4;
 
 /// The buffers of a search. Once they have grown, a query allocates nothing.
 #[derive(Default)]
@@ -97,8 +101,25 @@ impl Walker {
             Way::Cells(reach) => {
                 let context = Context::new(task, &mut self.rescaled);
                 self.cells.run(task.0, context.rescaled, context.request, reach)?;
-                self.ranking.after_scan(context, &self.cells, reach)
+                let is_sure = self.ranking.after_scan(context, &self.cells, reach)?;
+                if is_sure { Ok(()) } else { self.scan_deeper(task, reach) }
             }
         }
+    }
+
+    /// Follows a filtered scan whose shortlist was too short. It leaves no hits if an exact scan is
+    /// the cheaper way on.
+    #[cold]
+    pub(super) fn scan_deeper(&mut self, task: Task, reach: Reach) -> Result<(), Fault> {
+        let (view, _, request) = task;
+        let allowed = request.filter.map_or(view.count, |filter| filter.allowed);
+        let deeper = Reach { depth: reach.depth.saturating_mul(DEEPENING), ..reach };
+        let scoring = deeper.filtered_depth() as f64 * score_cycles(view);
+        if scoring < exact_cycles(view, allowed, allowed, 1) {
+            let spent = self.ranking.visits;
+            self.search(task, Way::Cells(deeper))?;
+            self.ranking.visits += spent;
+        }
+        Ok(())
     }
 }

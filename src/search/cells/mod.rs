@@ -67,6 +67,12 @@ impl Reach {
     pub(super) fn scored_margin(&self) -> usize {
         ((0.5 / (1.0 - self.recall).sqrt()).round() as usize).clamp(LEAST_SCORED_MARGIN, 50)
     }
+
+    /// The length of the shortlist under a filter.
+    pub(super) fn filtered_depth(&self) -> usize {
+        let kept = FILTERED_DEPTH * self.depth + FILTERED_EXTRA_DEPTH;
+        kept * self.scored_margin() / LEAST_SCORED_MARGIN
+    }
 }
 
 /// The buffers of a scan, and how far it is. It goes in rounds: it chooses cells, someone has it
@@ -133,8 +139,7 @@ impl CellScan {
     ) -> Result<(), Fault> {
         if is_filtered {
             reach.anchor_rows = reach.anchor_rows.max(FILTERED_ANCHOR_ROWS);
-            let kept = FILTERED_DEPTH * reach.depth + FILTERED_EXTRA_DEPTH;
-            reach.depth = kept * reach.scored_margin() / LEAST_SCORED_MARGIN;
+            reach.depth = reach.filtered_depth();
             reach.gap *= FILTERED_GAP;
         }
         self.is_filtered = is_filtered;

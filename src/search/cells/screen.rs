@@ -12,6 +12,7 @@ pub(crate) struct Screen<'a> {
     asked: Option<&'a Filter<'a>>,
     /// Or else a bit for each slot that it allows, by which whole blocks and cells are passed over.
     masks: &'a [u16],
+    used_blocks: &'a [u32],
     is_narrow: bool,
 }
 
@@ -26,7 +27,8 @@ impl<'a> Screen<'a> {
             cells,
             request,
             asked: request.filter.filter(|_| masks.is_none()),
-            masks: masks.unwrap_or_default(),
+            masks: masks.map_or(&[], |it| &it.of_blocks),
+            used_blocks: masks.map_or(&[], |it| &it.used_blocks),
             is_narrow: narrow.is_some(),
         })
     }
@@ -58,15 +60,20 @@ impl<'a> Screen<'a> {
     /// The blocks of a cell that have to be estimated.
     #[inline]
     pub(super) fn blocks_in(&self, cell: u32) -> Result<usize, Fault> {
+        let used = self.used_blocks.get(cell as usize).map(|&used| used as usize);
+        if used == Some(0) {
+            return Ok(0);
+        }
         self.cells.blocks_of(cell)?;
-        let skipped = self.masks_of(cell).iter().filter(|&&mask| mask == 0).count();
-        Ok(self.cells.map.cells[cell as usize].blocks().len() - skipped)
+        Ok(used.unwrap_or_else(|| self.cells.map.cells[cell as usize].blocks().len()))
     }
 
     /// The rows that a cell has, or at least `enough`.
     #[inline]
     pub fn rows_of(&self, cell: u32, enough: usize) -> Result<usize, Fault> {
-        self.cells.blocks_of(cell)?;
+        if self.blocks_in(cell)? == 0 {
+            return Ok(0);
+        }
         let record = self.cells.map.cells[cell as usize];
         Ok(if self.tests_rows() {
             let slots = (record.first_block * LANES as u32..).take(record.rows as usize);
