@@ -12,7 +12,7 @@ use crate::view::View;
 use crate::{Codes, Fault};
 
 /// A filtered scan that has to be repeated goes this many times as deep.
-const DEEPENING: usize = 4;
+const DEEPENING: usize = 8;
 
 /// The buffers of a search. Once they have grown, a query allocates nothing.
 #[derive(Default)]

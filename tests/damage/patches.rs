@@ -129,6 +129,17 @@ fn a_patch_is_not_bound_to_damaged_checksums() {
 /// The test below runs itself again with this set to a folder, a target and the report to die at.
 const VICTIM: &str = "ABSINDEX_TEST_VICTIM";
 
+/// Under the emulator that `tests/cross.sh` names, if any.
+fn this_program() -> Command {
+    let program = std::env::current_exe().unwrap();
+    let Some(emulator) = std::env::var_os("ABSINDEX_EMULATOR") else {
+        return Command::new(program);
+    };
+    let mut command = Command::new(emulator);
+    command.arg(program);
+    command
+}
+
 /// Folds the files into the first, or else patches them.
 fn change_and_die(folder: &Path, target: &str, report: usize) {
     let seen = AtomicUsize::new(0);
@@ -156,7 +167,7 @@ fn a_killed_change_leaves_the_state_before_it() {
         let paths = [0, 1].map(|at| save(&folder, &format!("{at}.abs"), &CHAIN[at]));
         let mut litter = 0;
         for report in 0.. {
-            let mut victim = Command::new(std::env::current_exe().unwrap());
+            let mut victim = this_program();
             victim.arg("patches::a_killed_change_leaves_the_state_before_it");
             victim.env(VICTIM, format!("{}\n{target}\n{report}", folder.path().display()));
             match victim.output().unwrap().status.code() {

@@ -22,6 +22,12 @@ fn flat(count: usize, dim: usize, latent: usize, seed: u64) -> Rows {
     })
 }
 
+fn by_distance(rows: &Rows, point: &[f32]) -> Vec<usize> {
+    let mut all = Vec::from_iter(0..rows.len());
+    all.sort_by_cached_key(|&row| distance(Metric::L2, point, rows.row(row)).to_bits());
+    all
+}
+
 #[test]
 fn scans_keep_the_promise_under_every_metric() {
     let (rows, queries) = (gaussian(MANY, 32, 1), gaussian(QUERIES, 32, 2));
@@ -51,13 +57,10 @@ fn a_batch_gets_the_answers_of_single_queries() {
         (gaussian(600, 32, 17), gaussian(600, 32, 6).then(&rows.select(2480..2530)));
     let built = build(rows.builder().tune_queries(&tuning.values, 32));
     let index = Index::from_bytes(built.bytes()).unwrap();
-    let mut by_distance = Vec::from_iter(0..MANY as u64);
-    by_distance.sort_by_cached_key(|&id| {
-        distance(Metric::L2, queries.row(0), rows.row(id as usize)).to_bits()
-    });
+    let near_first = by_distance(&rows, queries.row(0));
     let filters = [
-        index.allow(by_distance[300..].iter().copied()).unwrap(),
-        index.allow(by_distance[3000..].iter().copied()).unwrap(),
+        index.allow(near_first[300..].iter().map(|&id| id as u64)).unwrap(),
+        index.allow(near_first[3000..].iter().map(|&id| id as u64)).unwrap(),
         index.allow_where(|id| id % 7 != 0),
     ];
     let told = |answer: &Answer| (answer.neighbours.clone(), answer.visits);
@@ -99,12 +102,9 @@ fn wide_rows_get_cells_in_place_of_edge_codes_unless_asked() {
 fn filters_that_leave_only_far_rows_are_scanned_and_keep_the_promise() {
     let (rows, centre) = (flat(2 * MANY, 200, 20, 9), flat(1, 200, 20, 10));
     let (built, queries) = (build(rows.builder()), around(&centre, 150, 0.5, 11));
-    let mut by_distance = Vec::from_iter(0..rows.len());
-    by_distance
-        .sort_by_cached_key(|&row| distance(Metric::L2, centre.row(0), rows.row(row)).to_bits());
     let mut scanned = 0;
     for forbidden in [20, 600, 3000, 17_000] {
-        let mut allowed = by_distance[forbidden..].to_vec();
+        let mut allowed = by_distance(&rows, centre.row(0)).split_off(forbidden);
         allowed.sort_unstable();
         let listed = built.index.allow(allowed.iter().map(|&id| id as u64)).unwrap();
         let asked = built.index.allow_where(|id| allowed.binary_search(&(id as usize)).is_ok());
@@ -120,6 +120,48 @@ fn filters_that_leave_only_far_rows_are_scanned_and_keep_the_promise() {
         }
     }
     assert!(scanned >= 3, "only {scanned} cases were often served without an exact scan");
+}
+
+#[test]
+fn far_filters_keep_the_promise_where_the_lengths_of_rows_vary() {
+    let varied = |count, seed| {
+        let lengths = gaussian(count, 1, seed + 50);
+        flat(count, 96, 20, seed).map(|row, _, value| value * (0.4 * lengths.row(row)[0]).exp())
+    };
+    let (rows, queries) = (varied(2 * MANY, 18), varied(6000, 19));
+    let built = build(rows.builder());
+    for (target, forbidden) in [(0.95, MANY / 5), (0.95, MANY), (0.99, MANY)] {
+        let (mut recalls, mut scanned) = (Vec::new(), 0);
+        for centre in (0..8).map(|at| queries.row(at)) {
+            let mut allowed = by_distance(&rows, centre).split_off(forbidden);
+            allowed.sort_unstable();
+            let filter = built.index.allow(allowed.iter().map(|&id| id as u64)).unwrap();
+            let options = SearchOptions::new().recall(target).filter(&filter);
+            for &at in &by_distance(&queries, centre)[1..31] {
+                let (got, visits) =
+                    built.measure(&rows, &allowed, &queries.select([at]), 10, options);
+                recalls.push(got);
+                scanned += usize::from(visits < allowed.len() as f64 / 2.0);
+            }
+        }
+        let recall = recalls.iter().sum::<f64>() / recalls.len() as f64;
+        assert!(recall >= target && scanned > 200, "{recall} for {target}, {scanned} scanned");
+    }
+}
+
+#[test]
+fn a_shortlist_that_is_too_short_is_deepened_before_every_row_is_measured() {
+    // The codes cannot tell which rows of a thin shell are nearest to its middle.
+    let (core, shell) = (gaussian(3000, 64, 20).map(|_, _, it| 0.05 * it), gaussian(900, 64, 21));
+    let length = |row| shell.row(row).iter().map(|it| it * it).sum::<f32>().sqrt();
+    let shell = gaussian(900, 64, 21).map(|row, _, value| 2.0 * value / length(row));
+    let rows = core.then(&shell).then(&flat(2 * MANY, 64, 12, 22));
+    let (built, queries) = (build(rows.builder()), gaussian(6, 64, 23).map(|_, _, it| 0.001 * it));
+    let allowed = Vec::from_iter(3000..rows.len());
+    let filter = built.index.allow(allowed.iter().map(|&id| id as u64)).unwrap();
+    let options = SearchOptions::new().filter(&filter);
+    let (recall, visits) = built.measure(&rows, &allowed, &queries, 10, options);
+    assert!(recall >= 0.95 && (1500.0..MANY as f64).contains(&visits), "{recall} in {visits}");
 }
 
 #[test]

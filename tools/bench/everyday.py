@@ -64,7 +64,7 @@ def shares(bench: Bench) -> str:
     # One neighbourhood may be harder than the mean even without a filter, so there are several.
     cases = {
         "random": [(np.random.default_rng(1).permutation(len(base)), every[:300])],
-        "far": [far_from(point) for point in every[:4]],
+        "far": [far_from(point) for point in every[:: len(every) // 6][:6]],
     }
     with bench.scratch() as folder:
         common = (index, folder / "queries.npy", "--threads", 1)

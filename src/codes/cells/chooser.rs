@@ -1,5 +1,7 @@
 //! Finds the cells that are nearest to a point, by way of their regions.
 
+use std::ops::RangeInclusive;
+
 use super::Projector;
 use crate::Fault;
 use crate::format::Kind;
@@ -159,6 +161,17 @@ impl Chooser {
         let room = (self.keys.len() / TAKEN_SHARE).saturating_sub(self.taken.len());
         let next = (kernels::best().cells.kth_least)(&self.keys, room + 1, 0);
         if self.is_all_open { f32::INFINITY } else { next.min(f32::MAX) }
+    }
+
+    /// The limit that takes `share` as many cells beyond some keys as there are within them. It is 0
+    /// if those are taken already.
+    pub fn limit_for_more(&self, keys: RangeInclusive<f32>, share: f32) -> f32 {
+        let within = self.taken.iter().filter(|cell| keys.contains(&cell.score())).count();
+        let beyond = self.taken.iter().filter(|cell| cell.score() > *keys.end()).count();
+        match ((share * within as f32) as usize).saturating_sub(beyond) {
+            0 => 0.0,
+            missing => (kernels::best().cells.kth_least)(&self.keys, missing, 0),
+        }
     }
 
     /// Takes the cells whose keys are within a limit.

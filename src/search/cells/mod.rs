@@ -68,6 +68,12 @@ impl Reach {
         ((0.5 / (1.0 - self.recall).sqrt()).round() as usize).clamp(LEAST_SCORED_MARGIN, 50)
     }
 
+    /// Where cells thin out with distance, as around a dense core, a margin in keys holds few of them.
+    /// So for each cell up to the last that had a best estimate, this many more are scanned.
+    fn cell_margin(&self) -> f32 {
+        (0.25 / (1.0 - self.recall).sqrt()).clamp(1.0, 25.0)
+    }
+
     /// The length of the shortlist under a filter.
     pub(super) fn filtered_depth(&self) -> usize {
         let kept = FILTERED_DEPTH * self.depth + FILTERED_EXTRA_DEPTH;
@@ -171,8 +177,9 @@ impl CellScan {
         let radius = Anchor::new(self.shortlist.kth_least(k, 0), 0.0);
         let limit = radius
             .limit(RADIUS_GAP * reach.gap)
-            .max(nearest + FILTERED_MARGIN * (farthest - nearest));
-        let limit = limit.min(f32::MAX);
+            .max(nearest + FILTERED_MARGIN * (farthest - nearest))
+            .max(self.chooser.limit_for_more(nearest..=farthest, reach.cell_margin()))
+            .min(f32::MAX);
         if limit <= self.done.0 {
             return Ok(false);
         }
