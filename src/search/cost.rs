@@ -23,8 +23,8 @@ const SCATTERED_BYTES_PER_CYCLE: f64 = 12.0;
 /// file gets cells, and the shortest lists to make room for them.
 pub(crate) const MANY_ROWS: usize = 4_000_000;
 /// It may well outgrow memory. Its cells' codes then stay cached, but each scattered row is a read,
-/// so those count this many times: about a microsecond, between a miss and a read.
-const PAGED_WEIGHT: f64 = 16.0;
+/// so those count this many times: a few microseconds, between a miss and a read.
+const PAGED_WEIGHT: f64 = 48.0;
 /// An edge's share of reading its record and keeping the beam.
 const EDGE_CYCLES: f64 = 19.0;
 /// A walk keeps its results sorted.

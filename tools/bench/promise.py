@@ -123,12 +123,12 @@ def hard(bench: Bench) -> str:
             np.save(tune, queries[half:])
             bench.summary("abstune", index, "--tune-queries", tune, "-o", told, "--threads", THREADS)
             for target in HARD_TARGETS:
-                request = (test, "-k", 10, "--recall", target, "--threads", THREADS)
+                request = (test, "-k", 10, "--recall", target, "--threads", 1, "--repeat", 3)
                 (found, run), (_, best) = (bench.search(file, *request) for file in (index, told))
                 got = at_least(recall(data.array("base"), queries, truth, found, data.metric), target - 0.01, ".4f")
-                work = at_most(run["visits"] / best["visits"], 1.5)
-                rows.append([data.name, target, got, run["method"], number(run["visits"]), work])
-    head = ["Set", "Target", "Recall", "Method", "Visits", "Work / tuned on such queries (goal ≤ 1.5)"]
+                # One file may walk where the other scans, so visits would not compare.
+                rows.append([data.name, target, got, run["method"], at_most(best["qps"] / run["qps"], 1.5)])
+    head = ["Set", "Target", "Recall", "Method", "Time / tuned on such queries (goal ≤ 1.5)"]
     return table("Hard kinds of data, k = 10", head, rows)
 
 
