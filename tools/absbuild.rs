@@ -8,7 +8,7 @@ use std::path::{Path, PathBuf};
 use std::time::Instant;
 
 use absindex::input::{ReadOptions, Vectors, read_tuning_queries};
-use absindex::{Builder, Codes, Condition, Metric, Plan, Store};
+use absindex::{Builder, Codes, Condition, Goal, Metric, Plan, Store, Strategy};
 
 use crate::common::console::Console;
 use crate::common::failure::protect_inputs;
@@ -88,12 +88,18 @@ struct BuildFlags {
     /// edge (fastest), node or none (smallest) [default: edge, or as suits wide rows]
     #[arg(long)]
     codes: Option<Codes>,
+    /// auto, or graph for a file that only the beam search serves, with no inverted file [default: auto]
+    #[arg(long, value_name = "NAME")]
+    strategy: Option<Strategy>,
     /// From 1.01 to 16: a larger base builds faster and searches slower
     #[arg(long, value_name = "B")]
     log_base: Option<f64>,
     /// Build and tune as the paper does, which does not keep the recall promise
     #[arg(long)]
     paper: bool,
+    /// What --paper tunes for while it builds: pareto-recall, pareto-radius or min-recall [default: pareto-recall]
+    #[arg(long, value_name = "GOAL")]
+    build_goal: Option<Goal>,
     /// The seed of every random choice [default: 0]
     #[arg(long, value_name = "S")]
     seed: Option<u64>,
@@ -184,6 +190,8 @@ fn builder<'a>(args: &Args, queries: Option<&'a Vectors>) -> Outcome<Builder<'a>
         attributes_file = &build.attributes_from,
         remove_matching = build.remove_where.as_deref().map(Condition::parse).transpose()?,
         codes = build.codes,
+        strategy = build.strategy,
+        build_goal = build.build_goal,
         log_base = build.log_base,
         paper = build.paper.then_some(true),
         seed = build.seed,

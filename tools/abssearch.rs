@@ -40,7 +40,7 @@ const EXAMPLES: &str = "Examples:
 #[command(group = ArgGroup::new("query").args(["queries", "key", "id", "all_rows"]))]
 #[command(group = ArgGroup::new("judging").args(["curve", "plot"]).multiple(true).conflicts_with_all([
     "key", "id", "all_rows", "recall", "exact", "bsize", "delta", "max_visits", "radius", "show",
-    "truth", "output", "distances", "repeat", "strategy",
+    "output", "distances", "repeat",
 ]))]
 pub struct Args {
     /// The index
@@ -138,7 +138,6 @@ pub fn run(mut args: Args, console: &Console) -> Outcome {
     let filter = filter(&args, &index)?;
     let mut options = search_options(&args);
     set!(options, filter = &filter);
-    let method = index.method(&options)?;
     let (info, values) = (index.info(), queries(&args, &index)?);
     let k = args.k.unwrap_or(info.k).min(info.rows as usize);
     let inputs = [&args.queries, &args.allow, &args.truth].into_iter().flatten();
@@ -150,8 +149,17 @@ pub fn run(mut args: Args, console: &Console) -> Outcome {
         let queries = args.queries.as_ref().map(|_| (&values[..], index.dim()));
         let request =
             curve::Request { index: &args.index, k, plot: args.plot.as_deref(), json: args.json };
-        return request.show(console, |monitor| index.recall_curve(queries, &options, monitor));
+        let Some(path) = &args.truth else {
+            return request.show(console, |monitor| index.recall_curve(queries, &options, monitor));
+        };
+        let queries =
+            queries.ok_or(Failure::Usage("--truth needs the queries that it is for".into()))?;
+        let truth = Truth::read(path, values.len() / index.dim(), k, args.reading.limit)?.lists();
+        return request.show(console, |monitor| {
+            index.recall_curve_against(queries, &truth, &options, monitor)
+        });
     }
+    let method = index.method(&options)?;
     describe::caveat(method, info.tuned_on).into_iter().for_each(warn);
 
     let fixed_k = args.radius.is_none().then_some(k);

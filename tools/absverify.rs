@@ -7,7 +7,7 @@ mod common;
 use std::path::{Path, PathBuf};
 
 use absindex::input::Vectors;
-use absindex::{Condition, Error, Fault, Index, Paging, RecallCheck, VerifyOptions};
+use absindex::{Condition, Error, Fault, Index, Paging, RecallCheck, Strategy, VerifyOptions};
 use serde_json::{Value, json};
 
 use crate::common::console::Console;
@@ -43,6 +43,9 @@ pub struct Args {
     /// Measure it among the rows whose attributes meet this condition, written as in SQL
     #[arg(long, value_name = "CONDITION", requires = "recall", allow_hyphen_values = true)]
     r#where: Option<String>,
+    /// Measure that of this strategy: auto, graph or ivf [default: auto]
+    #[arg(long, value_name = "NAME", requires = "recall")]
+    strategy: Option<Strategy>,
     /// The number of threads [default: all cores]
     #[arg(long, value_name = "N")]
     threads: Option<usize>,
@@ -91,6 +94,7 @@ pub fn run(args: Args, console: &Console) -> Outcome {
     let queries = read_queries(args.queries.as_deref(), &args.reading.options())?;
     let options = VerifyOptions::new()
         .checksums_only(args.checksums_only)
+        .strategy(args.strategy.unwrap_or_default())
         .threads(args.threads.unwrap_or(0))
         .monitor(console.monitor());
     let mut all_ok = true;

@@ -28,6 +28,11 @@ impl BeamParams {
     pub fn fixed(bsize: usize, delta: f32, max_visits: usize) -> BeamParams {
         BeamParams { bsize, delta, max_visits, stops_early: true, ramp: Ramp::FLAT }
     }
+
+    /// Δ before the ramp, and at its end.
+    pub fn deltas(&self) -> [f32; 2] {
+        [self.delta, self.delta + self.ramp.at(f32::INFINITY)]
+    }
 }
 
 /// A graph as the beam search sees it: the source of neighbours and of their scores.

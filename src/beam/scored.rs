@@ -29,8 +29,8 @@ pub(crate) trait Lists: Scorer {
     /// Every node that this returns is safe to score.
     fn neighbours(&self, node: u32) -> Result<&[u32], Fault>;
 
-    /// A hint that this node's list may be wanted next.
-    fn expect(&self, node: u32);
+    /// A hint that the lists of these items may be wanted next, in this order.
+    fn expect(&self, waiting: &[Item]);
 
     /// Nodes to treat as absent.
     fn hidden(&self) -> &[u32] {
@@ -109,9 +109,7 @@ impl<L: Lists, V: Visited> Graph for ScoredWalk<'_, L, V> {
 
     #[inline(always)]
     fn expand(&mut self, item: Item, beam: &mut Beam) -> Result<(), Fault> {
-        if let Some(next) = beam.frontier.items().first() {
-            self.lists.expect(next.node());
-        }
+        self.lists.expect(beam.frontier.items());
         self.work.offer(&self.lists, self.lists.neighbours(item.node())?, item.score(), beam);
         Ok(())
     }

@@ -8,7 +8,7 @@ use super::{Index, Patch};
 use crate::file::format::ivf::CellRung;
 use crate::file::format::{Entry, Kind, Recipe, RungRecord};
 use crate::plan::{GraphRung, Tuning};
-use crate::{Codes, Goal, Metric, Result, Store, TunedOn};
+use crate::{Codes, Goal, Metric, Result, Store, Strategy, TunedOn};
 
 /// A description of an index, from its header and small sections.
 #[derive(Clone, Debug)]
@@ -34,6 +34,8 @@ pub struct Info {
     pub codes: Codes,
     /// Whether the graph was built by the published algorithm.
     pub paper: bool,
+    /// [`Strategy::Graph`] if it was built for the beam search alone, and else [`Strategy::Auto`].
+    pub strategy: Strategy,
     /// The ids of the rows where every walk starts.
     pub seeds: Vec<u64>,
     /// The sections, in the order of the file.
@@ -42,7 +44,8 @@ pub struct Info {
     pub goal: Goal,
     /// The default number of results.
     pub k: usize,
-    /// The recall that was asked for.
+    /// The recall of a default search: the one that was asked for, or the one that a Pareto goal
+    /// reached.
     pub recall: f64,
     /// The kind of queries that the settings were measured on.
     pub tuned_on: TunedOn,
@@ -209,11 +212,15 @@ impl Index {
             edges: header.edges,
             codes: view.codes,
             paper: self.recipe().is_some_and(|recipe| recipe.paper == 1),
+            strategy: match self.recipe().is_some_and(|recipe| recipe.is_graph_only == 1) {
+                true => Strategy::Graph,
+                false => Strategy::Auto,
+            },
             seeds: seeds.filter_map(|id| self.segments.shown_id(0, id)).collect(),
             sections: self.first().layout.entries().iter().map(Section::of).collect(),
             goal: tuning.goal(),
             k,
-            recall: tuning.head.default_recall,
+            recall: tuning.promised_recall(),
             tuned_on: tuning.tuned_on(),
             tuning_queries: tuning.head.query_count.into(),
             covers_new_groups: tuning.covers_new_groups(),

@@ -86,6 +86,12 @@ impl<'a> SearchOptions<'a> {
         Self { held_out, ..self }
     }
 
+    /// Those of the options that a curve of recall against speed keeps for all its points.
+    pub(super) fn for_curve(self) -> Self {
+        let SearchOptions { k, strategy, filter, threads, .. } = self;
+        SearchOptions { k, strategy, filter, threads, ..Default::default() }
+    }
+
     /// The most results that an answer has.
     #[inline]
     pub(super) fn k_for(&self, index: &Index) -> usize {

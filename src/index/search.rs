@@ -11,7 +11,7 @@ use crate::exact::{Nearest, TABLE_QUERIES, TableBuffers};
 use crate::file::format::Kind;
 use crate::os::in_default_float_mode;
 use crate::os::threads::{self, BufferSlot, with_buffers};
-use crate::plan::{Executor, Quality, Request};
+use crate::plan::{Effort, Executor, Quality, Request};
 use crate::scoring::Hit;
 use crate::vector::space::{Query, check_queries};
 use crate::{Answer, Method, Metric, Neighbour, Result, Strategy};
@@ -67,6 +67,12 @@ impl Index {
     pub fn method(&self, options: &SearchOptions) -> Result<Method> {
         self.segments.refuse_lone_patch()?;
         in_default_float_mode(|| Search::new(self, options, false)?.method())
+    }
+
+    /// The effort that a single search of the first file starts with.
+    pub(super) fn first_effort(&self, options: &SearchOptions) -> Result<Effort> {
+        let search = Search::new(self, options, false)?;
+        Ok(search.ask(0, |executor, request| executor.first_run(request))??.1)
     }
 
     /// The share of the true neighbours that an answer holds, given their ids. Any row that is no
@@ -160,7 +166,7 @@ impl<'a> Search<'a> {
     /// The method of the first segment that is not scanned exactly, unless a later one promises less.
     fn method(&self) -> Result<Method> {
         self.large().try_fold(Method::Exact, |weakest, (at, _)| {
-            Ok(match self.ask(at, |executor, request| executor.method(request))?? {
+            Ok(match self.ask(at, |executor, request| executor.first_run(request))??.0 {
                 // A later file may have too few rows to confirm a high recall, and is soon scanned.
                 Method::Fallback if at > 0 => weakest,
                 method

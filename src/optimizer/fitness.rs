@@ -22,9 +22,16 @@ named_choices!(
 );
 
 impl Goal {
-    /// In the order of their numbers in the file, from 1.
-    pub(crate) const BY_NUMBER: [Goal; 3] =
-        [Goal::MinRecall, Goal::ParetoRecall, Goal::ParetoRadius];
+    const BY_NUMBER: [Goal; 3] = [Goal::MinRecall, Goal::ParetoRecall, Goal::ParetoRadius];
+
+    /// Its number in a file, from 1.
+    pub(crate) fn number(self) -> u32 {
+        1 + crate::common::text::position(&Goal::BY_NUMBER, self)
+    }
+
+    pub(crate) fn of_number(number: u32) -> Option<Goal> {
+        Goal::BY_NUMBER.get(number.checked_sub(1)? as usize).copied()
+    }
 }
 
 /// The results of some queries under one setting. The fields are sums until `mean` is taken.

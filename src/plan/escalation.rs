@@ -11,7 +11,7 @@
 
 use super::cost::score_cycles;
 use super::planner::{SearchPlan, Stage};
-use super::{Effort, Method, Planner, Quality, Request, Strategy};
+use super::{Effort, Method, Planner, Quality, Request};
 use crate::filter::AllowedRows;
 use crate::ivf::search::{IvfParams, Shortfall};
 use crate::scoring::Ranking;
@@ -83,7 +83,7 @@ impl Planner<'_> {
             _ if has_given_up || ranking.hits.len() < plan.fetched => Some(Stage::Last),
             // A thorough scan was measured on far queries, and no graph search was.
             Effort::Ivf(_) if is_far && !is_thorough => Some(Stage::Thorough),
-            Effort::Graph(_) if is_far && self.request.strategy == Strategy::Auto => {
+            Effort::Graph(_) if is_far => {
                 let next = self.choose(plan.wanted, Stage::Thorough);
                 let has_scan = next.is_ok_and(|it| matches!(it.tuned.effort, Effort::Ivf(_)));
                 Some(if has_scan { Stage::Thorough } else { Stage::Last })

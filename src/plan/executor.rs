@@ -33,8 +33,9 @@ pub(crate) struct Executor<'a> {
 
 impl Executor<'_> {
     /// How the first run of a single query is served.
-    pub fn method(&self, request: &Request) -> Result<Method> {
-        Ok(Planner::new(&self.file.view(), self.tuning, request, 1).first()?.method)
+    pub fn first_run(&self, request: &Request) -> Result<(Method, Effort)> {
+        let plan = Planner::new(&self.file.view(), self.tuning, request, 1).first()?;
+        Ok((plan.method, plan.effort))
     }
 
     /// Replaces each answer with that of its query, in the file's own ids.

@@ -166,7 +166,21 @@ impl Tuning {
     }
 
     pub fn goal(&self) -> Goal {
-        Goal::BY_NUMBER[self.head.goal as usize - 1]
+        Goal::of_number(self.head.goal).unwrap_or_default()
+    }
+
+    /// The recall of a default search. A Pareto goal reaches its own, whatever was asked for.
+    pub fn promised_recall(&self) -> f64 {
+        if self.head.chosen.bsize > 0 { self.head.chosen.recall } else { self.head.default_recall }
+    }
+
+    /// The recalls that have a rung of either strategy, ascending.
+    pub fn recalls(&self) -> Vec<f64> {
+        let of_scans = self.cell_rungs.iter().map(|rung| rung.recall);
+        let mut recalls = Vec::from_iter(self.rungs.iter().map(|rung| rung.recall).chain(of_scans));
+        recalls.sort_by(f64::total_cmp);
+        recalls.dedup();
+        recalls
     }
 
     pub fn tuned_on(&self) -> TunedOn {

@@ -116,17 +116,21 @@ impl<'a> Planner<'a> {
         if strategy == Strategy::Ivf && self.view.cells().is_none() {
             return Error::invalid(
                 "the index has no inverted file, which a build makes from 16,384 rows on with the \
-                 default codes; search with the strategy auto or graph",
+                 default codes and strategy; search with the strategy auto or graph",
             );
         }
         let recall = match self.request.quality {
             Quality::Recall(recall) => recall,
             _ => self.tuning.head.default_recall,
         };
+        let rebuild = match strategy == Strategy::Graph && self.view.cells().is_some() {
+            true => "build with --strategy graph for all of them, ",
+            false => "",
+        };
         Error::invalid(format!(
             "the index has no setting of the strategy {strategy} that was measured to reach recall \
-             {recall} at k = {k}; measure one with `abstune -k {k} --recall {recall}`, ask for a \
-             lower recall, or search with the strategy auto"
+             {recall} at k = {k}; measure one with `abstune -k {k} --recall {recall}`, {rebuild}ask \
+             for a lower recall, or search with the strategy auto"
         ))
     }
 

@@ -82,7 +82,7 @@ impl Target {
     pub fn tune(&self, mut workload: Workload, seed: u64) -> Result<Tuning> {
         let Workload { view, monitor, kind, .. } = workload;
         let mut head = TuningHead::new_zeroed();
-        head.goal = 1 + position(&Goal::BY_NUMBER, self.goal);
+        head.goal = self.goal.number();
         (head.default_k, head.default_recall) = (self.k as u32, self.recall);
         let mut tuning = Tuning {
             head,

@@ -15,7 +15,7 @@ pub use salvage::Salvage;
 
 use crate::file::OpenFile;
 use crate::os::threads;
-use crate::{Error, Fault, Index, Monitor, Result};
+use crate::{Error, Fault, Index, Monitor, Result, Strategy};
 
 /// No more faults than this are reported.
 const MAX_FAULTS: usize = 100;
@@ -25,6 +25,7 @@ const MAX_FAULTS: usize = 100;
 #[must_use]
 pub struct VerifyOptions {
     checksums_only: bool,
+    strategy: Strategy,
     threads: usize,
     monitor: Monitor,
 }
@@ -39,6 +40,11 @@ impl VerifyOptions {
     /// was written wrong.
     pub fn checksums_only(self, checksums_only: bool) -> Self {
         Self { checksums_only, ..self }
+    }
+
+    /// The strategy whose recall [`Index::check_recall`] measures.
+    pub fn strategy(self, strategy: Strategy) -> Self {
+        Self { strategy, ..self }
     }
 
     /// The number of threads. 0, the default, is the current rayon pool or all cores.

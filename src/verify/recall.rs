@@ -8,7 +8,7 @@ use crate::file::view::View;
 use crate::os::threads;
 use crate::tune::{Cohort, Population, Workload, could_reach, spare_holdouts};
 use crate::vector::space::check_queries;
-use crate::{Filter, Index, Result, SearchOptions, TunedOn};
+use crate::{Filter, Index, Result, SearchOptions, Strategy, TunedOn};
 
 /// Progress is reported, and cancellation noticed, after this many queries.
 const QUERIES_PER_PASS: usize = 256;
@@ -49,7 +49,11 @@ impl Index {
         let file = self.first();
         queries.map(|(values, dim)| check_queries(values, dim, self.dim())).transpose()?;
         let (view, in_order, head) = (file.view(), file.sequential_view(), self.tuning().head);
-        let target = self.promised_recall();
+        let (target, strategy) = (self.tuning().promised_recall(), options.strategy);
+        // This refuses a strategy that the file has no setting for.
+        if strategy != Strategy::Auto {
+            self.method(&SearchOptions::new().strategy(strategy))?;
+        }
         threads::run(options.threads, || {
             let mut workload = self.unseen_queries((&view, &in_order), queries, options)?;
             let (k, count) =
@@ -64,11 +68,17 @@ impl Index {
                 passed: true,
             };
             // Any other search is the exact scan that it would be compared with.
-            if self.tuning().preferred(k, None).is_some() && k > 0 && count > 0 {
+            if self.tuning().preferred(k, None).is_some()
+                && strategy != Strategy::Exact
+                && k > 0
+                && count > 0
+            {
                 options.monitor.progress("measuring recall", 0, 1)?;
                 workload.find_truth(k)?;
                 workload.hide_groups(k);
-                let recall = |cohort: &Cohort| workload.recall_as_planned(cohort, k, self.tuning());
+                let recall = |cohort: &Cohort| {
+                    workload.recall_as_planned(cohort, (k, strategy), self.tuning())
+                };
                 check.measured = recall(&workload.cohorts[0])?;
                 check.passed = could_reach(target, check.measured, count);
                 let of_groups =
@@ -124,11 +134,12 @@ impl Index {
                 // One query a call, since a batch would more often choose the exact scan.
                 let of_each = values.par_chunks(self.dim()).zip(truth).map(|(query, truth)| {
                     let truth = Vec::from_iter(truth.neighbours.iter().map(|it| it.id));
-                    self.recall_of(query, &self.search(query, &search)?, &truth)
+                    let answer = self.search(query, &search.strategy(options.strategy))?;
+                    self.recall_of(query, &answer, &truth)
                 });
                 recalls.extend(of_each.collect::<Result<Vec<f64>>>()?);
             }
-            let (count, target) = (recalls.len(), self.promised_recall());
+            let (count, target) = (recalls.len(), self.tuning().promised_recall());
             let measured =
                 if count == 0 { 1.0 } else { recalls.iter().sum::<f64>() / count as f64 };
             Ok(RecallCheck {
@@ -161,11 +172,6 @@ impl Index {
             workload.queries.drain(..all - spare_holdouts(all).max(1));
         }
         Ok(workload)
-    }
-
-    fn promised_recall(&self) -> f64 {
-        let head = &self.tuning().head;
-        if head.chosen.bsize > 0 { head.chosen.recall } else { head.default_recall }
     }
 
     /// The sizes of group that the default search should serve. A file without ramps promised

@@ -190,6 +190,12 @@ void absindex_filter_free(absindex_filter *filter);
 
 #define ABSINDEX_NO_ID UINT64_MAX
 
+enum {
+    ABSINDEX_STRATEGY_AUTO = 0,  /* whichever is expected to be faster */
+    ABSINDEX_STRATEGY_GRAPH = 1, /* the beam search */
+    ABSINDEX_STRATEGY_IVF = 2    /* a scan of the nearest cells */
+};
+
 typedef struct absindex_search_options {
     uint32_t size;
     uint32_t threads;   /* of a batch; default: all cores */
@@ -198,6 +204,8 @@ typedef struct absindex_search_options {
     int32_t exact;      /* scan every row; leave `recall` at 0 */
     int32_t has_radius; /* return only rows at `radius` or nearer */
     double radius;
+    int32_t strategy;   /* one that the index has no setting for is ABSINDEX_ERROR_ARGUMENT */
+    int32_t reserved;   /* leave it at 0 */
 } absindex_search_options;
 
 /* Finds the k rows nearest to a query, nearest first, on the calling thread. `ids` and `distances`
@@ -242,6 +250,8 @@ typedef struct absindex_build_options {
     /* Hears what the user should look at, one call at a time, on any thread. It must return. */
     void (*on_warning)(void *context, const char *message);
     void *context;
+    int32_t strategy;               /* AUTO, or GRAPH for a file with no inverted file */
+    int32_t compact;                /* store codes in place of the rows: see docs/compact.md */
 } absindex_build_options;
 
 /* Indexes `count` rows, one after another, with ids from 0. The file at `path` is created or

@@ -6,7 +6,7 @@ use absindex::{CurvePoint, Monitor, check_writable};
 use serde_json::{Value, json};
 
 use super::console::Console;
-use super::{Failure, Outcome, plot};
+use super::{Failure, Outcome, json, plot};
 
 pub struct Request<'a> {
     pub index: &'a Path,
@@ -55,25 +55,50 @@ fn milliseconds(point: &CurvePoint) -> f64 {
 fn to_json(point: &CurvePoint) -> Value {
     json!({
         "recall": point.recall,
+        "goal": point.goal.to_string(),
         "method": point.method.to_string(),
+        "strategy": point.strategy.to_string(),
+        "bsize": point.beam.map(|(bsize, _)| bsize),
+        "delta": point.beam.map(|(_, [near, _])| json::short(near)),
+        "far_delta": point.beam.map(|(_, [_, far])| json::short(far)),
+        "visits": point.visits,
         "measured": point.measured,
         "qps": point.batch_rate,
         "p50_ms": milliseconds(point),
     })
 }
 
+/// Δ, or its values for near and for far queries if those differ.
+fn deltas([near, far]: [f32; 2]) -> String {
+    if near == far { format!("{near:.3}") } else { format!("{near:.3}..{far:.3}") }
+}
+
 fn table(curve: &[CurvePoint]) -> String {
-    let line = |cells: [&str; 4]| {
-        format!("{:>6} {:>9} {:>18} {:>15}", cells[0], cells[1], cells[2], cells[3])
+    let line = |cells: [&str; 8]| {
+        let widths = cells.into_iter().zip([13, 9, 9, 6, 13, 9, 18, 15]);
+        Vec::from_iter(widths.map(|(cell, width)| format!("{cell:>width$}"))).join(" ")
     };
     let lines = curve.iter().map(|point| {
         line([
             &plot::label(point),
             &format!("{:.4}", point.measured),
+            &point.strategy.to_string(),
+            &point.beam.map_or("-".into(), |(bsize, _)| bsize.to_string()),
+            &point.beam.map_or("-".into(), |(_, both)| deltas(both)),
+            &format!("{:.0}", point.visits),
             &format!("{:.0}", point.batch_rate),
             &format!("{:.3}", milliseconds(point)),
         ])
     });
-    let head = line(["asked", "measured", "queries/s (batch)", "ms (one query)"]);
+    let head = line([
+        "asked",
+        "measured",
+        "strategy",
+        "bsize",
+        "delta",
+        "visits",
+        "queries/s (batch)",
+        "ms (one query)",
+    ]);
     lines.fold(head, |all, line| all + "\n" + &line)
 }

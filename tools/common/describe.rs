@@ -87,8 +87,14 @@ pub fn caveat(method: Method, tuned_on: TunedOn) -> Option<&'static str> {
     }
 }
 
+/// A recall as it was given, or else to six digits, as a Pareto goal reaches any.
+fn target(recall: f64) -> f64 {
+    (recall * 1e6).round() / 1e6
+}
+
 pub fn recall_check(check: &RecallCheck) -> String {
-    let RecallCheck { recall, k, measured, queries, measured_on, .. } = check;
+    let RecallCheck { k, measured, queries, measured_on, .. } = check;
+    let recall = target(check.recall);
     let verdict = if check.passed { "consistent with" } else { "BELOW" };
     let groups = check.new_groups.map(|recall| format!(", and {recall:.3} from new groups,"));
     let groups = groups.unwrap_or_default();
@@ -113,6 +119,7 @@ pub fn index(index: &Index) -> Result<String> {
         format!("keys      {}", if index.has_keys() { "yes" } else { "no" }),
         format!("next id   {}", info.next_id),
         format!("codes     {}", info.codes),
+        format!("strategy  {}", info.strategy),
         format!(
             "links     {}{}",
             HumanCount(info.edges),
@@ -188,7 +195,7 @@ fn degrees(degrees: &Degrees) -> String {
 }
 
 fn tuning(info: &Info) -> String {
-    let Info { goal, recall, k, tuning_queries, tuned_on, .. } = info;
+    let (Info { goal, k, tuning_queries, tuned_on, .. }, recall) = (info, target(info.recall));
     let mut text = format!(
         "goal      {goal}, recall {recall} at k = {k}\ntuned on  {tuned_on} ({tuning_queries} queries)\n\
          default   {}",

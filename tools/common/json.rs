@@ -8,7 +8,7 @@ use absindex::{
 use serde_json::{Value, json};
 
 /// The shortest decimal that is this float32: 0.95 rather than 0.949999988079071.
-fn short(value: f32) -> Value {
+pub fn short(value: f32) -> Value {
     json!(value.to_string().parse::<f64>().ok())
 }
 
@@ -92,6 +92,7 @@ pub fn index(index: &Index) -> Result<Value> {
         "edges": info.edges,
         "codes": info.codes.to_string(),
         "paper": info.paper,
+        "strategy": info.strategy.to_string(),
         "seeds": info.seeds,
         "sections": Value::from_iter(info.sections.iter().map(section)),
         "degrees": {

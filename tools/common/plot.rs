@@ -1,6 +1,6 @@
 //! Draws recall against speed as SVG, with logarithmic axes for the speed and for the misses.
 
-use absindex::CurvePoint;
+use absindex::{CurvePoint, Goal};
 
 use super::escape;
 
@@ -9,13 +9,18 @@ const LEFT: f64 = 90.0;
 const RIGHT: f64 = 680.0;
 const TOP: f64 = 50.0;
 const BOTTOM: f64 = 380.0;
+const LABEL_WIDTH: f64 = 28.0;
 /// The grid lines of the recall axis. A recall too close to 1 for the scale is drawn as 1.
 const RECALLS: [f64; 11] = [0.0, 0.5, 0.7, 0.8, 0.9, 0.95, 0.98, 0.99, 0.995, 0.999, 1.0];
 const LEAST_MISSES: f64 = 0.0003;
 
 /// The request that a point stands for.
 pub fn label(point: &CurvePoint) -> String {
-    point.recall.map_or("exact".into(), |recall| recall.to_string())
+    match (point.goal, point.recall) {
+        (Goal::MinRecall, Some(recall)) => recall.to_string(),
+        (Goal::MinRecall, None) => "exact".into(),
+        (goal, _) => goal.to_string(),
+    }
 }
 
 fn text(x: f64, y: f64, attributes: &str, content: &str) -> String {
@@ -74,7 +79,13 @@ pub fn svg(title: &str, curve: &[CurvePoint]) -> String {
     };
     series("in a batch", "#1f5fbf", 0.0, &|point| point.batch_rate);
     series("one query at a time", "#c8551b", 1.0, &alone);
+    let mut labelled = f64::MIN;
     for point in curve {
+        // Labels that would overlap are left out.
+        if (x(point.measured) - labelled).abs() < LABEL_WIDTH {
+            continue;
+        }
+        labelled = x(point.measured);
         let top = y(point.batch_rate.max(alone(point)));
         svg += &text(
             x(point.measured) + 3.0,

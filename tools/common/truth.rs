@@ -33,6 +33,16 @@ impl Truth {
         Ok(Truth { path: path.to_owned(), table, k, refuted: 0 })
     }
 
+    /// The ids of one query's neighbours, without any padding.
+    fn list(&self, row: usize) -> Vec<u64> {
+        let padded = &self.table.ids[row * self.table.k..][..self.k];
+        padded.iter().filter_map(|&id| id.try_into().ok()).collect()
+    }
+
+    pub fn lists(&self) -> Vec<Vec<u64>> {
+        (0..self.table.ids.len() / self.table.k).map(|row| self.list(row)).collect()
+    }
+
     pub fn recall(
         &mut self,
         index: &Index,
@@ -40,8 +50,7 @@ impl Truth {
         query: &[f32],
         answer: &Answer,
     ) -> Outcome<f64> {
-        let padded = &self.table.ids[row * self.table.k..][..self.k];
-        let ids: Vec<u64> = padded.iter().filter_map(|&id| id.try_into().ok()).collect();
+        let ids = self.list(row);
         let recall = index.recall_of(query, answer, &ids).map_err(|error| match error {
             Error::UnknownId(_) => Failure::Data(format!("{:?}: row {row}: {error}", self.path)),
             _ => error.into(),

@@ -42,7 +42,8 @@ impl Design {
             Codes::Edge if !suits_edges => Codes::Node,
             wanted => wanted,
         };
-        let may_have_ivf = codes != Codes::None && suits_ivf(rows, width);
+        let may_have_ivf =
+            codes != Codes::None && recipe.is_graph_only != 1 && suits_ivf(rows, width);
         // A user who asks for node codes wants a small file. If it has very many rows, its lists are
         // cut to the smallest degree to make room for an inverted file.
         let is_lean = may_have_ivf && !paper && wanted == Codes::Node && rows >= MANY_ROWS;
@@ -52,12 +53,13 @@ impl Design {
             .then_some(if ivf_replaces_edges { Codes::Node } else { codes });
         // The paper holds no rows out.
         let holdouts = if paper { 0 } else { target.holdouts_wanted(rows) };
-        let (seed, holdout_share) = (recipe.seed, holdouts as f64 / rows.max(1) as f64);
+        let holdout_share = holdouts as f64 / rows.max(1) as f64;
+        let (Recipe { seed, log_base, .. }, goal) = (recipe, settings.build_goal());
         Design {
             settings,
             encoder,
             rows,
-            construction: ConstructionParams { log_base: recipe.log_base, paper, seed, is_lean },
+            construction: ConstructionParams { log_base, paper, goal, seed, is_lean },
             insertion_order: InsertionOrder { seed, holdout_share },
             codes_without_ivf: codes,
             codes_with_ivf,
@@ -67,7 +69,8 @@ impl Design {
 
 /// Whether a file with these options should have an inverted file, provided that its rows suit one.
 pub(super) fn wants_ivf(recipe: &Recipe, has_lean_graph: bool) -> bool {
-    recipe.paper == 0 && (recipe.codes == Codes::Edge.number() || has_lean_graph)
+    let is_allowed = recipe.paper == 0 && recipe.is_graph_only != 1;
+    is_allowed && (recipe.codes == Codes::Edge.number() || has_lean_graph)
 }
 
 #[cfg(test)]

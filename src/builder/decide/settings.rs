@@ -2,7 +2,7 @@
 
 use crate::file::format::Recipe;
 use crate::tune::Target;
-use crate::{Codes, Metric, Store};
+use crate::{Codes, Goal, Metric, Store};
 
 const DEFAULT_LOG_BASE: f64 = 1.35;
 const PUBLISHED_LOG_BASE: f64 = 1.2;
@@ -31,7 +31,19 @@ impl Settings {
             codes: codes.number(),
             degree: 0,
             spares_edges: (!paper && dim > WIDE_DIM).into(),
+            is_graph_only: 0,
+            build_goal: 0,
+            reserved: 0,
         }
+    }
+
+    /// The number of a goal in the recipe. The default has 0, which released files hold.
+    pub fn build_goal_number(goal: Goal) -> u8 {
+        if goal == Goal::ParetoRecall { 0 } else { goal.number() as u8 }
+    }
+
+    pub fn build_goal(&self) -> Goal {
+        Goal::of_number(self.recipe.build_goal.into()).unwrap_or(Goal::ParetoRecall)
     }
 
     pub fn is_paper(&self) -> bool {

@@ -9,7 +9,7 @@ use std::borrow::Cow;
 use std::path::PathBuf;
 
 use super::Tuner;
-use crate::{Codes, Goal, Metric, Monitor, Store};
+use crate::{Codes, Goal, Metric, Monitor, Store, Strategy};
 
 #[derive(Clone, Debug)]
 enum Input<'a> {
@@ -49,7 +49,9 @@ pub struct Builder<'a> {
     store: Option<Store>,
     codes: Option<Codes>,
     log_base: Option<f64>,
+    strategy: Option<Strategy>,
     paper: Option<bool>,
+    build_goal: Option<Goal>,
     seed: Option<u64>,
     memory: Option<u64>,
     work_dir: Option<PathBuf>,
@@ -172,6 +174,13 @@ impl<'a> Builder<'a> {
         Self { codes: Some(codes), ..self }
     }
 
+    /// [`Strategy::Graph`] writes a file for the beam search alone: it has no inverted file, and its
+    /// graph gets the degree that suits it and a full ladder. The default is [`Strategy::Auto`], and
+    /// the others are refused.
+    pub fn strategy(self, strategy: Strategy) -> Self {
+        Self { strategy: Some(strategy), ..self }
+    }
+
     /// A new row considers its log n nearest rows, to this base: from 1.01 to 16, and 1.35 (1.2 for the paper) unless
     /// set. A larger base builds faster and searches slower.
     pub fn log_base(self, log_base: f64) -> Self {
@@ -181,6 +190,12 @@ impl<'a> Builder<'a> {
     /// Builds and tunes as the paper does, which does not keep the recall promise.
     pub fn paper(self, paper: bool) -> Self {
         Self { paper: Some(paper), ..self }
+    }
+
+    /// What the [paper's](Self::paper) construction tunes its own searches for as the graph grows:
+    /// Pareto-recall unless set. Min-recall aims for 0.9, as in the paper.
+    pub fn build_goal(self, goal: Goal) -> Self {
+        Self { build_goal: Some(goal), ..self }
     }
 
     /// The seed of every random choice: 0 unless set.

@@ -14,7 +14,7 @@ use crate::builder::resources::budget::{Budget, check_disk};
 use crate::builder::resources::{Resources, WorkDir};
 use crate::builder::update::{gather_base, make_patch, take_followed};
 use crate::file::format::{Kind, Recipe};
-use crate::{Codes, Error, Index, Paging, Result, Store};
+use crate::{Codes, Error, Index, Paging, Result, Store, Strategy};
 
 impl<'a> Builder<'a> {
     pub(super) fn prepare(
@@ -184,27 +184,42 @@ impl<'a> Builder<'a> {
             None => "the default",
         };
         self.tuner.monitor.note(&format!("metric: {metric}, {origin}"));
-        let paper = self
-            .paper
-            .unwrap_or(old.and_then(Index::recipe).is_some_and(|recipe| recipe.paper == 1));
+        let recipe = self.recipe(old.and_then(Index::recipe), dim)?;
+        Ok(Settings { metric, store, target: self.tuner.target(old, dim)?, recipe })
+    }
+
+    /// The options of the graph. Those that are not set stay as the updated index has them.
+    fn recipe(&self, old: Option<Recipe>, dim: usize) -> Result<Recipe> {
+        let paper = self.paper.unwrap_or(old.is_some_and(|recipe| recipe.paper == 1));
         let usual = Settings::default_recipe(paper, dim);
-        let base = old
-            .and_then(Index::recipe)
-            .filter(|recipe| recipe.paper == usual.paper)
-            .unwrap_or(usual);
+        let base = old.filter(|recipe| recipe.paper == usual.paper).unwrap_or(usual);
+        let is_graph_only = match self.strategy {
+            None => old.map_or(0, |recipe| recipe.is_graph_only),
+            Some(Strategy::Auto) => 0,
+            Some(Strategy::Graph) => 1,
+            Some(other) => {
+                return Err(Error::invalid(format!(
+                    "the strategy of a build is auto or graph, not {other}; auto adds an inverted file"
+                )));
+            }
+        };
+        if self.build_goal.is_some() && !paper {
+            return Err(Error::invalid(
+                "--build-goal needs --paper, since only the paper's construction tunes its searches",
+            ));
+        }
         let recipe = Recipe {
             seed: self.seed.unwrap_or(base.seed),
             log_base: self.log_base.unwrap_or(base.log_base),
             codes: self.codes.map_or(base.codes, Codes::number),
             spares_edges: self.codes.map_or(base.spares_edges, |_| 0),
+            is_graph_only,
+            build_goal: self.build_goal.map_or(base.build_goal, Settings::build_goal_number),
             ..base
         };
-        if !recipe.is_valid() {
-            return Err(Error::invalid(format!(
-                "the log base must be between 1.01 and 16, not {}",
-                recipe.log_base
-            )));
-        }
-        Ok(Settings { metric, store, target: self.tuner.target(old, dim)?, recipe })
+        recipe.is_valid().then_some(recipe).ok_or_else(|| {
+            let base = recipe.log_base;
+            Error::invalid(format!("the log base must be between 1.01 and 16, not {base}"))
+        })
     }
 }

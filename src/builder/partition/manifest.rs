@@ -8,7 +8,6 @@ use super::bundle::{Bundle, BundleWriter, stale};
 use crate::builder::decide::{Design, PointEncoder, Settings};
 use crate::builder::ingest::{Dataset, InputBlock};
 use crate::builder::resources::{Table, WorkDir};
-use crate::common::text::position;
 use crate::file::format::{Entry, Header, Recipe};
 use crate::tune::Target;
 use crate::{Goal, Result, Store};
@@ -80,7 +79,7 @@ impl Manifest {
             recipe: settings.recipe,
             recall: target.recall,
             k: target.k as u32,
-            goal: position(&Goal::BY_NUMBER, target.goal),
+            goal: target.goal.number(),
             width: space.width as u32,
             step: encoder.step,
             lossless: encoder.lossless.into(),
@@ -136,8 +135,7 @@ impl Manifest {
     pub fn load(work: &WorkDir) -> Result<Manifest> {
         let plan = Bundle::open(&work.file("plan"))?;
         let facts: Facts = plan.record(0)?;
-        let goal =
-            *Goal::BY_NUMBER.get(facts.goal as usize).ok_or_else(|| stale(&work.file("plan")))?;
+        let goal = Goal::of_number(facts.goal).ok_or_else(|| stale(&work.file("plan")))?;
         let target = Target { goal, k: facts.k as usize, recall: facts.recall };
         let space = facts.header.space(Some(facts.width as usize));
         let foreign = (5..plan.arrays())

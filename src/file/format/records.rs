@@ -132,8 +132,13 @@ pub(crate) struct Recipe {
     pub codes: u32,
     /// The longest list that the builder aimed for, or 0 for no limit.
     pub degree: u32,
-    /// 1 if an inverted file may take the place of the edge codes, else 0.
-    pub spares_edges: u32,
+    /// 1 if an inverted file may take the place of the edge codes.
+    pub spares_edges: u8,
+    /// 1 if the file is to have no inverted file.
+    pub is_graph_only: u8,
+    /// What the paper's construction tunes for: 1 Min-recall, 3 Pareto-radius, and else Pareto-recall.
+    pub build_goal: u8,
+    pub reserved: u8,
 }
 
 impl Recipe {

@@ -5,8 +5,11 @@ use rayon::prelude::*;
 
 use super::Construction;
 use crate::beam::{BeamParams, Item, Queue};
-use crate::optimizer::{Fitness, Goal, INDEXED_QUERIES, Outcome, optimize};
+use crate::optimizer::{Fitness, INDEXED_QUERIES, Outcome, optimize};
 use crate::{Monitor, Result};
+
+/// The recall that the paper's Min-recall construction aims for.
+const MIN_RECALL: f64 = 0.9;
 
 impl Construction<'_> {
     /// Returns search settings for finding `k` neighbours among the indexed nodes.
@@ -37,7 +40,7 @@ impl Construction<'_> {
             });
             Ok(Outcome::mean(&outcomes.collect::<Result<Vec<_>>>()?))
         };
-        let fitness = Fitness::new(Goal::ParetoRecall, 1.0, indexed.len());
+        let fitness = Fitness::new(self.params.goal, MIN_RECALL, indexed.len());
         Ok(optimize(fitness, false, seed, evaluate)?.0)
     }
 

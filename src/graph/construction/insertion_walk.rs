@@ -38,8 +38,10 @@ impl Lists for GrowingLists<'_> {
     }
 
     #[inline(always)]
-    fn expect(&self, node: u32) {
-        kernels::prefetch(self.graph.lists[node as usize].walked());
+    fn expect(&self, waiting: &[Item]) {
+        if let Some(next) = waiting.first() {
+            kernels::prefetch(self.graph.lists[next.node() as usize].walked());
+        }
     }
 }
 
@@ -65,7 +67,7 @@ impl Graph for BatchedWalk<'_> {
         let others = others.take_while(|other| other.score() <= beam.limit()).count();
         // The lists that will probably be next load during this step.
         for item in [item].iter().chain(beam.frontier.items().iter().take(others + BATCH_ITEMS)) {
-            lists.expect(item.node());
+            lists.expect(&[*item]);
         }
         self.gathered.clear();
         for item in [item].into_iter().chain((0..others).filter_map(|_| beam.frontier.pop())) {

@@ -1,6 +1,7 @@
 //! The sizes and search settings of construction. They follow from the log base, and from whether
 //! the paper's preset is used.
 
+use crate::Goal;
 use crate::beam::BeamParams;
 
 /// The paper inserts this many nodes one by one, and then this many at a time.
@@ -15,6 +16,8 @@ const MAX_NEW_LINKS: usize = 32;
 pub(crate) struct ConstructionParams {
     pub log_base: f64,
     pub paper: bool,
+    /// What the paper's preset tunes the search of an insertion for.
+    pub goal: Goal,
     pub seed: u64,
     /// The lists will be pruned to the smallest degree, so half as many candidates are enough.
     pub is_lean: bool,

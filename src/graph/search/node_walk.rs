@@ -1,8 +1,11 @@
 //! The beam search over the CSR lists, which scores each neighbour by its node code or its row.
 
 use crate::Fault;
-use crate::beam::{Lists, Scorer};
+use crate::beam::{Item, Lists, Scorer};
 use crate::scoring::QueryContext;
+
+/// The lists at the front of the beam to request from storage at once.
+const COLD_LISTS: usize = 4;
 
 pub(super) struct StoredLists<'a> {
     pub context: QueryContext<'a>,
@@ -45,8 +48,16 @@ impl Lists for StoredLists<'_> {
     }
 
     #[inline(always)]
-    fn expect(&self, node: u32) {
-        self.context.spec.fetch.ahead(self.context.view.unchecked_list(node).unwrap_or_default());
+    fn expect(&self, waiting: &[Item]) {
+        let QueryContext { view, spec, .. } = self.context;
+        let lists = if spec.fetch.is_cold() { COLD_LISTS } else { 1 };
+        // Finding a list waits for its offsets, so those are requested further ahead.
+        for item in waiting.iter().take(2 * lists) {
+            spec.fetch.if_cold(&view.offsets[item.node() as usize..][..2]);
+        }
+        for item in waiting.iter().take(lists) {
+            spec.fetch.ahead(view.unchecked_list(item.node()).unwrap_or_default());
+        }
     }
 
     fn hidden(&self) -> &[u32] {

@@ -112,8 +112,13 @@ impl GraphSearcher {
     /// Ranks the results of a search that has ended by their true distances.
     pub(super) fn rerank(&self, task: Task, ranking: &mut Ranking) -> Result<(), Fault> {
         let (view, context) = (task.0, QueryContext::resumed(task, &self.rescaled));
+        let finalists = finalists(view, self.beam.results.items(), context.spec.k);
+        if view.codes != Codes::Edge {
+            let id = |item: &Item| &view.ids[item.node() as usize..][..1];
+            finalists.iter().for_each(|item| context.spec.fetch.if_cold(id(item)));
+        }
         ranking.hits.clear();
-        for item in finalists(view, self.beam.results.items(), context.spec.k) {
+        for item in finalists {
             let (node, id) = match view.codes {
                 Codes::Edge => {
                     view.record(item.node()).map(|record| (record.head.node, record.head.id))?

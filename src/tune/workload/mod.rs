@@ -285,9 +285,15 @@ impl<'a> Workload<'a> {
     }
 
     /// The mean recall that a cohort gets from the planner, as a user's queries would.
-    pub fn recall_as_planned(&self, cohort: &Cohort, k: usize, tuning: &Tuning) -> Result<f64> {
+    pub fn recall_as_planned(
+        &self,
+        cohort: &Cohort,
+        (k, strategy): (usize, Strategy),
+        tuning: &Tuning,
+    ) -> Result<f64> {
         let outcome = self.measure((cohort, cohort.len()), k, |searcher, query, spec| {
-            let request = Request { held_out: spec.absent, ..Request::new(k, Quality::AsTuned) };
+            let request =
+                Request { held_out: spec.absent, strategy, ..Request::new(k, Quality::AsTuned) };
             let (planner, mut spent) = (Planner::new(self.view, tuning, &request, 1), 0);
             let query = (query, Fetch::default());
             if searcher.settle(&planner, planner.first()?, query, &mut spent)? == Strategy::Exact {

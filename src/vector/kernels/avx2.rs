@@ -228,7 +228,7 @@ fn table_sums(signs: &[u8], tables: &[[u8; 64]]) -> [__m128i; 2] {
 }
 
 /// For each mask of eight lanes, the numbers of its set lanes, first to last.
-static SET_LANES: [[u8; 8]; 256] = {
+pub(super) static SET_LANES: [[u8; 8]; 256] = {
     let mut table = [[0; 8]; 256];
     let mut at = 0;
     while at < 256 * 8 {

@@ -116,22 +116,34 @@ pub(crate) struct Kernels {
     pub ivf: ivf::IvfKernels,
 }
 
+/// The environment variable that names the fastest set of kernels that may be used.
+const LIMIT_VARIABLE: &str = "ABSINDEX_KERNELS";
+
 /// The kernels for this CPU.
 pub(crate) fn best() -> &'static Kernels {
     static BEST: LazyLock<Kernels> =
-        LazyLock::new(|| accelerated().next().unwrap_or(portable::KERNELS));
+        LazyLock::new(|| up_to(&std::env::var(LIMIT_VARIABLE).unwrap_or_default()).1);
     &BEST
 }
 
-/// The sets of SIMD kernels that this CPU can run, fastest first.
-fn accelerated() -> impl Iterator<Item = Kernels> {
+/// The fastest set that this CPU runs, from the named one down, with its name. A name that no set of
+/// this architecture has is no limit.
+fn up_to(limit: &str) -> (&'static str, Kernels) {
+    let all = sets();
+    let first = all.iter().position(|(name, _)| name.eq_ignore_ascii_case(limit)).unwrap_or(0);
+    let runnable = all[first..].iter().find_map(|&(name, kernels)| Some((name, kernels?)));
+    runnable.unwrap_or(("portable", portable::KERNELS))
+}
+
+/// Every set of this architecture, fastest first, with its kernels if this CPU runs them.
+fn sets() -> Vec<(&'static str, Option<Kernels>)> {
     #[cfg(target_arch = "x86_64")]
-    let detected = [avx512::detect(), avx2::detect()];
+    let simd = [("avx512", avx512::detect()), ("avx2", avx2::detect())];
     #[cfg(target_arch = "aarch64")]
-    let detected = [neon::detect_dotprod(), neon::detect()];
+    let simd = [("dotprod", neon::detect_dotprod()), ("neon", neon::detect())];
     #[cfg(not(any(target_arch = "x86_64", target_arch = "aarch64")))]
-    let detected: [Option<Kernels>; 0] = [];
-    detected.into_iter().flatten()
+    let simd = [];
+    simd.into_iter().chain([("portable", Some(portable::KERNELS))]).collect()
 }
 
 #[cfg(target_arch = "x86_64")]

@@ -8,7 +8,14 @@ use super::*;
 pub(crate) const PORTABLE: &Kernels = &portable::KERNELS;
 
 pub(crate) fn all() -> impl Iterator<Item = Kernels> {
-    accelerated().chain([portable::KERNELS])
+    sets().into_iter().filter_map(|(_, kernels)| kernels)
+}
+
+#[test]
+fn a_limit_gives_the_named_set_or_the_next_that_the_cpu_runs() {
+    let runnable = Vec::from_iter(sets().into_iter().filter(|it| it.1.is_some()).map(|it| it.0));
+    runnable.iter().for_each(|&name| assert_eq!(up_to(&name.to_uppercase()).0, name));
+    assert_eq!([sets()[0].0, "", "mmx"].map(|limit| up_to(limit).0), [runnable[0]; 3]);
 }
 
 /// Rounds values to bytes, and checks that every set of kernels agrees.
@@ -41,7 +48,7 @@ fn assert_close(found: f32, expected: f32, scale: f32) {
 #[test]
 fn every_set_that_the_cpu_runs_is_offered() {
     let has_dotprod = std::arch::is_aarch64_feature_detected!("dotprod");
-    assert_eq!(accelerated().count(), 1 + usize::from(has_dotprod));
+    assert_eq!(all().count(), 2 + usize::from(has_dotprod));
 }
 
 #[test]

@@ -3,7 +3,7 @@
 use std::ffi::{CString, c_char, c_void};
 use std::sync::{Mutex, PoisonError};
 
-use absindex::{Builder, Event, Metric, Monitor, Store};
+use absindex::{Builder, Event, Metric, Monitor, Store, Strategy};
 
 use crate::choices::Choice;
 use crate::error::{ErrorSlot, Result};
@@ -42,6 +42,8 @@ struct absindex_build_options {
     tune_query_count: usize,
     on_warning: Option<OnWarning>,
     context: *mut c_void,
+    strategy: i32,
+    compact: i32,
 }
 
 // SAFETY: numbers and nullable pointers without padding, the size first.
@@ -55,6 +57,7 @@ impl absindex_build_options {
             .threads(self.threads as usize)
             .metric(Metric::from_number(self.metric)?)
             .store(Store::from_number(self.store)?)
+            .strategy(Strategy::from_number(self.strategy)?)
             .seed(self.seed);
         if self.k != 0 {
             builder = builder.k(self.k);

@@ -1,6 +1,6 @@
 //! The numbers that the header gives to the library's choices.
 
-use absindex::{Metric, Paging, Store};
+use absindex::{Metric, Paging, Store, Strategy};
 
 use crate::error::{ERROR_INTERNAL, Failure, Result};
 
@@ -18,6 +18,10 @@ const STORE_F16: i32 = 1;
 const STORE_BF16: i32 = 2;
 const STORE_U8: i32 = 3;
 const STORE_I8: i32 = 4;
+
+const STRATEGY_AUTO: i32 = 0;
+const STRATEGY_GRAPH: i32 = 1;
+const STRATEGY_IVF: i32 = 2;
 
 pub trait Choice: Copy + PartialEq + std::fmt::Display + 'static {
     const NAME: &str;
@@ -69,5 +73,14 @@ impl Choice for Store {
         (STORE_BF16, Store::Bf16),
         (STORE_U8, Store::U8),
         (STORE_I8, Store::I8),
+    ];
+}
+
+impl Choice for Strategy {
+    const NAME: &str = "strategy";
+    const ALL: &[(i32, Self)] = &[
+        (STRATEGY_AUTO, Strategy::Auto),
+        (STRATEGY_GRAPH, Strategy::Graph),
+        (STRATEGY_IVF, Strategy::Ivf),
     ];
 }

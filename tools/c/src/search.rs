@@ -2,8 +2,9 @@
 
 use std::iter::repeat;
 
-use absindex::{Answer, SearchOptions};
+use absindex::{Answer, SearchOptions, Strategy};
 
+use crate::choices::Choice;
 use crate::error::{ErrorSlot, Failure, Result};
 use crate::growing::{self, Growing};
 use crate::handle::{Handle, absindex_filter, absindex_index};
@@ -21,6 +22,8 @@ struct absindex_search_options {
     exact: i32,
     has_radius: i32,
     radius: f64,
+    strategy: i32,
+    reserved: i32,
 }
 
 // SAFETY: numbers and a pointer without padding, the size first.
@@ -36,7 +39,11 @@ unsafe fn convert<'a>(
 ) -> Result<SearchOptions<'a>> {
     // SAFETY: the caller's promise.
     let given = unsafe { growing::options(given) }?;
-    let options = SearchOptions::new().k(k).threads(given.threads as usize);
+    if given.reserved != 0 {
+        return Err(Failure::argument("options.reserved must be 0"));
+    }
+    let strategy = Strategy::from_number(given.strategy)?;
+    let options = SearchOptions::new().k(k).strategy(strategy).threads(given.threads as usize);
     let mut options = match (given.recall != 0.0, given.exact != 0) {
         (false, false) => options,
         (true, false) => options.recall(given.recall),

@@ -43,8 +43,10 @@ def build(
     keep_queries: bool | None = None,
     goal: Goal | None = None,
     codes: Literal["edge", "node", "none"] | None = None,
+    strategy: Literal["auto", "graph"] | None = None,
     log_base: float | None = None,
     paper: bool | None = None,
+    build_goal: Goal | None = None,
     seed: int | None = None,
     memory: int | str | None = None,
     work_dir: Path | None = None,
@@ -89,9 +91,11 @@ def build(
         goal: What the default setting aims for; "min-recall" by default.
         codes: The compressed copies of the rows that a search compares, from fastest ("edge", the default)
             to smallest ("none").
+        strategy: "graph" writes a file that only the beam search serves, with no inverted file.
         log_base: From 1.01 to 16. A larger base builds faster and searches slower.
         paper: Build and tune exactly as the published method does. Searches may then miss the recall
             that they ask for.
+        build_goal: What `paper` tunes for while it builds; "pareto-recall" by default.
         seed: The seed of every random choice.
         memory: The budget, in bytes or as "4G"; three quarters of what is free by default.
         work_dir: The folder for temporary files and partitions; `path` plus ".parts" by default.
@@ -132,6 +136,8 @@ def build(
         "goal": goal,
         "keep_queries": keep_queries,
         "codes": codes,
+        "strategy": strategy,
+        "build_goal": build_goal,
         "log_base": log_base,
         "paper": paper,
         "seed": seed,

@@ -21,6 +21,7 @@ from ._selection import Ids, Rows, as_ids, as_selection
 
 Paging: TypeAlias = Literal["auto", "random", "preload", "plain"]
 
+Strategy: TypeAlias = Literal["auto", "graph", "ivf"]
 NO_PATH = "<bytes>"
 
 
@@ -30,6 +31,7 @@ class _AllRowsOptions(TypedDict, total=False):
     where: str | None
     params: Params | None
     exact: bool
+    strategy: Strategy | None
     threads: int | None
     progress: Progress
 
@@ -146,6 +148,7 @@ class Index:
         where: str | None = None,
         params: Params | None = None,
         exact: bool = False,
+        strategy: Strategy | None = None,
         bsize: int | None = None,
         delta: float | None = None,
         threads: int | None = None,
@@ -163,6 +166,8 @@ class Index:
             where: A condition that the rows must meet, as for `Index.where`.
             params: The values of its parameters.
             exact: Scan every row.
+            strategy: "graph" for the beam search, or "ivf" for a scan of the nearest cells. By default it is
+                "auto", which takes the faster. One that the index has no setting for is a ValueError.
             bsize: The size of the beam, to set the search by hand. No recall is promised.
             delta: The expansion factor that goes with `bsize`.
             threads: The number of threads for a matrix; all cores by default, or for -1.
@@ -170,7 +175,7 @@ class Index:
         snapshot = self._snapshot
         is_filtered = allow is not None or where is not None or params is not None
         filters = snapshot.filters.for_search(allow, where, params) if is_filtered else None
-        request = (k, (recall, exact, bsize, delta), None, filters, threads)
+        request = (k, (recall, exact, bsize, delta, strategy), None, filters, threads)
         found: tuple[Ids, Floats] | None = snapshot.native.search(queries, request)
         return found or snapshot.native.search(as_vectors(queries), request)
 
@@ -185,6 +190,7 @@ class Index:
         where: str | None = None,
         params: Params | None = None,
         exact: bool = False,
+        strategy: Strategy | None = None,
         bsize: int | None = None,
         delta: float | None = None,
         threads: int | None = None,
@@ -196,7 +202,7 @@ class Index:
         """
         snapshot = self._snapshot
         filters = snapshot.filters.for_search(allow, where, params)
-        request = (k, (recall, exact, bsize, delta), float(radius), filters, threads)
+        request = (k, (recall, exact, bsize, delta, strategy), float(radius), filters, threads)
         ids, distances = snapshot.native.search(as_vectors(queries), request)
         return ids, distances
 
@@ -220,6 +226,7 @@ class Index:
         where: str | None = None,
         params: Params | None = None,
         exact: bool = False,
+        strategy: Strategy | None = None,
         threads: int | None = None,
         progress: Progress = None,
     ) -> Any:
@@ -231,7 +238,8 @@ class Index:
         """
         snapshot = self._snapshot
         filters = snapshot.filters.for_search(None if allow is None else snapshot.filters.of_rows(allow), where, params)
-        request = (k, (recall, exact, None, None), None if radius is None else float(radius), filters, threads)
+        within = None if radius is None else float(radius)
+        request = (k, (recall, exact, None, None, strategy), within, filters, threads)
         with Listener(progress) as listener:
             return snapshot.native.search_all(request, listener)
 
@@ -312,6 +320,7 @@ class Index:
         *,
         where: str | None = None,
         params: Params | None = None,
+        strategy: Strategy | None = None,
         threads: int | None = None,
         progress: Progress = None,
     ) -> dict[str, Any]:
@@ -325,7 +334,7 @@ class Index:
             refuse_params(params)
         among = None if where is None else snapshot.filters.matching(where, as_bound(params))
         with Listener(progress) as listener:
-            return dict(json.loads(snapshot.native.check_recall(as_queries(queries), among, threads, listener)))
+            return dict(json.loads(snapshot.native.check_recall(as_queries(queries), among, strategy, threads, listener)))
 
 
 def _shaped(values: list[Any], shape: tuple[int, ...]) -> Any:

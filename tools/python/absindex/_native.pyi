@@ -12,7 +12,7 @@ VERSION: str
 
 _Floats: TypeAlias = NDArray[np.float32]
 _Options: TypeAlias = Mapping[str, object]
-_Quality: TypeAlias = tuple[float | None, bool, int | None, float | None]
+_Quality: TypeAlias = tuple[float | None, bool, int | None, float | None, str | None]
 _Request: TypeAlias = tuple[int | None, _Quality, float | None, Filter | list[Filter] | None, int | None]
 
 @final
@@ -43,7 +43,7 @@ class Index:
     def ids_of(self, key: str) -> list[int]: ...
     def verify(self, checksums_only: bool, threads: int | None, listener: Listener) -> None: ...
     def check_recall(
-        self, queries: _Floats | None, filter: Filter | None, threads: int | None, listener: Listener
+        self, queries: _Floats | None, filter: Filter | None, strategy: str | None, threads: int | None, listener: Listener
     ) -> str: ...
 
 @final

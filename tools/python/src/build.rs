@@ -55,6 +55,8 @@ pub fn builder<'a>(
         goal = options.choice("goal")?,
         keep_queries = options.take("keep_queries")?,
         codes = options.choice("codes")?,
+        strategy = options.choice("strategy")?,
+        build_goal = options.choice("build_goal")?,
         log_base = options.take("log_base")?,
         paper = options.take("paper")?,
         replace = options.take("replace")?,

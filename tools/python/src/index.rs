@@ -12,7 +12,7 @@ use crate::answers::Found;
 use crate::attributes::{self, Parameter};
 use crate::common::json;
 use crate::errors::exception;
-use crate::options::{rows, thread_count};
+use crate::options::{rows, strategy_of, thread_count};
 use crate::{job, memory, search};
 
 /// Keys and attributes are read for this many ids at a time, with a check for Ctrl-C in between.
@@ -256,11 +256,12 @@ impl Index {
         &self,
         queries: Option<PyReadonlyArray2<f32>>,
         filter: Option<&Filter>,
+        strategy: &Bound<PyAny>,
         threads: &Bound<PyAny>,
         listener: &Bound<PyAny>,
     ) -> PyResult<String> {
-        let (queries, options) =
-            (queries.as_ref().map(rows).transpose()?, verify_options(threads)?);
+        let queries = queries.as_ref().map(rows).transpose()?;
+        let options = verify_options(threads)?.strategy(strategy_of(strategy)?);
         let check = |monitor| match filter {
             Some(filter) => {
                 self.inner.check_recall_among(&filter.0, queries, &options.monitor(monitor))

@@ -2,11 +2,13 @@
 
 use std::str::FromStr;
 
+use absindex::Strategy;
 use absindex::input::ReadOptions;
 use numpy::{PyReadonlyArray2, PyUntypedArrayMethods};
 use pyo3::conversion::FromPyObjectOwned;
 use pyo3::exceptions::{PyOverflowError, PyTypeError, PyValueError};
 use pyo3::prelude::*;
+use pyo3::pybacked::PyBackedStr;
 use pyo3::types::PyDict;
 
 use crate::common::flags::set;
@@ -37,6 +39,12 @@ pub fn thread_count(value: &Bound<PyAny>) -> PyResult<usize> {
         None | Some(-1) => Ok(0),
         Some(_) => convert("threads", value),
     }
+}
+
+/// Converts `strategy=`, where `None` is the default.
+pub fn strategy_of(value: &Bound<PyAny>) -> PyResult<Strategy> {
+    let name = convert::<Option<PyBackedStr>>("strategy", value)?;
+    name.map_or(Ok(Strategy::Auto), |name| name.parse().map_err(exception))
 }
 
 /// Keyword arguments, where `None` means not given. Each is taken out as it is read.

@@ -13,7 +13,7 @@ use crate::common::describe::caveat;
 use crate::common::flags::set;
 use crate::errors::exception;
 use crate::index::{Filter, Index};
-use crate::options::{convert, thread_count};
+use crate::options::{convert, strategy_of, thread_count};
 use crate::wording::for_python;
 use crate::{job, memory};
 
@@ -23,8 +23,8 @@ pub enum Filters<'py> {
     OneForEach(Vec<Bound<'py, Filter>>),
 }
 
-/// recall, exact, bsize and delta.
-type Quality<'py> = (Option<f64>, bool, Bound<'py, PyAny>, Option<f32>);
+/// recall, exact, bsize, delta and strategy.
+type Quality<'py> = (Option<f64>, bool, Bound<'py, PyAny>, Option<f32>, Bound<'py, PyAny>);
 
 /// k, quality, radius, filter and threads.
 pub type Arguments<'py> =
@@ -149,8 +149,10 @@ impl<'a, 'py> Request<'a, 'py> {
     }
 }
 
-fn options_for<'a>(&(recall, exact, ref bsize, delta): &Quality) -> PyResult<SearchOptions<'a>> {
-    let (options, refuse) = (SearchOptions::new(), |reason| Err(PyValueError::new_err(reason)));
+fn options_for<'a>(quality: &Quality) -> PyResult<SearchOptions<'a>> {
+    let &(recall, exact, ref bsize, delta, ref strategy) = quality;
+    let options = SearchOptions::new().strategy(strategy_of(strategy)?);
+    let refuse = |reason| Err(PyValueError::new_err(reason));
     match (recall, exact, convert("bsize", bsize)?, delta) {
         (None, false, None, None) => Ok(options),
         (Some(recall), false, None, None) => Ok(options.recall(recall)),

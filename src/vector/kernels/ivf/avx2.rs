@@ -5,8 +5,9 @@ use std::arch::x86_64::*;
 use zerocopy::transmute;
 
 use super::generic::{self, instances};
-use super::{ByteVector, CellBlocks, CellQuery, IvfKernels};
+use super::{ByteVector, CellBlocks, CellQuery, Found, IvfKernels, QUERIES_PER_SCAN};
 use crate::vector::cell_blocks::{LANES, PANEL_TERMS, panel_bytes};
+use crate::vector::kernels::avx2::SET_LANES;
 use crate::vector::kernels::simd::detected;
 use crate::vector::kernels::{Item, Prefetcher};
 
@@ -15,7 +16,7 @@ pub(in crate::vector::kernels) const KERNELS: IvfKernels = IvfKernels {
     round: detected!(round(values, out)),
     estimate_panels: detected!(estimate_panels(panels, query, bounds, out)),
     scan_codes: detected!(scan_codes(cell, cell_queries, upcoming)),
-    drop_beyond: generic::drop_beyond,
+    drop_beyond: detected!(drop_beyond(found)),
     kth_least: detected!(kth_least(scores, k, slack)),
     take_within: detected!(take_within(scores, limit, out)),
 };
@@ -75,42 +76,142 @@ fn estimate_panels(panels: &[u8], query: &ByteVector, bounds: [f32; 2], out: &mu
     }
 }
 
+/// A sum of 16 bits holds the products of this many runs of 16 dimensions.
+const SHORT_CHUNKS: usize = i16::MAX as usize / (8 * 3 * 128);
+
 #[target_feature(enable = "avx2,popcnt")]
 fn scan_codes(cell: &CellBlocks, cell_queries: &mut [CellQuery], upcoming: &mut Prefetcher) {
-    cell_queries.iter_mut().for_each(|cell_query| scan_for(cell, cell_query, upcoming));
+    let (groups, rest) = cell_queries.as_chunks_mut::<QUERIES_PER_SCAN>();
+    let (pairs, last) = rest.as_chunks_mut::<2>();
+    groups.iter_mut().for_each(|group| scan_for(cell, group, upcoming));
+    pairs.iter_mut().for_each(|pair| scan_for(cell, pair, upcoming));
+    last.iter_mut().for_each(|one| scan_for(cell, std::array::from_mut(one), upcoming));
+}
+
+/// Twice the products of each query with the levels of both halves of a block, over at most
+/// `SHORT_CHUNKS` runs. The levels are unpacked once for all the queries.
+#[inline]
+#[target_feature(enable = "avx2")]
+fn doubled_products<const N: usize>(
+    codes: &[[u8; 64]],
+    queries: [&[[i8; 16]]; N],
+) -> [[__m256i; 2]; N] {
+    let (pair, mut sums) = (_mm256_set1_epi8(3), [[_mm256_setzero_si256(); 2]; N]);
+    for (chunk, bytes) in codes.iter().enumerate() {
+        let [mut low, mut high]: [__m256i; 2] = transmute!(*bytes);
+        for four in 0..4 {
+            let levels = [_mm256_and_si256(low, pair), _mm256_and_si256(high, pair)];
+            for at in 0..N {
+                let four = &queries[at][chunk].as_chunks().0[four];
+                for half in 0..2 {
+                    sums[at][half] =
+                        in_order(_mm256_add_epi16(sums[at][half], times_four(levels[half], four)));
+                }
+            }
+            (low, high) = (_mm256_srli_epi16::<2>(low), _mm256_srli_epi16::<2>(high));
+        }
+    }
+    for halves in &mut sums {
+        *halves = [0, 1].map(|half| _mm256_madd_epi16(halves[half], _mm256_set1_epi16(2)));
+    }
+    sums
+}
+
+/// Keeps the compiler from regrouping a chain of additions, which would spill registers.
+#[inline]
+#[target_feature(enable = "avx2")]
+fn in_order(mut sum: __m256i) -> __m256i {
+    // SAFETY: the assembly is only a comment.
+    unsafe {
+        std::arch::asm!("/* {} */", inout(ymm_reg) sum, options(pure, nomem, nostack, preserves_flags))
+    };
+    sum
+}
+
+#[inline]
+#[target_feature(enable = "avx2,popcnt")]
+fn scan_for<const N: usize>(
+    cell: &CellBlocks,
+    cell_queries: &mut [CellQuery; N],
+    upcoming: &mut Prefetcher,
+) {
+    let chunks = cell_queries[0].query.values.len() / 16;
+    let queries = cell_queries.each_ref().map(|it| &it.query.values.as_chunks::<16>().0[..chunks]);
+    let terms_of =
+        cell_queries.each_ref().map(|it| (it.base, it.query.scale, it.query.code_bias()));
+    generic::each_block((cell, 16 * chunks), upcoming, |terms, codes, (slot, mask)| {
+        let mut sums = terms_of.map(|(.., bias)| [_mm256_set1_epi32(-bias); 2]);
+        let mut start = 0;
+        while start < chunks {
+            let run = start..chunks.min(start + SHORT_CHUNKS);
+            let more = doubled_products(&codes[run.clone()], queries.map(|it| &it[run.clone()]));
+            for at in 0..N {
+                sums[at] = [0, 1].map(|half| _mm256_add_epi32(sums[at][half], more[at][half]));
+            }
+            start = run.end;
+        }
+        let terms: [__m256i; 2] = transmute!(*terms);
+        for at in 0..N {
+            let ((base, scale, _), found) = (terms_of[at], &mut *cell_queries[at].found);
+            let half = |half: usize| {
+                let slopes = _mm256_and_si256(terms[half], _mm256_set1_epi32(-1 << 16));
+                let terms = transmute!([slopes, _mm256_slli_epi32::<16>(terms[half])]);
+                estimates([base, 0.0], terms, scale, sums[at][half])
+            };
+            let scores = [half(0), half(1)];
+            let within = mask & within(scores, found.bound);
+            if within != 0 {
+                let first =
+                    _mm256_add_epi32(_mm256_set1_epi32(slot as i32), transmute!(LANE_NUMBERS));
+                keep(scores, [first, _mm256_add_epi32(first, _mm256_set1_epi32(8))], within, found);
+            }
+        }
+    });
+}
+
+const LANE_NUMBERS: [u32; 8] = [0, 1, 2, 3, 4, 5, 6, 7];
+
+#[inline]
+#[target_feature(enable = "avx2")]
+fn within([low, high]: [__m256; 2], bound: f32) -> u16 {
+    let bound = _mm256_set1_ps(bound);
+    mask_of([_mm256_cmp_ps::<_CMP_LE_OQ>(low, bound), _mm256_cmp_ps::<_CMP_LE_OQ>(high, bound)])
+}
+
+/// Appends the lanes whose bits are set, and overwrites up to 16 places after them.
+#[inline]
+#[target_feature(enable = "avx2,popcnt")]
+fn keep(scores: [__m256; 2], slots: [__m256i; 2], mask: u16, found: &mut Found) {
+    let Found { scores: all_scores, slots: all_slots, len, .. } = found;
+    let rooms = (
+        all_scores[*len..].first_chunk_mut::<LANES>(),
+        all_slots[*len..].first_chunk_mut::<LANES>(),
+    );
+    let (Some(scores_room), Some(slots_room)) = rooms else { return };
+    let mut kept = 0;
+    for (half, mask) in mask.to_le_bytes().into_iter().enumerate() {
+        let lanes = _mm_cvtsi64_si128(i64::from_le_bytes(SET_LANES[usize::from(mask)]));
+        let lanes = _mm256_cvtepu8_epi32(lanes);
+        let scores: [f32; 8] = transmute!(_mm256_permutevar8x32_ps(scores[half], lanes));
+        let slots: [u32; 8] = transmute!(_mm256_permutevar8x32_epi32(slots[half], lanes));
+        scores_room[kept..][..8].copy_from_slice(&scores);
+        slots_room[kept..][..8].copy_from_slice(&slots);
+        kept += mask.count_ones() as usize;
+    }
+    *len += kept;
 }
 
 #[target_feature(enable = "avx2,popcnt")]
-fn scan_for(
-    cell: &CellBlocks,
-    CellQuery { query, base, found }: &mut CellQuery,
-    upcoming: &mut Prefetcher,
-) {
-    let (of, sixteens) = ((cell, query.values.len()), query.values.as_chunks::<16>().0);
-    let (pair, bias) = (_mm256_set1_epi8(3), _mm256_set1_epi32(query.code_bias()));
-    generic::each_block(of, upcoming, |terms, codes, (slot, mask)| {
-        let mut sums = [_mm256_setzero_si256(); 2];
-        for (bytes, sixteen) in codes.iter().zip(sixteens) {
-            let halves: [__m256i; 2] = transmute!(*bytes);
-            for (sum, mut bits) in sums.iter_mut().zip(halves) {
-                let mut products = _mm256_setzero_si256();
-                for four in sixteen.as_chunks().0 {
-                    let levels = _mm256_and_si256(bits, pair);
-                    products = _mm256_add_epi16(products, times_four(levels, four));
-                    bits = _mm256_srli_epi16::<2>(bits);
-                }
-                *sum = add_pairs(*sum, products);
-            }
-        }
-        let terms: [__m256i; 2] = transmute!(*terms);
-        let half = |at: usize| {
-            let slopes = _mm256_and_si256(terms[at], _mm256_set1_epi32(-1 << 16));
-            let terms = transmute!([slopes, _mm256_slli_epi32::<16>(terms[at])]);
-            let products = _mm256_sub_epi32(_mm256_add_epi32(sums[at], sums[at]), bias);
-            estimates([*base, 0.0], terms, query.scale, products)
-        };
-        let (halves, bound) = ([half(0), half(1)], _mm256_set1_ps(found.bound));
-        let below = |at: usize| _mm256_cmp_ps::<_CMP_LE_OQ>(halves[at], bound);
-        generic::keep(transmute!(halves), slot, mask & mask_of([below(0), below(1)]), found);
-    });
+fn drop_beyond(found: &mut Found) {
+    let count = std::mem::take(&mut found.len);
+    for start in (0..count).step_by(LANES) {
+        let sixteens = (
+            found.scores[start..].first_chunk::<LANES>(),
+            found.slots[start..].first_chunk::<LANES>(),
+        );
+        let (Some(&scores), Some(&slots)) = sixteens else { return };
+        let present = !u16::MAX.unbounded_shl((count - start).min(LANES) as u32);
+        let scores = transmute!(scores);
+        keep(scores, transmute!(slots), present & within(scores, found.bound), found);
+    }
 }

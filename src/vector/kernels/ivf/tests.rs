@@ -8,7 +8,7 @@ use crate::vector::cell_blocks::{block_bytes, panel_bytes};
 use crate::vector::kernels::tests::rounded;
 
 fn all() -> impl Iterator<Item = IvfKernels> {
-    crate::vector::kernels::accelerated().map(|kernels| kernels.ivf).chain([portable::KERNELS])
+    crate::vector::kernels::tests::all().map(|kernels| kernels.ivf)
 }
 
 #[test]
