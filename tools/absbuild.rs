@@ -25,6 +25,7 @@ const EXAMPLES: &str = "Examples:
   absbuild vectors.npy -o vectors.abs
   absbuild glove.txt -o words.abs --metric cosine --recall 0.99
   absbuild rows.parquet --attributes year,lang,text -o rows.abs
+  absbuild vectors.npy --compact -o small.abs
   absbuild shards/ -o big.abs --memory 8G
   absbuild old.abs new.npy --remove gone.txt -o old.abs
   absbuild old.abs changed.parquet --replace --patch -o patch1.abs
@@ -61,6 +62,9 @@ struct BuildFlags {
     /// Store the rows as f32, f16, bf16, u8 or i8 [default: as an updated index does, or f32]
     #[arg(long, value_name = "TYPE")]
     store: Option<Store>,
+    /// Store codes in place of the rows and the graph, with as few bits as give --recall at -k
+    #[arg(long)]
+    compact: bool,
     /// A key for each added row, one a line
     #[arg(long, value_name = "FILE")]
     keys: Option<PathBuf>,
@@ -186,6 +190,7 @@ fn builder<'a>(args: &Args, queries: Option<&'a Vectors>) -> Outcome<Builder<'a>
         builder,
         metric = build.metric,
         store = build.store,
+        compact = build.compact.then_some(true),
         keys_file = &build.keys,
         attributes_file = &build.attributes_from,
         remove_matching = build.remove_where.as_deref().map(Condition::parse).transpose()?,

@@ -160,11 +160,14 @@ pub fn run(mut args: Args, console: &Console) -> Outcome {
         });
     }
     let method = index.method(&options)?;
-    describe::caveat(method, info.tuned_on).into_iter().for_each(warn);
+    describe::caveat(&index, method, info.tuned_on, k).iter().for_each(|caveat| warn(caveat));
 
     let fixed_k = args.radius.is_none().then_some(k);
     let saves = args.output.is_some() || args.distances.is_some();
     let mut rows = (!args.json && !saves).then(|| BufWriter::new(io::stdout().lock()));
+    if index.is_compact() && (rows.is_some() || args.distances.is_some()) {
+        say("the index is compact, so the distances are estimates");
+    }
     let queries = match args.all_rows {
         // A progress bar would only get in the way of printed rows.
         true => {

@@ -13,7 +13,7 @@ use absindex::{Index, Tuner};
 use crate::common::Outcome;
 use crate::common::console::Console;
 use crate::common::failure::protect_inputs;
-use crate::common::flags::{JobFlags, ReadFlags, TuneFlags, set};
+use crate::common::flags::{JobFlags, ReadFlags, TuneFlags, read_originals, set};
 
 const EXAMPLES: &str = "Examples:
   abstune words.abs --recall 0.99 -k 20
@@ -29,6 +29,9 @@ pub struct Args {
     /// Where to put the result [default: in place of INDEX, atomically]
     #[arg(short, long, value_name = "INDEX")]
     output: Option<PathBuf>,
+    /// For a compact index, the rows that it was built from: a file of vectors, or an index of them
+    #[arg(long, value_name = "FILE")]
+    originals: Option<PathBuf>,
     #[command(flatten)]
     job: JobFlags,
     #[command(flatten)]
@@ -41,7 +44,7 @@ pub struct Args {
 pub fn run(args: Args, console: &Console) -> Outcome {
     let (start, tuning) = (Instant::now(), &args.tuning);
     let target = args.output.as_ref().unwrap_or(&args.index);
-    protect_inputs(target, &tuning.tune_queries)?;
+    protect_inputs(target, tuning.tune_queries.iter().chain(&args.originals))?;
     let index = Index::open(&args.index)?;
     let queries = tuning
         .tune_queries
@@ -59,6 +62,10 @@ pub fn run(args: Args, console: &Console) -> Outcome {
     );
     if let Some(queries) = &queries {
         tuner = tuner.tune_queries(&queries.values, queries.dim);
+    }
+    let originals = read_originals(args.originals.as_deref(), &args.reading)?;
+    if let Some((values, dim)) = &originals {
+        tuner = tuner.originals(values, *dim);
     }
     let report = tuner.tune(&index, target)?;
     args.job.print_report(console, target, &report, start.elapsed())

@@ -11,7 +11,7 @@ use absindex::{Condition, Error, Fault, Index, Paging, RecallCheck, Strategy, Ve
 use serde_json::{Value, json};
 
 use crate::common::console::Console;
-use crate::common::flags::{ReadFlags, open_chain, read_queries};
+use crate::common::flags::{ReadFlags, open_chain, read_originals, read_queries};
 use crate::common::{Failure, Outcome, describe, escape, json};
 
 const EXAMPLES: &str = "Examples:
@@ -40,6 +40,9 @@ pub struct Args {
     /// Measure it on these queries rather than on held-out rows
     #[arg(long, value_name = "FILE", requires = "recall")]
     queries: Option<PathBuf>,
+    /// For a compact index, the rows that it was built from: a file of vectors, or an index of them
+    #[arg(long, value_name = "FILE", requires = "recall")]
+    originals: Option<PathBuf>,
     /// Measure it among the rows whose attributes meet this condition, written as in SQL
     #[arg(long, value_name = "CONDITION", requires = "recall", allow_hyphen_values = true)]
     r#where: Option<String>,
@@ -92,6 +95,8 @@ impl Verdict {
 /// Checks each index in turn.
 pub fn run(args: Args, console: &Console) -> Outcome {
     let queries = read_queries(args.queries.as_deref(), &args.reading.options())?;
+    let originals = read_originals(args.originals.as_deref(), &args.reading)?;
+    let originals = originals.as_ref().map(|(values, dim)| (&values[..], *dim));
     let options = VerifyOptions::new()
         .checksums_only(args.checksums_only)
         .strategy(args.strategy.unwrap_or_default())
@@ -99,7 +104,7 @@ pub fn run(args: Args, console: &Console) -> Outcome {
         .monitor(console.monitor());
     let mut all_ok = true;
     for path in &args.indexes {
-        let verdict = match check(path, &args, queries.as_ref(), &options) {
+        let verdict = match check(path, &args, queries.as_ref(), originals, &options) {
             Ok(verdict) => verdict,
             Err(
                 error @ (Error::Cancelled | Error::InvalidArgument(_) | Error::Condition { .. }),
@@ -126,6 +131,7 @@ fn check(
     path: &Path,
     args: &Args,
     queries: Option<&Vectors>,
+    originals: Option<(&[f32], usize)>,
     options: &VerifyOptions,
 ) -> absindex::Result<Verdict> {
     let (index, faults) = match args.with.is_empty() {
@@ -141,13 +147,13 @@ fn check(
         },
     };
     let queries = queries.map(|queries| (&queries.values[..], queries.dim));
-    let recall = (args.recall && faults.is_empty()).then(|| match &args.r#where {
-        Some(text) => index.check_recall_among(
-            &index.allow_matching(&Condition::parse(text)?)?,
-            queries,
-            options,
-        ),
-        None => index.check_recall(queries, options),
+    let recall = (args.recall && faults.is_empty()).then(|| {
+        let filter = args.r#where.as_ref().map(|text| index.allow_matching(&Condition::parse(text)?));
+        match (originals, filter.transpose()?) {
+            (Some(rows), filter) => index.check_recall_against(rows, filter.as_ref(), queries, options),
+            (None, Some(filter)) => index.check_recall_among(&filter, queries, options),
+            (None, None) => index.check_recall(queries, options),
+        }
     });
     Ok(Verdict { error: None, faults, recall: recall.transpose()? })
 }

@@ -2,6 +2,7 @@
 
 use std::path::Path;
 
+use super::compact::build_compact;
 use super::decide::{Design, DiskNeeds, Prepared, Structures};
 use super::encode::encode;
 use super::finish::{Report, finish};
@@ -28,6 +29,10 @@ pub(super) fn build_in_memory(
     let allowance = announce(target, &prepared, budget, monitor)?;
     let resources = Resources { work, monitor, allowance };
     let Prepared { dataset, ref design, queries, old } = prepared;
+    if design.settings.is_compact {
+        let old = old.as_ref().map(|old| old.first());
+        return build_compact(target, &dataset, design, queries, old, resources);
+    }
 
     let nodes = Nodes::of_all_rows(&dataset, design, resources)?;
     let mut writer = write_rows(target, &dataset, &nodes.rows, design, resources)?;
@@ -38,7 +43,7 @@ pub(super) fn build_in_memory(
     release_freed_memory();
     let graph = write_graph(&mut writer, graph, design, monitor)?;
     encode(&mut writer, &graph, design, structures, resources)?;
-    finish(writer, design.settings.target, queries, design.settings.recipe.seed, monitor)
+    finish(writer, design.settings.target, (queries, Vec::new()), design.settings.recipe.seed, monitor)
 }
 
 /// Builds and prunes the graph. An update starts from the links of the `old` index.
@@ -80,7 +85,7 @@ fn announce(
     let Prepared { dataset, design, .. } = prepared;
     let (rows, memory) = (dataset.len(), prepared.whole_bytes());
     // The pruned lists are made while the unpruned graph is in memory, and the codes after that.
-    let allowance = budget.allowance(rows).min(budget.bytes - memory);
+    let allowance = budget.allowance(rows).min(budget.bytes.saturating_sub(memory));
     let DiskNeeds { file, tables, spilled, .. } = DiskNeeds::new(design);
     let (held, spilled) = if tables > allowance as u64 { (0, spilled) } else { (tables, 0) };
     let peak = (memory as u64 + held).min(budget.bytes as u64);

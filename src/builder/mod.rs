@@ -9,10 +9,12 @@
 //! - `link`: builds the graph, prunes it and writes it.
 //! - `encode`: writes the codes and the inverted file.
 //! - `finish`: tunes the file and puts it in place.
+//! - `compact`: writes a compact file, in place of `order`, `link` and `encode`.
 //! - `update`: starts from an existing index, to add rows, make a patch or retune.
 //! - `partition`: runs the same steps on a graph that does not fit in memory.
 //! - `options`: the public `Builder`, which starts one kind of build or the other.
 
+mod compact;
 mod decide;
 mod encode;
 mod finish;

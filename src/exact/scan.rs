@@ -7,7 +7,8 @@ use rayon::prelude::*;
 use super::Nearest;
 use super::sieve::Sieve;
 use crate::common::reserve_results;
-use crate::file::format::NONE;
+use crate::file::format::{Ids, NONE};
+use crate::file::{CompactRows, RowReader};
 use crate::file::view::View;
 use crate::filter::AllowedRows;
 use crate::os::in_default_float_mode;
@@ -28,8 +29,10 @@ const HITS_PER_PASS: usize = 1 << 19;
 pub(crate) struct ExactScan<'a> {
     pub space: Space,
     pub vectors: Rows<'a>,
+    /// The rows in place of `vectors`, if the file is compact.
+    pub compact: Option<CompactRows<'a>>,
     /// The id of each row, if that is not its position.
-    pub ids: Option<&'a [u32]>,
+    pub ids: Option<Ids<'a>>,
     pub filter: Option<&'a AllowedRows<'a>>,
     /// Nodes to treat as if the file lacked them, ascending.
     pub absent: &'a [u32],
@@ -48,12 +51,12 @@ pub(crate) struct ScanQuery<'a> {
 impl<'a> ExactScan<'a> {
     /// A scan of all these rows, whose ids are their positions.
     pub fn new(space: Space, vectors: Rows<'a>) -> Self {
-        ExactScan { space, vectors, ids: None, filter: None, absent: &[], monitor: None }
+        ExactScan { space, vectors, compact: None, ids: None, filter: None, absent: &[], monitor: None }
     }
 
     /// A scan of all the rows of a file.
     pub fn of(view: &View<'a>) -> Self {
-        ExactScan { ids: Some(view.ids), ..ExactScan::new(view.space, view.vectors) }
+        ExactScan { ids: Some(view.ids), compact: CompactRows::of(view), ..ExactScan::new(view.space, view.vectors) }
     }
 }
 
@@ -84,7 +87,8 @@ impl ExactScan<'_> {
         parallel: bool,
     ) -> Result<Vec<Vec<Hit>>> {
         let listed = self.filter.and_then(AllowedRows::nodes);
-        let rows = listed.map_or(self.vectors.len(), <[u32]>::len);
+        let count = self.compact.map_or(self.vectors.len(), |rows| rows.cells.count);
+        let rows = listed.map_or(count, <[u32]>::len);
         let threads = if parallel { rayon::current_num_threads() } else { 1 };
         let share = rows.div_ceil(threads).max(1024);
         let mut answers = Vec::with_capacity(queries.len());
@@ -113,7 +117,7 @@ impl ExactScan<'_> {
     }
 
     fn id(&self, node: u32) -> u32 {
-        self.ids.map_or(node, |ids| ids[node as usize])
+        self.ids.map_or(node, |ids| ids.get(node))
     }
 
     fn scan(&self, queries: &[ScanQuery], k: usize, places: Range<usize>) -> Result<Vec<Vec<Hit>>> {
@@ -128,6 +132,7 @@ impl ExactScan<'_> {
         let piece =
             (PIECE_BYTES / 4 / self.space.width).clamp(1, 1024).next_multiple_of(PANEL_ROWS);
         let mut nodes = Vec::with_capacity(piece);
+        let (mut reader, mut decoded) = (RowReader::new(self.vectors, self.compact), Vec::new());
         for start in places.clone().step_by(piece) {
             self.monitor.map_or(Ok(()), Monitor::check)?;
             let places = start..places.end.min(start + piece);
@@ -143,11 +148,16 @@ impl ExactScan<'_> {
             if !self.absent.is_empty() {
                 nodes.retain(|node| self.absent.binary_search(node).is_err());
             }
+            decoded.clear();
+            for &node in nodes.iter().filter(|_| self.compact.is_some()) {
+                decoded.extend_from_slice(&reader.get(node).floats());
+            }
+            let piece = Piece { scan: self, nodes: &nodes, decoded: Rows::of_floats(self.space.dim, &decoded) };
             match &mut sieve {
-                Some(sieve) => sieve.pass(self, &nodes, &mut searches)?,
+                Some(sieve) => sieve.pass(&piece, &mut searches)?,
                 None => {
                     for search in &mut searches {
-                        nodes.iter().try_for_each(|&node| self.measure(node, search))?;
+                        (0..nodes.len()).try_for_each(|at| piece.measure(at, search))?;
                     }
                 }
             }
@@ -155,12 +165,31 @@ impl ExactScan<'_> {
         Ok(searches.into_iter().map(|search| search.nearest.into_unsorted()).collect())
     }
 
+    }
+
+/// Some rows that every query is compared with before the scan goes on.
+pub(super) struct Piece<'a> {
+    pub scan: &'a ExactScan<'a>,
+    pub nodes: &'a [u32],
+    /// Those rows, if the file is compact.
+    decoded: Rows<'a>,
+}
+
+impl Piece<'_> {
     #[inline]
-    pub(super) fn measure(&self, node: u32, search: &mut Search) -> Result<()> {
-        let distance = search.query.distance(self.vectors.get(node));
+    pub fn row(&self, at: usize) -> Row<'_> {
+        match self.scan.compact {
+            Some(_) => self.decoded.get(at as u32),
+            None => self.scan.vectors.get(self.nodes[at]),
+        }
+    }
+
+    #[inline]
+    pub fn measure(&self, at: usize, search: &mut Search) -> Result<()> {
+        let (distance, node) = (search.query.distance(self.row(at)), self.nodes[at]);
         if distance > search.nearest.within() || node == search.masked {
             return Ok(());
         }
-        search.nearest.offer(Hit::new(distance, self.id(node), node)?)
+        search.nearest.offer(Hit::new(distance, self.scan.id(node), node)?)
     }
 }

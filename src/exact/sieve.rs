@@ -1,6 +1,6 @@
 //! Rules rows out for many queries at once, by a float32 matrix product with room for its rounding.
 
-use super::scan::{ExactScan, Search};
+use super::scan::{Piece, Search};
 use crate::vector::kernels::{self, PANEL_QUERIES, PANEL_ROWS};
 use crate::vector::space::Space;
 use crate::{Metric, Result};
@@ -62,11 +62,11 @@ impl Sieve {
     }
 
     /// Measures those of the nodes that the product does not rule out.
-    pub fn pass(&mut self, scan: &ExactScan, nodes: &[u32], searches: &mut [Search]) -> Result<()> {
-        let (width, panel) = (self.centre.len(), kernels::best().panel);
-        self.rows.resize(nodes.len(), width);
-        for (at, &node) in nodes.iter().enumerate() {
-            scan.space.row_point(scan.vectors.get(node), &mut self.point);
+    pub fn pass(&mut self, piece: &Piece, searches: &mut [Search]) -> Result<()> {
+        let (width, panel, count) = (self.centre.len(), kernels::best().panel, piece.nodes.len());
+        self.rows.resize(count, width);
+        for at in 0..count {
+            piece.scan.space.row_point(piece.row(at), &mut self.point);
             self.rows.set(at, &mut self.point, &self.centre);
         }
         let term = |search: &Search, half: f32| {
@@ -79,15 +79,15 @@ impl Sieve {
                 searches.get(at).map_or(f32::INFINITY, |search| term(search, halves[at]))
             });
             let panels = self.rows.values.chunks_exact(PANEL_ROWS * width).zip(&self.rows.halves);
-            for ((rows, row_terms), nodes) in panels.zip(nodes.chunks(PANEL_ROWS)) {
+            for ((rows, row_terms), first) in panels.zip((0..count).step_by(PANEL_ROWS)) {
                 let masks = panel(rows, queries, row_terms, &terms);
                 if masks == [0; PANEL_QUERIES] {
                     continue;
                 }
                 for (at, (search, mut mask)) in searches.iter_mut().zip(masks).enumerate() {
-                    while let Some(&node) = nodes.get(mask.trailing_zeros() as usize) {
+                    while (mask.trailing_zeros() as usize) < PANEL_ROWS.min(count - first) {
+                        piece.measure(first + mask.trailing_zeros() as usize, search)?;
                         mask &= mask - 1;
-                        scan.measure(node, search)?;
                         terms[at] = term(search, halves[at]);
                     }
                 }

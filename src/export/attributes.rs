@@ -34,7 +34,7 @@ impl Index {
         });
         let line = |rank: usize| -> Result<String> {
             let node = view.node_at_rank(rank)?;
-            let mut line = format!("{{\"{id_name}\":{}", view.ids[node as usize]);
+            let mut line = format!("{{\"{id_name}\":{}", view.ids.get(node));
             if self.has_keys() {
                 line += &format!(",\"{key_name}\":{}", json_string(view.key_at_rank(rank)?));
             }

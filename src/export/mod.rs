@@ -12,10 +12,10 @@ use std::path::Path;
 
 use zerocopy::IntoBytes;
 
-use self::npy::{npy_header, write_ids, write_vectors};
+use self::npy::{Output, estimate, gather, npy_header, write_ids, write_vectors};
 use self::outputs::{check_npy_outputs, check_output};
 use crate::file::write::{warn_of_extension, write_file};
-use crate::{Index, Monitor, Result, VerifyOptions};
+use crate::{Error, Index, Monitor, Result, VerifyOptions};
 
 impl Index {
     /// Writes every row to a float32 `.npy` file in the order of the ids, and those ids to another
@@ -35,8 +35,14 @@ impl Index {
         )?;
         self.check_exportable(monitor)?;
         let (view, shape) = (self.first().sequential_view(), (self.store(), self.dim()));
-        let rows = view.ids.iter().copied().zip(0..).collect();
-        write_vectors(rows, shape, |node| view.row(node).bytes, vectors, ids, monitor)
+        if view.is_compact() {
+            monitor.warn("the index is compact, so these vectors are estimates, and not the original rows");
+        }
+        let read = |nodes: &[u32], out: Output| match view.is_compact() {
+            true => estimate(nodes, &view, out),
+            false => gather(nodes, shape, |node| view.row(node).bytes, out, monitor),
+        };
+        write_vectors(view.each_id().zip(0..).collect(), self.dim(), read, vectors, ids, monitor)
     }
 
     /// Writes the ids of all rows, ascending, to an int64 `.npy` file. It checks the checksums first.
@@ -54,6 +60,9 @@ impl Index {
     /// Writes every link as a pair of ids: an int64 array of two columns if the name ends in
     /// `.npy`, and else tab-separated lines. It checks the checksums first.
     pub fn export_graph(&self, path: impl AsRef<Path>, monitor: &Monitor) -> Result<()> {
+        if self.is_compact() {
+            return Err(Error::invalid("a compact index has no graph to export"));
+        }
         check_output(path.as_ref(), self.first().storage.path())?;
         self.check_exportable(monitor)?;
         let (view, path) = (self.first().sequential_view(), path.as_ref());
@@ -73,7 +82,7 @@ impl Index {
                     monitor.progress("exporting", node, view.count)?;
                 }
                 for &other in self.first().blamed(view.list(node as u32))? {
-                    let pair = [view.ids[node], view.ids[other as usize]].map(i64::from);
+                    let pair = [view.ids.get(node as u32), view.ids.get(other)].map(i64::from);
                     if is_npy {
                         out(pair.as_bytes())?
                     } else {

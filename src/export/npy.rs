@@ -2,8 +2,11 @@
 
 use std::path::Path;
 
+use rayon::prelude::*;
 use zerocopy::IntoBytes;
 
+use crate::file::RowReader;
+use crate::file::view::View;
 use crate::file::write::{AtomicFile, write_file};
 use crate::os::{available_memory, threads};
 use crate::vector::gather::gather_rows;
@@ -23,12 +26,37 @@ pub(super) fn write_ids(path: &Path, mut ids: impl ExactSizeIterator<Item = u64>
     })
 }
 
-/// Writes vectors as float32 in the order of their ids, and those ids if asked. `rows` has the id
-/// and the node of each, and `stored` gives a node's bytes.
-pub(super) fn write_vectors<'a>(
-    mut rows: Vec<(u32, u32)>,
+/// Takes the values of some rows.
+pub(super) type Output<'a> = &'a mut dyn FnMut(&[f32]) -> Result<()>;
+
+/// Reads the stored rows of these nodes.
+pub(super) fn gather<'a>(
+    nodes: &[u32],
     (store, dim): (Store, usize),
     stored: impl Fn(u32) -> &'a [u8] + Sync,
+    out: Output,
+    monitor: &Monitor,
+) -> Result<()> {
+    let (row, allowance) = (|node: u32| Row { store, bytes: stored(node) }, available_memory(true) as usize / 4);
+    gather_rows(nodes, (store, dim), row, allowance, monitor, |_, rows| {
+        rows.batches().try_for_each(|rows| out(&rows.values().floats()))
+    })
+}
+
+/// Estimates the rows of these nodes of a compact file.
+pub(super) fn estimate(nodes: &[u32], view: &View, out: Output) -> Result<()> {
+    nodes.chunks(1024).try_for_each(|nodes| {
+        let rows = nodes.par_iter().map_init(|| RowReader::of(view), |rows, &node| rows.given(node).floats().into_owned());
+        out(&rows.collect::<Vec<_>>().concat())
+    })
+}
+
+/// Writes vectors as float32 in the order of their ids, and those ids if asked. `rows` has the id
+/// and the node of each, and `read` gives the values of a list of nodes.
+pub(super) fn write_vectors(
+    mut rows: Vec<(u32, u32)>,
+    dim: usize,
+    read: impl FnOnce(&[u32], Output) -> Result<()> + Send,
     vectors: &Path,
     ids: Option<&Path>,
     monitor: &Monitor,
@@ -38,17 +66,13 @@ pub(super) fn write_vectors<'a>(
     let file = AtomicFile::create(vectors)?;
     let header = npy_header("<f4", &format!("{}, {dim}", nodes.len()));
     file.write_at(&header, 0)?;
-    let row = |node: u32| Row { store, bytes: stored(node) };
-    let (allowance, mut done) = (available_memory(true) as usize / 4, 0);
     monitor.progress("exporting", 0, nodes.len())?;
+    let mut done = 0;
     threads::run(0, || {
-        gather_rows(&nodes, (store, dim), row, allowance, monitor, |_, rows| {
-            rows.batches().try_for_each(|rows| {
-                let offset = header.len() + done * 4 * dim;
-                file.write_at(rows.values().floats().as_bytes(), offset as u64)?;
-                done += rows.len();
-                monitor.progress("exporting", done, nodes.len())
-            })
+        read(&nodes, &mut |values| {
+            file.write_at(values.as_bytes(), (header.len() + done * 4 * dim) as u64)?;
+            done += values.len() / dim;
+            monitor.progress("exporting", done, nodes.len())
         })
     })?;
     if let Some(path) = ids {

@@ -28,11 +28,20 @@ impl<'a> View<'a> {
     }
 
     pub fn node_at_rank(&self, rank: usize) -> Result<u32, Fault> {
-        self.checked_entry(Kind::IdOrder, rank)
+        if self.has(Kind::IdOrder) {
+            return self.checked_entry(Kind::IdOrder, rank);
+        }
+        let order = self.layout.id_order.get_or_init(|| {
+            let pairs = self.each_id().zip(0..).map(|(id, node)| u64::from(id) << 32 | node);
+            let mut pairs = Vec::from_iter(pairs);
+            pairs.sort_unstable();
+            pairs.into_iter().map(|pair| pair as u32).collect()
+        });
+        order.get(rank).copied().ok_or_else(|| Fault::new(Kind::Ids, "an entry is out of range"))
     }
 
     pub fn id_at_rank(&self, rank: usize) -> Result<u64, Fault> {
-        Ok(self.ids[self.node_at_rank(rank)? as usize].into())
+        Ok(self.ids.get(self.node_at_rank(rank)?).into())
     }
 
     pub fn rank_of(&self, id: u64) -> Result<Option<usize>, Fault> {

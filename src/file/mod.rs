@@ -1,6 +1,7 @@
 //! The bytes of an `.abs` file: their format, typed views of them, where they come from, and how a
 //! file is written and replaced atomically. Nothing here searches or builds.
 
+mod compact_rows;
 pub(crate) mod format;
 pub(crate) mod lookup;
 mod open_file;
@@ -10,6 +11,7 @@ mod storage;
 pub(crate) mod view;
 pub(crate) mod write;
 
+pub(crate) use compact_rows::{CompactRows, RowReader, load_for_rotation};
 pub(crate) use open_file::OpenFile;
 pub(crate) use pager::Fetch;
 pub use pager::Paging;

@@ -6,7 +6,8 @@ use zerocopy::{FromBytes, Immutable};
 use crate::file::format::edges::{Geometry, Record};
 use crate::file::format::fingerprints::{Bucket, Fingerprint};
 use crate::file::format::ivf::{CellMap, CellShape};
-use crate::file::format::{Kind, Layout, QuantizerHead, cast, code_stride};
+use crate::file::format::compact::Codebook;
+use crate::file::format::{Ids, Kind, Layout, QuantizerHead, cast, code_stride};
 use crate::vector::cell_blocks::{LANES, block_bytes};
 use crate::vector::rows::{Row, Rows};
 use crate::vector::space::Space;
@@ -17,6 +18,7 @@ use crate::{Codes, Fault};
 pub(crate) struct View<'a> {
     pub space: Space,
     pub count: usize,
+    /// A compact file has no rows, no graph and no seeds. `RowReader` reads the rows of any file.
     pub vectors: Rows<'a>,
     pub offsets: &'a [u64],
     pub neighbours: &'a [u32],
@@ -29,8 +31,9 @@ pub(crate) struct View<'a> {
     pub geometry: Geometry,
     pub edge_codes: &'a [u8],
     pub fingerprints: &'a [Bucket],
-    /// The id of each node.
-    pub ids: &'a [u32],
+    pub ids: Ids<'a>,
+    /// The nodes that serve as tuning queries, which may be out of range.
+    pub unchecked_holdouts: &'a [u32],
     pub bytes: &'a [u8],
     pub layout: &'a Layout,
 }
@@ -41,25 +44,49 @@ pub(crate) struct View<'a> {
 pub(crate) struct Cells<'a> {
     pub map: CellMap<'a>,
     pub blocks: &'a [u8],
-    /// The node in each slot, and the slot and the id of each node.
+    /// The node in each slot, and the slot of each node. Both are empty if the map is dense.
     pub members: &'a [u32],
     pub places: &'a [u32],
-    pub ids: &'a [u32],
+    pub ids: Ids<'a>,
+    /// The number of nodes.
+    pub count: usize,
 }
 
 impl<'a> Cells<'a> {
     /// `cell` must be below their count.
     #[inline(always)]
     pub fn blocks_of(&self, cell: u32) -> Result<&'a [u8], Fault> {
-        let (blocks, bytes) = (self.map.cells[cell as usize].blocks(), block_bytes(self.map.width));
+        let (blocks, bytes) = (self.block_numbers(cell), block_bytes(self.map.width));
         let blocks = self.blocks.get(blocks.start * bytes..blocks.end * bytes);
         blocks.ok_or_else(|| Fault::new(Kind::CellMap, "a cell is out of bounds"))
     }
 
+    #[inline(always)]
+    pub fn block_numbers(&self, cell: u32) -> std::ops::Range<usize> {
+        self.map.blocks(&self.map.cells[cell as usize])
+    }
+
+    pub fn block_count(&self) -> usize {
+        self.blocks.len() / block_bytes(self.map.width)
+    }
+
     /// The cell that holds a slot. For a slot that is out of range, it still returns a valid cell.
+    #[inline]
     pub fn cell_of(&self, slot: u32) -> usize {
-        let starts_by = |first_block: u32| first_block <= slot / LANES as u32;
-        self.map.cells.partition_point(|cell| starts_by(cell.first_block)).saturating_sub(1)
+        let unit = if self.map.is_dense() { slot } else { slot / LANES as u32 };
+        self.map.cells.partition_point(|cell| cell.start <= unit).saturating_sub(1)
+    }
+
+    /// The slot must be in a block. Its node may be out of range.
+    #[inline(always)]
+    pub fn node_in(&self, slot: u32) -> u32 {
+        if self.map.is_dense() { slot } else { self.members[slot as usize] }
+    }
+
+    /// The node must be below the count. Its slot may be out of range.
+    #[inline(always)]
+    pub fn slot_of(&self, node: u32) -> u32 {
+        if self.map.is_dense() { node } else { self.places[node as usize] }
     }
 }
 
@@ -87,7 +114,7 @@ impl<'a> View<'a> {
             seeds: cast(section(Kind::Seeds)),
             codes: match (layout.has(Kind::EdgeCodes), layout.has(Kind::Quantizer)) {
                 (true, _) => Codes::Edge,
-                (_, true) => Codes::Node,
+                (_, true) if !layout.header.is_compact() => Codes::Node,
                 _ => Codes::None,
             },
             quantizer,
@@ -100,10 +127,17 @@ impl<'a> View<'a> {
             ),
             edge_codes: section(Kind::EdgeCodes),
             fingerprints: cast(section(Kind::Fingerprints)),
-            ids: cast(section(Kind::Ids)),
+            ids: Ids::new(&layout.header, section(Kind::Ids)),
+            unchecked_holdouts: cast(section(Kind::Holdouts)),
             bytes,
             layout,
         }
+    }
+
+    /// Rows that are in no file, such as the originals of a compact one. The layout has no sections.
+    pub fn of_rows(layout: &'a Layout, vectors: Rows<'a>, ids: &'a [u32]) -> View<'a> {
+        let ids = Ids::new(&layout.header, zerocopy::IntoBytes::as_bytes(ids));
+        View { vectors, ids, ..View::new(&[], layout) }
     }
 
     pub fn section<T: FromBytes + Immutable>(&self, kind: Kind) -> &'a [T] {
@@ -114,7 +148,18 @@ impl<'a> View<'a> {
         self.layout.has(kind)
     }
 
-    /// `node` must be below the count, here and below.
+    #[inline(always)]
+    pub fn is_compact(&self) -> bool {
+        self.layout.header.is_compact()
+    }
+
+    /// The id of each node, in their order.
+    pub fn each_id(&self) -> impl ExactSizeIterator<Item = u32> + use<'a> {
+        let ids = self.ids;
+        (0..self.count as u32).map(move |node| ids.get(node))
+    }
+
+    /// Not for a compact file. `node` must be below the count, here and below.
     #[inline(always)]
     pub fn row(&self, node: u32) -> Row<'a> {
         self.vectors.get(node)
@@ -137,13 +182,20 @@ impl<'a> View<'a> {
     #[inline]
     pub fn cells(&self) -> Option<Cells<'a>> {
         let shape = CellShape::read_from_bytes(self.section::<u8>(Kind::CellShape)).ok()?;
+        let steps = self.codebook().map_or(&[][..], |book| book.steps);
         Some(Cells {
-            map: CellMap::new(&shape, self.space.width, self.section(Kind::CellMap)),
+            map: CellMap::new(&shape, self.space.width, self.section(Kind::CellMap), steps),
             blocks: self.section(Kind::CellCodes),
             members: self.section(Kind::CellMembers),
             places: self.section(Kind::CellPlaces),
             ids: self.ids,
+            count: self.count,
         })
+    }
+
+    #[inline]
+    pub fn codebook(&self) -> Option<Codebook<'a>> {
+        Codebook::parse(self.section(Kind::Codebook), self.space.dim)
     }
 
     /// A query has the fingerprint of the row that it would be stored as.
@@ -157,9 +209,12 @@ impl<'a> View<'a> {
         &self.node_codes[node as usize * code_stride(self.space.width)..][..self.space.width]
     }
 
-    /// A node's neighbours, which may be out of range.
+    /// A node's neighbours, which may be out of range. Without a graph it has none.
     #[inline(always)]
     pub fn unchecked_list(&self, node: u32) -> Result<&'a [u32], Fault> {
+        if self.offsets.is_empty() {
+            return Ok(&[]);
+        }
         let at = node as usize;
         let list = self.neighbours.get(self.offsets[at] as usize..self.offsets[at + 1] as usize);
         list.ok_or_else(|| Fault::new(Kind::Offsets, "a list is out of bounds").at(node))
@@ -204,7 +259,7 @@ impl<'a> View<'a> {
 
     /// The nodes that were inserted last, to serve as tuning queries.
     pub fn holdouts(&self) -> Result<&'a [u32], Fault> {
-        let holdouts = self.section::<u32>(Kind::Holdouts);
+        let holdouts = self.unchecked_holdouts;
         match holdouts.iter().all(|&node| (node as usize) < self.count) {
             true => Ok(holdouts),
             false => Err(Fault::new(Kind::Holdouts, "a node is out of range")),

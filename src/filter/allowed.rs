@@ -46,9 +46,9 @@ impl<'a> AllowedRows<'a> {
     }
 
     pub fn of_predicate(view: &View, allows: impl Fn(u64) -> bool + Send + Sync + 'a) -> Self {
-        let sample = view.ids.iter().step_by(view.count.div_ceil(PREDICATE_SAMPLE).max(1));
+        let sample = (0..view.count as u32).step_by(view.count.div_ceil(PREDICATE_SAMPLE).max(1));
         let tried = sample.len().max(1);
-        let passed = sample.filter(|&&id| allows(id.into())).count();
+        let passed = sample.filter(|&node| allows(view.ids.get(node).into())).count();
         AllowedRows::counted(view.count * passed / tried, allows)
     }
 

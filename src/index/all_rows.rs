@@ -1,7 +1,7 @@
 //! Every row as a query.
 
 use super::{Index, SearchOptions};
-use crate::file::OpenFile;
+use crate::file::{OpenFile, RowReader};
 use crate::file::format::Kind;
 use crate::os::in_default_float_mode;
 use crate::{Answer, Error, Fault, Metric, Monitor, Neighbour, Result};
@@ -47,7 +47,7 @@ impl Index {
                 monitor.progress("searching", done, self.len() as usize)?;
                 let nodes = end as u32..count.min(end + batch) as u32;
                 end = nodes.end as usize;
-                let (rows, values) = self.rows_to_search((at, file), nodes, options)?;
+                let (rows, values) = in_default_float_mode(|| self.rows_to_search((at, file), nodes, options))?;
                 let answers = self.search_batch(&values, dim, options).map_err(|error| {
                     let is_of_a_row = matches!(error, Error::NotFinite { .. });
                     let fault = Fault::new(Kind::Vectors, "a value is not finite");
@@ -82,18 +82,19 @@ impl Index {
         let (view, filter) = (file.sequential_view(), options.filter.map(|it| &it.segments[at]));
         let (segment, hidden) = (&self.segments.all[at], self.segments.hidden()?);
         let (mut rows, mut values, mut point) = (Vec::new(), Vec::new(), Vec::new());
+        let mut reader = RowReader::of(&view);
         for node in nodes {
-            let own_id = view.ids[node as usize];
+            let own_id = view.ids.get(node);
             let id = segment.id_in_index(own_id.into())?;
             if hidden.contains(id) {
                 continue;
             }
-            let row = view.row(node);
+            let row = reader.given(node);
             let leads = self.metric() != Metric::InnerProduct
                 && filter.is_none_or(|it| it.admits(node, || own_id));
             // Not 0 for a zero row under cosine.
             let distance = || view.space.query(row, &mut point).distance(row);
-            let leads_at = leads.then(|| in_default_float_mode(distance));
+            let leads_at = leads.then(distance);
             let is_within = |distance: &f32| options.radius.is_none_or(|it| *distance <= it);
             rows.push(Own { id, leads_at: leads_at.filter(is_within) });
             values.extend_from_slice(&row.floats());

@@ -59,6 +59,11 @@ impl Index {
         options: &SearchOptions,
         monitor: &Monitor,
     ) -> Result<Vec<CurvePoint>> {
+        if self.is_compact() {
+            return Err(Error::invalid(
+                "a compact index cannot find the true neighbours itself; give queries and their --truth",
+            ));
+        }
         let held_out =
             queries.is_none().then(|| self.hold_out(options)).transpose()?.unwrap_or_default();
         let values: Vec<f32> = match queries {
@@ -148,7 +153,7 @@ impl Index {
         let mut all = Vec::from_iter(asked.chain(is_chosen.then_some(chosen)));
         all.sort_by(|a, b| a.0.total_cmp(&b.0));
         // The last point stands for every request that is scanned exactly.
-        let is_approximate = |method| !matches!(method, Method::Exact | Method::Fallback);
+        let is_approximate = |method| !matches!(method, Method::Exact | Method::Fallback | Method::Capped);
         all.retain(|(.., request)| self.method(request).is_ok_and(is_approximate));
         if all.is_empty() {
             self.method(&options)?;

@@ -79,7 +79,7 @@ impl Index {
         let mut lists = self.matching_nodes(condition)?;
         for ((file, among), nodes) in self.files().zip(&among.segments).zip(&mut lists) {
             let ids = file.view().ids;
-            nodes.retain(|&node| among.admits(node, || ids[node as usize]));
+            nodes.retain(|&node| among.admits(node, || ids.get(node)));
         }
         Ok(self.filter_of(lists))
     }
@@ -90,7 +90,7 @@ impl Index {
         let mut all = Vec::new();
         for (segment, nodes) in self.segments.all.iter().zip(self.matching_nodes(condition)?) {
             let own_ids = segment.file.view().ids;
-            let own_ids = nodes.into_iter().map(|node| own_ids[node as usize].into());
+            let own_ids = nodes.into_iter().map(|node| own_ids.get(node).into());
             all.append(&mut self.segments.shown(segment, own_ids.collect())?);
         }
         all.sort_unstable();
@@ -107,12 +107,23 @@ impl Index {
             let mut nodes = file.blamed(test.nodes(&view, || file.sequential_view()))?;
             if hidden.count_in(at) > 0 {
                 nodes.retain(|&node| {
-                    self.segments.shown_id(at, view.ids[node as usize].into()).is_some()
+                    self.segments.shown_id(at, view.ids.get(node).into()).is_some()
                 });
             }
             Ok(nodes)
         });
         lists.collect()
+    }
+
+    /// The ids of the rows that a filter allows, ascending.
+    pub(crate) fn ids_allowed(&self, filter: &Filter) -> Result<Vec<u64>> {
+        let mut all = Vec::new();
+        for (segment, allowed) in self.segments.all.iter().zip(&filter.segments) {
+            let own_ids = segment.file.view().each_id().zip(0..).filter(|&(id, node)| allowed.admits(node, || id));
+            all.append(&mut self.segments.shown(segment, own_ids.map(|(id, _)| id.into()).collect())?);
+        }
+        all.sort_unstable();
+        Ok(all)
     }
 
     fn filter_of(&self, lists: Vec<Vec<u32>>) -> Filter<'static> {

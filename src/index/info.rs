@@ -26,6 +26,8 @@ pub struct Info {
     pub metric: Metric,
     /// The type that the rows are stored in.
     pub store: Store,
+    /// For a [compact](crate::Builder::compact) file, the highest recall that it can give at its own k.
+    pub max_recall: Option<f64>,
     /// The id that the next added row will get.
     pub next_id: u64,
     /// The number of links in the graph.
@@ -129,12 +131,28 @@ impl Rung {
     /// The rung of a search with default options.
     pub(crate) fn by_default(tuning: &Tuning) -> Option<Rung> {
         let k = tuning.head.default_k as usize;
+        if tuning.loss(k).is_some() {
+            return Rung::of_compact(tuning, k, tuning.head.default_recall);
+        }
         let scan = tuning.cell_rung(k, None).map(|scan| Rung::of_scan(tuning, scan));
         scan.or_else(|| tuning.rung(k, None).map(Rung::of))
     }
 
+    /// The scan that serves a request of a compact file, with its recall against the original rows.
+    fn of_compact(tuning: &Tuning, k: usize, recall: f64) -> Option<Rung> {
+        let scan = Rung::of_scan(tuning, tuning.cell_rung(k, tuning.in_ladder(k, Some(recall)))?);
+        let measured = (scan.measured - tuning.loss(k)? as f32).max(0.0);
+        Some(Rung { recall: recall.min(tuning.max_recall(k)?), measured, ..scan })
+    }
+
     /// For each k and recall, that of the plan which serves it.
     fn all(tuning: &Tuning) -> Vec<Rung> {
+        if !tuning.ceilings.is_empty() {
+            let (ks, recalls) = (tuning.ceilings.iter().map(|it| it.k as usize), tuning.recalls());
+            let requests = ks.flat_map(|k| recalls.iter().map(move |&recall| (k, recall)));
+            let served = requests.filter(|&(k, recall)| !tuning.is_capped(k, recall));
+            return served.filter_map(|(k, recall)| Some(Rung { k, ..Rung::of_compact(tuning, k, recall)? })).collect();
+        }
         let scans = tuning.cell_rungs.iter().filter(|scan| scan.is_preferred == 1);
         let walks = (0..tuning.rungs.len()).map(|at| Rung::of(tuning.graph_rung(at)));
         let mut all = Vec::from_iter(scans.map(|scan| Rung::of_scan(tuning, scan)).chain(walks));
@@ -200,7 +218,7 @@ impl Index {
         let (view, header, tuning) =
             (self.first().view(), &self.first().layout.header, self.tuning());
         let k = tuning.head.default_k as usize;
-        let seeds = view.seeds.iter().map(|&node| view.ids[node as usize].into());
+        let seeds = view.seeds.iter().map(|&node| view.ids.get(node).into());
         Info {
             version: header.version,
             bytes: self.files().map(|file| file.layout.header.file_bytes).sum(),
@@ -208,6 +226,7 @@ impl Index {
             dim: self.dim(),
             metric: self.metric(),
             store: self.store(),
+            max_recall: self.max_recall(k),
             next_id: self.next_id(),
             edges: header.edges,
             codes: view.codes,

@@ -10,6 +10,7 @@ mod filters;
 mod foldable;
 mod info;
 mod options;
+mod originals;
 mod rows;
 mod search;
 mod segments;
@@ -128,7 +129,19 @@ impl Index {
         self.first().layout.header.metric()
     }
 
-    /// The type that the rows are stored in.
+    /// Whether the index, or the first file of its chain, is [compact](crate::Builder::compact). Its
+    /// distances and vectors are then estimates.
+    pub fn is_compact(&self) -> bool {
+        self.first().layout.header.is_compact()
+    }
+
+    /// For a compact index, the highest recall that it can promise for `k` results, against the
+    /// original rows. A search that asks for more is [capped](crate::Method::Capped).
+    pub fn max_recall(&self, k: usize) -> Option<f64> {
+        self.tuning().max_recall(k.min(self.first().len() as usize))
+    }
+
+    /// The type that the rows are stored in. The estimates of a compact index are float32.
     pub fn store(&self) -> Store {
         self.first().layout.header.store()
     }

@@ -5,9 +5,9 @@ use std::borrow::Cow;
 use super::segments::united_attributes;
 use super::{Index, Segment};
 use crate::common::text::quote;
-use crate::file::OpenFile;
+use crate::file::{OpenFile, RowReader};
 use crate::filter::column::loss_of_attributes;
-use crate::vector::rows::Row;
+use crate::os::in_default_float_mode;
 use crate::{Attribute, AttributeType, Error, Result, Value};
 
 impl Index {
@@ -22,34 +22,35 @@ impl Index {
     /// A row's values, exactly as they were given. Only float32 can be borrowed, so this fails on
     /// a file of another [type](Self::store), where [`read_vector`](Self::read_vector) works.
     pub fn vector(&self, id: u64) -> Result<&[f32]> {
-        let row = self.row(id)?;
-        row.borrowed().ok_or_else(|| {
-            Error::invalid(format!(
+        match self.read_vector(id)? {
+            Cow::Borrowed(values) => Ok(values),
+            Cow::Owned(_) => Err(Error::invalid(format!(
                 "the rows are stored as {}, and Index::vector can only borrow float32; \
                  call Index::read_vector",
-                row.store
-            ))
-        })
+                if self.is_compact() { "codes".into() } else { self.store().to_string() }
+            ))),
+        }
     }
 
     /// A row's values as they are stored, as float32. They are borrowed if they are that already.
+    /// A [compact](Self::is_compact) index gives an estimate, which under cosine is of the unit vector.
     pub fn read_vector(&self, id: u64) -> Result<Cow<'_, [f32]>> {
-        self.row(id).map(Row::floats)
-    }
-
-    pub(crate) fn row(&self, id: u64) -> Result<Row<'_>> {
         let (Segment { file, .. }, rank) = self.segments.locate(id)?;
         let view = file.view();
-        Ok(view.row(file.blamed(view.node_at_rank(rank))?))
+        let node = file.blamed(view.node_at_rank(rank))?;
+        Ok(match view.is_compact() {
+            true => in_default_float_mode(|| RowReader::of(&view).given(node).floats().into_owned()).into(),
+            false => view.row(node).floats(),
+        })
     }
 
-    /// The ids that a row links to in the graph of its file.
+    /// The ids that a row links to in the graph of its file. A compact file has no links.
     pub fn links(&self, id: u64) -> Result<Vec<u64>> {
         let (segment, rank) = self.segments.locate(id)?;
         let view = segment.file.view();
         let list = segment.file.blamed(view.node_at_rank(rank).and_then(|node| view.list(node)))?;
         self.segments
-            .shown(segment, list.iter().map(|&node| view.ids[node as usize].into()).collect())
+            .shown(segment, list.iter().map(|&node| view.ids.get(node).into()).collect())
     }
 
     /// A row's key, or `None` if the index has no keys.

@@ -76,21 +76,28 @@ impl Index {
     }
 
     /// The share of the true neighbours that an answer holds, given their ids. Any row that is no
-    /// farther than the farthest of them counts, so ties do not matter.
+    /// farther than the farthest of them counts, so ties do not matter. A compact index has only
+    /// estimates, so there a row counts if it is one of them, or has the same estimate as one.
     pub fn recall_of(&self, query: &[f32], answer: &Answer, truth: &[u64]) -> Result<f64> {
         in_default_float_mode(|| {
-            let limit = self.farthest(query, truth)?;
-            let hits = answer.neighbours.iter().filter(|found| found.distance <= limit).count();
+            let distances = self.distances(query, truth)?;
+            let limit = distances.iter().copied().fold(f32::NEG_INFINITY, f32::max);
+            let found = Vec::from_iter(answer.neighbours.iter().map(|found| found.id));
+            let hits = match self.is_compact() {
+                true => self.distances(query, &found)?.iter().filter(|it| distances.contains(it)).count(),
+                false => answer.neighbours.iter().filter(|found| found.distance <= limit).count(),
+            };
             Ok(if hits >= truth.len() { 1.0 } else { hits as f64 / truth.len() as f64 })
         })
     }
 
     /// Whether an answer shows that `truth` is not the query's nearest rows: it has a row that they
     /// lack, clearly nearer than the farthest of them. [`recall_of`](Self::recall_of) is then too high.
+    /// The estimates of a compact index refute nothing.
     pub fn refutes_truth(&self, query: &[f32], answer: &Answer, truth: &[u64]) -> Result<bool> {
         in_default_float_mode(|| {
-            let limit = self.farthest(query, truth)?;
-            let Some(nearest) = answer.neighbours.first() else { return Ok(false) };
+            let limit = self.distances(query, truth)?.into_iter().fold(f32::NEG_INFINITY, f32::max);
+            let Some(nearest) = answer.neighbours.first().filter(|_| !self.is_compact()) else { return Ok(false) };
             let least_slack = if self.metric() == Metric::Cosine { COSINE_SLACK } else { 0.0 };
             let slack = (TRUTH_SLACK * limit.abs().max(nearest.distance.abs())).max(least_slack);
             let mut listed = truth.to_vec();
@@ -100,13 +107,11 @@ impl Index {
         })
     }
 
-    /// The distance of the farthest of these rows.
-    fn farthest(&self, query: &[f32], ids: &[u64]) -> Result<f32> {
+    fn distances(&self, query: &[f32], ids: &[u64]) -> Result<Vec<f32>> {
         check_queries(query, query.len(), self.dim())?;
         let mut point = Vec::new();
         let query = self.first().view().space.query(query, &mut point);
-        let farther = |limit: f32, &id| Ok(limit.max(query.distance(self.row(id)?)));
-        ids.iter().try_fold(f32::NEG_INFINITY, farther)
+        ids.iter().map(|&id| Ok(query.distance(self.read_vector(id)?[..].into()))).collect()
     }
 }
 
@@ -169,6 +174,7 @@ impl<'a> Search<'a> {
             Ok(match self.ask(at, |executor, request| executor.first_run(request))??.0 {
                 // A later file may have too few rows to confirm a high recall, and is soon scanned.
                 Method::Fallback if at > 0 => weakest,
+                _ if weakest == Method::Capped => weakest,
                 method
                     if weakest == Method::Exact
                         || [Method::Extrapolated, Method::Estimated].contains(&method) =>

@@ -10,6 +10,7 @@ use crate::file::format::Kind;
 use crate::file::format::ivf::CellMap;
 use crate::vector::cell_blocks::{LANES, panel_bytes};
 use crate::vector::kernels::{self, ByteVector, Item};
+use crate::vector::row_codes::SCAN_WEIGHT;
 
 /// A query first opens this many times the square root of the regions.
 const FIRST_REGIONS: usize = 3;
@@ -50,6 +51,8 @@ pub(crate) struct CoarseQuantizer {
     projector: Projector,
     /// The projected point.
     pub query: ByteVector,
+    /// That point times the steps of the axes, if the map has any.
+    weighed: ByteVector,
     base: f32,
     /// The score of a region becomes infinite once it is open, and that of a cell once it is taken.
     region_scores: Vec<f32>,
@@ -70,9 +73,21 @@ impl CoarseQuantizer {
         let lost = self.projector.project(map, point, map.mean);
         (kernels::best().ivf.round)(&self.projector.projected, &mut self.query);
         self.base = self.query.square + lost;
-        if !(..MAX_SQUARE).contains(&self.base) {
-            (self.base, self.query.scale) = (f32::INFINITY, 0.0);
+        self.weighed.values.clear();
+        if !map.steps.is_empty() {
+            let weighed = &mut self.projector.projected;
+            weighed.iter_mut().zip(map.steps).for_each(|(value, step)| *value *= SCAN_WEIGHT * step);
+            (kernels::best().ivf.round)(weighed, &mut self.weighed);
         }
+        if !(..MAX_SQUARE).contains(&self.base) {
+            (self.base, self.query.scale, self.weighed.scale) = (f32::INFINITY, 0.0, 0.0);
+        }
+    }
+
+    /// What a scan multiplies the codes by.
+    #[inline]
+    pub fn query_for_codes(&self) -> &ByteVector {
+        if self.weighed.values.is_empty() { &self.query } else { &self.weighed }
     }
 
     /// Uses a point that was projected before.

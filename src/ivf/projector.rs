@@ -20,8 +20,13 @@ impl Projector {
         self.centred.clear();
         self.centred.extend(point.iter().zip(origin).map(|(value, origin)| value - origin));
         self.centred.resize(origin.len(), 0.0);
-        (kernels.ivf.round)(&self.centred, &mut self.rounded);
         self.projected.clear();
+        if map.projection.is_empty() {
+            let (leading, lost) = self.centred.split_at(map.width);
+            self.projected.extend_from_slice(leading);
+            return (kernels.dot)(lost, lost);
+        }
+        (kernels.ivf.round)(&self.centred, &mut self.rounded);
         let unbounded = [0.0, f32::NEG_INFINITY];
         (kernels.ivf.estimate_panels)(
             map.projection,

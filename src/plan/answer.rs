@@ -12,7 +12,8 @@ use crate::scoring::Hit;
 pub struct Neighbour {
     /// The row's number in the input.
     pub id: u64,
-    /// Its exact distance from the query, under the index's [`Metric`](crate::Metric).
+    /// Its exact distance from the query, under the index's [`Metric`](crate::Metric). In a
+    /// [compact](crate::Builder::compact) file it is an estimate.
     pub distance: f32,
 }
 
@@ -82,6 +83,9 @@ pub enum Method {
     /// By a cautious rule, because the file was not tuned for this filter or radius. The recall was
     /// not measured for such a search.
     Estimated,
+    /// By the best search that a compact file has, because more was asked for than its
+    /// [highest recall](crate::Index::max_recall).
+    Capped,
 }
 
 named!(
@@ -91,5 +95,6 @@ named!(
     Manual = "manual",
     Exact = "exact",
     Fallback = "fallback",
-    Estimated = "estimated"
+    Estimated = "estimated",
+    Capped = "capped"
 );

@@ -84,6 +84,7 @@ impl Planner<'_> {
             Quality::Recall(recall) => Some(recall),
             Quality::AsTuned => None,
         };
+        let asked = self.tuning.in_ladder(k, asked);
         let recall = asked.unwrap_or(head.default_recall);
         let choice = match stage {
             Stage::Thorough => self.thorough(k, recall),

@@ -15,6 +15,8 @@ const VALUES_PER_CYCLE: f64 = 14.0;
 const BYTES_PER_CYCLE: f64 = 6.0;
 /// A batch first turns each value into its panels, once for all its queries.
 const PANEL_CYCLES: f64 = 3.0;
+/// Estimating one value of a compact file's row from its code.
+const DECODING_CYCLES: f64 = 1.0;
 /// Comparing a row's distance with the worst result, and asking a filter about a row.
 const COMPARE_CYCLES: f64 = 2.0;
 const FILTER_CYCLES: f64 = 5.0;
@@ -45,7 +47,8 @@ const ASKED_ROWS: f64 = 500.0;
 
 /// For each of `batch` queries, an exact scan that asks about `listed` rows and measures `allowed`.
 pub(crate) fn exact_cycles(view: &View, allowed: usize, listed: usize, batch: usize) -> f64 {
-    let loading = match batch < FEW_QUERIES {
+    let decoding = if view.is_compact() { DECODING_CYCLES / batch.max(1) as f64 } else { 0.0 };
+    let loading = decoding + match batch < FEW_QUERIES {
         true => view.vectors.store.size() as f64 / BYTES_PER_CYCLE,
         false => PANEL_CYCLES / batch as f64,
     };
@@ -78,7 +81,8 @@ pub(crate) fn walk_cycles(view: &View, k: usize, visits: f64) -> f64 {
 
 /// Scoring a row of a shortlist. Those lie farther apart than the nodes that a graph search meets.
 pub(crate) fn score_cycles(view: &View) -> f64 {
-    2.0 * scattered_cycles(view)
+    let decoding = if view.is_compact() { DECODING_CYCLES * view.space.dim as f64 } else { 0.0 };
+    2.0 * scattered_cycles(view) + decoding
 }
 
 fn scattered_cycles(view: &View) -> f64 {
@@ -110,7 +114,7 @@ pub(crate) fn cell_cycles(view: &View, width: usize, [panels, cells, blocks]: [f
 pub(crate) fn thorough_ivf_cycles(view: &View, visits: f64, filter: Option<&AllowedRows>) -> f64 {
     let Some(cells) = view.cells() else { return f64::INFINITY };
     let share = filter.map_or(view.count, |it| it.count).max(1) as f64 / view.count as f64;
-    let all = (cells.members.len() / LANES) as f64;
+    let all = cells.block_count() as f64;
     let passed = (FILTERED_WIDENING * visits / share.sqrt()).min(all);
     let (read, asked) = match filter.map(AllowedRows::nodes) {
         None | Some(Some(_)) => (passed * (share * LANES as f64).min(1.0), 0.0),

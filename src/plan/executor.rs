@@ -4,11 +4,12 @@ use std::time::Instant;
 
 use rayon::prelude::*;
 
-use super::planner::SearchPlan;
+use super::planner::{FIRST_RADIUS_K, SearchPlan};
 use super::{Answer, Effort, Method, Planner, Request, Searcher, Strategy, Tuning};
 use crate::Result;
 use crate::exact::{ExactScan, ScanQuery};
-use crate::file::OpenFile;
+use crate::file::view::View;
+use crate::file::{CompactRows, OpenFile};
 use crate::os::in_default_float_mode;
 use crate::os::threads::{BufferSlot, with_buffers};
 
@@ -34,8 +35,11 @@ pub(crate) struct Executor<'a> {
 impl Executor<'_> {
     /// How the first run of a single query is served.
     pub fn first_run(&self, request: &Request) -> Result<(Method, Effort)> {
-        let plan = Planner::new(&self.file.view(), self.tuning, request, 1).first()?;
-        Ok((plan.method, plan.effort))
+        let view = self.file.view();
+        let planner = Planner::new(&view, self.tuning, request, 1);
+        let plan = planner.first()?;
+        let k = if request.radius.is_some() { planner.k.min(FIRST_RADIUS_K) } else { planner.k };
+        Ok((planner.method_of(plan.method, k), plan.effort))
     }
 
     /// Replaces each answer with that of its query, in the file's own ids.
@@ -44,7 +48,8 @@ impl Executor<'_> {
         let (view, count) = (self.file.view(), answers.len());
         let planner = Planner::new(&view, self.tuning, request, count);
         let plan = planner.first()?;
-        let all = queries.chunks_exact(view.space.dim).zip(answers);
+        let rotated = view.is_compact().then(|| self.rotated(&view, queries, answers)).transpose()?;
+        let all = rotated.as_deref().unwrap_or(queries).chunks_exact(view.space.dim).zip(answers);
         let mut all = all.map(|(query, answer)| Pending { query, answer, plan });
         if !self.is_batch {
             let left = all.next().map(|only| self.run_alone(&planner, only)).transpose()?;
@@ -79,6 +84,19 @@ impl Executor<'_> {
             can_share &= request.max_visits.is_none();
         }
         self.scan_exactly(&planner, exact)
+    }
+
+    /// The queries in the axes of a compact file. The answers share the time that this takes.
+    fn rotated(&self, view: &View, queries: &[f32], answers: &mut [Answer]) -> Result<Vec<f32>> {
+        let (start, mut rotated, compact) = (Instant::now(), queries.to_vec(), CompactRows::of(view));
+        let rotate = |some: &mut [f32]| in_default_float_mode(|| compact.map_or(Ok(()), |it| it.rotate(some)));
+        self.file.blamed(match self.is_batch {
+            true => rotated.par_chunks_mut(16 * view.space.dim).try_for_each(rotate),
+            false => rotate(&mut rotated),
+        })?;
+        let share = start.elapsed().div_f64(answers.len().max(1) as f64);
+        answers.iter_mut().for_each(|answer| answer.elapsed = share);
+        Ok(rotated)
     }
 
     /// Takes one query through its plans. Gives it back if it needs an exact scan.

@@ -7,6 +7,7 @@ use zerocopy::{FromBytes, FromZeros, IntoBytes};
 use super::Effort;
 use crate::Goal;
 use crate::beam::{BeamParams, Ramp, Rise};
+use crate::file::format::compact::Ceiling;
 use crate::file::format::ivf::CellRung;
 use crate::file::format::workloads::{SearchKind, WorkloadRung, WorkloadsHead};
 use crate::file::format::{Kind, RampRecord, RampsHead, RungRecord, TuningHead, cast};
@@ -50,6 +51,8 @@ pub(crate) struct Tuning {
     pub cell_rungs: Vec<CellRung>,
     /// What was measured for filters, radii and far queries. Files of releases before 0.3 have none.
     pub workloads: Option<(WorkloadsHead, Vec<WorkloadRung>)>,
+    /// By k. Only a compact file has any, and `ceiling.rs` says what they do to its rungs.
+    pub ceilings: Vec<Ceiling>,
 }
 
 /// A rung of the graph search, and its ramp if it has one.
@@ -97,10 +100,11 @@ impl Tuning {
                 head.ladders_crc == WorkloadsHead::checksum(ladder, section(Kind::CellLadder))
             })
             .map(|(head, rungs)| (head, rungs.to_vec()));
-        Tuning { head, rungs: cast(rungs).to_vec(), ramps, cell_rungs, workloads }
+        let ceilings = cast(section(Kind::Ceilings)).to_vec();
+        Tuning { head, rungs: cast(rungs).to_vec(), ramps, cell_rungs, workloads, ceilings }
     }
 
-    pub const KINDS: [Kind; 4] = [Kind::Tuning, Kind::Ramps, Kind::CellLadder, Kind::Workloads];
+    pub const KINDS: [Kind; 5] = [Kind::Tuning, Kind::Ramps, Kind::CellLadder, Kind::Workloads, Kind::Ceilings];
 
     /// The kind and the bytes of each section that it has.
     pub fn to_sections(&self) -> impl Iterator<Item = (Kind, Vec<u8>)> {
@@ -116,7 +120,8 @@ impl Tuning {
                 WorkloadsHead::checksum(&ladder, cells.as_deref().unwrap_or_default());
             [WorkloadsHead { ladders_crc, ..*head }.as_bytes(), rungs.as_bytes()].concat()
         });
-        let all = Tuning::KINDS.into_iter().zip([Some(ladder), ramps, cells, workloads]);
+        let ceilings = (!self.ceilings.is_empty()).then(|| self.ceilings.as_bytes().to_vec());
+        let all = Tuning::KINDS.into_iter().zip([Some(ladder), ramps, cells, workloads, ceilings]);
         all.filter_map(|(kind, bytes)| Some((kind, bytes?)))
     }
 
@@ -155,7 +160,8 @@ impl Tuning {
     /// The highest recall that has an IVF rung for this k.
     pub fn highest_ivf_recall(&self, k: usize) -> Option<f64> {
         let own_k = self.cell_rungs[self.cell_place(k, Some(0.0))?].k;
-        self.cell_rungs.iter().rfind(|rung| rung.k == own_k).map(|rung| rung.recall)
+        let end = self.cell_rungs.partition_point(|rung| rung.k <= own_k);
+        Some(self.cell_rungs[end - 1].recall)
     }
 
     pub fn graph_rung(&self, at: usize) -> GraphRung<'_> {
@@ -174,10 +180,11 @@ impl Tuning {
         if self.head.chosen.bsize > 0 { self.head.chosen.recall } else { self.head.default_recall }
     }
 
-    /// The recalls that have a rung of either strategy, ascending.
+    /// The recalls that have a rung of either strategy, and the default of a compact file, ascending.
     pub fn recalls(&self) -> Vec<f64> {
         let of_scans = self.cell_rungs.iter().map(|rung| rung.recall);
         let mut recalls = Vec::from_iter(self.rungs.iter().map(|rung| rung.recall).chain(of_scans));
+        recalls.extend(self.ceilings.first().map(|_| self.head.default_recall));
         recalls.sort_by(f64::total_cmp);
         recalls.dedup();
         recalls

@@ -7,6 +7,7 @@
 //! Single queries, batches, each segment of an index and the tuner all come this way.
 
 mod answer;
+mod ceiling;
 mod choice;
 pub(crate) mod cost;
 mod escalation;

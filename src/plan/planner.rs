@@ -12,7 +12,7 @@ use crate::{Error, Result};
 /// A thorough graph search keeps every node that it meets, so this bounds its memory.
 const MAX_THOROUGH_VISITS: f64 = (1 << 24) as f64;
 /// A radius search starts with this k, and raises it while nearly all results are within the radius.
-const FIRST_RADIUS_K: usize = 10;
+pub(super) const FIRST_RADIUS_K: usize = 10;
 
 /// A strategy, and how hard it tries.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -103,6 +103,10 @@ impl<'a> Planner<'a> {
     pub fn first(&self) -> Result<SearchPlan> {
         let k = if self.request.radius.is_some() { self.k.min(FIRST_RADIUS_K) } else { self.k };
         let (stage, strategy) = (self.first_stage(k), self.request.strategy);
+        let is_manual = matches!(self.request.quality, Quality::Manual { .. });
+        if self.view.is_compact() && (is_manual || strategy == Strategy::Graph) {
+            return Err(Error::invalid("a compact index has no graph; ask for a recall, with the strategy auto"));
+        }
         let is_missing = match strategy {
             Strategy::Auto | Strategy::Exact => false,
             Strategy::Ivf if self.view.cells().is_none() => true,
@@ -156,14 +160,20 @@ impl<'a> Planner<'a> {
     }
 
     /// An exact scan. If the caller's limit of visits is too low for that, the best that can be had
-    /// within it is a graph search that drops nothing and stops only at the limit.
+    /// within it is a search that stops only at the limit.
     pub(super) fn last(&self, method: Method, spent: usize) -> SearchPlan {
         let Request { filter, max_visits, quality, .. } = *self.request;
         let rows = filter.map_or(self.view.count, |filter| filter.count);
         let left = max_visits.map(|most| most.saturating_sub(spent));
         let (effort, method) = match left.filter(|&left| left < rows) {
             Some(left) if !matches!(quality, Quality::Exact) && self.k > 0 => {
-                (Effort::Graph(BeamParams::fixed(Queue::UNBOUNDED, f32::MAX, left)), Method::Manual)
+                let depth = self.k.max(left / 4);
+                let (gap, max_visits) = (f32::MAX, left.saturating_sub(depth));
+                let effort = match self.view.is_compact() {
+                    true => Effort::Ivf(IvfParams { gap, max_visits, ..IvfParams::to_anchor(self.k, depth) }),
+                    false => Effort::Graph(BeamParams::fixed(Queue::UNBOUNDED, f32::MAX, left)),
+                };
+                (effort, Method::Manual)
             }
             _ => (Effort::Exact, method),
         };

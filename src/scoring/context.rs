@@ -1,6 +1,6 @@
 //! A query as a strategy sees it: what is wanted, and how to score a row against it.
 
-use crate::file::Fetch;
+use crate::file::{CompactRows, Fetch, RowReader};
 use crate::file::format::fingerprints::Fingerprint;
 use crate::file::view::View;
 use crate::filter::AllowedRows;
@@ -69,7 +69,7 @@ impl<'a> QueryContext<'a> {
     pub fn allows(&self, node: u32) -> bool {
         let SearchSpec { absent, filter, .. } = self.spec;
         absent.binary_search(&node).is_err()
-            && filter.is_none_or(|filter| filter.admits(node, || self.view.ids[node as usize]))
+            && filter.is_none_or(|filter| filter.admits(node, || self.view.ids.get(node)))
     }
 
     /// Calls `take` for each row whose fingerprint matches the query: with its handle if the file has
@@ -100,11 +100,26 @@ impl<'a> QueryContext<'a> {
             let (code, score) =
                 (|node| view.node_code(node), |node, code| self.score_code(node, code));
             self.score_each(nodes, scores, view.space.dim, code, score);
+        } else if view.is_compact() {
+            self.score_estimates(nodes, scores);
         } else {
             let Rows { store, stride, .. } = view.vectors;
             let score = |_, bytes| query.score(Row { store, bytes });
             self.score_each(nodes, scores, stride, |node| view.row(node).bytes, score);
         }
+    }
+
+    /// The scan has just read the leading bits of these rows, so only the further bits are requested.
+    #[inline(never)]
+    fn score_estimates(&self, nodes: &[u32], scores: &mut Vec<f32>) {
+        let (compact, mut cell) = (CompactRows::of(self.view), None);
+        for (rows, &node) in compact.iter().cycle().zip(nodes) {
+            if let Some(cell) = rows.find(node, &mut cell) {
+                self.spec.fetch.ahead(&cell.code(node).further[..cell.row_bytes]);
+            }
+        }
+        let mut reader = RowReader::new(self.view.vectors, compact);
+        scores.extend(nodes.iter().map(|&node| self.query.score(reader.get(node))));
     }
 
     /// Scores the nodes while the bytes of the next few are on their way.

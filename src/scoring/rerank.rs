@@ -2,6 +2,7 @@
 
 use super::{Hit, QueryContext};
 use crate::Fault;
+use crate::file::RowReader;
 use crate::file::format::Kind;
 use crate::vector::{Quantizer, kernels};
 
@@ -38,12 +39,13 @@ impl Ranking {
             self.hits.iter().for_each(|hit| kernels::touch(view.row(hit.node).bytes));
         }
         self.hits.iter().take(ahead).for_each(fetch);
+        let mut reader = None;
         for at in 0..self.hits.len() {
             self.hits.get(at.saturating_add(ahead)).into_iter().for_each(fetch);
             let Hit { distance: score, id, node } = self.hits[at];
             let known = are_exact.then(|| query.distance_at(score)).flatten();
-            self.hits[at] =
-                Hit::new(known.unwrap_or_else(|| query.distance(view.row(node))), id, node)?;
+            let read = || query.distance(reader.get_or_insert_with(|| RowReader::of(view)).get(node));
+            self.hits[at] = Hit::new(known.unwrap_or_else(read), id, node)?;
         }
         (self.searched, self.visits) =
             (visits, visits + if are_exact { 0 } else { self.hits.len() });
@@ -67,8 +69,8 @@ impl Ranking {
             return Ok(());
         }
         for &node in outliers {
-            let id = view.ids.get(node as usize);
-            let &id = id.ok_or_else(|| Fault::new(Kind::Outliers, "a node is out of range"))?;
+            let id = ((node as usize) < view.count).then(|| view.ids.get(node));
+            let id = id.ok_or_else(|| Fault::new(Kind::Outliers, "a node is out of range"))?;
             if context.allows(node) {
                 self.hits.push(Hit::new(query.distance(view.row(node)), id, node)?);
             }

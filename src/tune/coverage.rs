@@ -38,7 +38,7 @@ fn far_score(workload: &Workload, cohort: &Cohort) -> f32 {
 /// Whether the ladder can serve a cohort without making every ordinary query an exact scan.
 fn is_affordable(workload: &Workload, cohort: &Cohort, could_escalate: bool) -> Result<bool> {
     let reaches = |cohort| is_within_reach(workload, cohort, USUAL_K, BUDGET_SHARE);
-    if could_escalate {
+    if could_escalate && !workload.view.is_compact() {
         return reaches(cohort);
     }
     // Hiding a group does not get in the way of an IVF scan.

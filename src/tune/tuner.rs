@@ -2,6 +2,8 @@
 
 use zerocopy::FromZeros;
 
+use super::workload::MIN_ROWS;
+use crate::file::format::compact::Ceiling;
 use super::coverage::{self, Coverage};
 use super::graph::{ALWAYS_SOUGHT, BandTuner, GraphRung, RECALLS, RampShape, SELECTED_RECALL};
 use super::{Workload, confidence, ivf, levels};
@@ -24,12 +26,13 @@ const FEW_RUNGS_QUERIES: usize = 512;
 const SPARE_SHARE: usize = 5;
 /// The recalls of the paper's tables.
 const PUBLISHED_RECALLS: [f64; 4] = [0.8, 0.9, 0.95, 0.97];
-/// With fewer rows an exact scan is as fast as a graph search.
-const MIN_ROWS: usize = 512;
 const MIN_USER_QUERIES: usize = 32;
 const MAX_K: usize = 10_000;
 const PARETO_QUERIES: usize = 256;
 
+/// The share of the allowed misses that the codes of a compact file may cause. Its search gets the
+/// rest, so a greater share makes the file smaller and slower.
+const CODES_SHARE: f64 = 0.68;
 const STAGE: &str = "tuning";
 
 /// How many of a file's held-out rows are for testing. They come last in a workload.
@@ -68,6 +71,18 @@ impl Target {
         }
     }
 
+    pub fn check_compact(&self) -> Result<()> {
+        match self.goal == Goal::MinRecall && self.recall < 1.0 {
+            true => Ok(()),
+            false => Err(Error::invalid("a compact index takes a recall below 1, and the goal min-recall")),
+        }
+    }
+
+    /// About what the search of a compact file has to reach, since its codes lose the rest.
+    pub fn of_compact_search(self) -> Target {
+        Target { recall: 1.0 - (1.0 - CODES_SHARE) * (1.0 - self.recall), ..self }
+    }
+
     /// How many of `rows` to hold out of the graph.
     pub fn holdouts_wanted(&self, rows: usize) -> usize {
         let recall = if self.recall < 1.0 {
@@ -79,7 +94,8 @@ impl Target {
         if rows < MIN_ROWS { 0 } else { tuning * SPARE_SHARE / (SPARE_SHARE - 1) }
     }
 
-    pub fn tune(&self, mut workload: Workload, seed: u64) -> Result<Tuning> {
+    /// `ceilings` are those of a compact file.
+    pub fn tune(&self, mut workload: Workload, ceilings: Vec<Ceiling>, seed: u64) -> Result<Tuning> {
         let Workload { view, monitor, kind, .. } = workload;
         let mut head = TuningHead::new_zeroed();
         head.goal = self.goal.number();
@@ -90,7 +106,16 @@ impl Target {
             ramps: None,
             cell_rungs: Vec::new(),
             workloads: None,
+            ceilings,
         };
+        let recall = self.recall + tuning.loss(self.k).unwrap_or(0.0);
+        if recall > 1.0 {
+            monitor.warn(&format!(
+                "the codes give at most recall {:.3} at k = {}, so searches for {} will fall short; \
+                 build the index again from the original rows, or ask for less",
+                self.recall + 1.0 - recall, self.k, self.recall
+            ));
+        }
         if view.count < MIN_ROWS {
             return Ok(tuning);
         }
@@ -103,7 +128,7 @@ impl Target {
             }
         }
 
-        let own = Target { k: self.k.min(workload.max_k()), ..*self };
+        let own = Target { k: self.k.min(workload.max_k()), recall, ..*self };
         monitor.progress(STAGE, 0, 1)?;
         tuning.head.stops_early = (kind != TunedOn::IndexedRows).into();
         match kind {
@@ -117,9 +142,10 @@ impl Target {
         if self.goal != Goal::MinRecall {
             head.chosen = own.optimize(&workload, seed)?;
         }
-        if !expects_exact(self.recall, view.count) && tuning.preferred(self.k, None).is_none() {
+        let is_served = tuning.preferred(self.k, tuning.in_ladder(self.k, None)).is_some();
+        if !expects_exact(recall.min(1.0), view.count) && !is_served {
             monitor.warn(&format!(
-                "{} tuning queries could not confirm recall {} at k = {} on the graph, so such searches will be exact scans",
+                "{} tuning queries could not confirm recall {} at k = {}, so such searches will be exact scans",
                 tuning.head.query_count, self.recall, self.k
             ));
         }
@@ -136,7 +162,7 @@ impl Target {
     }
 
     /// The usual bands with the target's k added. A k above 100 gets a band of its own.
-    fn bands(&self) -> Vec<Vec<usize>> {
+    pub(super) fn bands(&self) -> Vec<Vec<usize>> {
         let mut bands = Vec::from_iter(BANDS.map(<[usize]>::to_vec));
         match bands.iter_mut().find(|band| band.last() >= Some(&self.k)) {
             Some(band) => band.binary_search(&self.k).err().into_iter().for_each(|at| {
@@ -161,8 +187,8 @@ impl Target {
         let (shape, recalls) = (&RampShape::new(workload), self.recalls(&RECALLS));
         let sought = if self.recall < 1.0 { self.recall.max(ALWAYS_SOUGHT) } else { ALWAYS_SOUGHT };
         let scans = ivf::measure(workload, &bands, &recalls, sought)?;
-        let mut scanned_ks = Vec::<usize>::new();
-        for (done, ks) in bands.iter().rev().enumerate() {
+        let (mut scanned_ks, is_compact) = (Vec::<usize>::new(), workload.view.is_compact());
+        for (done, ks) in bands.iter().rev().enumerate().filter(|_| !is_compact) {
             workload.monitor.progress(STAGE, 1 + done, 2 + bands.len())?;
             workload.hide_groups(ks[ks.len() - 1]);
             let ladder = BandTuner { workload, shape, ks, sought, most_queries: usize::MAX };

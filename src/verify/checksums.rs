@@ -104,6 +104,7 @@ fn rows_in(
 ) -> Option<Range<u64>> {
     let count = layout.header.count as usize;
     let rows = match kind {
+        _ if layout.header.is_compact() => return None,
         Kind::Vectors | Kind::Ids | Kind::NodeCodes => {
             let stride =
                 layout.range(kind).len().checked_div(count).filter(|&stride| stride > 0)?;

@@ -111,7 +111,7 @@ impl<'a> Buffers<'a> {
             NONE => (0, NONE, view.seeds),
             _ => (
                 handles[node as usize],
-                view.ids[node as usize],
+                view.ids.get(node),
                 view.unchecked_list(node).unwrap_or_default(),
             ),
         };

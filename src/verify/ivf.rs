@@ -6,7 +6,6 @@ use rayon::prelude::*;
 
 use super::structure::{Checker, require};
 use crate::file::OpenFile;
-use crate::file::format::ivf::CellRecord;
 use crate::file::format::{Kind, NONE, cast};
 use crate::file::view::{Cells, View};
 use crate::vector::cell_blocks::{BLOCK_TERMS, LANES, PANEL_TERMS, block_bytes, panel_bytes};
@@ -20,8 +19,14 @@ pub(super) fn check(checker: &mut Checker, view: &View, file: &OpenFile) -> Resu
     if !checker.faults.is_empty() {
         return Ok(());
     }
+    let are_numbers = (0..cells.block_count()).into_par_iter().all(|at| has_sound_terms(&cells, at));
+    checker.require(are_numbers, Kind::CellCodes, "a slope or an offset is invalid");
+    if cells.map.is_dense() {
+        return Ok(());
+    }
     let are_listed = cells.map.cells.par_iter().all(|cell| {
-        let slots = &cells.members[cell.blocks().start * LANES..cell.blocks().end * LANES];
+        let blocks = cells.map.blocks(cell);
+        let slots = &cells.members[blocks.start * LANES..blocks.end * LANES];
         let (nodes, padding) = slots.split_at(cell.rows as usize);
         nodes.is_sorted() && !nodes.contains(&NONE) && padding.iter().all(|&it| it == NONE)
     });
@@ -31,21 +36,17 @@ pub(super) fn check(checker: &mut Checker, view: &View, file: &OpenFile) -> Resu
     checker.rows(|node| {
         let holds = members.get(cells.places[node as usize] as usize) == Some(&node);
         require(holds, Kind::CellPlaces, "the row is not in its slot").map_err(|it| it.at(node))
-    })?;
-    let are_numbers = cells.map.cells.par_iter().all(|cell| has_sound_terms(&cells, cell));
-    checker.require(are_numbers, Kind::CellCodes, "a slope or an offset is invalid");
-    Ok(())
+    })
 }
 
 /// The codes are not checked, since they only guide the search and tuning measures them as they
 /// are. But a search must never find an empty slot.
-fn has_sound_terms(cells: &Cells, cell: &CellRecord) -> bool {
-    let terms_of = |block: usize| {
-        cast::<[u16; 2]>(&cells.blocks[block * block_bytes(cells.map.width)..][..BLOCK_TERMS])
-    };
-    cell.blocks().flat_map(terms_of).enumerate().all(|(at, terms)| {
+fn has_sound_terms(cells: &Cells, block: usize) -> bool {
+    let terms = cast::<[u16; 2]>(&cells.blocks[block * block_bytes(cells.map.width)..][..BLOCK_TERMS]);
+    let last = &cells.map.cells[cells.cell_of((block * LANES + LANES - 1) as u32)];
+    terms.iter().zip(block * LANES..).all(|(terms, slot)| {
         let terms = terms.map(bf16::from_bits);
-        if at < cell.rows as usize {
+        if slot < cells.map.slots(last).end {
             terms.iter().all(|it| it.is_finite())
         } else {
             terms == [bf16::INFINITY, bf16::ZERO]
@@ -64,14 +65,15 @@ fn has_sound_map(cells: &Cells) -> bool {
                 && values.is_ascii()
         })
     };
-    let (starts, mut blocks, mut rows) = (map.region_starts, 0, 0);
+    let (starts, mut end, mut rows) = (map.region_starts, 0, 0);
     let follow_on = map.cells.iter().all(|cell| {
-        rows += cell.rows as usize;
-        cell.spread >= 0.0
-            && std::mem::replace(&mut blocks, cell.blocks().end) == cell.blocks().start
+        let slots = map.slots(cell);
+        let next = if map.is_dense() { slots.end } else { slots.end.next_multiple_of(LANES) };
+        rows += slots.len();
+        cell.spread >= 0.0 && std::mem::replace(&mut end, next) == slots.start
     });
     follow_on
-        && (blocks * LANES, rows) == (cells.members.len(), cells.places.len())
+        && (end.div_ceil(LANES), rows) == (cells.block_count(), cells.count)
         && starts.is_sorted()
         && (starts[0], starts[starts.len() - 1] as usize * LANES) == (0, map.cells.len())
         && first_not_finite(map.mean).is_none()

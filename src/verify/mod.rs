@@ -3,6 +3,7 @@
 mod attributes;
 mod checksums;
 mod codes;
+mod compact;
 mod fingerprints;
 mod ivf;
 mod patch;

@@ -17,7 +17,7 @@ pub(super) fn check(checker: &mut Checker, view: &View, file: &OpenFile) -> Resu
     );
     checker.require(hidden.iter().all(is_earlier), Kind::Hidden, "an id is not of an earlier file");
     checker.rows(|node| {
-        require(!is_earlier(&view.ids[node as usize]), Kind::Ids, "an id is of an earlier file")
+        require(!is_earlier(&view.ids.get(node)), Kind::Ids, "an id is of an earlier file")
             .map_err(|fault| fault.at(node))
     })
 }

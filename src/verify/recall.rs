@@ -3,6 +3,8 @@
 use rayon::prelude::*;
 
 use super::VerifyOptions;
+use crate::exact::ExactScan;
+use crate::filter::AllowedRows;
 use crate::file::format::Kind;
 use crate::file::view::View;
 use crate::os::threads;
@@ -12,6 +14,8 @@ use crate::{Filter, Index, Result, SearchOptions, Strategy, TunedOn};
 
 /// Progress is reported, and cancellation noticed, after this many queries.
 const QUERIES_PER_PASS: usize = 256;
+/// Without queries, a compact index is checked on this many of its original rows.
+const CHECKED_ROWS: usize = 1000;
 
 /// The recall of a file's default search, measured against an exact scan.
 #[derive(Clone, Copy, Debug)]
@@ -43,6 +47,7 @@ impl Index {
         queries: Option<(&[f32], usize)>,
         options: &VerifyOptions,
     ) -> Result<RecallCheck> {
+        self.originals(None, "a check of recall")?;
         if self.files().count() > 1 {
             return self.check_searches(None, queries, options);
         }
@@ -55,7 +60,8 @@ impl Index {
             self.method(&SearchOptions::new().strategy(strategy))?;
         }
         threads::run(options.threads, || {
-            let mut workload = self.unseen_queries((&view, &in_order), queries, options)?;
+            let mut buffer = Vec::new();
+            let mut workload = self.unseen_queries((&view, &in_order), queries, &mut buffer, options)?;
             let (k, count) =
                 ((head.default_k as usize).min(workload.max_k()), workload.queries.len());
             let mut check = RecallCheck {
@@ -101,7 +107,71 @@ impl Index {
         queries: Option<(&[f32], usize)>,
         options: &VerifyOptions,
     ) -> Result<RecallCheck> {
+        self.originals(None, "a check of recall")?;
         self.check_searches(Some(filter), queries, options)
+    }
+
+    /// As [`check_recall`](Self::check_recall), for a [compact](Self::is_compact) index, which the
+    /// other two refuse. It takes the original rows as [`Tuner::originals`](crate::Tuner::originals)
+    /// does, and a filter if there is to be one.
+    pub fn check_recall_against(
+        &self,
+        originals: (&[f32], usize),
+        filter: Option<&Filter>,
+        queries: Option<(&[f32], usize)>,
+        options: &VerifyOptions,
+    ) -> Result<RecallCheck> {
+        queries.map(|(values, dim)| check_queries(values, dim, self.dim())).transpose()?;
+        let search = SearchOptions::new().strategy(options.strategy);
+        let search = filter.map_or(search, |filter| search.filter(filter));
+        self.method(&search)?;
+        threads::run(options.threads, || {
+            let Some(originals) = self.originals(Some(originals), "a check of recall")? else {
+                return self.check_recall(queries, options);
+            };
+            let (view, mut buffer, monitor) = (originals.view(), Vec::new(), &options.monitor);
+            // The build tried its codes on rows that its own seed picked.
+            let seed = !self.recipe().map_or(0, |recipe| recipe.seed);
+            let mut workload = Workload::new((&view, &view), queries.map(|it| it.0), &mut buffer, seed, monitor)?;
+            if queries.is_none() && view.count > 0 {
+                workload.hold_out(CHECKED_ROWS, seed);
+            }
+            let allowed = filter.map(|filter| self.ids_allowed(filter)).transpose()?.map(|ids| {
+                let nodes = ids.iter().filter_map(|&id| originals.ids.binary_search(&(id as u32)).ok());
+                AllowedRows::of_nodes(view.count, nodes.map(|node| node as u32).collect())
+            });
+            let k = (self.tuning().head.default_k as usize).min(workload.max_k());
+            monitor.progress("measuring recall", 0, 1)?;
+            let scan = ExactScan { filter: allowed.as_ref(), monitor: Some(monitor), ..ExactScan::of(&view) };
+            let truth = scan.nearest(&workload.queries, k.max(1), true)?;
+            let recalls = workload.queries.par_iter().zip(truth).map(|(query, truth)| {
+                monitor.check()?;
+                let (own, mut point) = (query.held_out().first().map(|&node| view.ids.get(node).into()), Vec::new());
+                let held_out = own.map(|id| self.first().view().node_of(id)).transpose()?.flatten();
+                // A row of a patch cannot be held out, so its search gets one more result.
+                let search = search.without(held_out.as_slice()).k(k.max(1) + usize::from(own.is_some() && held_out.is_none()));
+                let answer = self.search(&query.values.floats(), &search)?;
+                let found = answer.neighbours.iter().filter(|it| Some(it.id) != own).take(k);
+                let nodes = found.filter_map(|it| originals.ids.binary_search(&(it.id as u32)).ok());
+                let (query, Some(last)) = (view.space.query(query.values, &mut point), truth.last()) else { return Ok(1.0) };
+                Ok(nodes.filter(|&node| query.distance(view.row(node as u32)) <= last.distance).count() as f64 / truth.len() as f64)
+            });
+            Ok(self.check_of(workload.kind, &recalls.collect::<Result<Vec<f64>>>()?))
+        })
+    }
+
+    fn check_of(&self, measured_on: TunedOn, recalls: &[f64]) -> RecallCheck {
+        let (count, target) = (recalls.len(), self.tuning().promised_recall());
+        let measured = if count == 0 { 1.0 } else { recalls.iter().sum::<f64>() / count as f64 };
+        RecallCheck {
+            measured_on,
+            queries: count as u64,
+            k: (self.tuning().head.default_k as usize).min(self.len() as usize),
+            recall: target,
+            measured,
+            new_groups: None,
+            passed: could_reach(target, measured, count),
+        }
     }
 
     /// Compares whole searches, of every segment, with exact ones.
@@ -114,7 +184,8 @@ impl Index {
         queries.map(|(values, dim)| check_queries(values, dim, self.dim())).transpose()?;
         let view = self.first().view();
         self.first().blamed(threads::run(options.threads, || {
-            let workload = self.unseen_queries((&view, &view), queries, options)?;
+            let mut buffer = Vec::new();
+            let workload = self.unseen_queries((&view, &view), queries, &mut buffer, options)?;
             let mut held_out =
                 Vec::from_iter(workload.queries.iter().flat_map(|it| it.held_out()).copied());
             held_out.sort_unstable();
@@ -139,18 +210,7 @@ impl Index {
                 });
                 recalls.extend(of_each.collect::<Result<Vec<f64>>>()?);
             }
-            let (count, target) = (recalls.len(), self.tuning().promised_recall());
-            let measured =
-                if count == 0 { 1.0 } else { recalls.iter().sum::<f64>() / count as f64 };
-            Ok(RecallCheck {
-                measured_on: workload.kind,
-                queries: count as u64,
-                k: (self.tuning().head.default_k as usize).min(self.len() as usize),
-                recall: target,
-                measured,
-                new_groups: None,
-                passed: could_reach(target, measured, count),
-            })
+            Ok(self.check_of(workload.kind, &recalls))
         }))
     }
 
@@ -159,6 +219,7 @@ impl Index {
         &self,
         (view, in_order): (&'a View, &'a View),
         queries: Option<(&'a [f32], usize)>,
+        buffer: &'a mut Vec<f32>,
         options: &'a VerifyOptions,
     ) -> Result<Workload<'a>> {
         // With the seed that tuning used, the held-out rows that it left unused come last. If the
@@ -166,7 +227,7 @@ impl Index {
         let seed = self.recipe().map_or(0, |recipe| recipe.seed);
         let seed = if view.has(Kind::Holdouts) { seed } else { !seed };
         let user = queries.map(|(values, _)| values);
-        let mut workload = Workload::new(view, in_order, user, seed, &options.monitor)?;
+        let mut workload = Workload::new((view, in_order), user, buffer, seed, &options.monitor)?;
         if workload.kind == TunedOn::HeldOutRows {
             let all = workload.queries.len();
             workload.queries.drain(..all - spare_holdouts(all).max(1));

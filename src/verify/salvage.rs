@@ -76,6 +76,10 @@ impl Salvage {
         self.storage.path()
     }
 
+    pub(crate) fn is_compact(&self) -> bool {
+        self.layout.header.is_compact()
+    }
+
     pub(crate) fn store(&self) -> Store {
         self.layout.header.store()
     }

@@ -4,7 +4,7 @@ use std::ops::Range;
 
 use rayon::prelude::*;
 
-use super::{MAX_FAULTS, attributes, codes, fingerprints, ivf, patch};
+use super::{MAX_FAULTS, attributes, codes, compact, fingerprints, ivf, patch};
 use crate::file::OpenFile;
 use crate::file::format::Kind;
 use crate::file::view::View;
@@ -81,6 +81,7 @@ pub(super) fn check(file: &OpenFile, monitor: &Monitor) -> Result<Vec<Fault>> {
         (patch::check, false),
         (codes::check, true),
         (ivf::check, true),
+        (compact::check, true),
         (fingerprints::check, true),
         (reach, true),
     ];
@@ -96,6 +97,9 @@ pub(super) fn check(file: &OpenFile, monitor: &Monitor) -> Result<Vec<Fault>> {
 fn vectors(checker: &mut Checker, view: &View, _: &OpenFile) -> Result<()> {
     let are_finite = first_not_finite(view.section(Kind::KeptQueries)).is_none();
     checker.require(are_finite, Kind::KeptQueries, "a value is not finite");
+    if view.is_compact() {
+        return Ok(());
+    }
     let longest = view.space.max_norm * (1.0 + 1e-9);
     checker.rows(|node| {
         let row = view.row(node);
@@ -110,7 +114,7 @@ fn vectors(checker: &mut Checker, view: &View, _: &OpenFile) -> Result<()> {
 }
 
 fn lists(checker: &mut Checker, view: &View, file: &OpenFile) -> Result<()> {
-    let ends = (view.offsets[0], view.offsets[view.count]);
+    let ends = (*view.offsets.first().unwrap_or(&0), *view.offsets.last().unwrap_or(&0));
     checker.require(
         ends == (0, file.layout.header.edges),
         Kind::Offsets,
@@ -122,7 +126,7 @@ fn lists(checker: &mut Checker, view: &View, file: &OpenFile) -> Result<()> {
 
 fn ids(checker: &mut Checker, view: &View, file: &OpenFile) -> Result<()> {
     checker.rows(|node| {
-        let is_given = u64::from(view.ids[node as usize]) < file.layout.header.next_id;
+        let is_given = u64::from(view.ids.get(node)) < file.layout.header.next_id;
         require(is_given, Kind::Ids, "an id was never given out").map_err(|fault| fault.at(node))
     })?;
     // Strictly rising ids also prove that the order names every node once.
@@ -151,6 +155,9 @@ fn keys(checker: &mut Checker, view: &View, file: &OpenFile) -> Result<()> {
 }
 
 fn reach(checker: &mut Checker, view: &View, _: &OpenFile) -> Result<()> {
+    if view.is_compact() {
+        return Ok(());
+    }
     let mut reach = Reachability::new(view.count);
     reach.flood(
         view.seeds,

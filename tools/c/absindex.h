@@ -103,6 +103,7 @@ typedef struct absindex_info {
     int32_t store;
     int32_t has_keys;
     uint32_t attributes;     /* how many there are */
+    double max_recall;       /* of a compact index, at its k; 0 for any other */
 } absindex_info;
 
 /* Set `info->size` first. Fields that the library is too old to know become 0. */

@@ -23,7 +23,11 @@ pub fn path(path: &Path) -> String {
 pub fn report(target: &Path, report: &Report, elapsed: Duration) -> String {
     let outcome = match report.patch {
         Some(it) => format!("a patch that {}; search it with `abssearch --with`", patch(it)),
-        None => format!("{}\n{}", default_search(report.default_rung), promise(report)),
+        None => {
+            let sizes = report.max_recall.map(|most| compactness((report.bytes, report.rows), most) + "\n");
+            let search = default_search(report.default_rung, sizes.is_some());
+            format!("{}{search}\n{}", sizes.unwrap_or_default(), promise(report))
+        }
     };
     format!(
         "{}: {} rows of {} dimensions, {}, in {:.1} s\n{outcome}",
@@ -44,6 +48,9 @@ fn patch(Patch { follows, hidden, .. }: Patch) -> String {
 /// Says for which queries the recall promise holds.
 fn promise(report: &Report) -> &'static str {
     match report.tuned_on {
+        _ if report.default_rung.is_none() && report.max_recall.is_some() => {
+            "that recall holds on average for queries like the rows"
+        }
         _ if report.default_rung.is_none() => "they find the true nearest rows of any query",
         TunedOn::UserQueries => "the recall holds on average for queries like those you tuned on",
         TunedOn::HeldOutRows if report.covers_new_groups => {
@@ -58,16 +65,23 @@ fn promise(report: &Report) -> &'static str {
     }
 }
 
-fn default_search(rung: Option<Rung>) -> String {
-    rung.map_or("searches are exact scans".into(), |rung| {
+fn default_search(rung: Option<Rung>, is_compact: bool) -> String {
+    rung.map_or(if is_compact { "searches scan all the codes" } else { "searches are exact scans" }.into(), |rung| {
         let Rung { measured, k, visits, .. } = rung;
         format!("measured recall {measured:.3} at k = {k}, for {visits:.0} visits a query")
     })
 }
 
 /// A warning about the method that a search will use, if one is needed.
-pub fn caveat(method: Method, tuned_on: TunedOn) -> Option<&'static str> {
-    match method {
+pub fn caveat(index: &Index, method: Method, tuned_on: TunedOn, k: usize) -> Option<String> {
+    if let Some(most) = (method == Method::Capped).then(|| index.max_recall(k)).flatten() {
+        return Some(format!(
+            "the index is compact, and gives at most recall {} at k = {k}, so this is the best search that it has; \
+             for more, build it again from the original rows with a higher recall",
+            at_least(most)
+        ));
+    }
+    let caveat = match method {
         Method::Extrapolated => Some(
             "this k is beyond the measured ones, so its recall is an estimate; tune for it to measure it",
         ),
@@ -84,7 +98,18 @@ pub fn caveat(method: Method, tuned_on: TunedOn) -> Option<&'static str> {
              tune it on queries of your own",
         ),
         _ => None,
-    }
+    };
+    caveat.map(Into::into)
+}
+
+/// A recall to three digits, rounded down so that it can be asked for.
+fn at_least(recall: f64) -> String {
+    format!("{:.3}", (recall * 1e3).floor() / 1e3)
+}
+
+fn compactness((bytes, rows): (u64, u64), max_recall: f64) -> String {
+    let row_bytes = bytes as f64 / rows.max(1) as f64;
+    format!("{row_bytes:.1} bytes a row; the highest recall is {}, and distances are estimates", at_least(max_recall))
 }
 
 /// A recall as it was given, or else to six digits, as a Pareto goal reaches any.
@@ -115,7 +140,10 @@ pub fn index(index: &Index) -> Result<String> {
         format!("format    version {}, {}", info.version, HumanBytes(info.bytes)),
         format!("identity  {:016x}", index.identity()),
         shape(info.rows, info.dim, info.metric),
-        format!("store     {}", info.store),
+        match info.max_recall {
+            Some(most) => format!("compact   {}", compactness((info.bytes, info.rows), most)),
+            None => format!("store     {}", info.store),
+        },
         format!("keys      {}", if index.has_keys() { "yes" } else { "no" }),
         format!("next id   {}", info.next_id),
         format!("codes     {}", info.codes),
@@ -136,6 +164,9 @@ pub fn index(index: &Index) -> Result<String> {
         degrees(&index.degrees()?),
         tuning(&info),
     ];
+    if index.is_compact() {
+        parts.remove(2);
+    }
     let attributes = index.attributes().into_iter();
     let lines = String::from_iter(
         attributes.map(|it| format!("\n{:16}{}", it.holds, escape::cell(&it.name))),
@@ -158,7 +189,8 @@ pub fn row(index: &Index, id: u64) -> Result<String> {
     let vector: Vec<_> = index.read_vector(id)?.iter().map(|value| format!("{value:?}")).collect();
     let links: Vec<_> = index.links(id)?.iter().map(u64::to_string).collect();
     let (key, vector, links) = (key.unwrap_or_default(), vector.join(" "), links.join(" "));
-    let mut text = format!("id      {id}\n{key}vector  {vector}\nlinks   {links}");
+    let last = if index.is_compact() { "        (an estimate, since the index is compact)".into() } else { format!("links   {links}") };
+    let mut text = format!("id      {id}\n{key}vector  {vector}\n{last}");
     for Attribute { name, .. } in index.attributes() {
         let value = escape::value(&index.attribute(id, &name)?);
         text += &format!("\nvalue   {} = {value}", escape::cell(&name));
@@ -199,7 +231,7 @@ fn tuning(info: &Info) -> String {
     let mut text = format!(
         "goal      {goal}, recall {recall} at k = {k}\ntuned on  {tuned_on} ({tuning_queries} queries)\n\
          default   {}",
-        default_search(info.default_rung)
+        default_search(info.default_rung, info.max_recall.is_some())
     );
     if info.default_rung.is_some_and(|rung| rung.scans_cells) {
         text += "\n          by a scan of the nearest cells";

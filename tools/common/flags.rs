@@ -7,7 +7,7 @@ use absindex::input::{Format, ReadOptions, Vectors, read_vectors};
 use absindex::{Goal, Index, Paging, Report};
 
 use super::console::Console;
-use super::{Outcome, describe, json};
+use super::{Failure, Outcome, describe, json};
 
 /// Applies each option that was given to a builder: `set!(builder, k = args.k)`.
 macro_rules! set {
@@ -141,4 +141,21 @@ pub fn open_chain(first: &Path, with: &[PathBuf], paging: Paging) -> absindex::R
 
 pub fn read_queries(path: Option<&Path>, options: &ReadOptions) -> Outcome<Option<Vectors>> {
     Ok(path.map(|path| read_vectors(path, options)).transpose()?)
+}
+
+/// The values and the dimension of the rows that `--originals` names.
+pub fn read_originals(path: Option<&Path>, reading: &ReadFlags) -> Outcome<Option<(Vec<f32>, usize)>> {
+    let Some(path) = path else { return Ok(None) };
+    let Some(index) = path.is_file().then(|| Index::open(path).ok()).flatten() else {
+        let rows = read_vectors(path, &reading.options_without_limit())?;
+        return Ok(Some((rows.values, rows.dim)));
+    };
+    if index.is_compact() {
+        return Err(Failure::Usage(format!("{path:?} is compact, so it has no original rows")));
+    }
+    let mut values = Vec::with_capacity(index.len() as usize * index.dim());
+    for id in index.ids()? {
+        values.extend_from_slice(&index.read_vector(id)?);
+    }
+    Ok(Some((values, index.dim())))
 }

@@ -3,7 +3,8 @@
 use super::quantizer::fit_encoder;
 use super::{PointEncoder, Settings};
 use crate::builder::ingest::Dataset;
-use crate::file::format::{Recipe, edges};
+use crate::file::format::{Header, Recipe, edges};
+use crate::vector::space::Space;
 use crate::graph::construction::{ConstructionParams, InsertionOrder};
 use crate::ivf::construction::suits_ivf;
 use crate::plan::cost::MANY_ROWS;
@@ -52,7 +53,8 @@ impl Design {
         let codes_with_ivf = (may_have_ivf && wants_ivf(&recipe, is_lean))
             .then_some(if ivf_replaces_edges { Codes::Node } else { codes });
         // The paper holds no rows out.
-        let holdouts = if paper { 0 } else { target.holdouts_wanted(rows) };
+        let tuned = if settings.is_compact { target.of_compact_search() } else { target };
+        let holdouts = if paper { 0 } else { tuned.holdouts_wanted(rows) };
         let holdout_share = holdouts as f64 / rows.max(1) as f64;
         let (Recipe { seed, log_base, .. }, goal) = (recipe, settings.build_goal());
         Design {
@@ -64,6 +66,13 @@ impl Design {
             codes_without_ivf: codes,
             codes_with_ivf,
         }
+    }
+
+    /// The header of the file, before it has any section.
+    pub fn header(&self, dataset: &Dataset) -> Header {
+        let Space { metric, dim, max_norm, .. } = self.encoder.space;
+        let header = Header::new(metric, dim, dataset.len(), dataset.next_id, max_norm);
+        if self.settings.is_compact { header.compact() } else { header.storing(self.settings.store) }
     }
 }
 

@@ -17,6 +17,9 @@ const USUAL_UNPRUNED_DEGREE: usize = 40;
 impl Design {
     /// The memory that the graph takes for each node while it is being built.
     pub fn node_bytes(&self) -> usize {
+        if self.settings.is_compact {
+            return 0;
+        }
         let links = 2 * size_of::<u32>() * self.construction.new_links(self.rows);
         // The 48 bytes are for the allocator and spare capacity, or for the groups of ball carving.
         let list = size_of::<Links>() + 48 + links.max(NEAREST_LIST_BYTES);
@@ -41,6 +44,11 @@ impl DiskNeeds {
     pub fn new(design: &Design) -> DiskNeeds {
         let &Design { rows, ref settings, ref encoder, .. } = design;
         let Space { dim, width, .. } = encoder.space;
+        if settings.is_compact {
+            // The bits are not known yet. The codes are held twice before they are written.
+            let file = rows as u64 * (dim as u64 * 3 / 4 + 8);
+            return DiskNeeds { file, tables: 2 * file, spilled: 2 * file, partitions: 0 };
+        }
         // While the trial of the projection may still fail, the larger codes have to be allowed for.
         let certain_codes = design.codes_with_ivf.filter(|_| Projection::always_fits(width));
         let codes = certain_codes.unwrap_or(design.codes_without_ivf);

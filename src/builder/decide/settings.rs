@@ -13,6 +13,7 @@ const WIDE_DIM: usize = 512;
 pub(crate) struct Settings {
     pub metric: Metric,
     pub store: Store,
+    pub is_compact: bool,
     pub target: Target,
     pub recipe: Recipe,
 }

@@ -74,7 +74,7 @@ pub(crate) fn write_edge_codes(
             Quantizer::round(&point, &mut code);
             let head = RecordHead {
                 node,
-                id: view.ids[node as usize],
+                id: view.ids.get(node),
                 degree: list.len() as u32,
                 anchor_share,
             };

@@ -18,7 +18,7 @@ pub(crate) fn write_fingerprints(writer: &mut Writer, monitor: &Monitor) -> Resu
     let preview = writer.preview()?;
     let (view, scattered) = (preview.view(Access::InOrder), preview.view(Access::Scattered));
     let is_of_use = view.has(Kind::Holdouts) && view.space.metric != Metric::InnerProduct;
-    if view.has(Kind::Fingerprints) || !is_of_use {
+    if view.has(Kind::Fingerprints) || view.is_compact() || !is_of_use {
         return Ok(());
     }
     let mut table = vec![Bucket::new_zeroed(); bucket_count(view.count)];
@@ -45,7 +45,7 @@ pub(crate) fn write_fingerprints(writer: &mut Writer, monitor: &Monitor) -> Resu
 /// Among equal rows, only the first of their chain is listed, because its links lead to the others.
 fn insert(table: &mut [Bucket], view: &View, holdouts: &[u32], node: u32, print: Fingerprint) {
     let place_in_chain =
-        |node: u32| (holdouts.binary_search(&node).is_ok(), view.ids[node as usize]);
+        |node: u32| (holdouts.binary_search(&node).is_ok(), view.ids.get(node));
     for at in print.buckets(table.len()) {
         let Bucket { starts, tags, used } = &mut table[at];
         let is_twin = |&slot: &usize| {

@@ -23,7 +23,7 @@ pub(super) fn write_ivf(
     drop(places);
     writer.section(Kind::CellMembers, lists.members.as_slice())?;
 
-    let (mut map, count) = (MapBuilder::new(&lists), lists.cells.len());
+    let (mut map, count) = (MapBuilder::new(projection.map(), lists.cells.clone()), lists.cells.len());
     let encode = |cells| Ok(lists.encode(cells, &scattered));
     writer.stream(Kind::CellCodes, |writer| {
         in_order(count, lists.cell_bytes(), encode, |done, (cells, blocks)| {
@@ -32,7 +32,7 @@ pub(super) fn write_ivf(
             writer.write(blocks.as_slice())
         })
     })?;
-    let (map, shape) = map.finish();
+    let (map, shape) = map.finish(&lists.region_starts, lists.members.len());
     writer.section(Kind::CellMap, map.as_slice())?;
     writer.section(Kind::CellShape, &shape)
 }

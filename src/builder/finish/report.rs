@@ -19,6 +19,8 @@ pub struct Report {
     /// The setting of a search with default options and its measured recall, unless such a
     /// search is an exact scan.
     pub default_rung: Option<Rung>,
+    /// For a [compact](crate::Builder::compact) file, the highest recall that it can give at its own k.
+    pub max_recall: Option<f64>,
     /// The kind of queries that the recall was measured on.
     pub tuned_on: TunedOn,
     /// Whether it was also measured for queries from groups of rows that are not in the index.

@@ -4,16 +4,18 @@ use std::time::Instant;
 
 use super::Report;
 use crate::file::format::Kind;
+use crate::file::format::compact::Ceiling;
 use crate::file::write::Writer;
 use crate::os::Access;
 use crate::tune::{Target, Workload};
 use crate::{Monitor, Patch, Result, Rung};
 
-/// Ends a file that lacks only its tuning.
+/// Ends a file that lacks only its tuning. It is given the user's tuning queries, and the ceilings
+/// of a compact file.
 pub(crate) fn finish(
     mut writer: Writer,
     target: Target,
-    queries: Option<&[f32]>,
+    (queries, ceilings): (Option<&[f32]>, Vec<Ceiling>),
     seed: u64,
     monitor: &Monitor,
 ) -> Result<Report> {
@@ -22,8 +24,9 @@ pub(crate) fn finish(
     let (tuning, tuning_time) = writer.while_syncing(|| {
         let start = Instant::now();
         let kept = Some(view.section(Kind::KeptQueries)).filter(|kept| !kept.is_empty());
-        let workload = Workload::new(&view, &in_order, kept.or(queries), seed, monitor)?;
-        Ok((target.tune(workload, seed)?, start.elapsed()))
+        let mut values = Vec::new();
+        let workload = Workload::new((&view, &in_order), kept.or(queries), &mut values, seed, monitor)?;
+        Ok((target.tune(workload, ceilings, seed)?, start.elapsed()))
     })?;
     let (rows, dim, codes) = (view.count as u64, view.space.dim, view.codes);
     let patch = Patch::of(&view);
@@ -39,6 +42,7 @@ pub(crate) fn finish(
         bytes,
         codes,
         default_rung,
+        max_recall: tuning.max_recall(target.k),
         tuned_on,
         covers_new_groups,
         tuning_time,

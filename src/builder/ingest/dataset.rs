@@ -14,6 +14,9 @@ pub(crate) struct Dataset<'a> {
     /// The type of `values`. If the file is to store float32, this may be the input's narrower
     /// type.
     pub store: Store,
+    /// This many rows at the start come from a compact index, and have codes in place of values.
+    pub coded: usize,
+    /// The values of the other rows.
     pub values: Table<'a, u8>,
     /// Where an input file has the same values.
     pub input: Option<InputBlock>,
@@ -35,7 +38,7 @@ impl Dataset<'_> {
 
     #[inline]
     pub fn row(&self, row: u32, access: Access) -> Row<'_> {
-        Rows::new(self.store, self.dim, self.values.read(access)).get(row)
+        Rows::new(self.store, self.dim, self.values.read(access)).get(row - self.coded as u32)
     }
 
     pub fn has_keys(&self) -> bool {

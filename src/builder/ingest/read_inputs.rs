@@ -164,6 +164,7 @@ struct Collector<'a, 'k> {
     narrowing: Narrowing,
     /// Absent when the rows stay where they are.
     values: Option<Spool<'a, u8>>,
+    coded: usize,
     ids: Spool<'a, u32>,
     next_id: u64,
     key_offsets: Spool<'a, u64>,
@@ -186,7 +187,9 @@ pub(crate) fn read_inputs<'a>(
     // Narrow inputs are widened to float32 only as the file is written.
     let own = sources[0].store().filter(|&own| sources.iter().all(|it| it.store() == Some(own)));
     let store = own.filter(|_| store == Store::F32).unwrap_or(store);
-    let bytes = expected.saturating_mul(dim * store.size());
+    let compact = sources[0].index().map(Index::first).filter(|file| file.layout.header.is_compact());
+    let bytes = expected.saturating_sub(compact.map_or(0, |file| file.len() as usize));
+    let bytes = bytes.saturating_mul(dim * store.size());
     let input = if let [source] = sources { source.block(store) } else { None };
     let in_place = match (&*sources, &input) {
         ([Source::Rows(values, _)], _) if store == Store::F32 => {
@@ -201,6 +204,7 @@ pub(crate) fn read_inputs<'a>(
         expected,
         narrowing: Narrowing::new(store, dim),
         values: in_place.is_none().then(|| resources.spool(bytes)),
+        coded: 0,
         ids: small.spool(expected),
         next_id: first_id,
         key_offsets: small.spool(0),
@@ -238,6 +242,7 @@ pub(crate) fn read_inputs<'a>(
     let dataset = Dataset {
         dim,
         store,
+        coded: all.coded,
         values: values.unwrap_or(Table::Borrowed(&[])),
         input,
         ids: all.ids.finish()?,
@@ -370,7 +375,7 @@ impl Collector<'_, '_> {
         kept_id: Option<&dyn Fn(u32) -> Option<u32>>,
     ) -> Result<()> {
         let (view, resources) = (file.sequential_view(), self.resources);
-        let id_of = |node: u32| view.ids[node as usize];
+        let id_of = |node: u32| view.ids.get(node);
         let stays = |node: u32| kept_id.is_none_or(|kept_id| kept_id(id_of(node)).is_some());
         let first_id = self.next_id;
         self.attributes.add_file(file, kept_id.is_none(), |rank| match kept_id {
@@ -381,25 +386,26 @@ impl Collector<'_, '_> {
         let mut nodes = nodes.collect::<Result<Vec<u32>, _>>()?;
         nodes.retain(|&node| stays(node));
         let mut ranks = (0..view.count).filter(|&rank| view.node_at_rank(rank).is_ok_and(stays));
+        let mut add_labels = |all: &mut Self, nodes: &[u32]| {
+            let keyed = ranks.by_ref().take(if file.has_keys() { nodes.len() } else { 0 });
+            let keys = keyed.map(|rank| view.key_at_rank(rank)).collect::<Result<Vec<_>, _>>()?;
+            let Some(kept_id) = kept_id else { return all.add_new(nodes.len(), &keys) };
+            keys.iter().try_for_each(|key| all.add_key(key))?;
+            all.add_ids(&Vec::from_iter(nodes.iter().filter_map(|&node| kept_id(id_of(node)))))
+        };
+        if view.is_compact() {
+            self.coded = nodes.len();
+            return nodes.chunks(1 << 16).try_for_each(|nodes| add_labels(self, nodes));
+        }
         let allowance =
             if view.vectors.bytes.len() > resources.allowance { resources.allowance } else { 0 };
         let (shape, row) = ((view.vectors.store, view.space.dim), |node| view.row(node));
         gather_rows(&nodes, shape, row, allowance, resources.monitor, |mut nodes, rows| {
-            for rows in rows.batches() {
+            rows.batches().try_for_each(|rows| {
                 let nodes = nodes.split_off(..rows.len()).unwrap_or_default();
-                let keyed = ranks.by_ref().take(if file.has_keys() { nodes.len() } else { 0 });
-                let keys =
-                    keyed.map(|rank| view.key_at_rank(rank)).collect::<Result<Vec<_>, _>>()?;
                 self.add_values(rows.values(), |row| id_of(nodes[row]).into())?;
-                if let Some(kept_id) = kept_id {
-                    keys.iter().try_for_each(|key| self.add_key(key))?;
-                    let ids = nodes.iter().filter_map(|&node| kept_id(id_of(node)));
-                    self.add_ids(&Vec::from_iter(ids))?;
-                } else {
-                    self.add_new(nodes.len(), &keys)?;
-                }
-            }
-            Ok(())
+                add_labels(self, nodes)
+            })
         })
     }
 }

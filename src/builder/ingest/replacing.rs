@@ -40,12 +40,15 @@ fn select<'a>(dataset: Dataset<'a>, rows: &[u32], resources: Resources) -> Resul
     key_offsets.extend(&[0])?;
     for &row in rows {
         resources.monitor.check()?;
-        values.extend(dataset.row(row, Access::InOrder).bytes)?;
+        if row as usize >= dataset.coded {
+            values.extend(dataset.row(row, Access::InOrder).bytes)?;
+        }
         ids.extend(&[dataset.ids[row as usize]])?;
         key_text.extend(dataset.key(row))?;
         key_offsets.extend(&[key_text.len() as u64])?;
     }
     Ok(Dataset {
+        coded: rows.partition_point(|&row| (row as usize) < dataset.coded),
         values: values.finish()?,
         input: None,
         ids: ids.finish()?,

@@ -1,6 +1,7 @@
 //! The options of a build.
 
 mod attributes;
+mod compact;
 mod prepare;
 mod removal;
 mod run;
@@ -47,6 +48,7 @@ pub struct Builder<'a> {
     patch: bool,
     metric: Option<Metric>,
     store: Option<Store>,
+    compact: Option<bool>,
     codes: Option<Codes>,
     log_base: Option<f64>,
     strategy: Option<Strategy>,
@@ -141,6 +143,15 @@ impl<'a> Builder<'a> {
     /// refuses a value beyond its range. Distances and recall are those of the stored rows.
     pub fn store(self, store: Store) -> Self {
         Self { store: Some(store), ..self }
+    }
+
+    /// Writes a compact file, which holds a code in place of each row, and no graph. The codes get
+    /// as few bits as deliver the [recall](Self::recall) at [k](Self::k), against the original rows.
+    /// Its distances and vectors are estimates, and it has a [highest recall](crate::Index::max_recall).
+    ///
+    /// An update of a compact index is compact too. Rows may have up to 4,096 dimensions.
+    pub fn compact(self, compact: bool) -> Self {
+        Self { compact: Some(compact), ..self }
     }
 
     /// The default recall of searches: 0.95 unless set.

@@ -26,22 +26,25 @@ impl<'a> Builder<'a> {
         let monitor = &self.tuner.monitor;
         let inherited =
             self.index_files().take(1).find_map(|path| Index::open_with(path, Paging::Random).ok());
-        let store = self.store.or(inherited.map(|old| old.store())).unwrap_or_default();
+        let is_compact = self.is_compact(inherited.as_ref());
+        let inherited = inherited.filter(|_| !is_compact).map(|old| old.store());
+        let store = self.store.or(inherited).unwrap_or_default();
         let mut sources = self.open_inputs(store)?;
         gather_base(&mut sources, self.patch)?;
         let dim = common_dim(&sources)?;
         let settings = self.settings(&sources, sources[0].index(), dim, store)?;
+        self.check_compact(&sources, &settings, dim)?;
         let followed = self.patch.then(|| take_followed(&mut sources, &settings, self.replace));
         let followed = followed.transpose()?;
         let old = followed.as_deref().or(sources[0].index());
-        let is_store_chosen = self.store.is_some() || old.is_some();
+        let is_store_chosen = self.store.is_some() || old.is_some() || is_compact;
 
         let expected = sources.iter().filter_map(Source::rows).fold(0, u64::saturating_add);
         let first_id = old.map_or(0, Index::next_id);
         let unused_ids = first_id - sources[0].index().map_or(0, Index::len);
         check_id_count(expected.saturating_add(unused_ids))?;
         budget.check(expected as usize, 0)?;
-        let least_disk = expected * (store.size() * dim + 16) as u64;
+        let least_disk = expected * if is_compact { 8 } else { store.size() * dim + 16 } as u64;
         target.map_or(Ok(()), |target| check_disk(target, least_disk))?;
         for source in &sources {
             if let Source::Index(index, _) = source {
@@ -83,7 +86,10 @@ impl<'a> Builder<'a> {
                 let Recipe { codes, spares_edges, .. } = settings.recipe;
                 Recipe { codes, spares_edges, ..recipe } == settings.recipe
             };
-            old.metric() == settings.metric && old.recipe().is_some_and(made_alike)
+            match is_compact {
+                true => dataset.coded > 0,
+                false => old.metric() == settings.metric && old.recipe().is_some_and(made_alike),
+            }
         };
         let old = match sources.swap_remove(0) {
             Source::Index(old, _) if is_reusable(&old) => Some(old),
@@ -184,8 +190,12 @@ impl<'a> Builder<'a> {
             None => "the default",
         };
         self.tuner.monitor.note(&format!("metric: {metric}, {origin}"));
-        let recipe = self.recipe(old.and_then(Index::recipe), dim)?;
-        Ok(Settings { metric, store, target: self.tuner.target(old, dim)?, recipe })
+        let (is_compact, mut old_recipe) = (self.is_compact(old), old.and_then(Index::recipe));
+        if is_compact {
+            old_recipe = old_recipe.map(|old| Recipe { seed: old.seed, ..Settings::default_recipe(false, dim) });
+        }
+        let recipe = self.recipe(old_recipe, dim)?;
+        Ok(Settings { metric, store, is_compact, target: self.tuner.target(old, dim)?, recipe })
     }
 
     /// The options of the graph. Those that are not set stay as the updated index has them.

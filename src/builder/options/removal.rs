@@ -21,7 +21,7 @@ impl Builder<'_> {
             let is_empty = ids.is_empty() && self.removed_keys.is_empty();
             return if is_empty { Ok(ids) } else { Err(nothing_to_remove_from()) };
         };
-        ids.iter().try_for_each(|&id| old.row(id).map(drop))?;
+        ids.iter().try_for_each(|&id| old.segments.locate(id).map(drop))?;
         // Many rows may share a key, and the list may name it once for each of them.
         let mut seen = BTreeSet::new();
         for key in self.removed_keys.iter().filter(|&key| seen.insert(key)) {

@@ -29,7 +29,8 @@ impl Builder<'_> {
         let (budget, origins) = (Budget::new(self.memory), self.origins());
         threads::run(self.tuner.threads, || {
             let prepared = self.prepare(&work, budget, Some(target))?;
-            if prepared.whole_bytes() > budget.bytes {
+            // A compact build reads its rows as a stream, so it needs no partitions.
+            if prepared.whole_bytes() > budget.bytes && !prepared.design.settings.is_compact {
                 let plan = Plan::make(work, prepared, &origins, &self.tuner, budget, Some(target))?;
                 return plan.run(target);
             }

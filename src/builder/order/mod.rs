@@ -4,7 +4,7 @@
 mod write_attributes;
 mod write_rows;
 
-pub(super) use write_rows::write_rows;
+pub(super) use write_rows::{write_labels, write_rows};
 
 use super::decide::Design;
 use super::ingest::Dataset;

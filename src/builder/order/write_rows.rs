@@ -3,11 +3,11 @@
 use rayon::prelude::*;
 
 use super::write_attributes::write_attributes;
-use crate::Result;
+use crate::{Monitor, Result};
 use crate::builder::decide::Design;
 use crate::builder::ingest::Dataset;
 use crate::builder::resources::Resources;
-use crate::file::format::{Header, Kind};
+use crate::file::format::{Ids, Kind};
 use crate::file::write::{Destination, Writer};
 use crate::os::Access;
 use crate::vector::gather::gather_rows;
@@ -21,10 +21,7 @@ pub(crate) fn write_rows(
     resources: Resources,
 ) -> Result<Writer> {
     let (space, store, count) = (design.encoder.space, design.settings.store, rows.len());
-    let mut writer = Writer::create(
-        target,
-        Header::new(space.metric, space.dim, count, dataset.next_id, space.max_norm).storing(store),
-    )?;
+    let mut writer = Writer::create(target, design.header(dataset))?;
     writer.stream(Kind::Vectors, |writer| {
         let allowance = if dataset.values.is_mapped() { resources.allowance } else { 0 };
         let (row, mut done) = (|row| dataset.row(row, Access::InOrder), 0);
@@ -47,13 +44,24 @@ pub(crate) fn write_rows(
             },
         )
     })?;
+    write_labels(&mut writer, dataset, rows, resources.monitor).map(|()| writer)
+}
+
+/// Writes the ids, the attributes and the keys, once the rows' values have been read for the last time.
+pub(crate) fn write_labels(writer: &mut Writer, dataset: &Dataset, rows: &[u32], monitor: &Monitor) -> Result<()> {
     dataset.check_unchanged()?;
     let mut table: Vec<u32> = rows.par_iter().map(|&row| dataset.ids[row as usize]).collect();
-    writer.section(Kind::Ids, table.as_slice())?;
+    let header = writer.layout.header;
+    match header.is_compact() {
+        true => writer.section(Kind::Ids, Ids::pack(&header, &table).as_slice())?,
+        false => writer.section(Kind::Ids, table.as_slice())?,
+    }
     rows.iter().zip(0..).for_each(|(&row, node)| table[row as usize] = node);
-    writer.section(Kind::IdOrder, table.as_slice())?;
-    write_attributes(&mut writer, dataset, &table, resources.monitor)?;
-
+    // Keys and attributes are looked up by id for every result, which must not wait for a sort.
+    if !header.is_compact() || dataset.has_keys() || !dataset.attributes.is_empty() {
+        writer.section(Kind::IdOrder, table.as_slice())?;
+    }
+    write_attributes(writer, dataset, &table, monitor)?;
     let (offsets, text): (&[u64], &[u8]) = (&dataset.key_offsets, &dataset.key_text);
     if !offsets.is_empty() {
         writer.section(Kind::KeyOffsets, offsets)?;
@@ -67,6 +75,5 @@ pub(crate) fn write_rows(
     dataset
         .foreign
         .iter()
-        .try_for_each(|(entry, content)| writer.section(*entry, content.as_slice()))?;
-    Ok(writer)
+        .try_for_each(|(entry, content)| writer.section(*entry, content.as_slice()))
 }

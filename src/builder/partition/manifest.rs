@@ -68,14 +68,7 @@ impl Manifest {
         let Design { settings, encoder, .. } = &design;
         let (space, target) = (encoder.space, settings.target);
         let facts = Facts {
-            header: Header::new(
-                space.metric,
-                space.dim,
-                dataset.len(),
-                dataset.next_id,
-                space.max_norm,
-            )
-            .storing(settings.store),
+            header: design.header(dataset),
             recipe: settings.recipe,
             recall: target.recall,
             k: target.k as u32,
@@ -142,7 +135,8 @@ impl Manifest {
             .step_by(2)
             .map(|at| Ok((plan.record(at)?, plan.array(at + 1).to_vec())));
         let (metric, store) = (space.metric, facts.header.store());
-        let settings = Settings { metric, store, target, recipe: facts.recipe };
+        let is_compact = facts.header.is_compact();
+        let settings = Settings { metric, store, is_compact, target, recipe: facts.recipe };
         let (origins, lossless) = (plan.array(2).to_vec(), facts.lossless == 1);
         let encoder = PointEncoder { space, origins, step: facts.step, lossless };
         Ok(Manifest {
@@ -173,6 +167,7 @@ impl Manifest {
         let dataset = Dataset {
             dim: self.design.encoder.space.dim,
             store: self.held_as(),
+            coded: 0,
             values: self.values(work)?,
             input: self.input.clone(),
             ids: Table::open(&ids)?,

@@ -5,6 +5,7 @@ use super::manifest::Manifest;
 use super::merged_graph::MergedGraph;
 use super::part::{Part, PartGraph};
 use crate::Result;
+use crate::builder::compact::build_compact;
 use crate::builder::decide::{PointEncoder, Structures};
 use crate::builder::encode::encode;
 use crate::builder::finish::{Report, finish};
@@ -30,9 +31,12 @@ pub(super) fn merge(
     let bundles = parts
         .map(|part| monitor.check().and_then(|()| part.open_graph()))
         .collect::<Result<Vec<_>>>()?;
-    let parts = bundles.iter().enumerate().map(|(number, bundle)| PartGraph::new(number, bundle));
     let dataset = manifest.dataset(resources.work, true)?;
-
+    let queries = Some(manifest.queries.as_slice()).filter(|queries| !queries.is_empty());
+    if design.settings.is_compact {
+        return build_compact(target, &dataset, design, queries, None, resources);
+    }
+    let parts = bundles.iter().enumerate().map(|(number, bundle)| PartGraph::new(number, bundle));
     let (unpruned, rows) = MergedGraph::new(parts.collect(), dataset.len(), monitor)?;
     // No other large table is alive, and each piece costs a pass over the rows.
     let gathering = Resources { allowance: 2 * resources.allowance, ..resources };
@@ -48,7 +52,7 @@ pub(super) fn merge(
             Points::new(design.encoder.point_kind(), points.read(Access::Scattered)),
             &unpruned.roles,
             |node, access| unpruned.list(node, access).into(),
-            |node| ids[node as usize],
+            |node| ids.get(node),
             design,
             &structures,
             resources,
@@ -57,10 +61,9 @@ pub(super) fn merge(
     drop((unpruned, preview));
     drop(bundles);
     release_freed_memory();
-    let queries = Some(manifest.queries.as_slice()).filter(|queries| !queries.is_empty());
     let graph = write_graph(&mut writer, graph, design, monitor)?;
     encode(&mut writer, &graph, design, structures, resources)?;
-    finish(writer, design.settings.target, queries, design.settings.recipe.seed, monitor)
+    finish(writer, design.settings.target, (queries, Vec::new()), design.settings.recipe.seed, monitor)
 }
 
 /// The point of each node. The file's own vectors are used if they are the same bytes.

@@ -141,6 +141,10 @@ impl Part<'_> {
 
     pub fn build(&self, resources: Resources) -> Result<()> {
         let (Manifest { design, split, .. }, monitor) = (self.manifest, resources.monitor);
+        // A compact file has no graph, so its merge does all the work.
+        if design.settings.is_compact {
+            return self.create("graph")?.finish();
+        }
         let (dataset, members) = (self.manifest.dataset(self.work, false)?, self.open("members")?);
         let guests: &[u32] = members.array(2);
         let mut rows = [members.array(1), guests].concat();

@@ -124,7 +124,13 @@ impl Plan {
         let Prepared { dataset, design, queries, old } = prepared;
         drop(old);
         let (rows, monitor) = (dataset.len(), options.monitor.clone());
-        let capacity = budget.partition_rows(rows, design.node_bytes())?;
+        if dataset.coded > 0 {
+            return Err(Error::invalid("an update of a compact index has no steps to plan; run it as one build"));
+        }
+        let capacity = match design.settings.is_compact {
+            true => rows,
+            false => budget.partition_rows(rows, design.node_bytes())?,
+        };
         let partitions = partitions_needed(rows, capacity);
         if partitions > MAX_PARTITIONS {
             return Err(Error::Limit {

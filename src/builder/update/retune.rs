@@ -6,9 +6,9 @@ use crate::builder::encode::add_missing_sections;
 use crate::builder::finish::{Report, finish};
 use crate::file::format::Kind;
 use crate::file::write::{WriteLock, Writer};
-use crate::os::threads;
+use crate::os::{in_default_float_mode, threads};
 use crate::plan::Tuning;
-use crate::tune::{MAX_USER_QUERIES, Target};
+use crate::tune::{CodeTrial, MAX_USER_QUERIES, Target};
 use crate::{Error, Goal, Index, Monitor, Result, TunedOn};
 
 /// Retunes an index without rebuilding its graph. What is not set stays as the file has it.
@@ -20,6 +20,7 @@ pub struct Tuner<'a> {
     pub(crate) recall: Option<f64>,
     pub(crate) queries: Option<(&'a [f32], usize)>,
     pub(crate) keep_queries: Option<bool>,
+    originals: Option<(&'a [f32], usize)>,
     pub(crate) threads: usize,
     pub(crate) monitor: Monitor,
 }
@@ -55,6 +56,13 @@ impl<'a> Tuner<'a> {
     /// has until it is given others, and stores no new ones.
     pub fn keep_queries(self, keep: bool) -> Self {
         Self { keep_queries: Some(keep), ..self }
+    }
+
+    /// The rows that a [compact](crate::Builder::compact) index was built from, `dim` values each. It
+    /// cannot be tuned without them. Give its rows in the order of their ids, or a row for every id
+    /// that it has ever given.
+    pub fn originals(self, values: &'a [f32], dim: usize) -> Self {
+        Self { originals: Some((values, dim)), ..self }
     }
 
     /// The number of threads. 0, the default, is the current rayon pool or all cores.
@@ -143,6 +151,8 @@ impl<'a> Tuner<'a> {
         }
         let index = newer.as_ref().unwrap_or(index);
         let target = self.target(Some(index), index.dim())?;
+        let originals = in_default_float_mode(|| index.originals(self.originals, "tuning"))?;
+        originals.iter().try_for_each(|_| target.check_compact())?;
         self.warn_of_lost_queries(index);
         let mut writer = Writer::create(&lock.destination, index.first().layout.header)?;
         crate::builder::resources::budget::check_disk(
@@ -164,12 +174,19 @@ impl<'a> Tuner<'a> {
                     })?,
                 }
             }
-            if let Some(queries) = self.queries_to_keep(Some(index)) {
+            let (kept, queries) = (self.queries_to_keep(Some(index)), self.queries.map(|(values, _)| values));
+            if let Some(queries) = &kept {
                 writer.section(Kind::KeptQueries, queries.as_slice())?;
             }
             let seed = index.recipe().map_or(0, |recipe| recipe.seed);
             add_missing_sections(&mut writer, index.recipe(), monitor)?;
-            finish(writer, target, self.queries.map(|(values, _)| values), seed, monitor)
+            let ceilings = originals.as_ref().map(|originals| {
+                let (mut values, view) = (Vec::new(), originals.view());
+                let queries = kept.as_deref().or(queries);
+                let mut trial = CodeTrial::new((&view, &view), target, queries, &mut values, seed, monitor)?;
+                trial.ceilings(&index.first().sequential_view(), None)
+            });
+            finish(writer, target, (queries, ceilings.transpose()?.unwrap_or_default()), seed, monitor)
         })
     }
 }

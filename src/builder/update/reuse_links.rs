@@ -81,7 +81,7 @@ fn renumber(old: &View, nodes: &Nodes, dataset: &Dataset) -> Result<Vec<u32>> {
     let (mut renumbered, mut row) = (vec![NONE; old.count], 0);
     for rank in 0..old.count {
         let old_node = old.node_at_rank(rank)? as usize;
-        if dataset.ids.get(row) == Some(&old.ids[old_node]) {
+        if dataset.ids.get(row) == Some(&old.ids.get(old_node as u32)) {
             let node = node_of_row[row];
             renumbered[old_node] =
                 if nodes.roles.of[node as usize] == Role::Plain { node } else { NONE };

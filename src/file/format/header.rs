@@ -2,12 +2,15 @@
 
 use zerocopy::{FromBytes, FromZeros, Immutable, IntoBytes, KnownLayout};
 
+use crate::vector::cell_blocks::MAX_WIDTH;
 use crate::vector::space::Space;
 use crate::{Error, Fault, MAX_DIM, MAX_ROWS, Metric, Result, Store};
 
 pub(crate) const MAGIC: [u8; 8] = *b"\x89ABS\r\n\x1a\n";
 /// The newest version. A file has the oldest that can hold it.
-pub(crate) const VERSION: u32 = 2;
+pub(crate) const VERSION: u32 = 3;
+/// The element type of a compact file, which holds codes in place of rows.
+const COMPACT: u32 = 6;
 pub(super) const HEADER_BYTES: usize = size_of::<Header>();
 /// The header and the section table together.
 pub(crate) const FRONT_BYTES: usize = 4096;
@@ -72,6 +75,17 @@ impl Header {
         Header { version: version_for(store), element, row_stride, ..self }
     }
 
+    /// The same header for a compact file.
+    pub fn compact(self) -> Header {
+        Header { version: 3, element: COMPACT, row_stride: 0, ..self }
+    }
+
+    #[inline]
+    pub fn is_compact(&self) -> bool {
+        self.element == COMPACT
+    }
+
+    /// The rows of a compact file are read as float32.
     #[inline]
     pub fn store(&self) -> Store {
         Store::ALL.get((self.element as usize).wrapping_sub(1)).copied().unwrap_or_default()
@@ -131,18 +145,19 @@ impl Header {
     fn check(&self) -> Result<()> {
         let has_norm = self.metric() == Metric::InnerProduct;
         let norm_is_valid = self.max_norm.is_finite() && self.max_norm > 0.0;
-        let store = self.store();
-        let is_known = self.element == store as u32 + 1;
+        let is_small = (1..=if self.is_compact() { MAX_WIDTH } else { MAX_DIM }).contains(&(self.dim as usize));
+        let sized = Header { dim: if is_small { self.dim } else { 0 }, ..*self };
+        let usual = if self.is_compact() { sized.compact() } else { sized.storing(self.store()) };
         let rules = [
             ("header length", self.header_bytes as usize == HEADER_BYTES),
             ("file length", self.file_bytes >= FRONT_BYTES as u64),
             ("row count", self.count <= self.next_id),
             ("next id", self.next_id <= MAX_ROWS),
-            ("edge count", self.edges <= self.file_bytes / 4),
-            ("dimension", (1..=MAX_DIM).contains(&(self.dim as usize))),
+            ("edge count", self.edges <= if self.is_compact() { 0 } else { self.file_bytes / 4 }),
+            ("dimension", is_small),
             ("metric", (1..=3).contains(&self.metric)),
-            ("element type", is_known && self.version == version_for(store)),
-            ("row stride", u64::from(self.row_stride) == store.size() as u64 * u64::from(self.dim)),
+            ("element type", (self.element, self.version) == (usual.element, usual.version)),
+            ("row stride", self.row_stride == usual.row_stride),
             ("greatest norm", if has_norm { norm_is_valid } else { self.max_norm == 0.0 }),
         ];
         match rules.iter().find(|(_, holds)| !holds) {

@@ -1,11 +1,13 @@
 //! The sections of the inverted file (IVF). Its cells are clusters of near rows, each with a
 //! centroid and a 2-bit code for every row.
 
+use std::ops::Range;
+
 use zerocopy::{FromBytes, Immutable, IntoBytes, KnownLayout};
 
 use super::{Kind, Layout, cast};
 use crate::Fault;
-use crate::vector::cell_blocks::{LANES, MAX_WIDTH, block_bytes, panel_bytes};
+use crate::vector::cell_blocks::{LANES, MAX_WIDTH, PANEL_TERMS, PANEL_ZERO, block_bytes, panel_bytes};
 
 /// The most candidates that a rung may keep, and the most rows before its anchor.
 const MAX_DEPTH: u32 = 1 << 20;
@@ -22,8 +24,8 @@ pub(crate) struct CellShape {
 }
 
 impl CellShape {
-    fn is_valid(&self, point_width: usize) -> bool {
-        let widths = [self.width as usize, point_width];
+    fn is_valid(&self, point_width: usize, is_compact: bool) -> bool {
+        let widths = [self.width as usize, if is_compact { 1 } else { point_width }];
         widths.iter().all(|width| (1..=MAX_WIDTH).contains(width))
             && (self.width as usize).is_multiple_of(LANES)
             && self.region_panels > 0
@@ -32,12 +34,12 @@ impl CellShape {
     }
 
     /// The bytes of each part of the map, in the order of the fields of [`CellMap`].
-    pub fn map_parts(&self, point_width: usize) -> [usize; 6] {
+    pub fn map_parts(&self, point_width: usize, is_compact: bool) -> [usize; 6] {
         let [width, regions, cells] =
             [self.width, self.region_panels, self.cell_panels].map(|it| it as usize);
         let padded = point_width.next_multiple_of(LANES);
         [
-            width / LANES * panel_bytes(padded),
+            if is_compact { 0 } else { width / LANES * panel_bytes(padded) },
             regions * panel_bytes(width),
             cells * panel_bytes(width),
             4 * padded,
@@ -50,17 +52,11 @@ impl CellShape {
 #[derive(Clone, Copy, Default, PartialEq, FromBytes, IntoBytes, Immutable, KnownLayout)]
 #[repr(C)]
 pub(crate) struct CellRecord {
-    pub first_block: u32,
+    /// Its first block, or in a compact file its first slot.
+    pub start: u32,
     pub rows: u32,
     /// The mean squared distance of its rows from its centre.
     pub spread: f32,
-}
-
-impl CellRecord {
-    pub fn blocks(&self) -> std::ops::Range<usize> {
-        let first = self.first_block as usize;
-        first..first + (self.rows as usize).div_ceil(LANES)
-    }
 }
 
 /// The data of the coarse quantizer, which leads a query to its cells. The cells of a *region* are
@@ -68,7 +64,8 @@ impl CellRecord {
 #[derive(Clone, Copy, Default)]
 pub(crate) struct CellMap<'a> {
     pub width: usize,
-    /// The projection matrix, as panels with one vector for each projected dimension.
+    /// The projection matrix, as panels with one vector for each projected dimension. A compact
+    /// file has none, and keeps the leading axes.
     pub projection: &'a [u8],
     pub region_panels: &'a [u8],
     pub cell_panels: &'a [u8],
@@ -77,15 +74,16 @@ pub(crate) struct CellMap<'a> {
     /// The first panel of each region's cells, and the end of the last.
     pub region_starts: &'a [u32],
     pub cells: &'a [CellRecord],
+    /// In a compact file, the steps of the axes, which weigh the query in a scan. Else it is empty.
+    pub steps: &'a [f32],
 }
 
 impl<'a> CellMap<'a> {
     /// The section must have the length that the shape gives.
     #[inline]
-    pub fn new(shape: &CellShape, point_width: usize, mut section: &'a [u8]) -> CellMap<'a> {
+    pub fn new(shape: &CellShape, point_width: usize, mut section: &'a [u8], steps: &'a [f32]) -> CellMap<'a> {
         let [projection, region_panels, cell_panels, mean, starts, cells] = shape
-            .map_parts(point_width)
-            .map(|bytes| section.split_off(..bytes).unwrap_or_default());
+            .map_parts(point_width, !steps.is_empty()).map(|bytes| section.split_off(..bytes).unwrap_or_default());
         CellMap {
             width: shape.width as usize,
             projection,
@@ -94,7 +92,42 @@ impl<'a> CellMap<'a> {
             mean: cast(mean),
             region_starts: cast(starts),
             cells: cast(cells),
+            steps,
         }
+    }
+
+    /// Whether the cells follow each other without padding, so that a slot is its node. Two cells
+    /// may then share a block.
+    #[inline(always)]
+    pub fn is_dense(&self) -> bool {
+        !self.steps.is_empty()
+    }
+
+    /// The slots that hold a cell's rows.
+    #[inline(always)]
+    pub fn slots(&self, cell: &CellRecord) -> Range<usize> {
+        let first = cell.start as usize * if self.is_dense() { 1 } else { LANES };
+        first..first + cell.rows as usize
+    }
+
+    /// The blocks that hold them.
+    #[inline(always)]
+    pub fn blocks(&self, cell: &CellRecord) -> Range<usize> {
+        let Range { start, end } = self.slots(cell);
+        start / LANES..if cell.rows == 0 { start / LANES } else { end.div_ceil(LANES) }
+    }
+
+    /// Adds the centre of a cell to the leading values of `sums`, and returns its step.
+    #[inline]
+    pub fn add_centre(&self, cell: usize, sums: &mut [f32]) -> f32 {
+        let (bytes, lane) = (panel_bytes(self.width), cell % LANES);
+        let (terms, values) = self.cell_panels[cell / LANES * bytes..][..bytes].split_at(PANEL_TERMS);
+        let step = f32::from_le_bytes(terms.as_chunks().0[lane]) / 2.0;
+        for (sums, fours) in sums.as_chunks_mut::<4>().0.iter_mut().zip(values.as_chunks::<64>().0) {
+            let four: [u8; 4] = fours.as_chunks().0[lane];
+            (0..4).for_each(|at| sums[at] += (f32::from(four[at]) - f32::from(PANEL_ZERO)) * step);
+        }
+        step
     }
 
     pub fn parts(&self) -> [&'a [u8]; 6] {
@@ -155,7 +188,8 @@ impl Layout {
     pub(super) fn check_cells(&self, bytes: &[u8], point_width: usize) -> Result<(), Fault> {
         let has = |kind| self.has(kind);
         let tables = [Kind::CellMap, Kind::CellCodes, Kind::CellMembers, Kind::CellPlaces];
-        if tables.map(has) != [has(Kind::CellShape); 4]
+        let is_compact = self.header.is_compact();
+        if !is_compact && tables.map(has) != [has(Kind::CellShape); 4]
             || has(Kind::CellLadder) && !has(Kind::CellShape)
         {
             return Err(Fault::new("section table", "the sections of the cells are incomplete"));
@@ -166,9 +200,9 @@ impl Layout {
         let invalid = |kind: Kind| Fault::new(kind, "its content is invalid");
         let shape = CellShape::read_from_bytes(&bytes[self.range(Kind::CellShape)]).ok();
         let shape =
-            shape.filter(|it| it.is_valid(point_width)).ok_or_else(|| invalid(Kind::CellShape))?;
+            shape.filter(|it| it.is_valid(point_width, is_compact)).ok_or_else(|| invalid(Kind::CellShape))?;
         let (blocks, width) = (shape.blocks as usize, shape.width as usize);
-        let map = shape.map_parts(point_width).iter().sum();
+        let map = shape.map_parts(point_width, is_compact).iter().sum();
         let lengths =
             [map, blocks * block_bytes(width), 4 * LANES * blocks, 4 * self.header.count as usize];
         tables

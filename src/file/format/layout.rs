@@ -20,12 +20,16 @@ pub(crate) struct Layout {
     ranges: [Range<usize>; Kind::CODES],
     /// Filled when an attribute is first looked up by its name.
     pub(super) column_places: OnceLock<ColumnPlaces>,
+    /// Stands in for the section of that name, which a compact file may lack. It is filled when a
+    /// row is first looked up by its id.
+    pub id_order: OnceLock<Vec<u32>>,
 }
 
 impl Layout {
     pub fn new(header: Header) -> Layout {
         let ranges = [const { 0..0 }; _];
-        Layout { header, entries: Vec::new(), ranges, column_places: OnceLock::new() }
+        let (entries, column_places, id_order) = Default::default();
+        Layout { header, entries, ranges, column_places, id_order }
     }
 
     pub fn entries(&self) -> &[Entry] {

@@ -2,9 +2,11 @@
 
 pub(crate) mod attributes;
 pub(crate) mod checksums;
+pub(crate) mod compact;
 pub(crate) mod edges;
 pub(crate) mod fingerprints;
 mod header;
+mod ids;
 pub(crate) mod ivf;
 mod layout;
 mod open;
@@ -14,6 +16,7 @@ mod section;
 pub(crate) mod workloads;
 
 pub(crate) use header::{FRONT_BYTES, Header, MAGIC, VERSION};
+pub(crate) use ids::Ids;
 pub(crate) use layout::Layout;
 pub(crate) use patch::PatchHead;
 pub(crate) use records::{

@@ -5,7 +5,7 @@ use zerocopy::FromBytes;
 use super::header::HEADER_BYTES;
 use super::workloads::WorkloadsHead;
 use super::{Entry, FRONT_BYTES, Header, Kind, Layout, QuantizerHead, Recipe, RungRecord};
-use super::{RampRecord, RampsHead, TuningHead, VERSION};
+use super::{Ids, RampRecord, RampsHead, TuningHead, VERSION};
 use super::{checksums, code_stride, edges, fingerprints};
 use crate::vector::edge_blocks;
 use crate::{Error, Fault, Metric, Result};
@@ -23,6 +23,7 @@ impl Layout {
             }
         }
         layout.check_small_sections(bytes)?;
+        layout.check_compact(bytes)?;
         layout.check_attributes(bytes)?;
         layout.check_patch(bytes)?;
         Ok(layout)
@@ -87,10 +88,11 @@ impl Layout {
             end = entry.offset + entry.length;
             layout.push(entry)?;
         }
-        if let Some(kind) =
-            Kind::ALL.iter().find(|kind| kind.is_in_every_file() && !layout.has(**kind))
-        {
-            return Err(fault(format!("the section of {kind} is missing")));
+        for &kind in Kind::ALL {
+            if kind.is_demanded(header.is_compact()) == Some(!layout.has(kind)) {
+                let broken = if layout.has(kind) { "does not belong in such a file" } else { "is missing" };
+                return Err(fault(format!("the section of {kind} {broken}")));
+            }
         }
         if layout.range(Kind::Checksums).end as u64 != header.file_bytes || end != header.file_bytes
         {
@@ -122,7 +124,8 @@ impl Layout {
         for kind in [Kind::Offsets, Kind::KeyOffsets] {
             self.expect_length(kind, (count + 1) * 8)?;
         }
-        for kind in [Kind::Ids, Kind::IdOrder, Kind::KeyOrder] {
+        self.expect_length(Kind::Ids, Ids::section_bytes(&self.header))?;
+        for kind in [Kind::IdOrder, Kind::KeyOrder] {
             self.expect_length(kind, count * 4)?;
         }
         for kind in [Kind::Seeds, Kind::Holdouts, Kind::Outliers] {
@@ -136,7 +139,7 @@ impl Layout {
         let has = |kind| self.has(kind);
         let keys_agree = [Kind::KeyText, Kind::KeyOrder].map(has) == [has(Kind::KeyOffsets); 2];
         let codes = usize::from(has(Kind::NodeCodes) || self.rows_are_codes())
-            + usize::from(has(Kind::EdgeCodes));
+            + usize::from(has(Kind::EdgeCodes) || self.header.is_compact());
         let codes_agree = codes == usize::from(has(Kind::Quantizer))
             && has(Kind::Rotation) == has(Kind::EdgeCodes);
         if !(keys_agree && codes_agree) {
@@ -195,6 +198,7 @@ impl Layout {
             && head.step > 0.0
             && head.lossless <= u32::from(may_be_lossless)
             && (head.lossless == 1 || !self.rows_are_codes())
+            && (head.lossless == 0 || !self.header.is_compact())
             && edges_are_valid
     }
 }

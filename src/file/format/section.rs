@@ -64,11 +64,15 @@ kinds! {
     CellLadder = 26, "cell ladder", CHECKED_AT_OPEN;
     Outliers = 27, "outliers", 0;
     Workloads = 28, "workloads", CHECKED_AT_OPEN;
+    Codebook = 29, "codebook", REQUIRED | CHECKED_AT_OPEN;
+    Axes = 30, "axes", REQUIRED;
+    FurtherBits = 31, "further bits", REQUIRED;
     // An update by release 0.1 copies the names but drops the other two attribute sections. The
     // names then show what was lost.
     AttributeNames = 32, "attribute names", CHECKED_AT_OPEN | SAFE_TO_COPY;
     AttributeSizes = 33, "attribute sizes", CHECKED_AT_OPEN;
     AttributeData = 34, "attribute data", 0;
+    Ceilings = 35, "ceilings", REQUIRED | CHECKED_AT_OPEN;
     Patch = 40, "patch", REQUIRED | CHECKED_AT_OPEN;
     Hidden = 41, "hidden ids", REQUIRED;
 }
@@ -83,10 +87,19 @@ impl Kind {
     /// One more than the highest code, which is listed last.
     pub const CODES: usize = Kind::ALL[Kind::ALL.len() - 1] as usize + 1;
 
-    /// Whether every file must have this section. A reader may have to understand later kinds too,
-    /// but only in files that have them.
-    pub fn is_in_every_file(self) -> bool {
-        self as u32 <= Kind::IdOrder as u32
+    /// Whether a file must have this section or must not. It is `None` if it is free to.
+    pub fn is_demanded(self, is_compact: bool) -> Option<bool> {
+        use Kind::*;
+        match self {
+            Tuning | Checksums | Ids => Some(true),
+            Vectors | Offsets | Neighbours | Seeds => Some(!is_compact),
+            Codebook | Axes | FurtherBits | Ceilings => Some(is_compact),
+            IdOrder => (!is_compact).then_some(true),
+            Quantizer | CellShape | CellMap | CellCodes => is_compact.then_some(true),
+            NodeCodes | Rotation | EdgeCodes | Fingerprints | CellMembers | CellPlaces | Outliers
+            | Patch => is_compact.then_some(false),
+            _ => None,
+        }
     }
 }
 

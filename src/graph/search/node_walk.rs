@@ -33,7 +33,7 @@ impl Scorer for StoredLists<'_> {
         self.context
             .spec
             .filter
-            .is_none_or(|filter| filter.admits(node, || self.context.view.ids[node as usize]))
+            .is_none_or(|filter| filter.admits(node, || self.context.view.ids.get(node)))
     }
 }
 

@@ -114,7 +114,7 @@ impl GraphSearcher {
         let (view, context) = (task.0, QueryContext::resumed(task, &self.rescaled));
         let finalists = finalists(view, self.beam.results.items(), context.spec.k);
         if view.codes != Codes::Edge {
-            let id = |item: &Item| &view.ids[item.node() as usize..][..1];
+            let id = |item: &Item| view.ids.stored(item.node());
             finalists.iter().for_each(|item| context.spec.fetch.if_cold(id(item)));
         }
         ranking.hits.clear();
@@ -123,7 +123,7 @@ impl GraphSearcher {
                 Codes::Edge => {
                     view.record(item.node()).map(|record| (record.head.node, record.head.id))?
                 }
-                _ => (item.node(), view.ids[item.node() as usize]),
+                _ => (item.node(), view.ids.get(item.node())),
             };
             ranking.hits.push(Hit { distance: item.score(), id, node });
         }

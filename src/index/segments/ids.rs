@@ -151,7 +151,7 @@ impl Segments {
                 let count = view.count - own_ids.len();
                 return Ok(AllowedRows::counted(count, move |id| !own_ids.contains(&(id as u32))));
             }
-            let nodes = (0..).zip(view.ids).filter(|(_, id)| !own_ids.contains(id));
+            let nodes = (0..).zip(view.each_id()).filter(|(_, id)| !own_ids.contains(id));
             Ok(AllowedRows::of_nodes(view.count, nodes.map(|(node, _)| node).collect()))
         };
         get_or_try(&segment.shown, make).map(Some)

@@ -12,7 +12,9 @@ pub(super) fn check_kinship(file: &OpenFile, before: &[OpenFile]) -> Result<()> 
         Err(file.mismatch(format!("its {what} is {own}, but that of the first file is {other}")))
     };
     let has_other_keys = |other: &OpenFile| other.has_keys() != file.has_keys();
-    if own.dim != first.dim {
+    if own.is_compact() {
+        Err(file.mismatch("it is compact, and only the first file of a chain may be"))
+    } else if own.dim != first.dim {
         differs("dimension", &own.dim, &first.dim)
     } else if own.metric() != first.metric() {
         differs("metric", &own.metric(), &first.metric())

@@ -22,7 +22,7 @@ use crate::filter::AllowedRows;
 use crate::plan::Tuning;
 use crate::{Error, MAX_ROWS, Result};
 
-/// Each file takes a file descriptor, and every search asks each.
+/// Every search asks each file.
 const MAX_FILES: usize = 4096;
 
 pub(crate) struct Segment {

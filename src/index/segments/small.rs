@@ -53,7 +53,7 @@ impl Segments {
             (self.hidden()?, space_of(&self.all[0].file), Vec::new());
         for (at, segment) in (0..).zip(&self.all).filter(|(_, segment)| segment.is_small) {
             let view = segment.file.view();
-            for (node, &own_id) in (0..).zip(view.ids) {
+            for (node, own_id) in (0..).zip(view.each_id()) {
                 let id = segment.id_in_index(own_id.into())?;
                 if !hidden.contains(id) {
                     rows.push(SmallRow { segment: at, node, own_id, id: id as u32 });

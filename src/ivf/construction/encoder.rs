@@ -37,11 +37,7 @@ impl CodeEncoder {
         at: usize,
         blocks: &mut Vec<u8>,
     ) {
-        let (dot, width, lane) = (kernels::best().dot, self.code.len(), at % LANES);
-        if lane == 0 {
-            blocks.extend(std::iter::repeat_n(terms(0.0, f32::INFINITY), LANES).flatten());
-            blocks.resize(blocks.len() - BLOCK_TERMS + block_bytes(width), 0);
-        }
+        let (dot, width) = (kernels::best().dot, self.code.len());
         let square = dot(residual, residual);
         // For normally distributed values, the best even step is their deviation.
         let step = (square / width as f32).sqrt();
@@ -54,15 +50,30 @@ impl CodeEncoder {
         let slope = bf16::from_f32(if along > 0.0 { 2.0 * square / along } else { 0.0 }).to_f32();
         let offset = extra + square + slope * dot(centre, &self.code);
 
-        let start = blocks.len() - block_bytes(width);
-        let mut columns = blocks[start..].as_chunks_mut::<64>().0.iter_mut();
         let packed = self.levels.as_chunks::<16>().0.iter().map(|sixteen| {
             let fours: [u32; 4] = zerocopy::transmute!(*sixteen);
             (fours[0] | fours[1] << 2 | fours[2] << 4 | fours[3] << 6).to_le_bytes()
         });
-        for (bytes, column) in [terms(slope, offset)].into_iter().chain(packed).zip(&mut columns) {
-            column[4 * lane..][..4].copy_from_slice(&bytes);
-        }
+        append_code([slope, offset], packed, at, blocks);
+    }
+}
+
+/// Puts a code in the lane for row number `at` of some blocks, and starts a block if it has to.
+pub(crate) fn append_code(
+    [slope, offset]: [f32; 2],
+    words: impl ExactSizeIterator<Item = [u8; 4]>,
+    at: usize,
+    blocks: &mut Vec<u8>,
+) {
+    let (bytes, lane) = (block_bytes(16 * words.len()), at % LANES);
+    if lane == 0 {
+        blocks.extend(std::iter::repeat_n(terms(0.0, f32::INFINITY), LANES).flatten());
+        blocks.resize(blocks.len() - BLOCK_TERMS + bytes, 0);
+    }
+    let start = blocks.len() - bytes;
+    let columns = blocks[start..].as_chunks_mut::<64>().0;
+    for (word, column) in [terms(slope, offset)].into_iter().chain(words).zip(columns) {
+        column[4 * lane..][..4].copy_from_slice(&word);
     }
 }
 

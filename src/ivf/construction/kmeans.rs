@@ -4,7 +4,6 @@
 use rayon::prelude::*;
 
 use crate::file::format::ivf::CellMap;
-use crate::file::view::View;
 use crate::ivf::{CoarseQuantizer, PanelWriter};
 use crate::vector::cell_blocks::LANES;
 use crate::{Fault, Monitor, Result};
@@ -29,21 +28,18 @@ struct Sample {
 }
 
 impl Sample {
-    fn take(view: &View, map: &CellMap, count: usize) -> Result<Sample> {
-        let (width, holdouts) = (map.width, view.holdouts()?);
+    fn take(rows: usize, load: impl Fn(usize, &mut [f32]) + Sync, map: &CellMap, count: usize) -> Sample {
+        let width = map.width;
         let (mut values, mut factors) = (vec![0; count * width], vec![(0.0, 0, 0.0); count]);
         let points = values.par_chunks_exact_mut(width).zip(&mut factors).enumerate();
         let buffers = || (CoarseQuantizer::default(), vec![0.0; map.mean.len()]);
         points.for_each_init(buffers, |(coarse, point), (at, (values, factors))| {
-            // A held-out row stands in for a query, so it must not pull a centroid towards itself.
-            let mut others = (at * view.count / count..view.count).map(|node| node as u32);
-            let node = others.find(|node| holdouts.binary_search(node).is_err());
-            view.coded_point(node.unwrap_or(0), point);
+            load(at * rows / count, point);
             coarse.project(map, point);
             values.copy_from_slice(&coarse.query.values);
             *factors = (coarse.query.scale, coarse.query.sum, coarse.query.square);
         });
-        Ok(Sample { width, values, factors })
+        Sample { width, values, factors }
     }
 
     fn point(&self, at: usize) -> impl Iterator<Item = f32> {
@@ -84,18 +80,42 @@ impl Sample {
     }
 }
 
-pub(super) struct Centroids {
+pub(crate) struct Centroids {
     width: usize,
     regions: PanelWriter,
     cells: PanelWriter,
+    /// The centroid of each cell, one after another.
+    pub centres: Vec<f32>,
     pub region_starts: Vec<u32>,
 }
 
 impl Centroids {
-    pub fn train(view: &View, bare: CellMap, monitor: &Monitor) -> Result<Centroids> {
-        let root = (1..).find(|root: &usize| root.pow(3) >= view.count).unwrap_or(1);
-        let (width, wanted) = (bare.width, view.count / (ROWS_PER_ROOT * root));
-        let sample = Sample::take(view, &bare, wanted * SAMPLED_PER_CELL)?;
+    /// For cells that have these centres and numbers of rows.
+    pub fn of(centres: Vec<f32>, counts: &[u32], region_starts: Vec<u32>) -> Centroids {
+        let width = centres.len() / counts.len();
+        let regions = regions_around(&centres, counts, &[], &region_starts);
+        Centroids { width, regions, cells: panels_of(&centres, width), centres, region_starts }
+    }
+
+    /// Leaves out the cells that have no rows, whose centres mean nothing.
+    pub fn without_empty(self, counts: &[u32]) -> Centroids {
+        let mut cells = PanelWriter::new(self.width);
+        for (centre, &count) in self.centres.chunks_exact(self.width).zip(counts) {
+            if count > 0 { cells.push_centre(&mut centre.to_vec(), 0.0) } else { cells.push_nothing() }
+        }
+        Centroids { cells, ..self }
+    }
+
+    /// Trains cells for `rows` of a file's `all` rows. `load` writes the padded point of one.
+    pub fn train(
+        (rows, all): (usize, usize),
+        load: impl Fn(usize, &mut [f32]) + Sync,
+        bare: CellMap,
+        monitor: &Monitor,
+    ) -> Result<Centroids> {
+        let root = (1..).find(|root: &usize| root.pow(3) >= all).unwrap_or(1);
+        let (width, wanted) = (bare.width, (rows / (ROWS_PER_ROOT * root)).max(LANES));
+        let sample = Sample::take(rows, load, &bare, wanted * SAMPLED_PER_CELL);
         let evenly = |among: &[usize], count: usize| {
             let picks = (0..count).map(|at| among[(2 * at + 1) * among.len() / (2 * count)]);
             Vec::from_iter(picks.flat_map(|at| sample.point(at)))
@@ -127,18 +147,19 @@ impl Centroids {
             centres.extend(evenly(group, LANES * panels));
             region_starts.push((centres.len() / width / LANES) as u32);
         }
-        let (regions, cells) = (PanelWriter::new(width), PanelWriter::new(width));
-        let mut all = Centroids { width, regions, cells, region_starts };
-        let mut counts = vec![1; centres.len() / width];
-        for round in 0..=CELL_ROUNDS {
-            if round > 0 {
-                let choices = sample.assign(1, monitor, |coarse| all.nearest(coarse))?;
-                counts = sample.move_to_means(1, &choices, &mut centres);
-            }
-            all.regions = regions_around(&centres, &counts, &all.region_starts);
-            all.cells = panels_of(&centres, width);
+        let counts = vec![1; centres.len() / width];
+        let mut all = Centroids::of(centres, &counts, region_starts);
+        for _ in 0..CELL_ROUNDS {
+            let choices = sample.assign(1, monitor, |coarse| all.nearest(coarse))?;
+            let counts = sample.move_to_means(1, &choices, &mut all.centres);
+            all = Centroids::of(all.centres, &counts, all.region_starts);
         }
         Ok(all)
+    }
+
+    /// How many different rows each centroid is the mean of, if it was trained for this many.
+    pub fn rows_per_centroid(&self, rows: usize) -> usize {
+        (rows / self.cell_count()).min(SAMPLED_PER_CELL)
     }
 
     pub fn cell_count(&self) -> usize {
@@ -164,8 +185,9 @@ fn panels_of(centres: &[f32], width: usize) -> PanelWriter {
     panels
 }
 
-/// The centre of each region, given those of the cells and their numbers of rows.
-pub(super) fn regions_around(centres: &[f32], rows: &[u32], starts: &[u32]) -> PanelWriter {
+/// The centre of each region, given those of the cells and their numbers of rows. If the cells have
+/// `lifts`, a region's score gains their mean.
+pub(super) fn regions_around(centres: &[f32], rows: &[u32], lifts: &[f32], starts: &[u32]) -> PanelWriter {
     let width = centres.len() / rows.len();
     let mut panels = PanelWriter::new(width);
     for cells in starts.windows(2).map(|ends| ends[0] as usize * LANES..ends[1] as usize * LANES) {
@@ -174,11 +196,13 @@ pub(super) fn regions_around(centres: &[f32], rows: &[u32], starts: &[u32]) -> P
             panels.push_nothing();
             continue;
         }
+        let mut lift = 0.0;
         for cell in cells {
             let (share, centre) = (rows[cell] as f32 / all as f32, &centres[cell * width..]);
             mean.iter_mut().zip(centre).for_each(|(sum, value)| *sum += share * value);
+            lift += lifts.get(cell).map_or(0.0, |own| share * own);
         }
-        panels.push_centre(&mut mean, 0.0);
+        panels.push_centre(&mut mean, lift);
     }
     panels
 }

@@ -5,7 +5,7 @@ use std::ops::Range;
 use rayon::prelude::*;
 
 use super::kmeans::Centroids;
-use super::{CellEncoder, Projection};
+use super::{CellEncoder, EncodedCell, Projection};
 use crate::file::format::NONE;
 use crate::file::format::ivf::CellRecord;
 use crate::file::view::View;
@@ -18,17 +18,10 @@ const TASK_ROWS: usize = 4096;
 
 pub(crate) struct InvertedLists<'a> {
     pub(super) projection: &'a Projection,
-    pub(super) region_starts: Vec<u32>,
+    pub region_starts: Vec<u32>,
     pub cells: Vec<CellRecord>,
     /// The node in each slot. Every cell is padded to whole blocks with `NONE`.
     pub members: Vec<u32>,
-}
-
-/// What the map keeps of a cell. The fields are those of [`CellEncoder`].
-pub(crate) struct EncodedCell {
-    pub(super) centre: Vec<f32>,
-    pub(super) step: f32,
-    pub(super) spread: f32,
 }
 
 impl<'a> InvertedLists<'a> {
@@ -41,7 +34,13 @@ impl<'a> InvertedLists<'a> {
         monitor: &Monitor,
     ) -> Result<(Self, Vec<u32>)> {
         let map = projection.map();
-        let centroids = Centroids::train(scattered, map, monitor)?;
+        let (count, holdouts) = (scattered.count, scattered.holdouts()?);
+        let load = |first: usize, point: &mut [f32]| {
+            // A held-out row stands in for a query, so it must not pull a centroid towards itself.
+            let node = (first as u32..count as u32).find(|node| holdouts.binary_search(node).is_err());
+            scattered.coded_point(node.unwrap_or(0), point);
+        };
+        let centroids = Centroids::train((count, count), load, map, monitor)?;
         let mut places = huge_vec(in_order.count);
         places.resize(in_order.count, 0);
         places.par_chunks_mut(TASK_ROWS).enumerate().try_for_each(|(task, cells)| {
@@ -67,11 +66,11 @@ impl<'a> InvertedLists<'a> {
     pub fn encode(&self, cells: Range<usize>, view: &View) -> (Vec<Option<EncodedCell>>, Vec<u8>) {
         let (mut encoder, mut blocks) = (CellEncoder::new(self.projection.map()), Vec::new());
         let encoded = Vec::from_iter(self.cells[cells].iter().map(|cell| {
-            let nodes = &self.members[cell.first_block as usize * LANES..][..cell.rows as usize];
+            let nodes = &self.members[cell.start as usize * LANES..][..cell.rows as usize];
             (!nodes.is_empty()).then(|| {
                 encoder.encode(nodes, |node, point| view.coded_point(node, point), &mut blocks);
                 let CellEncoder { step, spread, .. } = encoder;
-                EncodedCell { centre: encoder.centre.clone(), step, spread }
+                EncodedCell { centre: encoder.centre.clone(), step, spread, lift: 0.0 }
             })
         }));
         (encoded, blocks)
@@ -83,13 +82,13 @@ fn fill_slots(places: &mut [u32], count: usize) -> (Vec<CellRecord>, Vec<u32>) {
     let (mut cells, mut blocks) = (vec![CellRecord::default(); count], 0);
     places.iter().for_each(|&cell| cells[cell as usize].rows += 1);
     for cell in &mut cells {
-        cell.first_block = blocks;
+        cell.start = blocks;
         blocks += std::mem::take(&mut cell.rows).div_ceil(LANES as u32);
     }
     let mut members = vec![NONE; blocks as usize * LANES];
     for (place, node) in places.iter_mut().zip(0..) {
         let cell = &mut cells[*place as usize];
-        *place = cell.first_block * LANES as u32 + cell.rows;
+        *place = cell.start * LANES as u32 + cell.rows;
         (members[*place as usize], cell.rows) = (node, cell.rows + 1);
     }
     (cells, members)

@@ -8,13 +8,17 @@ mod encoder;
 mod kmeans;
 mod lists;
 mod map;
-mod projection;
+mod principal_axes;
+pub(crate) mod projection;
 #[cfg(test)]
 mod tests;
 
-use encoder::{CellEncoder, SPREAD_SHARE};
+use encoder::CellEncoder;
+pub(crate) use encoder::{SPREAD_SHARE, append_code};
+pub(crate) use kmeans::Centroids;
+pub(crate) use principal_axes::PrincipalAxes;
 pub(crate) use lists::InvertedLists;
-pub(crate) use map::MapBuilder;
+pub(crate) use map::{EncodedCell, MapBuilder};
 pub(crate) use projection::Projection;
 
 use crate::vector::cell_blocks::MAX_WIDTH;

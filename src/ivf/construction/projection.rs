@@ -4,6 +4,7 @@
 
 use rayon::prelude::*;
 
+use super::PrincipalAxes;
 use crate::file::format::ivf::CellMap;
 use crate::file::view::View;
 use crate::ivf::PanelWriter;
@@ -15,20 +16,19 @@ use crate::{Monitor, Result};
 /// Narrower points are rotated into this many dimensions, so that their codes have enough bits.
 const LEAST_WIDTH: usize = 64;
 /// Points up to this width keep every dimension, and wider ones keep at least this many.
-const KEPT_WIDTH: usize = 128;
+pub(crate) const KEPT_WIDTH: usize = 128;
 /// The share of the squared distance between near points that the projection has to keep.
-const KEPT_SHARE: f32 = 0.85;
-const MOST_DIRECTIONS: usize = 512;
+pub(crate) const KEPT_SHARE: f32 = 0.85;
+pub(crate) const MOST_DIRECTIONS: usize = 512;
 /// Points that no projection suits keep every dimension, up to this width. The cost of rotating a
 /// point grows with the square of its width.
 const WIDEST_WHOLE: usize = 1024;
-/// Directions are found this many at a time. Each task finds its few in one pass over the sample.
-const ROUND_DIRECTIONS: usize = 32;
-const TASK_DIRECTIONS: usize = 4;
-const POWER_STEPS: usize = 2;
+/// Directions are found this many at a time.
+pub(crate) const ROUND_DIRECTIONS: usize = 32;
+const POWER_STEPS: usize = 3;
 /// The projection is fitted to this many rows, or fewer if they would have more values than this.
 const FITTED_ROWS: usize = 4096;
-const FITTED_VALUES: usize = 7 << 20;
+pub(crate) const FITTED_VALUES: usize = 7 << 20;
 /// It is judged on this many pairs of near rows. Nodes whose numbers differ by `PAIR_DISTANCE` are
 /// near each other, but are seldom copies.
 const JUDGED_PAIRS: usize = 256;
@@ -73,7 +73,7 @@ impl Projection {
     }
 
     /// A map that has no cells yet.
-    pub(super) fn map(&self) -> CellMap<'_> {
+    pub fn map(&self) -> CellMap<'_> {
         let (projection, mean) = (&self.panels[..], &self.mean[..]);
         CellMap { width: self.width, projection, mean, ..CellMap::default() }
     }
@@ -111,8 +111,8 @@ fn fit_projection(
     Ok(Some((panels.bytes, kept)))
 }
 
-/// Finds principal directions by the power method until they keep enough of the gaps. Returns
-/// `None` if that takes too many.
+/// Finds principal directions until they keep enough of the gaps. Returns `None` if that takes too
+/// many.
 fn principal_directions(
     [points, gaps]: [&[f32]; 2],
     width: usize,
@@ -120,68 +120,20 @@ fn principal_directions(
     monitor: &Monitor,
 ) -> Result<Option<Vec<f32>>> {
     const { assert!(ROUND_DIRECTIONS.is_multiple_of(LANES)) };
-    let (dot, mut rng) = (kernels::best().dot, fastrand::Rng::with_seed(seed));
-    let (mut found, mut kept, whole) = (Vec::new(), 0.0, dot(gaps, gaps));
-    let most = if width > KEPT_WIDTH { MOST_DIRECTIONS.min(width - 1) } else { 0 };
-    for _ in 0..most / ROUND_DIRECTIONS {
+    if width <= KEPT_WIDTH {
+        return Ok(None);
+    }
+    let (dot, mut axes) = (kernels::best().dot, PrincipalAxes::new(points, width, seed));
+    let (mut kept, whole) = (0.0, dot(gaps, gaps));
+    for _ in 0..MOST_DIRECTIONS.min(width - 1) / ROUND_DIRECTIONS {
         monitor.check()?;
-        let start = found.len();
-        found.extend((0..ROUND_DIRECTIONS * width).map(|_| rng.f32() - 0.5));
-        let noise = found[start..].to_vec();
-        orthonormalise(&mut found, start, width, &noise);
-        for _ in 0..POWER_STEPS {
-            let tasks = found[start..].par_chunks_mut(TASK_DIRECTIONS * width);
-            tasks.for_each(|directions| times_covariance(directions, points, width));
-            orthonormalise(&mut found, start, width, &noise);
-        }
-        for direction in found[start..].chunks_exact(width) {
+        for direction in axes.find(ROUND_DIRECTIONS, POWER_STEPS).chunks_exact(width) {
             let along = gaps.chunks_exact(width).map(|gap| dot(gap, direction));
             kept += along.map(|along| along * along).sum::<f32>();
         }
-        if found.len() >= KEPT_WIDTH * width && kept >= KEPT_SHARE * whole {
-            return Ok(Some(found));
+        if axes.found.len() >= KEPT_WIDTH * width && kept >= KEPT_SHARE * whole {
+            return Ok(Some(axes.found));
         }
     }
     Ok(None)
-}
-
-fn times_covariance(directions: &mut [f32], points: &[f32], width: usize) {
-    let (dot, mut products) = (kernels::best().dot, vec![0.0; directions.len()]);
-    for point in points.chunks_exact(width) {
-        for (direction, product) in directions.chunks(width).zip(products.chunks_mut(width)) {
-            add_multiple(product, dot(point, direction), point);
-        }
-    }
-    directions.copy_from_slice(&products);
-}
-
-/// Makes the directions from `start` on orthonormal. If the points have no variance left for one,
-/// it is replaced by its `noise`.
-fn orthonormalise(directions: &mut [f32], start: usize, width: usize, noise: &[f32]) {
-    let dot = kernels::best().dot;
-    for (at, noise) in (start..directions.len()).step_by(width).zip(noise.chunks(width)) {
-        let (earlier, rest) = directions.split_at_mut(at);
-        let direction = &mut rest[..width];
-        // Rounding leaves a trace of the earlier directions. If they were nearly all of this one,
-        // that trace matters, and the step is repeated.
-        for _ in 0..4 {
-            let before = dot(direction, direction);
-            for other in earlier.chunks_exact(width) {
-                add_multiple(direction, -dot(direction, other), other);
-            }
-            let square = dot(direction, direction);
-            if !square.is_normal() {
-                direction.copy_from_slice(noise);
-                continue;
-            }
-            direction.iter_mut().for_each(|value| *value /= square.sqrt());
-            if square > 1e-4 * before {
-                break;
-            }
-        }
-    }
-}
-
-fn add_multiple(sums: &mut [f32], factor: f32, values: &[f32]) {
-    sums.iter_mut().zip(values).for_each(|(sum, value)| *sum += factor * value);
 }

@@ -42,7 +42,7 @@ impl IvfParams {
         }
     }
 
-    /// Grows without bound as the level nears 1. It is 1 at the level 0.95.
+    /// It is 1 at the level 0.95, and grows to about 70 as the level nears 1.
     fn caution(&self) -> f32 {
         (0.05 / (1.0 - self.level.unwrap_or(0.0)).max(1e-5)).sqrt()
     }

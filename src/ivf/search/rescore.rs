@@ -60,8 +60,8 @@ impl Rescorer {
         let finalists =
             self.nodes.iter().zip(&self.scores).filter(|&(_, &score)| !is_beyond(score));
         ranking.hits.extend(finalists.map(|(&node, &distance)| Hit { distance, id: 0, node }));
-        ranking.hits.iter().for_each(|hit| spec.fetch.if_cold(&view.ids[hit.node as usize..][..1]));
-        ranking.hits.iter_mut().for_each(|hit| hit.id = view.ids[hit.node as usize]);
+        ranking.hits.iter().for_each(|hit| spec.fetch.if_cold(view.ids.stored(hit.node)));
+        ranking.hits.iter_mut().for_each(|hit| hit.id = view.ids.get(hit.node));
         ranking.rerank(context, view.quantizer.lossless || view.node_codes.is_empty(), visits)?;
         Ok(None)
     }
@@ -69,8 +69,12 @@ impl Rescorer {
     fn score_slots(&mut self, context: QueryContext, slots: &[u32]) -> Result<(), Fault> {
         let (QueryContext { view, spec, .. }, before) = (context, self.nodes.len());
         let members: &[u32] = view.section(Kind::CellMembers);
-        slots.iter().for_each(|&slot| spec.fetch.if_cold(&members[slot as usize..][..1]));
-        self.nodes.extend(slots.iter().map(|&slot| members[slot as usize]));
+        if view.is_compact() {
+            self.nodes.extend_from_slice(slots);
+        } else {
+            slots.iter().for_each(|&slot| spec.fetch.if_cold(&members[slot as usize..][..1]));
+            self.nodes.extend(slots.iter().map(|&slot| members[slot as usize]));
+        }
         let nodes = &self.nodes[before..];
         if nodes.iter().any(|&node| node as usize >= view.count) {
             return Err(Fault::new(Kind::CellMembers, "a node is out of range"));
@@ -78,7 +82,9 @@ impl Rescorer {
         let stored = |node| {
             if view.node_codes.is_empty() { view.row(node).bytes } else { view.node_code(node) }
         };
-        nodes.iter().for_each(|&node| kernels::touch(stored(node)));
+        if !view.is_compact() {
+            nodes.iter().for_each(|&node| kernels::touch(stored(node)));
+        }
         context.score_nodes(nodes, &mut self.scores);
         Ok(())
     }

@@ -37,7 +37,7 @@ pub(super) fn cells_of<'a>(view: &View<'a>) -> Result<Cells<'a>, Fault> {
 }
 
 impl CellScan {
-    /// Each panel or block is 16 estimates, and about as much work as one score of a walk.
+    /// Each panel or block is 16 estimates, and about as much work as one score of a graph search.
     pub fn visits(&self) -> usize {
         self.blocks + self.coarse.panels()
     }
@@ -116,7 +116,8 @@ impl CellScan {
         let (done_score, done_count) =
             std::mem::replace(&mut self.done, (limit, self.coarse.taken.len()));
         // Cells that overlap could take quadratic time.
-        let most = max_visits.min(self.blocks + filter.cells.members.len() / LANES + 1);
+        let all = filter.cells.block_count() + filter.cells.map.cells.len();
+        let most = max_visits.min(self.blocks + all);
         self.round = self.chosen.len();
         for (at, &cell) in self.coarse.taken.iter().enumerate() {
             if cell.score() <= limit && (at >= done_count || cell.score() > done_score) {
@@ -162,18 +163,22 @@ pub(super) fn estimate<const N: usize>(
     mut scans: [(&mut CellScan, f32); N],
     upcoming: &mut Prefetcher,
 ) {
-    let (blocks, masks) = (filter.cells.blocks_of(cell).unwrap_or_default(), filter.masks_of(cell));
-    let (first_block, bytes) =
-        (filter.cells.map.cells[cell as usize].first_block, block_bytes(filter.cells.map.width));
+    let (blocks, map) = (filter.cells.blocks_of(cell).unwrap_or_default(), &filter.cells.map);
+    let (first_block, bytes) = (filter.cells.block_numbers(cell).start, block_bytes(map.width));
+    let mut own_masks;
     for (blocks, at) in blocks.chunks(RUN_BLOCKS * bytes).zip((0..).step_by(RUN_BLOCKS)) {
-        let first_slot = (first_block + at as u32) * LANES as u32;
-        let (cell_blocks, rows) = (
-            CellBlocks { blocks, masks: masks.get(at..).unwrap_or_default(), first_slot },
-            blocks.len() / bytes * LANES,
-        );
+        let (count, mut masks) = (blocks.len() / bytes, filter.masks_of(cell).get(at..).unwrap_or_default());
+        if map.is_dense() {
+            own_masks = [0; RUN_BLOCKS];
+            let own = filter.own_masks(cell, at..at + count);
+            own_masks.iter_mut().zip(own).for_each(|(mask, own)| *mask = own);
+            masks = &own_masks;
+        }
+        let (first_slot, rows) = (((first_block + at) * LANES) as u32, count * LANES);
+        let cell_blocks = CellBlocks { blocks, masks, first_slot };
         let starts = scans.each_mut().map(|(scan, _)| scan.shortlist.make_room(rows));
         let mut cell_queries = scans.each_mut().map(|(scan, cell_score)| CellQuery {
-            query: &scan.coarse.query,
+            query: scan.coarse.query_for_codes(),
             base: *cell_score,
             found: &mut scan.shortlist.found,
         });

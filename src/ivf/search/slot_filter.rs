@@ -1,5 +1,7 @@
 //! Which rows of the cells a scan may return.
 
+use std::ops::Range;
+
 use crate::Fault;
 use crate::file::view::Cells;
 use crate::filter::AllowedRows;
@@ -37,17 +39,28 @@ impl<'a> SlotFilter<'a> {
     /// A slot that holds no node passes, and is found out later.
     #[inline]
     pub(super) fn allows(&self, slot: u32) -> bool {
-        let node = self.cells.members[slot as usize];
-        self.cells.ids.get(node as usize).is_none_or(|id| {
-            self.spec.absent.binary_search(&node).is_err()
-                && self.asked.is_none_or(|filter| filter.admits(node, || *id))
+        let node = self.cells.node_in(slot);
+        node as usize >= self.cells.count
+            || self.spec.absent.binary_search(&node).is_err()
+                && self.asked.is_none_or(|filter| filter.admits(node, || self.cells.ids.get(node)))
+    }
+
+    /// For some of a cell's blocks, a bit for each slot that is the cell's own and that the masks allow.
+    #[inline]
+    pub(super) fn own_masks(&self, cell: u32, blocks: Range<usize>) -> impl Iterator<Item = u16> {
+        let (map, masks) = (&self.cells.map, self.masks_of(cell));
+        let Range { start, end } = map.slots(&map.cells[cell as usize]);
+        blocks.map(move |at| {
+            let first = (start / LANES + at) * LANES;
+            let from = |slot: usize| u32::MAX << slot.saturating_sub(first).min(LANES);
+            (from(start) & !from(end)) as u16 & masks.get(at).copied().unwrap_or(u16::MAX)
         })
     }
 
     /// Empty if there are no masks, or if the cell is out of bounds.
     #[inline]
     pub(super) fn masks_of(&self, cell: u32) -> &'a [u16] {
-        self.masks.get(self.cells.map.cells[cell as usize].blocks()).unwrap_or_default()
+        self.masks.get(self.cells.block_numbers(cell)).unwrap_or_default()
     }
 
     /// The blocks of a cell that have to be estimated.
@@ -58,7 +71,7 @@ impl<'a> SlotFilter<'a> {
             return Ok(0);
         }
         self.cells.blocks_of(cell)?;
-        Ok(used.unwrap_or_else(|| self.cells.map.cells[cell as usize].blocks().len()))
+        Ok(used.unwrap_or_else(|| self.cells.block_numbers(cell).len()))
     }
 
     /// The rows that a cell has, or at least `enough`.
@@ -69,10 +82,10 @@ impl<'a> SlotFilter<'a> {
         }
         let record = self.cells.map.cells[cell as usize];
         Ok(if !self.masks.is_empty() {
-            self.masks_of(cell).iter().map(|mask| mask.count_ones() as usize).sum()
+            let masks = self.own_masks(cell, 0..self.cells.block_numbers(cell).len());
+            masks.map(|mask| mask.count_ones() as usize).sum()
         } else if self.tests_rows() {
-            let slots = (record.first_block * LANES as u32..).take(record.rows as usize);
-            slots.filter(|&slot| self.allows(slot)).take(enough).count()
+            self.cells.map.slots(&record).filter(|&slot| self.allows(slot as u32)).take(enough).count()
         } else {
             record.rows as usize
         })

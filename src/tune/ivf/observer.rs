@@ -11,7 +11,6 @@ use crate::ivf::Anchor;
 use crate::ivf::search::{CellScan, IvfParams, SlotFilter};
 use crate::scoring::SearchSpec;
 use crate::tune::workload::{Cohort, Workload};
-use crate::vector::cell_blocks::LANES;
 
 /// The gaps, from 0 to about 4. They are 1.5% apart, and closer below the usual ones.
 static GAPS: LazyLock<Vec<f32>> = LazyLock::new(|| {
@@ -143,7 +142,7 @@ impl<'a> Observer<'a> {
         let (mut sightings, mut nearer) = (Vec::with_capacity(band.k), 0);
         for (at, hit) in truth.iter().take_while(|hit| hit.distance <= limit).enumerate() {
             nearer = if hit.distance > truth[nearer].distance { at } else { nearer };
-            let slot = self.cells.places[hit.node as usize];
+            let slot = self.cells.slot_of(hit.node);
             let step = step_of[self.cells.cell_of(slot)];
             if step != NEVER {
                 sightings.push(Sighting { step, rank: slot, nearer: nearer as u32 });
@@ -198,7 +197,7 @@ impl<'a> Observer<'a> {
                 .workload
                 .hidden(cohort, at)
                 .iter()
-                .map(|hit| self.cells.places[hit.node as usize]);
+                .map(|hit| self.cells.slot_of(hit.node));
             let mut hidden: Vec<u32> = hidden.filter_map(estimate_of).collect();
             hidden.sort_unstable();
             // Equal estimates count against a row, as their order depends on the scan.
@@ -259,7 +258,7 @@ fn work_by_step(
             let anchor = observer.start(band, (&band.cohorts[0], at), 1)?;
             let (mut gains, mut opened) = (vec![[0; 3]; steps], 0);
             observer.widen(anchor, steps, |cell, step, panels| {
-                let blocks = (cells.map.cells[cell as usize].rows as usize).div_ceil(LANES);
+                let blocks = cells.block_numbers(cell).len();
                 let gain = [panels - std::mem::replace(&mut opened, panels), 1, blocks];
                 gains[step].iter_mut().zip(gain).for_each(|(sum, gain)| *sum += gain);
             })?;

@@ -7,6 +7,7 @@ use rayon::prelude::*;
 
 use crate::Result;
 use crate::exact::{ExactScan, ScanQuery};
+use crate::file::RowReader;
 use crate::file::view::View;
 use crate::filter::AllowedRows;
 use crate::scoring::Hit;
@@ -104,7 +105,7 @@ pub(super) fn for_each(
     for centre in workload.queries.iter().take(CENTRES) {
         let mut point = Vec::new();
         let centre = view.space.query(centre.values, &mut point);
-        let scores = nodes.par_iter().map(|&node| centre.score(view.row(node)).to_bits());
+        let scores = nodes.par_iter().map_init(|| RowReader::of(view), |rows, &node| centre.score(rows.get(node)).to_bits());
         let (scores, size): (Vec<u32>, _) = (scores.collect(), QUERIES / CENTRES);
         let near = nearest(&workload.queries, &centre, size);
         measure(Family::Far, &scores, End::Highest, Some(&near), size)?;
@@ -143,15 +144,15 @@ fn nearest(queries: &[ScanQuery], centre: &Query, count: usize) -> Vec<usize> {
 /// The bits of each node's score from the mean point.
 fn scores_from_mean(view: &View, nodes: &[u32]) -> Vec<u32> {
     let buffer = || vec![0.0; view.space.width];
-    let (mut mean, mut point) = (buffer(), buffer());
+    let (mut mean, mut point, mut rows) = (buffer(), buffer(), RowReader::of(view));
     let sample = nodes.iter().step_by(nodes.len().div_ceil(SAMPLE));
     let share = (sample.len() as f32).recip();
     for &node in sample {
-        view.space.row_point(view.row(node), &mut point);
+        view.space.row_point(rows.get(node), &mut point);
         mean.iter_mut().zip(&point).for_each(|(sum, value)| *sum += share * value);
     }
-    let scores = nodes.par_iter().map_init(buffer, |point, &node| {
-        view.space.row_point(view.row(node), point);
+    let scores = nodes.par_iter().map_init(|| (buffer(), RowReader::of(view)), |(point, rows), &node| {
+        view.space.row_point(rows.get(node), point);
         (kernels::best().l2)(point, &mean, 1.0).to_bits()
     });
     scores.collect()

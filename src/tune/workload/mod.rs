@@ -10,7 +10,7 @@ use rustc_hash::FxHashMap;
 
 use super::confidence::{LIKELY, SURE, lower_bound};
 use crate::exact::{ExactScan, ScanQuery};
-use crate::file::Fetch;
+use crate::file::{CompactRows, Fetch, RowReader};
 use crate::file::format::{Kind, NONE};
 use crate::file::view::View;
 use crate::optimizer::{INDEXED_QUERIES, Outcome};
@@ -23,6 +23,8 @@ use truth::true_neighbours;
 
 /// Of the user's queries no more than this many are used, since each needs an exact search.
 pub(crate) const MAX_USER_QUERIES: usize = 5000;
+/// With fewer rows an exact scan is as fast as any search, and nothing is tuned.
+pub(crate) const MIN_ROWS: usize = 512;
 /// The held-out rows that also stand in for new groups, and for stored rows.
 const VARIED_HOLDOUTS: usize = 1152;
 const STORED_HOLDOUTS: usize = 384;
@@ -96,22 +98,34 @@ pub(crate) struct Workload<'a> {
 }
 
 impl<'a> Workload<'a> {
-    /// The user's queries if there are any, else the file's held-out rows, else indexed rows.
+    /// The user's queries if there are any, else the file's held-out rows, else indexed rows. For a
+    /// compact file, `buffer` holds them in its axes.
     pub fn new(
-        view: &'a View<'a>,
-        in_order: &'a View<'a>,
+        (view, in_order): (&'a View<'a>, &'a View<'a>),
         user: Option<&'a [f32]>,
+        buffer: &'a mut Vec<f32>,
         seed: u64,
         monitor: &'a Monitor,
     ) -> Result<Self> {
         let mut rng = fastrand::Rng::with_seed(seed);
         let row = |node: u32, masked| ScanQuery { masked, ..ScanQuery::new(view.row(node)) };
+        let (compact, dim) = (CompactRows::of(view), view.space.dim);
         let (kind, mut queries): (_, Vec<_>) = match (user, view.holdouts()?) {
             _ if view.count == 0 => (TunedOn::Nothing, Vec::new()),
-            (Some(values), _) => (
-                TunedOn::UserQueries,
-                values.chunks_exact(view.space.dim).map(ScanQuery::new).collect(),
-            ),
+            (Some(mut values), _) => {
+                if let Some(compact) = compact {
+                    values.clone_into(buffer);
+                    compact.rotate(buffer)?;
+                    values = buffer;
+                }
+                (TunedOn::UserQueries, values.chunks_exact(dim).map(ScanQuery::new).collect())
+            }
+            (None, holdouts) if compact.is_some() => {
+                let mut rows = RowReader::of(view);
+                holdouts.iter().for_each(|&node| buffer.extend_from_slice(&rows.get(node).floats()));
+                let queries = buffer.chunks_exact(dim).map(ScanQuery::new).zip(holdouts);
+                (TunedOn::HeldOutRows, queries.map(|(query, &masked)| ScanQuery { masked, ..query }).collect())
+            }
             (None, []) => {
                 let nodes = (0..INDEXED_QUERIES).map(|_| rng.u32(..view.count as u32));
                 (TunedOn::IndexedRows, nodes.map(|node| row(node, NONE)).collect())
@@ -134,6 +148,16 @@ impl<'a> Workload<'a> {
         Ok(Workload { view, in_order, monitor, kind, queries, nearest, cohorts })
     }
 
+    /// Takes up to this many rows as the queries. Where there is no graph, any row can be held out.
+    pub fn hold_out(&mut self, wanted: usize, seed: u64) {
+        let (mut rng, rows) = (fastrand::Rng::with_seed(seed), self.view.count);
+        let count = wanted.min(rows);
+        let nodes = (0..count).map(|at| rng.usize(at * rows / count..(at + 1) * rows / count) as u32);
+        let query = |masked| ScanQuery { masked, ..ScanQuery::new(self.view.row(masked)) };
+        (self.kind, self.queries) = (TunedOn::HeldOutRows, nodes.map(query).collect());
+        rng.shuffle(&mut self.queries);
+    }
+
     /// The most results that a query can have.
     pub fn max_k(&self) -> usize {
         self.view.count - usize::from(self.kind == TunedOn::HeldOutRows)
@@ -143,7 +167,7 @@ impl<'a> Workload<'a> {
     pub fn find_truth(&mut self, k: usize) -> Result<()> {
         let are_holdouts = self.kind == TunedOn::HeldOutRows;
         let varied =
-            if are_holdouts { self.put_many_copies_last().min(VARIED_HOLDOUTS) } else { 0 };
+            if are_holdouts && self.view.count >= MIN_ROWS { self.put_many_copies_last().min(VARIED_HOLDOUTS) } else { 0 };
         let mut sizes = Vec::new();
         for start in (0..varied).step_by(HOLDOUTS_PER_PASS) {
             sizes.extend(self.find_groups(start..varied.min(start + HOLDOUTS_PER_PASS), k)?);
@@ -152,7 +176,7 @@ impl<'a> Workload<'a> {
         self.nearest.extend(rest);
         self.cohorts =
             vec![Cohort::even(Population::Ordinary, are_holdouts.into(), self.queries.len())];
-        if varied == 0 {
+        if !are_holdouts {
             return Ok(());
         }
 
@@ -161,7 +185,10 @@ impl<'a> Workload<'a> {
             self.queries.iter().zip(&mut self.nearest)
         {
             let distance = view.space.query(values, &mut point).distance(values);
-            hits.insert(0, Hit::new(distance, view.ids[node as usize], node)?);
+            hits.insert(0, Hit::new(distance, view.ids.get(node), node)?);
+        }
+        if varied == 0 {
+            return Ok(());
         }
         let mut levels = groups::levels(&sizes, view.count);
         levels.retain(|level| !level.is_of_hubs(&self.nearest, view.count));
@@ -333,7 +360,7 @@ impl<'a> Workload<'a> {
 fn last_twin(view: &View, holdout: u32) -> u32 {
     let next = |&node: &u32| {
         let is_next = |&other: &u32| {
-            view.ids[other as usize] > view.ids[node as usize] && view.row(other) == view.row(node)
+            view.ids.get(other) > view.ids.get(node) && view.row(other) == view.row(node)
         };
         view.list(node).ok()?.iter().copied().find(is_next)
     };

@@ -56,9 +56,12 @@ impl absindex_build_options {
         let mut builder = Builder::new()
             .threads(self.threads as usize)
             .metric(Metric::from_number(self.metric)?)
-            .store(Store::from_number(self.store)?)
+            .compact(self.compact != 0)
             .strategy(Strategy::from_number(self.strategy)?)
             .seed(self.seed);
+        if self.store != 0 {
+            builder = builder.store(Store::from_number(self.store)?);
+        }
         if self.k != 0 {
             builder = builder.k(self.k);
         }

@@ -62,6 +62,7 @@ struct absindex_info {
     store: i32,
     has_keys: i32,
     attributes: u32,
+    max_recall: f64,
 }
 
 // SAFETY: numbers without padding, the size first.
@@ -92,6 +93,7 @@ unsafe extern "C" fn absindex_get_info(
             store: own.store.number()?,
             has_keys: index.has_keys().into(),
             attributes: index.attributes().len() as u32,
+            max_recall: own.max_recall.unwrap_or(0.0),
         };
         // SAFETY: the header's rules for pointers.
         unsafe { growing::fill("info", info, &content) }

@@ -29,6 +29,7 @@ def build(
     *,
     metric: str | None = None,
     store: Literal["f32", "f16", "bf16", "u8", "i8"] | None = None,
+    compact: bool | None = None,
     recall: float | None = None,
     k: int | None = None,
     keys: Iterable[str | int] | Path | None = None,
@@ -70,6 +71,8 @@ def build(
             the one that an input names, or "l2".
         store: The type that the rows are stored in; "f32" by default. An integer type refuses a value
             that it cannot hold. A half type rounds, with a warning, and refuses one beyond its range.
+        compact: Store codes in place of the rows and the graph, with as few bits as give `recall` at `k`.
+            Distances and vectors are then estimates. An update of a compact index is compact too.
         recall: The recall of searches that do not ask for another; 0.95 by default.
         k: The number of results of searches that do not ask for another; 10 by default.
         keys: A key for each added row, or the path of a file with one key on each line.
@@ -112,7 +115,7 @@ def build(
     base = _base((part for part in parts if is_path(part) and os.path.isfile(part)), bool(patch))
     requests, given = split_attributes(attributes)
     names = {bare_name(name): name for name in [*(name for name, _ in (base[2] if base else ())), *requests]}
-    store_type, given_names = store or (base[1] if base else "f32"), set(map(bare_name, given))
+    store_type, given_names = store or (base[1] if base and not compact else "f32"), set(map(bare_name, given))
     reading = read_options or {}
     sources, own_keys, key_names = as_inputs(parts, reading, keys is None, store_type, {*names, *given_names})
     if keys is None and any(found is not None for found in own_keys):
@@ -131,6 +134,7 @@ def build(
     options: dict[str, object] = {
         "metric": metric,
         "store": store,
+        "compact": compact,
         "recall": recall,
         "k": k,
         "goal": goal,
@@ -264,14 +268,17 @@ def tune(
     tune_queries: ArrayLike | None = None,
     keep_queries: bool | None = None,
     goal: Goal | None = None,
+    originals: ArrayLike | None = None,
     threads: int | None = None,
     progress: Progress = None,
 ) -> Report:
     """Tune an index again without rebuilding its graph, and write it to `output` or else in its place.
 
     The options are those of `build`. `recall`, `k` and `goal` stay as the file has them unless given.
+    A compact index needs its `originals`: the rows that it was built from, in the order of their ids.
     """
     source, target = os.fsdecode(path), os.fsdecode(path if output is None else output)
     options = {"recall": recall, "k": k, "goal": goal, "keep_queries": keep_queries, "threads": threads}
     with Listener(progress) as listener:
-        return dict(json.loads(_native.tune(source, target, as_queries(tune_queries), options, listener)))
+        report = _native.tune(source, target, as_queries(tune_queries), as_queries(originals), options, listener)
+    return dict(json.loads(report))

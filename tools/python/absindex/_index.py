@@ -70,6 +70,7 @@ class Index:
         dim: The number of values in a row.
         metric: "l2" (Euclidean), "cosine" (1 - cos) or "ip" (the negated dot product).
         store: The type that the rows are stored in: "f32", "f16", "bf16", "u8" or "i8".
+        is_compact: Whether it holds codes in place of its rows. Its distances and vectors are then estimates.
         has_keys: Whether rows have keys.
         columns: The type of each attribute, by name: "boolean", "integer", "float", "text" or "timestamp",
             or "null" until it has had a value.
@@ -87,7 +88,7 @@ class Index:
         self.paths = tuple(it if isinstance(it, str) else NO_PATH for it in self._resolved)
         self.path = self.paths[0]
         self.dim, self.metric, self.has_keys = snapshot.dim, snapshot.metric, snapshot.has_keys
-        self.store = snapshot.native.store()
+        self.store, self.is_compact = snapshot.native.store(), snapshot.native.max_recall(None) is not None
         self.columns = dict(snapshot.columns)
 
     def __len__(self) -> int:
@@ -153,7 +154,7 @@ class Index:
         delta: float | None = None,
         threads: int | None = None,
     ) -> tuple[Ids, Floats]:
-        """Return the ids and the exact distances of the nearest rows, nearest first.
+        """Return the ids and the distances of the nearest rows, nearest first. Those are exact unless `is_compact`.
 
         Args:
             queries: One vector, which gives 1-D arrays of just the rows found; or a matrix, which gives
@@ -282,7 +283,10 @@ class Index:
         return found
 
     def vectors(self, rows: Rows) -> Floats:
-        """Return a float32 copy of the stored vector of an id or a key, or of each of several."""
+        """Return a float32 copy of the stored vector of an id or a key, or of each of several.
+
+        A compact index gives estimates, which under cosine are of the unit vectors.
+        """
         snapshot = self._snapshot
         ids, keys, _ = as_selection(rows, snapshot.next_id, is_set=False)
         if keys:
@@ -309,6 +313,10 @@ class Index:
         """Return what `absdump --json` prints: the header, sections, degrees, seeds and tuning."""
         return dict(json.loads(self._snapshot.native.info()))
 
+    def max_recall(self, k: int | None = None) -> float | None:
+        """Return the highest recall that a compact index can give for `k` results, and None for any other."""
+        return self._snapshot.native.max_recall(k)
+
     def verify(self, *, checksums_only: bool = False, threads: int | None = None, progress: Progress = None) -> None:
         """Check every checksum and then the structure, and raise IndexFileError at the first fault."""
         with Listener(progress) as listener:
@@ -321,20 +329,22 @@ class Index:
         where: str | None = None,
         params: Params | None = None,
         strategy: Strategy | None = None,
+        originals: ArrayLike | None = None,
         threads: int | None = None,
         progress: Progress = None,
     ) -> dict[str, Any]:
         """Measure the default search against an exact scan, on these queries or else on held-out rows.
 
         With `where`, the searches are among the rows that meet that condition. The result has the target
-        `recall`, the `measured` one, and whether it `passed`.
+        `recall`, the `measured` one, and whether it `passed`. A compact index needs its `originals`, as in `tune`.
         """
         snapshot = self._snapshot
         if where is None:
             refuse_params(params)
         among = None if where is None else snapshot.filters.matching(where, as_bound(params))
         with Listener(progress) as listener:
-            return dict(json.loads(snapshot.native.check_recall(as_queries(queries), among, strategy, threads, listener)))
+            rows = as_queries(queries), as_queries(originals)
+            return dict(json.loads(snapshot.native.check_recall(*rows, among, strategy, threads, listener)))
 
 
 def _shaped(values: list[Any], shape: tuple[int, ...]) -> Any:

@@ -50,6 +50,7 @@ pub fn builder<'a>(
         builder,
         metric = options.choice("metric")?,
         store = options.choice("store")?,
+        compact = options.take("compact")?,
         recall = options.take("recall")?,
         k = options.take("k")?,
         goal = options.choice("goal")?,
@@ -105,6 +106,7 @@ pub fn tune(
     path: PathBuf,
     target: PathBuf,
     queries: Queries,
+    originals: Queries,
     options: &Bound<PyDict>,
     listener: &Bound<PyAny>,
 ) -> PyResult<String> {
@@ -120,6 +122,9 @@ pub fn tune(
     options.finish()?;
     if let Some((values, dim)) = queries.as_ref().map(rows).transpose()? {
         tuner = tuner.tune_queries(values, dim);
+    }
+    if let Some((values, dim)) = originals.as_ref().map(rows).transpose()? {
+        tuner = tuner.originals(values, dim);
     }
     report(listener, |monitor| tuner.monitor(monitor).tune(&absindex::Index::open(path)?, target))
 }

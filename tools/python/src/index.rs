@@ -12,7 +12,7 @@ use crate::answers::Found;
 use crate::attributes::{self, Parameter};
 use crate::common::json;
 use crate::errors::exception;
-use crate::options::{rows, strategy_of, thread_count};
+use crate::options::{convert, rows, strategy_of, thread_count};
 use crate::{job, memory, search};
 
 /// Keys and attributes are read for this many ids at a time, with a check for Ctrl-C in between.
@@ -127,6 +127,10 @@ impl Index {
 
     fn store(&self) -> String {
         self.inner.store().to_string()
+    }
+
+    fn max_recall(&self, k: &Bound<PyAny>) -> PyResult<Option<f64>> {
+        Ok(self.inner.max_recall(convert::<Option<usize>>("k", k)?.unwrap_or(self.default_k)))
     }
 
     fn info(&self, py: Python) -> PyResult<String> {
@@ -255,6 +259,7 @@ impl Index {
     fn check_recall(
         &self,
         queries: Option<PyReadonlyArray2<f32>>,
+        originals: Option<PyReadonlyArray2<f32>>,
         filter: Option<&Filter>,
         strategy: &Bound<PyAny>,
         threads: &Bound<PyAny>,
@@ -262,11 +267,12 @@ impl Index {
     ) -> PyResult<String> {
         let queries = queries.as_ref().map(rows).transpose()?;
         let options = verify_options(threads)?.strategy(strategy_of(strategy)?);
-        let check = |monitor| match filter {
-            Some(filter) => {
-                self.inner.check_recall_among(&filter.0, queries, &options.monitor(monitor))
-            }
-            None => self.inner.check_recall(queries, &options.monitor(monitor)),
+        let originals = originals.as_ref().map(rows).transpose()?;
+        let (index, filter) = (&self.inner, filter.map(|filter| &filter.0));
+        let check = |monitor| match (originals, filter, options.monitor(monitor)) {
+            (Some(rows), _, options) => index.check_recall_against(rows, filter, queries, &options),
+            (None, Some(filter), options) => index.check_recall_among(filter, queries, &options),
+            (None, None, options) => index.check_recall(queries, &options),
         };
         Ok(json::recall_check(&job::run(listener, check)?).to_string())
     }

@@ -129,13 +129,13 @@ impl<'a, 'py> Request<'a, 'py> {
             threads = Some(threads),
         );
         let method = index.inner.method(&options).map_err(exception)?;
-        if let Some(text) = caveat(method, index.tuned_on) {
-            PyErr::warn(py, &py.get_type::<PyUserWarning>(), &CString::new(for_python(text))?, 2)?;
+        if let Some(text) = caveat(&index.inner, method, index.tuned_on, k.unwrap_or(index.default_k)) {
+            PyErr::warn(py, &py.get_type::<PyUserWarning>(), &CString::new(for_python(&text))?, 2)?;
         }
         let rows = index.inner.len() as usize;
         let allowed = first.map_or(rows, |filter| filter.get().0.allowed() as usize);
         let width = k.unwrap_or(if radius.is_some() { rows } else { index.default_k }).min(rows);
-        let is_scan = matches!(method, Method::Exact | Method::Fallback);
+        let is_scan = matches!(method, Method::Exact | Method::Fallback | Method::Capped);
         // A filtered search may end in a scan of the allowed rows.
         let visits = if is_scan || first.is_some() { allowed } else { width };
         let chunking = Chunking {

@@ -7,7 +7,9 @@ use zerocopy::transmute;
 use super::generic::{self, instances};
 use super::{ByteVector, CellBlocks, CellQuery, Found, IvfKernels, QUERIES_PER_SCAN};
 use crate::vector::cell_blocks::{LANES, PANEL_TERMS, panel_bytes};
-use crate::vector::kernels::avx2::SET_LANES;
+use crate::Store;
+use crate::vector::kernels::avx2::{ROWS, SET_LANES};
+use crate::vector::row_codes::{CodeShape, RowCode};
 use crate::vector::kernels::simd::detected;
 use crate::vector::kernels::{Item, Prefetcher};
 
@@ -19,7 +21,19 @@ pub(in crate::vector::kernels) const KERNELS: IvfKernels = IvfKernels {
     drop_beyond: detected!(drop_beyond(found)),
     kth_least: detected!(kth_least(scores, k, slack)),
     take_within: detected!(take_within(scores, limit, out)),
+    reflect: detected!(reflect(values, vector, factor)),
+    decode: detected!(decode(shape, code, base, out)),
 };
+
+#[target_feature(enable = "avx2")]
+fn reflect(values: &mut [f32], vector: &[u16], factor: f32) {
+    generic::reflect(values, vector, factor, ROWS[Store::Bf16 as usize].dot);
+}
+
+#[target_feature(enable = "avx2")]
+fn decode(shape: &CodeShape, code: &RowCode, base: (&[f32], f32), out: &mut [f32]) {
+    shape.decode(code, base, out);
+}
 
 instances!(
     |scores: &[f32; LANES], limit: u32| {
@@ -88,17 +102,18 @@ fn scan_codes(cell: &CellBlocks, cell_queries: &mut [CellQuery], upcoming: &mut 
     last.iter_mut().for_each(|one| scan_for(cell, std::array::from_mut(one), upcoming));
 }
 
-/// Twice the products of each query with the levels of both halves of a block, over at most
-/// `SHORT_CHUNKS` runs. The levels are unpacked once for all the queries.
+/// Adds twice the products of each query with the levels of both halves of a block, for at most
+/// `SHORT_CHUNKS` runs from `start` on. The levels are unpacked once for all the queries.
 #[inline]
 #[target_feature(enable = "avx2")]
-fn doubled_products<const N: usize>(
-    codes: &[[u8; 64]],
-    queries: [&[[i8; 16]]; N],
-) -> [[__m256i; 2]; N] {
+fn add_doubled_products<const N: usize>(
+    (codes, start): (&[[u8; 64]], usize),
+    queries: &[&[[i8; 16]]; N],
+    all: &mut [[__m256i; 2]; N],
+) {
     let (pair, mut sums) = (_mm256_set1_epi8(3), [[_mm256_setzero_si256(); 2]; N]);
-    for (chunk, bytes) in codes.iter().enumerate() {
-        let [mut low, mut high]: [__m256i; 2] = transmute!(*bytes);
+    for chunk in start..codes.len().min(start + SHORT_CHUNKS) {
+        let [mut low, mut high]: [__m256i; 2] = transmute!(codes[chunk]);
         for four in 0..4 {
             let levels = [_mm256_and_si256(low, pair), _mm256_and_si256(high, pair)];
             for at in 0..N {
@@ -111,10 +126,12 @@ fn doubled_products<const N: usize>(
             (low, high) = (_mm256_srli_epi16::<2>(low), _mm256_srli_epi16::<2>(high));
         }
     }
-    for halves in &mut sums {
-        *halves = [0, 1].map(|half| _mm256_madd_epi16(halves[half], _mm256_set1_epi16(2)));
+    for at in 0..N {
+        for half in 0..2 {
+            let doubled = _mm256_madd_epi16(sums[at][half], _mm256_set1_epi16(2));
+            all[at][half] = _mm256_add_epi32(all[at][half], doubled);
+        }
     }
-    sums
 }
 
 /// Keeps the compiler from regrouping a chain of additions, which would spill registers.
@@ -136,29 +153,31 @@ fn scan_for<const N: usize>(
     upcoming: &mut Prefetcher,
 ) {
     let chunks = cell_queries[0].query.values.len() / 16;
-    let queries = cell_queries.each_ref().map(|it| &it.query.values.as_chunks::<16>().0[..chunks]);
-    let terms_of =
-        cell_queries.each_ref().map(|it| (it.base, it.query.scale, it.query.code_bias()));
+    // Closures that `array::map` calls are not inlined here, so these are plain loops.
+    let (mut queries, mut biases): ([&[[i8; 16]]; N], _) = ([&[]; N], [0; N]);
+    for at in 0..N {
+        queries[at] = &cell_queries[at].query.values.as_chunks().0[..chunks];
+        biases[at] = -cell_queries[at].query.code_bias();
+    }
     generic::each_block((cell, 16 * chunks), upcoming, |terms, codes, (slot, mask)| {
-        let mut sums = terms_of.map(|(.., bias)| [_mm256_set1_epi32(-bias); 2]);
-        let mut start = 0;
-        while start < chunks {
-            let run = start..chunks.min(start + SHORT_CHUNKS);
-            let more = doubled_products(&codes[run.clone()], queries.map(|it| &it[run.clone()]));
-            for at in 0..N {
-                sums[at] = [0, 1].map(|half| _mm256_add_epi32(sums[at][half], more[at][half]));
-            }
-            start = run.end;
-        }
-        let terms: [__m256i; 2] = transmute!(*terms);
+        let (mut sums, codes) = ([[_mm256_setzero_si256(); 2]; N], &codes[..chunks]);
         for at in 0..N {
-            let ((base, scale, _), found) = (terms_of[at], &mut *cell_queries[at].found);
-            let half = |half: usize| {
-                let slopes = _mm256_and_si256(terms[half], _mm256_set1_epi32(-1 << 16));
-                let terms = transmute!([slopes, _mm256_slli_epi32::<16>(terms[half])]);
-                estimates([base, 0.0], terms, scale, sums[at][half])
-            };
-            let scores = [half(0), half(1)];
+            sums[at] = [_mm256_set1_epi32(biases[at]); 2];
+        }
+        add_doubled_products((codes, 0), &queries, &mut sums);
+        let mut start = SHORT_CHUNKS;
+        while start < chunks {
+            add_doubled_products((codes, start), &queries, &mut sums);
+            start += SHORT_CHUNKS;
+        }
+        let [low, high]: [__m256i; 2] = transmute!(*terms);
+        let (low, high) = (slopes_and_offsets(low), slopes_and_offsets(high));
+        for at in 0..N {
+            let CellQuery { query, base, found } = &mut cell_queries[at];
+            let scores = [
+                estimates([*base, 0.0], low, query.scale, sums[at][0]),
+                estimates([*base, 0.0], high, query.scale, sums[at][1]),
+            ];
             let within = mask & within(scores, found.bound);
             if within != 0 {
                 let first =
@@ -167,6 +186,12 @@ fn scan_for<const N: usize>(
             }
         }
     });
+}
+
+#[inline]
+#[target_feature(enable = "avx2")]
+fn slopes_and_offsets(terms: __m256i) -> [__m256; 2] {
+    transmute!([_mm256_and_si256(terms, _mm256_set1_epi32(-1 << 16)), _mm256_slli_epi32::<16>(terms)])
 }
 
 const LANE_NUMBERS: [u32; 8] = [0, 1, 2, 3, 4, 5, 6, 7];

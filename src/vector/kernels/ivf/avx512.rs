@@ -18,6 +18,7 @@ pub(in crate::vector::kernels) const KERNELS: IvfKernels = IvfKernels {
     drop_beyond: detected!(drop_beyond(found)),
     kth_least: detected!(kth_least(scores, k, slack)),
     take_within: detected!(take_within(scores, limit, out)),
+    ..super::avx2::KERNELS
 };
 
 instances!(

@@ -146,3 +146,16 @@ pub(super) fn keep(estimates: [f32; LANES], first_slot: u32, mask: u16, found: &
         found.len += 1;
     }
 }
+
+/// `dot` is the kernel for a row of bfloat16.
+#[inline(always)]
+pub(super) fn reflect(values: &mut [f32], vector: &[u16], factor: f32, dot: fn(&[f32], &[u8]) -> f32) {
+    let along = factor * dot(values, zerocopy::IntoBytes::as_bytes(vector));
+    for (values, vector) in values.as_chunks_mut::<8>().0.iter_mut().zip(vector.as_chunks::<8>().0) {
+        let mut moved = *values;
+        for lane in 0..8 {
+            moved[lane] -= along * f32::from_bits(u32::from(vector[lane]) << 16);
+        }
+        *values = moved;
+    }
+}

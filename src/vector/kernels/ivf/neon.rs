@@ -21,6 +21,7 @@ pub(in crate::vector::kernels) fn kernels<const DOT: bool>() -> IvfKernels {
         drop_beyond: detected!(drop_beyond(found)),
         kth_least: detected!(kth_least(scores, k, slack)),
         take_within: detected!(take_within(scores, limit, out)),
+        ..super::portable::KERNELS
     }
 }
 

@@ -12,6 +12,11 @@ pub(in crate::vector::kernels) const KERNELS: IvfKernels = IvfKernels {
     drop_beyond: generic::drop_beyond,
     kth_least,
     take_within,
+    reflect: |values, vector, factor| {
+        let dot = crate::vector::kernels::best().rows[crate::Store::Bf16 as usize].dot;
+        generic::reflect(values, vector, factor, dot)
+    },
+    decode: |shape, code, base, out| shape.decode(code, base, out),
 };
 
 instances!(|scores: &[f32; LANES], limit| mask_of(|lane| scores[lane].to_bits() <= limit));
