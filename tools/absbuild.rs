@@ -89,7 +89,7 @@ struct BuildFlags {
     /// Leave the indexes alone, and write only the changes, for `abssearch --with`
     #[arg(long)]
     patch: bool,
-    /// edge (fastest), node or none (smallest) [default: edge, or as suits wide rows]
+    /// edge (fastest), node or none (smallest) [default: edge, or node if the inverted file is faster]
     #[arg(long)]
     codes: Option<Codes>,
     /// auto, or graph for a file that only the beam search serves, with no inverted file [default: auto]

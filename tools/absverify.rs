@@ -148,9 +148,12 @@ fn check(
     };
     let queries = queries.map(|queries| (&queries.values[..], queries.dim));
     let recall = (args.recall && faults.is_empty()).then(|| {
-        let filter = args.r#where.as_ref().map(|text| index.allow_matching(&Condition::parse(text)?));
+        let filter =
+            args.r#where.as_ref().map(|text| index.allow_matching(&Condition::parse(text)?));
         match (originals, filter.transpose()?) {
-            (Some(rows), filter) => index.check_recall_against(rows, filter.as_ref(), queries, options),
+            (Some(rows), filter) => {
+                index.check_recall_against(rows, filter.as_ref(), queries, options)
+            }
             (None, Some(filter)) => index.check_recall_among(&filter, queries, options),
             (None, None) => index.check_recall(queries, options),
         }

@@ -41,9 +41,16 @@ pub(super) fn build_in_memory(
         writer.while_syncing(|| link(&nodes, old, &dataset, design, &structures, resources))?;
     drop((nodes, dataset));
     release_freed_memory();
+    let structures = structures.for_degree(graph.degree, design, &writer.preview()?, monitor)?;
     let graph = write_graph(&mut writer, graph, design, monitor)?;
     encode(&mut writer, &graph, design, structures, resources)?;
-    finish(writer, design.settings.target, (queries, Vec::new()), design.settings.recipe.seed, monitor)
+    finish(
+        writer,
+        design.settings.target,
+        (queries, Vec::new()),
+        design.settings.recipe.seed,
+        monitor,
+    )
 }
 
 /// Builds and prunes the graph. An update starts from the links of the `old` index.

@@ -8,8 +8,8 @@ use super::Nearest;
 use super::sieve::Sieve;
 use crate::common::reserve_results;
 use crate::file::format::{Ids, NONE};
-use crate::file::{CompactRows, RowReader};
 use crate::file::view::View;
+use crate::file::{CompactRows, RowReader};
 use crate::filter::AllowedRows;
 use crate::os::in_default_float_mode;
 use crate::scoring::Hit;
@@ -51,12 +51,24 @@ pub(crate) struct ScanQuery<'a> {
 impl<'a> ExactScan<'a> {
     /// A scan of all these rows, whose ids are their positions.
     pub fn new(space: Space, vectors: Rows<'a>) -> Self {
-        ExactScan { space, vectors, compact: None, ids: None, filter: None, absent: &[], monitor: None }
+        ExactScan {
+            space,
+            vectors,
+            compact: None,
+            ids: None,
+            filter: None,
+            absent: &[],
+            monitor: None,
+        }
     }
 
     /// A scan of all the rows of a file.
     pub fn of(view: &View<'a>) -> Self {
-        ExactScan { ids: Some(view.ids), compact: CompactRows::of(view), ..ExactScan::new(view.space, view.vectors) }
+        ExactScan {
+            ids: Some(view.ids),
+            compact: CompactRows::of(view),
+            ..ExactScan::new(view.space, view.vectors)
+        }
     }
 }
 
@@ -152,7 +164,11 @@ impl ExactScan<'_> {
             for &node in nodes.iter().filter(|_| self.compact.is_some()) {
                 decoded.extend_from_slice(&reader.get(node).floats());
             }
-            let piece = Piece { scan: self, nodes: &nodes, decoded: Rows::of_floats(self.space.dim, &decoded) };
+            let piece = Piece {
+                scan: self,
+                nodes: &nodes,
+                decoded: Rows::of_floats(self.space.dim, &decoded),
+            };
             match &mut sieve {
                 Some(sieve) => sieve.pass(&piece, &mut searches)?,
                 None => {
@@ -164,8 +180,7 @@ impl ExactScan<'_> {
         }
         Ok(searches.into_iter().map(|search| search.nearest.into_unsorted()).collect())
     }
-
-    }
+}
 
 /// Some rows that every query is compared with before the scan goes on.
 pub(super) struct Piece<'a> {

@@ -36,7 +36,9 @@ impl Index {
         self.check_exportable(monitor)?;
         let (view, shape) = (self.first().sequential_view(), (self.store(), self.dim()));
         if view.is_compact() {
-            monitor.warn("the index is compact, so these vectors are estimates, and not the original rows");
+            monitor.warn(
+                "the index is compact, so these vectors are estimates, and not the original rows",
+            );
         }
         let read = |nodes: &[u32], out: Output| match view.is_compact() {
             true => estimate(nodes, &view, out),

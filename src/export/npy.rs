@@ -37,7 +37,8 @@ pub(super) fn gather<'a>(
     out: Output,
     monitor: &Monitor,
 ) -> Result<()> {
-    let (row, allowance) = (|node: u32| Row { store, bytes: stored(node) }, available_memory(true) as usize / 4);
+    let (row, allowance) =
+        (|node: u32| Row { store, bytes: stored(node) }, available_memory(true) as usize / 4);
     gather_rows(nodes, (store, dim), row, allowance, monitor, |_, rows| {
         rows.batches().try_for_each(|rows| out(&rows.values().floats()))
     })
@@ -46,7 +47,9 @@ pub(super) fn gather<'a>(
 /// Estimates the rows of these nodes of a compact file.
 pub(super) fn estimate(nodes: &[u32], view: &View, out: Output) -> Result<()> {
     nodes.chunks(1024).try_for_each(|nodes| {
-        let rows = nodes.par_iter().map_init(|| RowReader::of(view), |rows, &node| rows.given(node).floats().into_owned());
+        let rows = nodes
+            .par_iter()
+            .map_init(|| RowReader::of(view), |rows, &node| rows.given(node).floats().into_owned());
         out(&rows.collect::<Vec<_>>().concat())
     })
 }

@@ -18,11 +18,15 @@ impl Salvage {
         let (vectors, ids) = (vectors.as_ref(), Some(ids.as_ref()));
         check_npy_outputs([Some(vectors), ids], "the vectors and the ids", self.path())?;
         if self.is_compact() {
-            return Err(Error::invalid("a compact index has no original rows to rescue; build it again from them"));
+            return Err(Error::invalid(
+                "a compact index has no original rows to rescue; build it again from them",
+            ));
         }
         let (rows, shape) = (self.intact_rows(), (self.store(), self.dim()));
         let count = rows.len() as u64;
-        let read = |nodes: &[u32], out: Output| gather(nodes, shape, |node| self.stored_row(node), out, monitor);
+        let read = |nodes: &[u32], out: Output| {
+            gather(nodes, shape, |node| self.stored_row(node), out, monitor)
+        };
         write_vectors(rows, self.dim(), read, vectors, ids, monitor)?;
         Ok(count)
     }

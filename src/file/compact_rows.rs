@@ -6,8 +6,8 @@
 use std::ops::Range;
 
 use super::format::Kind;
-use super::format::compact::{CellSpan, Codebook};
 use super::format::cast;
+use super::format::compact::{CellSpan, Codebook};
 use super::view::{Cells, View};
 use crate::vector::axes::{Axes, MAX_VALUE, padded};
 use crate::vector::cell_blocks::{BLOCK_TERMS, LANES, block_bytes};
@@ -48,7 +48,8 @@ impl<'a> CodedCell<'a> {
             scale: half::bf16::from_le_bytes([lane[2], lane[3]]).to_f32(),
             scanned: &lane[BLOCK_TERMS..],
             stride: 4 * LANES,
-            further: &self.further[(node - self.nodes.start) * self.row_bytes..][..self.row_bytes + MARGIN],
+            further: &self.further[(node - self.nodes.start) * self.row_bytes..]
+                [..self.row_bytes + MARGIN],
         }
     }
 }
@@ -59,7 +60,8 @@ impl<'a> CompactRows<'a> {
     pub fn of(view: &View<'a>) -> Option<Self> {
         let (book, space) = (view.codebook()?, view.space);
         let (cells, section) = (view.cells()?, view.section::<u8>(Kind::FurtherBits));
-        let (spans, further) = section.split_at_checked(size_of::<CellSpan>() * cells.map.cells.len())?;
+        let (spans, further) =
+            section.split_at_checked(size_of::<CellSpan>() * cells.map.cells.len())?;
         let axes = book.axes(space.dim, view.section(Kind::Axes));
         Some(CompactRows { space, axes, book, cells, spans: cast(spans), further })
     }
@@ -69,17 +71,23 @@ impl<'a> CompactRows<'a> {
     pub fn cell(&self, number: usize, known: Option<&CodedCell<'a>>) -> Option<CodedCell<'a>> {
         let (map, span) = (&self.cells.map, self.spans[number]);
         let bits = self.book.each_allocation().nth(span.allocation())?;
-        let shape = CodeShape { dim: self.space.dim, width: map.width, steps: self.book.steps, bits };
+        let shape =
+            CodeShape { dim: self.space.dim, width: map.width, steps: self.book.steps, bits };
         let alike = known.filter(|known| std::ptr::eq(known.shape.bits, bits));
         let row_bytes = alike.map_or_else(|| shape.further_bytes(), |known| known.row_bytes);
-        let nodes = Some(map.slots(&map.cells[number])).filter(|nodes| nodes.end <= self.cells.count)?;
+        let nodes =
+            Some(map.slots(&map.cells[number])).filter(|nodes| nodes.end <= self.cells.count)?;
         let further = self.further.get(span.start()..)?.get(..nodes.len() * row_bytes + MARGIN)?;
         Some(CodedCell { number, nodes, shape, row_bytes, further, blocks: self.cells.blocks })
     }
 
     /// Makes `cell` the one that holds a node, and returns it unless the file is damaged.
     #[inline]
-    pub fn find<'c>(&self, node: u32, cell: &'c mut Option<CodedCell<'a>>) -> Option<&'c CodedCell<'a>> {
+    pub fn find<'c>(
+        &self,
+        node: u32,
+        cell: &'c mut Option<CodedCell<'a>>,
+    ) -> Option<&'c CodedCell<'a>> {
         let holds = |cell: &CodedCell| cell.nodes.contains(&(node as usize));
         if !cell.as_ref().is_some_and(holds) {
             *cell = self.cell(self.cells.cell_of(node), cell.as_ref()).filter(holds);
@@ -108,7 +116,9 @@ pub(crate) fn load_for_rotation(metric: Metric, row: Row, out: &mut [f32]) -> Re
     Space { metric, dim, width: dim, max_norm: 0.0 }.row_point(row, &mut out[..dim]);
     out[dim..].fill(0.0);
     match out.iter().fold(false, |any, value| any | (value.abs() > MAX_VALUE)) {
-        true => Err(Error::invalid(format!("a compact index takes values up to {MAX_VALUE:e} in size"))),
+        true => {
+            Err(Error::invalid(format!("a compact index takes values up to {MAX_VALUE:e} in size")))
+        }
         false => Ok(()),
     }
 }
@@ -134,7 +144,12 @@ impl Decoder<'_> {
                     base.copy_from_slice(&cells.map.mean[..book.steps.len()]);
                     cells.map.add_centre(cell.number, base);
                 }
-                (kernels::best().ivf.decode)(&cell.shape, &code, (base, book.head.unit), &mut self.values);
+                (kernels::best().ivf.decode)(
+                    &cell.shape,
+                    &code,
+                    (base, book.head.unit),
+                    &mut self.values,
+                );
             }
         }
         &self.values[..space.dim]

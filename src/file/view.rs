@@ -3,10 +3,10 @@
 
 use zerocopy::{FromBytes, Immutable};
 
+use crate::file::format::compact::Codebook;
 use crate::file::format::edges::{Geometry, Record};
 use crate::file::format::fingerprints::{Bucket, Fingerprint};
 use crate::file::format::ivf::{CellMap, CellShape};
-use crate::file::format::compact::Codebook;
 use crate::file::format::{Ids, Kind, Layout, QuantizerHead, cast, code_stride};
 use crate::vector::cell_blocks::{LANES, block_bytes};
 use crate::vector::rows::{Row, Rows};

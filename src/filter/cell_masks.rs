@@ -15,7 +15,8 @@ impl CellMasks {
     pub(super) fn new(cells: &Cells, nodes: &[u32]) -> Option<CellMasks> {
         let mut of_blocks = vec![0; cells.block_count()];
         for &node in nodes {
-            let slot = cells.slot_of(Some(node).filter(|&it| (it as usize) < cells.count)?) as usize;
+            let slot =
+                cells.slot_of(Some(node).filter(|&it| (it as usize) < cells.count)?) as usize;
             *of_blocks.get_mut(slot / LANES)? |= 1 << (slot % LANES);
         }
         // The cells of a damaged file could overlap, and counting them would take quadratic time.
@@ -23,8 +24,9 @@ impl CellMasks {
         let used_blocks = cells.map.cells.iter().map(|cell| {
             let masks = of_blocks.get(cells.map.blocks(cell)).filter(|it| it.len() <= left);
             left -= masks.map_or(0, <[u16]>::len);
-            masks.map_or(cells.map.blocks(cell).len(), |it| it.iter().filter(|&&mask| mask != 0).count())
-                as u32
+            masks.map_or(cells.map.blocks(cell).len(), |it| {
+                it.iter().filter(|&&mask| mask != 0).count()
+            }) as u32
         });
         Some(CellMasks { used_blocks: used_blocks.collect(), of_blocks })
     }

@@ -1,8 +1,8 @@
 //! Every row as a query.
 
 use super::{Index, SearchOptions};
-use crate::file::{OpenFile, RowReader};
 use crate::file::format::Kind;
+use crate::file::{OpenFile, RowReader};
 use crate::os::in_default_float_mode;
 use crate::{Answer, Error, Fault, Metric, Monitor, Neighbour, Result};
 
@@ -47,7 +47,8 @@ impl Index {
                 monitor.progress("searching", done, self.len() as usize)?;
                 let nodes = end as u32..count.min(end + batch) as u32;
                 end = nodes.end as usize;
-                let (rows, values) = in_default_float_mode(|| self.rows_to_search((at, file), nodes, options))?;
+                let (rows, values) =
+                    in_default_float_mode(|| self.rows_to_search((at, file), nodes, options))?;
                 let answers = self.search_batch(&values, dim, options).map_err(|error| {
                     let is_of_a_row = matches!(error, Error::NotFinite { .. });
                     let fault = Fault::new(Kind::Vectors, "a value is not finite");

@@ -153,7 +153,8 @@ impl Index {
         let mut all = Vec::from_iter(asked.chain(is_chosen.then_some(chosen)));
         all.sort_by(|a, b| a.0.total_cmp(&b.0));
         // The last point stands for every request that is scanned exactly.
-        let is_approximate = |method| !matches!(method, Method::Exact | Method::Fallback | Method::Capped);
+        let is_approximate =
+            |method| !matches!(method, Method::Exact | Method::Fallback | Method::Capped);
         all.retain(|(.., request)| self.method(request).is_ok_and(is_approximate));
         if all.is_empty() {
             self.method(&options)?;

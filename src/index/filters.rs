@@ -119,8 +119,15 @@ impl Index {
     pub(crate) fn ids_allowed(&self, filter: &Filter) -> Result<Vec<u64>> {
         let mut all = Vec::new();
         for (segment, allowed) in self.segments.all.iter().zip(&filter.segments) {
-            let own_ids = segment.file.view().each_id().zip(0..).filter(|&(id, node)| allowed.admits(node, || id));
-            all.append(&mut self.segments.shown(segment, own_ids.map(|(id, _)| id.into()).collect())?);
+            let own_ids = segment
+                .file
+                .view()
+                .each_id()
+                .zip(0..)
+                .filter(|&(id, node)| allowed.admits(node, || id));
+            all.append(
+                &mut self.segments.shown(segment, own_ids.map(|(id, _)| id.into()).collect())?,
+            );
         }
         all.sort_unstable();
         Ok(all)

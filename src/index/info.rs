@@ -151,7 +151,9 @@ impl Rung {
             let (ks, recalls) = (tuning.ceilings.iter().map(|it| it.k as usize), tuning.recalls());
             let requests = ks.flat_map(|k| recalls.iter().map(move |&recall| (k, recall)));
             let served = requests.filter(|&(k, recall)| !tuning.is_capped(k, recall));
-            return served.filter_map(|(k, recall)| Some(Rung { k, ..Rung::of_compact(tuning, k, recall)? })).collect();
+            return served
+                .filter_map(|(k, recall)| Some(Rung { k, ..Rung::of_compact(tuning, k, recall)? }))
+                .collect();
         }
         let scans = tuning.cell_rungs.iter().filter(|scan| scan.is_preferred == 1);
         let walks = (0..tuning.rungs.len()).map(|at| Rung::of(tuning.graph_rung(at)));

@@ -39,7 +39,10 @@ impl Index {
         let view = file.view();
         let node = file.blamed(view.node_at_rank(rank))?;
         Ok(match view.is_compact() {
-            true => in_default_float_mode(|| RowReader::of(&view).given(node).floats().into_owned()).into(),
+            true => {
+                in_default_float_mode(|| RowReader::of(&view).given(node).floats().into_owned())
+                    .into()
+            }
             false => view.row(node).floats(),
         })
     }
@@ -49,8 +52,7 @@ impl Index {
         let (segment, rank) = self.segments.locate(id)?;
         let view = segment.file.view();
         let list = segment.file.blamed(view.node_at_rank(rank).and_then(|node| view.list(node)))?;
-        self.segments
-            .shown(segment, list.iter().map(|&node| view.ids.get(node).into()).collect())
+        self.segments.shown(segment, list.iter().map(|&node| view.ids.get(node).into()).collect())
     }
 
     /// A row's key, or `None` if the index has no keys.

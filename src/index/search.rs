@@ -84,7 +84,11 @@ impl Index {
             let limit = distances.iter().copied().fold(f32::NEG_INFINITY, f32::max);
             let found = Vec::from_iter(answer.neighbours.iter().map(|found| found.id));
             let hits = match self.is_compact() {
-                true => self.distances(query, &found)?.iter().filter(|it| distances.contains(it)).count(),
+                true => self
+                    .distances(query, &found)?
+                    .iter()
+                    .filter(|it| distances.contains(it))
+                    .count(),
                 false => answer.neighbours.iter().filter(|found| found.distance <= limit).count(),
             };
             Ok(if hits >= truth.len() { 1.0 } else { hits as f64 / truth.len() as f64 })
@@ -97,7 +101,9 @@ impl Index {
     pub fn refutes_truth(&self, query: &[f32], answer: &Answer, truth: &[u64]) -> Result<bool> {
         in_default_float_mode(|| {
             let limit = self.distances(query, truth)?.into_iter().fold(f32::NEG_INFINITY, f32::max);
-            let Some(nearest) = answer.neighbours.first().filter(|_| !self.is_compact()) else { return Ok(false) };
+            let Some(nearest) = answer.neighbours.first().filter(|_| !self.is_compact()) else {
+                return Ok(false);
+            };
             let least_slack = if self.metric() == Metric::Cosine { COSINE_SLACK } else { 0.0 };
             let slack = (TRUTH_SLACK * limit.abs().max(nearest.distance.abs())).max(least_slack);
             let mut listed = truth.to_vec();

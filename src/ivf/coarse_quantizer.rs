@@ -76,7 +76,10 @@ impl CoarseQuantizer {
         self.weighed.values.clear();
         if !map.steps.is_empty() {
             let weighed = &mut self.projector.projected;
-            weighed.iter_mut().zip(map.steps).for_each(|(value, step)| *value *= SCAN_WEIGHT * step);
+            weighed
+                .iter_mut()
+                .zip(map.steps)
+                .for_each(|(value, step)| *value *= SCAN_WEIGHT * step);
             (kernels::best().ivf.round)(weighed, &mut self.weighed);
         }
         if !(..MAX_SQUARE).contains(&self.base) {

@@ -48,10 +48,11 @@ const ASKED_ROWS: f64 = 500.0;
 /// For each of `batch` queries, an exact scan that asks about `listed` rows and measures `allowed`.
 pub(crate) fn exact_cycles(view: &View, allowed: usize, listed: usize, batch: usize) -> f64 {
     let decoding = if view.is_compact() { DECODING_CYCLES / batch.max(1) as f64 } else { 0.0 };
-    let loading = decoding + match batch < FEW_QUERIES {
-        true => view.vectors.store.size() as f64 / BYTES_PER_CYCLE,
-        false => PANEL_CYCLES / batch as f64,
-    };
+    let loading = decoding
+        + match batch < FEW_QUERIES {
+            true => view.vectors.store.size() as f64 / BYTES_PER_CYCLE,
+            false => PANEL_CYCLES / batch as f64,
+        };
     let row = COMPARE_CYCLES + view.space.dim as f64 * (loading + 1.0 / VALUES_PER_CYCLE);
     // Rows that lie together share the reading of their pages, and so do the queries of a batch.
     let pages = (view.vectors.bytes.len() / PAGE_BYTES).min(allowed) as f64;

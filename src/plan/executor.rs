@@ -48,7 +48,8 @@ impl Executor<'_> {
         let (view, count) = (self.file.view(), answers.len());
         let planner = Planner::new(&view, self.tuning, request, count);
         let plan = planner.first()?;
-        let rotated = view.is_compact().then(|| self.rotated(&view, queries, answers)).transpose()?;
+        let rotated =
+            view.is_compact().then(|| self.rotated(&view, queries, answers)).transpose()?;
         let all = rotated.as_deref().unwrap_or(queries).chunks_exact(view.space.dim).zip(answers);
         let mut all = all.map(|(query, answer)| Pending { query, answer, plan });
         if !self.is_batch {
@@ -88,8 +89,11 @@ impl Executor<'_> {
 
     /// The queries in the axes of a compact file. The answers share the time that this takes.
     fn rotated(&self, view: &View, queries: &[f32], answers: &mut [Answer]) -> Result<Vec<f32>> {
-        let (start, mut rotated, compact) = (Instant::now(), queries.to_vec(), CompactRows::of(view));
-        let rotate = |some: &mut [f32]| in_default_float_mode(|| compact.map_or(Ok(()), |it| it.rotate(some)));
+        let (start, mut rotated, compact) =
+            (Instant::now(), queries.to_vec(), CompactRows::of(view));
+        let rotate = |some: &mut [f32]| {
+            in_default_float_mode(|| compact.map_or(Ok(()), |it| it.rotate(some)))
+        };
         self.file.blamed(match self.is_batch {
             true => rotated.par_chunks_mut(16 * view.space.dim).try_for_each(rotate),
             false => rotate(&mut rotated),

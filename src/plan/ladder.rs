@@ -104,7 +104,8 @@ impl Tuning {
         Tuning { head, rungs: cast(rungs).to_vec(), ramps, cell_rungs, workloads, ceilings }
     }
 
-    pub const KINDS: [Kind; 5] = [Kind::Tuning, Kind::Ramps, Kind::CellLadder, Kind::Workloads, Kind::Ceilings];
+    pub const KINDS: [Kind; 5] =
+        [Kind::Tuning, Kind::Ramps, Kind::CellLadder, Kind::Workloads, Kind::Ceilings];
 
     /// The kind and the bytes of each section that it has.
     pub fn to_sections(&self) -> impl Iterator<Item = (Kind, Vec<u8>)> {

@@ -105,7 +105,9 @@ impl<'a> Planner<'a> {
         let (stage, strategy) = (self.first_stage(k), self.request.strategy);
         let is_manual = matches!(self.request.quality, Quality::Manual { .. });
         if self.view.is_compact() && (is_manual || strategy == Strategy::Graph) {
-            return Err(Error::invalid("a compact index has no graph; ask for a recall, with the strategy auto"));
+            return Err(Error::invalid(
+                "a compact index has no graph; ask for a recall, with the strategy auto",
+            ));
         }
         let is_missing = match strategy {
             Strategy::Auto | Strategy::Exact => false,
@@ -170,7 +172,11 @@ impl<'a> Planner<'a> {
                 let depth = self.k.max(left / 4);
                 let (gap, max_visits) = (f32::MAX, left.saturating_sub(depth));
                 let effort = match self.view.is_compact() {
-                    true => Effort::Ivf(IvfParams { gap, max_visits, ..IvfParams::to_anchor(self.k, depth) }),
+                    true => Effort::Ivf(IvfParams {
+                        gap,
+                        max_visits,
+                        ..IvfParams::to_anchor(self.k, depth)
+                    }),
                     false => Effort::Graph(BeamParams::fixed(Queue::UNBOUNDED, f32::MAX, left)),
                 };
                 (effort, Method::Manual)

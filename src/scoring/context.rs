@@ -1,8 +1,8 @@
 //! A query as a strategy sees it: what is wanted, and how to score a row against it.
 
-use crate::file::{CompactRows, Fetch, RowReader};
 use crate::file::format::fingerprints::Fingerprint;
 use crate::file::view::View;
+use crate::file::{CompactRows, Fetch, RowReader};
 use crate::filter::AllowedRows;
 use crate::vector::kernels;
 use crate::vector::rows::{Row, Rows};

@@ -44,7 +44,8 @@ impl Ranking {
             self.hits.get(at.saturating_add(ahead)).into_iter().for_each(fetch);
             let Hit { distance: score, id, node } = self.hits[at];
             let known = are_exact.then(|| query.distance_at(score)).flatten();
-            let read = || query.distance(reader.get_or_insert_with(|| RowReader::of(view)).get(node));
+            let read =
+                || query.distance(reader.get_or_insert_with(|| RowReader::of(view)).get(node));
             self.hits[at] = Hit::new(known.unwrap_or_else(read), id, node)?;
         }
         (self.searched, self.visits) =

@@ -5,8 +5,8 @@ use super::graph::ALWAYS_SOUGHT;
 use super::workload::MIN_ROWS;
 use super::{Cohort, Population, Target, Workload};
 use crate::exact::{ExactScan, ScanQuery};
-use crate::file::format::compact::Ceiling;
 use crate::file::format::Kind;
+use crate::file::format::compact::Ceiling;
 use crate::file::lookup::lower_bound as first_not_before;
 use crate::file::view::View;
 use crate::file::{CompactRows, RowReader};
@@ -60,7 +60,8 @@ impl<'a> CodeTrial<'a> {
         }
         let most = workload.max_k();
         let mut ks = target.bands().concat();
-        let depth = (CANDIDATES_PER_RESULT * target.k + CANDIDATES_BEYOND).max(ks[ks.len() - 1] + 1);
+        let depth =
+            (CANDIDATES_PER_RESULT * target.k + CANDIDATES_BEYOND).max(ks[ks.len() - 1] + 1);
         ks.retain(|&k| k <= most);
         if most > 0 {
             workload.find_truth(depth.min(most))?;
@@ -72,7 +73,8 @@ impl<'a> CodeTrial<'a> {
     /// As many cases of the target's k as have up to this many candidates, evenly from all cohorts.
     pub fn cases(&mut self, most_candidates: usize) -> Vec<Case<'_>> {
         self.workload.hide_groups(self.k.max(1));
-        let (workload, depth) = (&self.workload, CANDIDATES_PER_RESULT * self.k + CANDIDATES_BEYOND);
+        let (workload, depth) =
+            (&self.workload, CANDIDATES_PER_RESULT * self.k + CANDIDATES_BEYOND);
         let (mut left, mut cases) = ((most_candidates / depth).max(64), Vec::new());
         for (number, cohort) in workload.cohorts.iter().enumerate().rev() {
             let count = cohort.len().min(left / (number + 1));
@@ -88,7 +90,11 @@ impl<'a> CodeTrial<'a> {
 
     /// For each k, the recall that a scan of all the codes reaches. If only some of the file's
     /// nodes have originals, `among` allows those.
-    pub fn ceilings(&mut self, compact: &View, among: Option<&AllowedRows>) -> Result<Vec<Ceiling>> {
+    pub fn ceilings(
+        &mut self,
+        compact: &View,
+        among: Option<&AllowedRows>,
+    ) -> Result<Vec<Ceiling>> {
         let Some(&largest) = self.ks.last() else {
             return Ok(vec![Ceiling { recall: 1.0, k: 1, reserved: 0 }]);
         };
@@ -96,14 +102,20 @@ impl<'a> CodeTrial<'a> {
         let found = self.scan_codes(compact, among, largest)?;
         let ceilings = self.ks.iter().map(|&k| {
             self.workload.hide_groups(k);
-            let of_cohorts = self.workload.cohorts.iter().map(|it| recall_of(&self.workload, it, &found, k));
+            let of_cohorts =
+                self.workload.cohorts.iter().map(|it| recall_of(&self.workload, it, &found, k));
             Ceiling { recall: of_cohorts.fold(1.0, f64::min), k: k as u32, reserved: 0 }
         });
         Ok(ceilings.collect())
     }
 
     /// The rows that the codes rank first for each query, with their true distances.
-    fn scan_codes(&self, compact: &View, among: Option<&AllowedRows>, k: usize) -> Result<Vec<Vec<Hit>>> {
+    fn scan_codes(
+        &self,
+        compact: &View,
+        among: Option<&AllowedRows>,
+        k: usize,
+    ) -> Result<Vec<Vec<Hit>>> {
         let Workload { view, queries, cohorts, monitor, .. } = &self.workload;
         let scan = ExactScan { filter: among, monitor: Some(monitor), ..ExactScan::of(compact) };
         let (mut all, mut point) = (Vec::new(), Vec::new());
@@ -114,7 +126,8 @@ impl<'a> CodeTrial<'a> {
                 having.map(|cohort| self.workload.hidden(cohort, at).len()).max().unwrap_or(0)
             };
             let depth = k + (all.len()..all.len() + queries.len()).map(hidden).max().unwrap_or(0);
-            let mut values = Vec::from_iter(queries.iter().flat_map(|it| it.values.floats().into_owned()));
+            let mut values =
+                Vec::from_iter(queries.iter().flat_map(|it| it.values.floats().into_owned()));
             CompactRows::of(compact).map_or(Ok(()), |rows| rows.rotate(&mut values))?;
             let rotated = Vec::from_iter(values.chunks_exact(view.space.dim).map(ScanQuery::new));
             for (query, mut hits) in queries.iter().zip(scan.nearest(&rotated, depth, true)?) {

@@ -2,12 +2,12 @@
 
 use zerocopy::FromZeros;
 
-use super::workload::MIN_ROWS;
-use crate::file::format::compact::Ceiling;
 use super::coverage::{self, Coverage};
 use super::graph::{ALWAYS_SOUGHT, BandTuner, GraphRung, RECALLS, RampShape, SELECTED_RECALL};
+use super::workload::MIN_ROWS;
 use super::{Workload, confidence, ivf, levels};
 use crate::common::text::position;
+use crate::file::format::compact::Ceiling;
 use crate::file::format::ivf::CellRung;
 use crate::file::format::workloads::WorkloadsHead;
 use crate::file::format::{RampsHead, RungRecord, TuningHead};
@@ -32,7 +32,7 @@ const PARETO_QUERIES: usize = 256;
 
 /// The share of the allowed misses that the codes of a compact file may cause. Its search gets the
 /// rest, so a greater share makes the file smaller and slower.
-const CODES_SHARE: f64 = 0.68;
+const CODES_SHARE: f64 = 0.7;
 const STAGE: &str = "tuning";
 
 /// How many of a file's held-out rows are for testing. They come last in a workload.
@@ -74,7 +74,9 @@ impl Target {
     pub fn check_compact(&self) -> Result<()> {
         match self.goal == Goal::MinRecall && self.recall < 1.0 {
             true => Ok(()),
-            false => Err(Error::invalid("a compact index takes a recall below 1, and the goal min-recall")),
+            false => Err(Error::invalid(
+                "a compact index takes a recall below 1, and the goal min-recall",
+            )),
         }
     }
 
@@ -95,7 +97,12 @@ impl Target {
     }
 
     /// `ceilings` are those of a compact file.
-    pub fn tune(&self, mut workload: Workload, ceilings: Vec<Ceiling>, seed: u64) -> Result<Tuning> {
+    pub fn tune(
+        &self,
+        mut workload: Workload,
+        ceilings: Vec<Ceiling>,
+        seed: u64,
+    ) -> Result<Tuning> {
         let Workload { view, monitor, kind, .. } = workload;
         let mut head = TuningHead::new_zeroed();
         head.goal = self.goal.number();

@@ -48,7 +48,8 @@ impl Axes<'_> {
     /// The values of the vectors of the first `count` reflections.
     pub fn vector_values(dim: usize, count: usize) -> usize {
         let groups = count / GROUP;
-        count * padded(dim) - GROUP * groups * (GROUP * groups.saturating_sub(1) / 2 + count % GROUP)
+        count * padded(dim)
+            - GROUP * groups * (GROUP * groups.saturating_sub(1) / 2 + count % GROUP)
     }
 
     /// Each round's range of coordinates, and its signs. They cover the start, the end and the middle.
@@ -68,7 +69,8 @@ impl Axes<'_> {
 
     /// Applies the random rotation alone.
     pub fn mix(&self, values: &mut [f32]) {
-        self.rounds().for_each(|(range, signs)| (kernels::best().flip_and_mix)(&mut values[range], signs));
+        self.rounds()
+            .for_each(|(range, signs)| (kernels::best().flip_and_mix)(&mut values[range], signs));
     }
 
     /// Applies the reflections alone to a padded row.

@@ -25,7 +25,9 @@ const RANGE: f32 = 1.0 / (1.0 - BEND);
 /// Twice the value that a scanned code of 1 stands for, if the values are normally distributed.
 pub(crate) const SCAN_WEIGHT: f32 = 0.625;
 /// The scales that are tried for each row.
-const SCALES: usize = 8;
+const SCALES: usize = 12;
+/// The best scale for normally distributed values and a few bits, in standard deviations.
+const USUAL_SCALE: f32 = 1.7;
 
 /// What the codes of one cell have in common.
 #[derive(Clone, Copy)]
@@ -49,8 +51,16 @@ pub(crate) struct RowCode<'a> {
     pub further: &'a [u8],
 }
 
-/// Where the 2-bit code of each axis of a group lies in its half of a word.
-const SCANNED_SHIFTS: [u32; GROUP] = [0, 8, 16, 24, 2, 10, 18, 26];
+/// Where the 2-bit code of each axis lies in a word, for its first group and for its second.
+const SCANNED_SHIFTS: [[u32; GROUP]; 2] =
+    [[0, 8, 16, 24, 2, 10, 18, 26], [4, 12, 20, 28, 6, 14, 22, 30]];
+/// The same for digits of 1 to 4 bits. Looking these up makes one vector shift of the eight.
+const DIGIT_SHIFTS: [[u32; GROUP]; DIGIT_BITS as usize] = [
+    [0, 1, 2, 3, 4, 5, 6, 7],
+    [0, 2, 4, 6, 8, 10, 12, 14],
+    [0, 3, 6, 9, 12, 15, 18, 21],
+    [0, 4, 8, 12, 16, 20, 24, 28],
+];
 
 /// The distance between two levels, on a line from -1 to 1.
 #[inline(always)]
@@ -58,9 +68,14 @@ fn spacing(bits: u8) -> f32 {
     f32::from_bits((128 - u32::from(bits)) << 23)
 }
 
+/// The middle of a level on that line.
 #[inline(always)]
-fn value(level: f32, spacing: f32) -> f32 {
-    let place = (level + 0.5) * spacing - 1.0;
+fn place(level: f32, spacing: f32) -> f32 {
+    (level + 0.5) * spacing - 1.0
+}
+
+#[inline(always)]
+fn value(place: f32) -> f32 {
     place / (1.0 - BEND * place * place)
 }
 
@@ -90,8 +105,11 @@ impl CodeShape<'_> {
         for (group, levels) in levels.as_chunks::<GROUP>().0.iter().enumerate() {
             let (axes, mut left) = self.stored(group);
             if let Some(word) = scanned.as_chunks_mut::<4>().0.get_mut(group / 2) {
-                let pairs = levels.iter().zip(SCANNED_SHIFTS).map(|(it, shift)| it >> left << shift);
-                *word = (u32::from_le_bytes(*word) | pairs.sum::<u32>() << (4 * (group % 2))).to_le_bytes();
+                let pairs = levels
+                    .iter()
+                    .zip(SCANNED_SHIFTS[group % 2])
+                    .map(|(it, shift)| it >> left << shift);
+                *word = (u32::from_le_bytes(*word) | pairs.sum::<u32>()).to_le_bytes();
             }
             while left > 0 {
                 let bits = left.min(DIGIT_BITS);
@@ -112,7 +130,6 @@ impl CodeShape<'_> {
     /// compile this for their own CPU features.
     #[inline(always)]
     pub(super) fn decode(&self, code: &RowCode, (base, unit): (&[f32], f32), out: &mut [f32]) {
-        let (bases, steps) = (base.as_chunks::<GROUP>().0, self.steps.as_chunks::<GROUP>().0);
         let mut position = 0;
         for (group, out) in out.as_chunks_mut::<GROUP>().0.iter_mut().enumerate() {
             let ((axes, mut left), mut levels) = (self.stored(group), [0; GROUP]);
@@ -123,19 +140,22 @@ impl CodeShape<'_> {
                 let bits = u32::from(left.min(DIGIT_BITS));
                 let word = code.further[position / 8..].first_chunk().copied().unwrap_or_default();
                 let digits = (u64::from_le_bytes(word) >> (position % 8)) as u32;
-                for (lane, level) in levels.iter_mut().enumerate() {
-                    let digit = digits.wrapping_shr((lane as u32).wrapping_mul(bits));
-                    *level = *level << bits | digit & !(u32::MAX << bits);
+                let shifts = &DIGIT_SHIFTS[bits as usize - 1];
+                for lane in 0..GROUP {
+                    levels[lane] = levels[lane] << bits
+                        | digits.wrapping_shr(shifts[lane]) & !(u32::MAX << bits);
                 }
                 (position, left) = (position + axes * bits as usize, left - bits as u8);
             }
-            let (spacing, base, steps) = (spacing(self.bits[group]), bases[group], steps[group]);
-            let mut values = [0.0; GROUP];
+            let spacing = spacing(self.bits[group]);
             for lane in 0..GROUP {
-                let own = steps[lane] * value(levels[lane] as i32 as f32, spacing);
-                values[lane] = unit * (base[lane] + code.scale * own);
+                out[lane] = place(levels[lane] as i32 as f32, spacing);
             }
-            *out = values;
+        }
+        // In a loop of its own, many divisions are under way at once.
+        let scale = code.scale;
+        for (out, (base, step)) in out.iter_mut().zip(base.iter().zip(self.steps)) {
+            *out = unit * (base + scale * (step * value(*out)));
         }
     }
 }
@@ -144,10 +164,11 @@ impl RowCode<'_> {
     /// The two highest bits of the levels of a leading group.
     #[inline(always)]
     pub fn scanned_levels(&self, group: usize) -> [u32; GROUP] {
-        let word = self.scanned[group / 2 * self.stride..].first_chunk().copied().unwrap_or_default();
-        let (half, mut levels) = (u32::from_le_bytes(word) >> (4 * (group % 2)), [0; GROUP]);
+        let word =
+            self.scanned[group / 2 * self.stride..].first_chunk().copied().unwrap_or_default();
+        let (shifts, mut levels) = (&SCANNED_SHIFTS[group % 2], [0; GROUP]);
         for lane in 0..GROUP {
-            levels[lane] = half >> SCANNED_SHIFTS[lane] & 3;
+            levels[lane] = u32::from_le_bytes(word).wrapping_shr(shifts[lane]) & 3;
         }
         levels
     }
@@ -162,6 +183,8 @@ pub(crate) struct RowQuantizer<'a> {
     /// The sum of the squared steps of those axes.
     reach: f32,
     in_steps: Vec<f32>,
+    /// The difference and `values`, times the steps. An error counts as much as rows differ on its axis.
+    weighed: [Vec<f32>; 2],
     pub levels: Vec<u32>,
     /// What the levels stand for, before they are multiplied by the scale.
     pub values: Vec<f32>,
@@ -177,6 +200,7 @@ impl<'a> RowQuantizer<'a> {
             per_step: (0..length).map(|axis| coded(axis).map_or(0.0, f32::recip)).collect(),
             reach: (0..length).filter_map(coded).map(|step| step * step).sum(),
             in_steps: vec![0.0; length],
+            weighed: [vec![0.0; length], vec![0.0; length]],
             levels: vec![0; length],
             values: vec![0.0; length],
         }
@@ -188,40 +212,50 @@ impl<'a> RowQuantizer<'a> {
     /// shorten it, so that coarsely coded rows would seem nearer to every query.
     pub fn quantize(&mut self, difference: &[f32]) -> bf16 {
         let (kernels, mut peak) = (kernels::best(), 0);
-        for ((own, value), per_step) in self.in_steps.iter_mut().zip(difference).zip(&self.per_step) {
+        for ((own, value), per_step) in self.in_steps.iter_mut().zip(difference).zip(&self.per_step)
+        {
             *own = value * per_step;
             peak = own.abs().to_bits().max(peak);
         }
+        let weighed = self.weighed[0].iter_mut().zip(difference.iter().zip(self.shape.steps));
+        weighed.for_each(|(out, (value, step))| *out = value * step);
         let square = (kernels.dot)(difference, difference);
         // Few bits do best with a scale by the usual value, and many with one that clips nothing.
-        let (usual, unclipped) = ((square / self.reach).sqrt(), f32::from_bits(peak) / RANGE);
-        let (low, high) = (0.85 * usual.min(unclipped), (1.15 * usual).max(1.02 * unclipped));
+        let (usual, unclipped) =
+            (USUAL_SCALE * (square / self.reach).sqrt(), f32::from_bits(peak) / RANGE);
+        let (low, high) = (0.92 * usual.min(unclipped), (1.05 * unclipped).max(0.95 * usual));
         let rounded = |scale: f32| bf16::from_f32(scale.max(1e-20));
         let mut best = (f32::INFINITY, rounded(high), rounded(0.0));
         for at in 0..SCALES {
             let tried = rounded(low + (high - low) * at as f32 / (SCALES - 1) as f32);
-            self.round(tried.to_f32());
+            (kernels.ivf.round_to_levels)(self, tried.to_f32());
             let scale = rounded((square / (kernels.dot)(&self.values, &self.values)).sqrt());
-            let error = (kernels.l2)(difference, &self.values, scale.to_f32());
+            let error = (kernels.l2)(&self.weighed[0], &self.weighed[1], scale.to_f32());
             if error < best.0 {
                 best = (error, tried, scale);
             }
         }
-        self.round(best.1.to_f32());
+        (kernels.ivf.round_to_levels)(self, best.1.to_f32());
         best.2
     }
 
-    fn round(&mut self, scale: f32) {
+    /// Sets the levels and their values for one scale. The kernels compile this for their own CPU features.
+    #[inline(always)]
+    pub(super) fn round(&mut self, scale: f32) {
         let (per_scale, length) = (scale.recip(), self.levels.len());
         let (in_steps, spacings) = (&self.in_steps[..length], &self.spacings[..length]);
         let (steps, values) = (&self.shape.steps[..length], &mut self.values[..length]);
+        let weighed = &mut self.weighed[1][..length];
         for (axis, level) in self.levels.iter_mut().enumerate() {
             let own = (in_steps[axis] * per_scale).clamp(-RANGE, RANGE);
-            let place = (2.0 * own / (1.0 + (1.0 + 4.0 * BEND * own * own).sqrt())).clamp(-0.999_999, 0.999_999);
+            let unbent = (2.0 * own / (1.0 + (1.0 + 4.0 * BEND * own * own).sqrt()))
+                .clamp(-0.999_999, 0.999_999);
             // Adding 1.5 · 2^23 leaves the rounded integer in the low bits.
-            let shifted = (place + 1.0) / spacings[axis] - 0.5 + 12_582_912.0;
+            let per_spacing = f32::from_bits((254u32 << 23).wrapping_sub(spacings[axis].to_bits()));
+            let shifted = (unbent + 1.0) * per_spacing - 0.5 + 12_582_912.0;
             *level = shifted.to_bits() & 0x3f_ffff;
-            values[axis] = steps[axis] * value(shifted - 12_582_912.0, spacings[axis]);
+            values[axis] = steps[axis] * value(place(shifted - 12_582_912.0, spacings[axis]));
+            weighed[axis] = steps[axis] * values[axis];
         }
     }
 }
@@ -246,8 +280,10 @@ mod tests {
                 let mut bytes = vec![0; width / 4 + shape.further_bytes()];
                 shape.pack(&quantizer.levels, &mut bytes);
                 bytes.extend([u8::MAX; MARGIN]);
-                let code = RowCode { scale, scanned: &bytes, stride: 4, further: &bytes[width / 4..] };
-                let expected = Vec::from_iter(quantizer.values.iter().map(|it| 2.0 * (1.0 + scale * it)));
+                let code =
+                    RowCode { scale, scanned: &bytes, stride: 4, further: &bytes[width / 4..] };
+                let expected =
+                    Vec::from_iter(quantizer.values.iter().map(|it| 2.0 * (1.0 + scale * it)));
                 for kernels in kernels::tests::all() {
                     let mut out = vec![0.0; row.len()];
                     (kernels.ivf.decode)(&shape, &code, (&vec![1.0; row.len()], 2.0), &mut out);

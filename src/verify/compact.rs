@@ -12,7 +12,11 @@ use crate::{Metric, Result};
 /// The cells must have been found sound.
 pub(super) fn check(checker: &mut Checker, view: &View, _: &OpenFile) -> Result<()> {
     let Some(rows) = CompactRows::of(view) else { return Ok(()) };
-    checker.require(is_rotation(&rows.axes, view.space.metric), Kind::Axes, "they are not a rotation");
+    checker.require(
+        is_rotation(&rows.axes, view.space.metric),
+        Kind::Axes,
+        "they are not a rotation",
+    );
     let step = match view.space.metric {
         Metric::InnerProduct => f64::from(rows.book.head.unit) / view.space.max_norm,
         _ => rows.book.head.unit.into(),
@@ -36,15 +40,21 @@ pub(super) fn check(checker: &mut Checker, view: &View, _: &OpenFile) -> Result<
         || RowReader::of(view),
         |reader, node| {
             let norm = precise_norm(reader.get(node));
-            let most = if view.space.metric == Metric::InnerProduct { view.space.max_norm } else { f64::MAX };
-            require(norm <= most, Kind::CellCodes, "the estimate of the row is too large").map_err(|it| it.at(node))
+            let most = if view.space.metric == Metric::InnerProduct {
+                view.space.max_norm
+            } else {
+                f64::MAX
+            };
+            require(norm <= most, Kind::CellCodes, "the estimate of the row is too large")
+                .map_err(|it| it.at(node))
         },
     )
 }
 
 fn is_rotation(axes: &Axes, metric: Metric) -> bool {
     let is_reflection = |(at, &factor): (usize, &f32)| {
-        let vector = &axes.vectors[Axes::vector_values(axes.dim, at)..Axes::vector_values(axes.dim, at + 1)];
+        let vector =
+            &axes.vectors[Axes::vector_values(axes.dim, at)..Axes::vector_values(axes.dim, at + 1)];
         let values = vector.iter().map(|&bits| half::bf16::from_bits(bits).to_f64());
         let square: f64 = values.map(|value| value * value).sum();
         let padding = &vector[vector.len() - (padded(axes.dim) - axes.dim)..];

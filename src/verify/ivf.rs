@@ -19,7 +19,8 @@ pub(super) fn check(checker: &mut Checker, view: &View, file: &OpenFile) -> Resu
     if !checker.faults.is_empty() {
         return Ok(());
     }
-    let are_numbers = (0..cells.block_count()).into_par_iter().all(|at| has_sound_terms(&cells, at));
+    let are_numbers =
+        (0..cells.block_count()).into_par_iter().all(|at| has_sound_terms(&cells, at));
     checker.require(are_numbers, Kind::CellCodes, "a slope or an offset is invalid");
     if cells.map.is_dense() {
         return Ok(());
@@ -42,7 +43,8 @@ pub(super) fn check(checker: &mut Checker, view: &View, file: &OpenFile) -> Resu
 /// The codes are not checked, since they only guide the search and tuning measures them as they
 /// are. But a search must never find an empty slot.
 fn has_sound_terms(cells: &Cells, block: usize) -> bool {
-    let terms = cast::<[u16; 2]>(&cells.blocks[block * block_bytes(cells.map.width)..][..BLOCK_TERMS]);
+    let terms =
+        cast::<[u16; 2]>(&cells.blocks[block * block_bytes(cells.map.width)..][..BLOCK_TERMS]);
     let last = &cells.map.cells[cells.cell_of((block * LANES + LANES - 1) as u32)];
     terms.iter().zip(block * LANES..).all(|(terms, slot)| {
         let terms = terms.map(bf16::from_bits);

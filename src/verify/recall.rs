@@ -4,9 +4,9 @@ use rayon::prelude::*;
 
 use super::VerifyOptions;
 use crate::exact::ExactScan;
-use crate::filter::AllowedRows;
 use crate::file::format::Kind;
 use crate::file::view::View;
+use crate::filter::AllowedRows;
 use crate::os::threads;
 use crate::tune::{Cohort, Population, Workload, could_reach, spare_holdouts};
 use crate::vector::space::check_queries;
@@ -61,7 +61,8 @@ impl Index {
         }
         threads::run(options.threads, || {
             let mut buffer = Vec::new();
-            let mut workload = self.unseen_queries((&view, &in_order), queries, &mut buffer, options)?;
+            let mut workload =
+                self.unseen_queries((&view, &in_order), queries, &mut buffer, options)?;
             let (k, count) =
                 ((head.default_k as usize).min(workload.max_k()), workload.queries.len());
             let mut check = RecallCheck {
@@ -132,29 +133,46 @@ impl Index {
             let (view, mut buffer, monitor) = (originals.view(), Vec::new(), &options.monitor);
             // The build tried its codes on rows that its own seed picked.
             let seed = !self.recipe().map_or(0, |recipe| recipe.seed);
-            let mut workload = Workload::new((&view, &view), queries.map(|it| it.0), &mut buffer, seed, monitor)?;
+            let mut workload =
+                Workload::new((&view, &view), queries.map(|it| it.0), &mut buffer, seed, monitor)?;
             if queries.is_none() && view.count > 0 {
                 workload.hold_out(CHECKED_ROWS, seed);
             }
             let allowed = filter.map(|filter| self.ids_allowed(filter)).transpose()?.map(|ids| {
-                let nodes = ids.iter().filter_map(|&id| originals.ids.binary_search(&(id as u32)).ok());
+                let nodes =
+                    ids.iter().filter_map(|&id| originals.ids.binary_search(&(id as u32)).ok());
                 AllowedRows::of_nodes(view.count, nodes.map(|node| node as u32).collect())
             });
             let k = (self.tuning().head.default_k as usize).min(workload.max_k());
             monitor.progress("measuring recall", 0, 1)?;
-            let scan = ExactScan { filter: allowed.as_ref(), monitor: Some(monitor), ..ExactScan::of(&view) };
+            let scan = ExactScan {
+                filter: allowed.as_ref(),
+                monitor: Some(monitor),
+                ..ExactScan::of(&view)
+            };
             let truth = scan.nearest(&workload.queries, k.max(1), true)?;
             let recalls = workload.queries.par_iter().zip(truth).map(|(query, truth)| {
                 monitor.check()?;
-                let (own, mut point) = (query.held_out().first().map(|&node| view.ids.get(node).into()), Vec::new());
+                let (own, mut point) =
+                    (query.held_out().first().map(|&node| view.ids.get(node).into()), Vec::new());
                 let held_out = own.map(|id| self.first().view().node_of(id)).transpose()?.flatten();
                 // A row of a patch cannot be held out, so its search gets one more result.
-                let search = search.without(held_out.as_slice()).k(k.max(1) + usize::from(own.is_some() && held_out.is_none()));
+                let search = search
+                    .without(held_out.as_slice())
+                    .k(k.max(1) + usize::from(own.is_some() && held_out.is_none()));
                 let answer = self.search(&query.values.floats(), &search)?;
                 let found = answer.neighbours.iter().filter(|it| Some(it.id) != own).take(k);
-                let nodes = found.filter_map(|it| originals.ids.binary_search(&(it.id as u32)).ok());
-                let (query, Some(last)) = (view.space.query(query.values, &mut point), truth.last()) else { return Ok(1.0) };
-                Ok(nodes.filter(|&node| query.distance(view.row(node as u32)) <= last.distance).count() as f64 / truth.len() as f64)
+                let nodes =
+                    found.filter_map(|it| originals.ids.binary_search(&(it.id as u32)).ok());
+                let (query, Some(last)) =
+                    (view.space.query(query.values, &mut point), truth.last())
+                else {
+                    return Ok(1.0);
+                };
+                Ok(nodes
+                    .filter(|&node| query.distance(view.row(node as u32)) <= last.distance)
+                    .count() as f64
+                    / truth.len() as f64)
             });
             Ok(self.check_of(workload.kind, &recalls.collect::<Result<Vec<f64>>>()?))
         })

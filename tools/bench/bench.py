@@ -21,7 +21,7 @@ from dataset import SETS, Dataset
 from machine import THREADS, Record
 
 HERE = Path(__file__).resolve().parent
-OURS = {"absindex": [], "absindex-node": ["--codes", "node"]}
+OURS = {"absindex": [], "absindex-graph": ["--strategy", "graph"], "absindex-node": ["--codes", "node"]}
 
 
 class ToolError(Exception):

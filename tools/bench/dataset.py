@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 
 # The queries of the first are like their rows.
-USUAL_SETS = ["glove", "sift", "fashion", "minilm", "mpnet"]
+USUAL_SETS = ["glove", "sift", "fashion", "minilm", "mpnet", "minilm-tokens"]
 SETS = [*USUAL_SETS, "nouns"]
 
 

@@ -1,29 +1,35 @@
 """The timings behind the ratios, taken in turn because a machine's speed drifts."""
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 
-from bench import OURS
 from curves import Curve, best_curve, bracket, nearest, speed, value_at
 from machine import THREADS, Record
+from peers import PEERS
 from searchers import Searcher
 from sweep import timed
 
 ROUNDS = 3
 
 
-def rivals(curves: Mapping[str, list[Curve]], level: float) -> list[str]:
-    """absindex, the fastest peer, and those that drift could have hidden behind it."""
-    speeds = {name: speed(found, level) or 0 for name, found in curves.items() if name not in OURS}
+def rivals(curves: Mapping[str, list[Curve]], level: float, ours: str, peers: Collection[str]) -> list[str]:
+    """Our index, the fastest of the peers, and those that drift could have hidden behind it."""
+    speeds = {name: speed(found, level) or 0 for name, found in curves.items() if name in peers}
     ranked = sorted(speeds, key=speeds.__getitem__, reverse=True)
     close = {name for name in ranked[:3] if speeds[name] >= 0.65 * speeds[ranked[0]]}
-    return sorted({"absindex"} & curves.keys() | close)
+    return sorted({ours} & curves.keys() | close)
 
 
 def duel(
-    searchers: Mapping[str, Searcher], curves: Mapping[str, list[Curve]], k: int, level: float, count: int, threads: int
+    searchers: Mapping[str, Searcher],
+    curves: Mapping[str, list[Curve]],
+    request: tuple[int, float],
+    count: int,
+    threads: int,
+    sides: tuple[str, Collection[str]] = ("absindex", PEERS),
 ) -> dict[str, float | None]:
     """Each rival's speed at a level, from new timings of its points on either side."""
-    brackets = {name: bracket(best_curve(curves[name], level), level) for name in rivals(curves, level)}
+    k, level = request
+    brackets = {name: bracket(best_curve(curves[name], level), level) for name in rivals(curves, level, *sides)}
     again = {name: [point | {"qps": 0.0} for point in points] for name, points in brackets.items()}
     for _ in range(ROUNDS):
         for name, points in brackets.items():

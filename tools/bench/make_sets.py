@@ -1,5 +1,5 @@
 #!/usr/bin/env python3
-"""Make the benchmark sets from data that Debian, npm and PyPI packages ship.
+"""Make the benchmark sets from data that Debian and npm packages ship, and from models on Hugging Face.
 
 Each set is a folder: base.npy, query.npy, truth.npy (the 100 exact neighbours of each query,
 nearest first) and metric.txt. Queries are never in the base. A finished set is left as it is.
@@ -24,6 +24,7 @@ RECIPES: dict[str, Callable[[Path, Path], None]] = {
     "sift": sift,
     "minilm": partial(wordnet, model="minilm"),
     "mpnet": partial(wordnet, model="mpnet"),
+    "minilm-tokens": lambda out, cache: wordnet(out.with_name("minilm"), cache, "minilm"),
     "nouns": lambda out, _: nouns(out, ensure(out.parent, "minilm")),
     "chunks": chunks,
     "sift-10m": partial(sift, rows=10_000_000, queries=1000),

@@ -105,6 +105,33 @@ class Faiss(Peer):
         return self.index.search(queries, k, params=self.library.SearchParametersHNSW(efSearch=width))[1]
 
 
+class FaissFastScan(Faiss):
+    """IVF with 4-bit product codes of two dimensions each, and re-ranking by the float32 rows."""
+
+    variants = (0.5, 1.0, 2.0)  # scales the number of candidates that are scored again exactly
+
+    @staticmethod
+    def narrowest(k: int) -> int:
+        return 2 if k <= 10 else 4
+
+    def build(self, base: np.ndarray, threads: int) -> None:
+        faiss, cells = self.library, int(2 * self.rows**0.5)
+        faiss.omp_set_num_threads(threads)
+        metric = faiss.METRIC_L2 if self.l2 else faiss.METRIC_INNER_PRODUCT
+        self.index = faiss.index_factory(self.dim, f"IVF{cells},PQ{self.dim // 2}x4fs,RFlat", metric)
+        self.index.train(base[:: max(1, self.rows // (64 * cells))])
+        self.index.add(base)
+
+    def open(self, path: Path) -> None:
+        self.load(path)
+
+    def search(self, queries: np.ndarray, k: int, width: int, threads: int) -> np.ndarray:
+        self.library.omp_set_num_threads(threads)
+        self.library.extract_index_ivf(self.index).nprobe = width
+        self.index.k_factor = max(1.0, self.variant * (3 * k + 30 + width // 2) / k)
+        return self.index.search(queries, k)[1]
+
+
 class Usearch(Peer):
     package, module = "usearch", "usearch.index"
 
@@ -250,6 +277,7 @@ PEERS: dict[str, type[Peer]] = {
     "hnswlib": Hnswlib,
     "hnswlib-m32": Hnswlib32,
     "faiss": Faiss,
+    "faiss-ivf": FaissFastScan,
     "usearch": Usearch,
     "symphonyqg": SymphonyQG,
     "symphonyqg-64": SymphonyQG64,
@@ -257,3 +285,4 @@ PEERS: dict[str, type[Peer]] = {
     "lorann": Lorann,
     "deg": Deg,
 }
+GRAPH_PEERS = ("hnswlib", "hnswlib-m32", "faiss", "usearch", "symphonyqg", "symphonyqg-64", "deg")

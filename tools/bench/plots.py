@@ -9,17 +9,19 @@ from PIL import Image
 
 from bench import OURS
 from curves import Curve, nines, speed
-from dataset import SETS
+from dataset import USUAL_SETS
 from machine import Record
 from report import LABELS
 
 # Okabe and Ito's colours, which stay distinct with colour blindness: colour, line, marker.
 STYLES = {
     "absindex": ("#000000", "-", "o"),
+    "absindex-graph": ("#000000", ":", "o"),
     "absindex-node": ("#000000", "--", "."),
     "hnswlib": ("#0072B2", "-", "s"),
     "hnswlib-m32": ("#56B4E9", "--", "s"),
     "faiss": ("#009E73", "-", "^"),
+    "faiss-ivf": ("#009E73", ":", "^"),
     "usearch": ("#CC79A7", "-", "v"),
     "symphonyqg": ("#D55E00", "-", "D"),
     "symphonyqg-64": ("#D55E00", "--", "D"),
@@ -44,7 +46,7 @@ def envelope(curves: list[Curve]) -> Curve:
 def draw(results: Record, k: int, path: Path) -> None:
     figure = Figure(figsize=(13, 7.6), dpi=100, layout="constrained")
     legend = {}
-    for name, axes in zip(SETS, figure.subplots(2, 3).flat, strict=True):
+    for name, axes in zip(USUAL_SETS, figure.subplots(2, 3).flat, strict=True):
         if name not in results:
             axes.set_axis_off()
             continue

@@ -13,10 +13,12 @@ from tables import at_least, number, ratio, table
 
 LABELS = {
     "absindex": "absindex",
+    "absindex-graph": "absindex --strategy graph",
     "absindex-node": "absindex --codes node",
     "hnswlib": "hnswlib M=16",
     "hnswlib-m32": "hnswlib M=32",
     "faiss": "FAISS HNSW",
+    "faiss-ivf": "FAISS IVF fast scan",
     "usearch": "USearch",
     "symphonyqg": "SymphonyQG",
     "symphonyqg-64": "SymphonyQG, 64 links",
@@ -26,6 +28,7 @@ LABELS = {
 }
 DUELS = {"10@0.95": "k = 10, recall 0.95", "10@0.99": "k = 10, recall 0.99", "100@0.95": "k = 100, recall 0.95"}
 SINGLE = " one by one"
+GRAPHS = "graphs"
 TIMES = ("open_ms", "first_ms")
 
 
@@ -64,6 +67,16 @@ def leads(results: Record, title: str, mode: str) -> str:
     cells = [value for value in usual if value]
     note = f"Geometric mean of {len(cells)} cells, without nouns: {geometric_mean(cells):.2f}." if cells else ""
     return table(title, ["Set", *DUELS.values()], rows, note)
+
+
+def graph_leads(results: Record) -> str:
+    rows = []
+    for name, result in results.items():
+        peer, qps = fastest(result, GRAPHS)
+        ours = get(result, "duels", GRAPHS, "absindex-graph")
+        rows.append([name, number(ours), LABELS.get(peer, ""), number(qps), number(ratio(ours, qps), ".2f")])
+    head = ["Set", "Queries/s", "Fastest graph peer", "Its queries/s", "Ratio"]
+    return table("The graph alone, at k = 10 and recall 0.95", head, rows)
 
 
 def not_run(results: Record) -> str:
@@ -125,6 +138,7 @@ def render(results: Record) -> str:
     sections = [
         leads(results, "Speed over the fastest peer, in a batch", ""),
         leads(results, "The same with one query a call, from Python", SINGLE),
+        graph_leads(results),
         not_run(results),
         table(
             "Queries a second",

@@ -22,7 +22,7 @@ from bench import OURS, Bench, ToolError, log, parser
 from curves import nearest
 from dataset import Dataset
 from machine import Record
-from peers import PEERS
+from peers import GRAPH_PEERS, PEERS
 from searchers import OurSearcher, PeerSearcher, Searcher
 from sweep import LEVELS, sweep_ours, sweep_peer
 
@@ -63,11 +63,13 @@ def search_all(bench: Bench, data: Dataset, indexes: dict[str, Path], peers: lis
                 curves[k][name] = [sweep_ours(ours, k, count)]
         log(f"{data.name}: timing in turn")
         duels = {
-            f"{k}@{level}{mode}": headline.duel(searchers, curves[k], k, level, count, threads)
+            f"{k}@{level}{mode}": headline.duel(searchers, curves[k], (k, level), count, threads)
             for mode, threads in (("", 1), (report.SINGLE, machine.ONE_BY_ONE))
             for k in LEVELS
             for level in LEVELS[k]
         }
+        sides = ("absindex-graph", GRAPH_PEERS)
+        duels[report.GRAPHS] = headline.duel(searchers, curves[10], (10, 0.95), count, 1, sides)
         threads = {
             name: headline.scaling(searcher, curves[10][name], every, 3 if name == "absindex" else 1)
             for name, searcher in searchers.items()

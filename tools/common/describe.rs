@@ -24,7 +24,8 @@ pub fn report(target: &Path, report: &Report, elapsed: Duration) -> String {
     let outcome = match report.patch {
         Some(it) => format!("a patch that {}; search it with `abssearch --with`", patch(it)),
         None => {
-            let sizes = report.max_recall.map(|most| compactness((report.bytes, report.rows), most) + "\n");
+            let sizes =
+                report.max_recall.map(|most| compactness((report.bytes, report.rows), most) + "\n");
             let search = default_search(report.default_rung, sizes.is_some());
             format!("{}{search}\n{}", sizes.unwrap_or_default(), promise(report))
         }
@@ -66,10 +67,13 @@ fn promise(report: &Report) -> &'static str {
 }
 
 fn default_search(rung: Option<Rung>, is_compact: bool) -> String {
-    rung.map_or(if is_compact { "searches scan all the codes" } else { "searches are exact scans" }.into(), |rung| {
-        let Rung { measured, k, visits, .. } = rung;
-        format!("measured recall {measured:.3} at k = {k}, for {visits:.0} visits a query")
-    })
+    rung.map_or(
+        if is_compact { "searches scan all the codes" } else { "searches are exact scans" }.into(),
+        |rung| {
+            let Rung { measured, k, visits, .. } = rung;
+            format!("measured recall {measured:.3} at k = {k}, for {visits:.0} visits a query")
+        },
+    )
 }
 
 /// A warning about the method that a search will use, if one is needed.
@@ -109,7 +113,10 @@ fn at_least(recall: f64) -> String {
 
 fn compactness((bytes, rows): (u64, u64), max_recall: f64) -> String {
     let row_bytes = bytes as f64 / rows.max(1) as f64;
-    format!("{row_bytes:.1} bytes a row; the highest recall is {}, and distances are estimates", at_least(max_recall))
+    format!(
+        "{row_bytes:.1} bytes a row; the highest recall is {}, and distances are estimates",
+        at_least(max_recall)
+    )
 }
 
 /// A recall as it was given, or else to six digits, as a Pareto goal reaches any.
@@ -189,7 +196,11 @@ pub fn row(index: &Index, id: u64) -> Result<String> {
     let vector: Vec<_> = index.read_vector(id)?.iter().map(|value| format!("{value:?}")).collect();
     let links: Vec<_> = index.links(id)?.iter().map(u64::to_string).collect();
     let (key, vector, links) = (key.unwrap_or_default(), vector.join(" "), links.join(" "));
-    let last = if index.is_compact() { "        (an estimate, since the index is compact)".into() } else { format!("links   {links}") };
+    let last = if index.is_compact() {
+        "        (an estimate, since the index is compact)".into()
+    } else {
+        format!("links   {links}")
+    };
     let mut text = format!("id      {id}\n{key}vector  {vector}\n{last}");
     for Attribute { name, .. } in index.attributes() {
         let value = escape::value(&index.attribute(id, &name)?);

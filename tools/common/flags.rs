@@ -144,7 +144,10 @@ pub fn read_queries(path: Option<&Path>, options: &ReadOptions) -> Outcome<Optio
 }
 
 /// The values and the dimension of the rows that `--originals` names.
-pub fn read_originals(path: Option<&Path>, reading: &ReadFlags) -> Outcome<Option<(Vec<f32>, usize)>> {
+pub fn read_originals(
+    path: Option<&Path>,
+    reading: &ReadFlags,
+) -> Outcome<Option<(Vec<f32>, usize)>> {
     let Some(path) = path else { return Ok(None) };
     let Some(index) = path.is_file().then(|| Index::open(path).ok()).flatten() else {
         let rows = read_vectors(path, &reading.options_without_limit())?;

@@ -10,7 +10,9 @@ use crate::file::format::ivf::CellMap;
 use crate::file::view::View;
 use crate::file::{CompactRows, load_for_rotation};
 use crate::ivf::construction::PrincipalAxes;
-use crate::ivf::construction::projection::{FITTED_VALUES, KEPT_SHARE, KEPT_WIDTH, MOST_DIRECTIONS, ROUND_DIRECTIONS};
+use crate::ivf::construction::projection::{
+    FITTED_VALUES, KEPT_SHARE, KEPT_WIDTH, MOST_DIRECTIONS, ROUND_DIRECTIONS,
+};
 use crate::tune::Case;
 use crate::vector::axes::{Axes, padded};
 use crate::vector::kernels;
@@ -65,11 +67,28 @@ impl Basis {
         let [origin, signs, factors, mean] =
             [origin, signs, factors, &old.cells.map.mean[..origin.len()]].map(<[f32]>::to_vec);
         let (unit, width, vectors) = (old.book.head.unit, old.cells.map.width, vectors.to_vec());
-        Basis { metric, dim, unit, mean, width, origin, signs, factors, vectors, zeros: vec![0.0; padded(dim)] }
+        Basis {
+            metric,
+            dim,
+            unit,
+            mean,
+            width,
+            origin,
+            signs,
+            factors,
+            vectors,
+            zeros: vec![0.0; padded(dim)],
+        }
     }
 
     /// The near rows of the `cases`, for `k` results, decide how many axes lead.
-    pub fn fit(rows: &View, cases: &[Case], k: usize, seed: u64, monitor: &Monitor) -> Result<Basis> {
+    pub fn fit(
+        rows: &View,
+        cases: &[Case],
+        k: usize,
+        seed: u64,
+        monitor: &Monitor,
+    ) -> Result<Basis> {
         monitor.progress("fitting the axes", 0, 1)?;
         let (metric, dim, length) = (rows.space.metric, rows.space.dim, padded(rows.space.dim));
         let count = rows.count.min(FITTED_ROWS).min(FITTED_VALUES / length);
@@ -87,7 +106,9 @@ impl Basis {
             width: length,
             // Moving the rows would change the other metrics.
             origin: if metric == Metric::L2 { mean.clone() } else { zeros.clone() },
-            signs: (0..Axes::sign_count(dim)).map(|_| if rng.bool() { 1.0 } else { -1.0 }).collect(),
+            signs: (0..Axes::sign_count(dim))
+                .map(|_| if rng.bool() { 1.0 } else { -1.0 })
+                .collect(),
             factors: Vec::new(),
             vectors: Vec::new(),
             zeros,
@@ -109,7 +130,13 @@ impl Basis {
     }
 
     /// Adds the reflections that turn the first coordinates into the principal axes of some points.
-    fn align_with(&mut self, points: &[f32], count: usize, seed: u64, monitor: &Monitor) -> Result<()> {
+    fn align_with(
+        &mut self,
+        points: &[f32],
+        count: usize,
+        seed: u64,
+        monitor: &Monitor,
+    ) -> Result<()> {
         let (dim, mut principal) = (self.dim, PrincipalAxes::new(points, self.dim, seed));
         for start in (0..count).step_by(ROUND_DIRECTIONS) {
             monitor.check()?;
@@ -125,7 +152,9 @@ impl Basis {
                 };
                 let mut axis = self.zeros.clone();
                 for (other, direction) in group.chunks_exact(dim).enumerate() {
-                    axis.iter_mut().zip(direction).for_each(|(sum, value)| *sum += weight(other) * value);
+                    axis.iter_mut()
+                        .zip(direction)
+                        .for_each(|(sum, value)| *sum += weight(other) * value);
                 }
                 self.add_reflection(axis);
             }
@@ -141,16 +170,19 @@ impl Basis {
         normalise(&mut axis);
         axis[next] += 1f32.copysign(axis[next]);
         let vector = axis[Axes::first_stored(next)..].iter().map(|&value| bf16::from_f32(value));
-        self.factors.push((2.0 / vector.clone().map(|it| it.to_f64() * it.to_f64()).sum::<f64>()) as f32);
+        self.factors
+            .push((2.0 / vector.clone().map(|it| it.to_f64() * it.to_f64()).sum::<f64>()) as f32);
         self.vectors.extend(vector.map(bf16::to_bits));
     }
 
     /// The fewest axes that keep enough of the distance from a query to its neighbours.
     fn leading_axes(&self, rows: &View, cases: &[Case], k: usize) -> Result<usize> {
-        let (mut shares, mut gap, mut other) = (self.zeros.clone(), self.zeros.clone(), self.zeros.clone());
+        let (mut shares, mut gap, mut other) =
+            (self.zeros.clone(), self.zeros.clone(), self.zeros.clone());
         for case in cases.iter().step_by(cases.len().div_ceil(JUDGED_PAIRS).max(1)) {
             // Under inner product the results are not near the query, but they are near each other.
-            let nodes = [0, k].map(|rank| case.candidates[rank.min(case.candidates.len() - 1)].node);
+            let nodes =
+                [0, k].map(|rank| case.candidates[rank.min(case.candidates.len() - 1)].node);
             self.point(rows.row(nodes[0]), &mut gap)?;
             self.point(rows.row(nodes[1]), &mut other)?;
             subtract(&mut gap, &other);
@@ -171,7 +203,13 @@ impl Basis {
     }
 
     pub fn section(&self) -> Vec<u8> {
-        [self.origin.as_bytes(), self.signs.as_bytes(), self.factors.as_bytes(), self.vectors.as_bytes()].concat()
+        [
+            self.origin.as_bytes(),
+            self.signs.as_bytes(),
+            self.factors.as_bytes(),
+            self.vectors.as_bytes(),
+        ]
+        .concat()
     }
 
     /// A map without cells, for points.
@@ -185,7 +223,10 @@ impl Basis {
         let has_code = self.metric != Metric::Cosine || point.iter().any(|&value| value != 0.0);
         self.axes().rotate(point);
         let per_unit = self.unit.recip();
-        point.iter_mut().zip(&self.mean).for_each(|(value, mean)| *value = *value * per_unit - mean);
+        point
+            .iter_mut()
+            .zip(&self.mean)
+            .for_each(|(value, mean)| *value = *value * per_unit - mean);
         match (kernels::best().dot)(point, point) < MAX_SQUARE {
             true => Ok(has_code),
             false => Err(Error::invalid(
@@ -203,15 +244,23 @@ fn usual_rows(sample: &[f32], length: usize) -> (Vec<f32>, f32) {
     };
     let rows = || sample.chunks_exact(length);
     let few = || rows().step_by((sample.len() / length).div_ceil(512).max(1));
-    let middle = Vec::from_iter((0..length).map(|at| median(few().map(|row| row[at]).collect()).unwrap_or(0.0)));
+    let middle = Vec::from_iter(
+        (0..length).map(|at| median(few().map(|row| row[at]).collect()).unwrap_or(0.0)),
+    );
     let distances = Vec::from_iter(rows().map(|row| {
         let gaps = row.iter().zip(&middle).map(|(&value, &middle)| f64::from(value - middle));
         gaps.map(|gap| gap * gap).sum::<f64>().sqrt() as f32
     }));
     // Rows cannot differ by less than float32 resolves.
     let least = 1e-6 * precise_norm(middle[..].into()) as f32;
-    let radius = median(distances.iter().copied().filter(|&it| it > 0.0).collect()).unwrap_or(1.0).max(least);
-    let usual = Vec::from_iter(rows().zip(distances).filter(|&(_, distance)| distance <= OUTLYING * radius));
-    let mean = |at: usize| usual.iter().map(|(row, _)| f64::from(row[at])).sum::<f64>() / usual.len().max(1) as f64;
+    let radius = median(distances.iter().copied().filter(|&it| it > 0.0).collect())
+        .unwrap_or(1.0)
+        .max(least);
+    let usual = Vec::from_iter(
+        rows().zip(distances).filter(|&(_, distance)| distance <= OUTLYING * radius),
+    );
+    let mean = |at: usize| {
+        usual.iter().map(|(row, _)| f64::from(row[at])).sum::<f64>() / usual.len().max(1) as f64
+    };
     ((0..length).map(|at| mean(at) as f32).collect(), radius)
 }

@@ -78,7 +78,9 @@ impl<'a> BitSearch<'a> {
             variances.iter_mut().zip(&point).for_each(|(sum, value)| *sum += value * value);
         }
         let mean = (variances.iter().sum::<f32>() / basis.dim as f32).max(f32::MIN_POSITIVE);
-        variances[..basis.dim].iter_mut().for_each(|it| *it = (*it / mean).max(LEAST_STEP * LEAST_STEP));
+        variances[..basis.dim]
+            .iter_mut()
+            .for_each(|it| *it = (*it / mean).max(LEAST_STEP * LEAST_STEP));
 
         let prepare = |some: std::ops::Range<usize>| {
             let (mut tried, mut values) = (Vec::new(), Vec::new());
@@ -88,26 +90,44 @@ impl<'a> BitSearch<'a> {
                 let start = values.len();
                 values.resize(start + candidates.len() * length, 0.0);
                 let each = candidates.iter().zip(values[start..].chunks_exact_mut(length));
-                let each = each.map(|(hit, out)| Ok((difference(hit.node, out)?, hit.distance <= limit)));
-                tried.push(Tried { cohort, query, first: 0, candidates: each.collect::<Result<_>>()? });
+                let each =
+                    each.map(|(hit, out)| Ok((difference(hit.node, out)?, hit.distance <= limit)));
+                tried.push(Tried {
+                    cohort,
+                    query,
+                    first: 0,
+                    candidates: each.collect::<Result<_>>()?,
+                });
             }
             Ok((tried, values))
         };
         let candidates: usize = cases.iter().map(|case| case.candidates.len()).sum();
-        let (mut differences, mut all, mut first) = (resources.spool(candidates * length), Vec::new(), 0);
-        in_order(cases.len(), 4 * length * candidates / cases.len().max(1), prepare, |_, (tried, values)| {
-            for case in tried {
-                let count = case.candidates.len();
-                all.push(Tried { first, ..case });
-                first += count;
-            }
-            differences.extend(&values).and(resources.monitor.check())
-        })?;
+        let (mut differences, mut all, mut first) =
+            (resources.spool(candidates * length), Vec::new(), 0);
+        in_order(
+            cases.len(),
+            4 * length * candidates / cases.len().max(1),
+            prepare,
+            |_, (tried, values)| {
+                for case in tried {
+                    let count = case.candidates.len();
+                    all.push(Tried { first, ..case });
+                    first += count;
+                }
+                differences.extend(&values).and(resources.monitor.check())
+            },
+        )?;
         let old = old.map(|old| {
             let mut rows = vec![0; old.book.each_allocation().len()];
-            old.spans.iter().zip(old.cells.map.cells).for_each(|(span, cell)| rows[span.allocation()] += cell.rows);
+            old.spans
+                .iter()
+                .zip(old.cells.map.cells)
+                .for_each(|(span, cell)| rows[span.allocation()] += cell.rows);
             let usual = old.book.each_allocation().zip(rows).max_by_key(|&(_, rows)| rows);
-            Bits { steps: old.book.steps.to_vec(), allocation: usual.map_or(Vec::new(), |it| it.0.to_vec()) }
+            Bits {
+                steps: old.book.steps.to_vec(),
+                allocation: usual.map_or(Vec::new(), |it| it.0.to_vec()),
+            }
         });
         let (is_small, differences) = (rows.count < MIN_ROWS, differences.finish()?);
         Ok(BitSearch { basis, placement, old, is_small, variances, k, cases: all, differences })
@@ -117,11 +137,13 @@ impl<'a> BitSearch<'a> {
     pub fn fewest_bits(&self, misses: f64, monitor: &Monitor) -> Result<(Bits, bool)> {
         let least = match &self.old {
             Some(old) => old.allocation.clone(),
-            None => Vec::from_iter((0..self.variances.len()).step_by(GROUP).map(|first| match first {
-                _ if self.is_small => UNMEASURED_BITS,
-                _ if first < self.basis.width => SCANNED_BITS,
-                _ => 0,
-            })),
+            None => {
+                Vec::from_iter((0..self.variances.len()).step_by(GROUP).map(|first| match first {
+                    _ if self.is_small => UNMEASURED_BITS,
+                    _ if first < self.basis.width => SCANNED_BITS,
+                    _ => 0,
+                }))
+            }
         };
         let order = self.order_of_bits(least.clone());
         let with = |count: usize| {
@@ -132,9 +154,13 @@ impl<'a> BitSearch<'a> {
         // An update tries the old allocation first, since that mostly serves.
         let (mut low, mut high) = (0, order.len());
         let mut tried = if self.old.is_some() { 0 } else { high / 5 };
-        while low < high {
+        while low + low / 100 < high {
             monitor.progress("choosing the bits", 0, 1)?;
-            if self.misses(&with(tried)) <= misses { high = tried } else { low = tried + 1 }
+            if self.misses(&with(tried)) <= misses {
+                high = tried
+            } else {
+                low = tried + 1
+            }
             tried = low.midpoint(high);
         }
         Ok((with(high), high == order.len()))
@@ -169,29 +195,43 @@ impl<'a> BitSearch<'a> {
     fn misses(&self, bits: &Bits) -> f64 {
         let &Basis { metric, dim, width, ref mean, .. } = self.basis;
         let shape = CodeShape { dim, width, steps: &bits.steps, bits: &bits.allocation };
-        let space = Space { metric, dim, width: dim + usize::from(metric == Metric::InnerProduct), max_norm: 1.0 };
+        let space = Space {
+            metric,
+            dim,
+            width: dim + usize::from(metric == Metric::InnerProduct),
+            max_norm: 1.0,
+        };
         let buffers = || (RowQuantizer::new(shape), Vec::new(), mean.clone());
-        let hits = self.cases.par_iter().map_init(buffers, |(quantizer, buffer, estimate), case| {
-            let query = Vec::from_iter(case.query.iter().zip(mean).map(|(value, mean)| value + mean));
-            let query = space.query(&query[..dim], buffer);
-            let differences = self.differences[case.first * mean.len()..].chunks_exact(mean.len());
-            let mut ranked = Vec::from_iter(case.candidates.iter().zip(differences).map(|(&(cell, is_true), own)| {
-                estimate.fill(0.0);
-                if let Some(cell) = cell {
-                    let scale = quantizer.quantize(own).to_f32();
-                    estimate[..width].copy_from_slice(self.placement.centre(cell));
-                    let terms = mean.iter().zip(&quantizer.values);
-                    estimate.iter_mut().zip(terms).for_each(|(sum, (mean, value))| *sum += mean + scale * value);
-                }
-                (query.distance(estimate[..dim].into()), is_true)
-            }));
-            // Equal estimates count against a true neighbour.
-            ranked.sort_by(|a, b| a.0.total_cmp(&b.0).then(a.1.cmp(&b.1)));
-            (case.cohort, ranked[..self.k].iter().filter(|it| it.1).count())
-        });
+        let hits =
+            self.cases.par_iter().map_init(buffers, |(quantizer, buffer, estimate), case| {
+                let query =
+                    Vec::from_iter(case.query.iter().zip(mean).map(|(value, mean)| value + mean));
+                let query = space.query(&query[..dim], buffer);
+                let differences =
+                    self.differences[case.first * mean.len()..].chunks_exact(mean.len());
+                let mut ranked = Vec::from_iter(case.candidates.iter().zip(differences).map(
+                    |(&(cell, is_true), own)| {
+                        estimate.fill(0.0);
+                        if let Some(cell) = cell {
+                            let scale = quantizer.quantize(own).to_f32();
+                            estimate[..width].copy_from_slice(self.placement.centre(cell));
+                            let terms = mean.iter().zip(&quantizer.values);
+                            estimate
+                                .iter_mut()
+                                .zip(terms)
+                                .for_each(|(sum, (mean, value))| *sum += mean + scale * value);
+                        }
+                        (query.distance(estimate[..dim].into()), is_true)
+                    },
+                ));
+                // Equal estimates count against a true neighbour.
+                ranked.sort_by(|a, b| a.0.total_cmp(&b.0).then(a.1.cmp(&b.1)));
+                (case.cohort, ranked[..self.k].iter().filter(|it| it.1).count())
+            });
         let hits: Vec<(usize, usize)> = hits.collect();
         let of_cohorts = hits.chunk_by(|a, b| a.0 == b.0).map(|cohort| {
-            1.0 - cohort.iter().map(|it| it.1).sum::<usize>() as f64 / (self.k * cohort.len()) as f64
+            1.0 - cohort.iter().map(|it| it.1).sum::<usize>() as f64
+                / (self.k * cohort.len()) as f64
         });
         of_cohorts.fold(0.0, f64::max)
     }

@@ -45,16 +45,21 @@ pub(super) fn build_compact(
     old: Option<&OpenFile>,
     resources: Resources,
 ) -> Result<Report> {
-    let (target, seed, monitor) = (design.settings.target, design.settings.recipe.seed, resources.monitor);
-    let (Space { metric, dim, max_norm, .. }, ids) = (design.encoder.space, &dataset.ids[dataset.coded..]);
+    let (target, seed, monitor) =
+        (design.settings.target, design.settings.recipe.seed, resources.monitor);
+    let (Space { metric, dim, max_norm, .. }, ids) =
+        (design.encoder.space, &dataset.ids[dataset.coded..]);
     let layout = Layout::new(Header::new(metric, dim, ids.len(), dataset.next_id, max_norm));
     let [in_order, scattered] = [Access::InOrder, Access::Scattered].map(|access| {
         View::of_rows(&layout, Rows::new(dataset.store, dim, dataset.values.read(access)), ids)
     });
     let kept = dataset.foreign.iter().find(|(entry, _)| entry.kind() == Some(Kind::KeptQueries));
-    let kept = kept.map(|(_, bytes)| Vec::from_iter(bytes.as_chunks().0.iter().map(|&it| f32::from_le_bytes(it))));
+    let kept = kept.map(|(_, bytes)| {
+        Vec::from_iter(bytes.as_chunks().0.iter().map(|&it| f32::from_le_bytes(it)))
+    });
     let (mut buffer, tried) = (Vec::new(), kept.as_deref().or(queries));
-    let mut trial = CodeTrial::new((&scattered, &in_order), target, tried, &mut buffer, seed, monitor)?;
+    let mut trial =
+        CodeTrial::new((&scattered, &in_order), target, tried, &mut buffer, seed, monitor)?;
 
     let old = old.map(OpenFile::sequential_view);
     let old_rows = old.as_ref().and_then(CompactRows::of);
@@ -63,19 +68,27 @@ pub(super) fn build_compact(
         Some(old) => Basis::of(old, metric),
         None => Basis::fit(&scattered, &cases, k, seed, monitor)?,
     };
-    let placement = Placement::new(&basis, (&scattered, &in_order), old_rows.as_ref(), dataset.len(), monitor)?;
-    let search = BitSearch::new(&basis, &placement, &scattered, (&cases, k), old_rows.as_ref(), resources)?;
+    let placement =
+        Placement::new(&basis, (&scattered, &in_order), old_rows.as_ref(), dataset.len(), monitor)?;
+    let search =
+        BitSearch::new(&basis, &placement, &scattered, (&cases, k), old_rows.as_ref(), resources)?;
 
-    let (mut misses, mut attempts) = (target.of_compact_search().recall - target.recall, 1..ATTEMPTS);
+    let (mut misses, mut attempts) =
+        (target.of_compact_search().recall - target.recall, 1..ATTEMPTS);
     let (writer, ceilings) = loop {
         let (bits, is_most) = search.fewest_bits(misses, monitor)?;
         let encoder = Encoder::new(&basis, &placement, &bits, old_rows.as_ref());
-        let mut writer = write_compact(destination, (dataset, design), &encoder, &in_order, resources)?;
+        let mut writer =
+            write_compact(destination, (dataset, design), &encoder, &in_order, resources)?;
         let preview = writer.preview()?;
         let view = preview.view(Access::InOrder);
         if let Some(old) = &old {
-            let is_added = |&node: &u32| ids.first().is_some_and(|&first| view.ids.get(node) >= first);
-            let added = AllowedRows::of_nodes(view.count, (0..view.count as u32).filter(is_added).collect());
+            let is_added =
+                |&node: &u32| ids.first().is_some_and(|&first| view.ids.get(node) >= first);
+            let added = AllowedRows::of_nodes(
+                view.count,
+                (0..view.count as u32).filter(is_added).collect(),
+            );
             let of_added = trial.ceilings(&view, Some(&added))?;
             break (writer, after_update([old, &view], (&of_added, ids.len()), monitor)?);
         }
@@ -86,8 +99,11 @@ pub(super) fn build_compact(
         }
         misses /= 2.0;
     };
-    let code_bytes = [Kind::CellCodes, Kind::FurtherBits].map(|kind| writer.layout.range(kind).len());
-    if dim >= USUAL_DIM && code_bytes[0] + code_bytes[1] > dim * dataset.len().max(crate::tune::MIN_ROWS) {
+    let code_bytes =
+        [Kind::CellCodes, Kind::FurtherBits].map(|kind| writer.layout.range(kind).len());
+    if dim >= USUAL_DIM
+        && code_bytes[0] + code_bytes[1] > dim * dataset.len().max(crate::tune::MIN_ROWS)
+    {
         monitor.note(&format!(
             "near rows differ so little here that recall {} takes more than a byte a dimension",
             target.recall

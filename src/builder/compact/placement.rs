@@ -66,11 +66,16 @@ impl Placement {
                 coarse.project(&map, &point);
                 let mut nearest = |among: &Centroids| {
                     let cell = among.nearest(&mut coarse)? as usize;
-                    Result::<_>::Ok((cell, (kernels::best().l2)(&point, &among.centres[cell * width..][..width], 1.0)))
+                    Result::<_>::Ok((
+                        cell,
+                        (kernels::best().l2)(&point, &among.centres[cell * width..][..width], 1.0),
+                    ))
                 };
                 let (cell, square) = nearest(&new)?;
                 match old.as_ref().map(nearest).transpose()? {
-                    Some((old, own)) if mean_of <= 1.0 || own <= handicap * square => cells.push(old as u32),
+                    Some((old, own)) if mean_of <= 1.0 || own <= handicap * square => {
+                        cells.push(old as u32)
+                    }
                     _ => {
                         cells.push((first_new + cell) as u32);
                         // An outlier must not drag the centre away from the other rows.
@@ -96,7 +101,10 @@ impl Placement {
         placement.add_regions(&new.region_starts);
         let trained = new.centres.chunks_exact(width).zip(counts);
         for (centre, (trained, count)) in sums.chunks_exact_mut(width).zip(trained) {
-            centre.iter_mut().zip(trained).for_each(|(sum, start)| *sum = start + *sum / count.max(1) as f32);
+            centre
+                .iter_mut()
+                .zip(trained)
+                .for_each(|(sum, start)| *sum = start + *sum / count.max(1) as f32);
             placement.steps.push(PanelWriter::round(centre));
             placement.centres.extend(&*centre);
         }
@@ -116,7 +124,8 @@ impl Placement {
         self.steps.extend(centres.map(|(cell, centre)| map.add_centre(cell, centre)));
         self.old_cells = map.cells.len();
         let counts = Vec::from_iter(map.cells.iter().map(|cell| cell.rows));
-        Centroids::of(self.centres.clone(), &counts, map.region_starts.to_vec()).without_empty(&counts)
+        Centroids::of(self.centres.clone(), &counts, map.region_starts.to_vec())
+            .without_empty(&counts)
     }
 
     pub fn centre(&self, cell: usize) -> &[f32] {

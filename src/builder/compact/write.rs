@@ -39,14 +39,21 @@ pub(super) struct Encoder<'a> {
 }
 
 impl<'a> Encoder<'a> {
-    pub fn new(basis: &'a Basis, placement: &'a Placement, bits: &'a Bits, old: Option<&'a CompactRows>) -> Self {
+    pub fn new(
+        basis: &'a Basis,
+        placement: &'a Placement,
+        bits: &'a Bits,
+        old: Option<&'a CompactRows>,
+    ) -> Self {
         let allocations = old.iter().flat_map(|old| old.book.each_allocation());
         let allocations = allocations.chain([&bits.allocation[..]]).collect();
         Encoder { basis, placement, steps: &bits.steps, old, allocations }
     }
 
     fn allocation_of(&self, cell: usize) -> usize {
-        self.old.and_then(|old| old.spans.get(cell)).map_or(self.allocations.len() - 1, |span| span.allocation())
+        self.old
+            .and_then(|old| old.spans.get(cell))
+            .map_or(self.allocations.len() - 1, |span| span.allocation())
     }
 
     fn shape(&self, allocation: usize) -> CodeShape<'a> {
@@ -61,16 +68,24 @@ impl<'a> Encoder<'a> {
     }
 
     /// The records of these rows, in this order. The rows themselves are read in their own.
-    fn encode(&self, rows: &View, order: &[u32], resources: Resources) -> Result<Table<'static, u8>> {
+    fn encode(
+        &self,
+        rows: &View,
+        order: &[u32],
+        resources: Resources,
+    ) -> Result<Table<'static, u8>> {
         let stride = self.record_bytes();
         let encode = |some: Range<usize>| {
             let mut quantizers = Vec::from_iter(self.allocations.iter().map(|_| None));
-            let (mut records, mut point) = (vec![0; some.len() * stride], vec![0.0; self.steps.len()]);
+            let (mut records, mut point) =
+                (vec![0; some.len() * stride], vec![0.0; self.steps.len()]);
             for (row, record) in (some.start as u32..).zip(records.chunks_exact_mut(stride)) {
                 if self.basis.point(rows.row(row), &mut point)? {
                     let at = self.allocation_of(self.placement.subtract_centre(row, &mut point));
-                    let quantizer = quantizers[at].get_or_insert_with(|| RowQuantizer::new(self.shape(at)));
-                    record[..SCALE_BYTES].copy_from_slice(&quantizer.quantize(&point).to_le_bytes());
+                    let quantizer =
+                        quantizers[at].get_or_insert_with(|| RowQuantizer::new(self.shape(at)));
+                    record[..SCALE_BYTES]
+                        .copy_from_slice(&quantizer.quantize(&point).to_le_bytes());
                     quantizer.shape.pack(&quantizer.levels, &mut record[SCALE_BYTES..]);
                 }
             }
@@ -83,7 +98,14 @@ impl<'a> Encoder<'a> {
         let (records, mut sorted) = (records.finish()?, resources.spool(rows.count * stride));
         let allowance = if records.is_mapped() { resources.allowance } else { 0 };
         let record = |row| Rows::new(Store::U8, stride, &records).get(row);
-        gather_rows(order, (Store::U8, stride), record, allowance, resources.monitor, |_, some| sorted.extend(some.bytes))?;
+        gather_rows(
+            order,
+            (Store::U8, stride),
+            record,
+            allowance,
+            resources.monitor,
+            |_, some| sorted.extend(some.bytes),
+        )?;
         sorted.finish()
     }
 }
@@ -119,13 +141,20 @@ impl Arrangement {
         let (placement, coded) = (encoder.placement, dataset.coded);
         let mut sizes = vec![0; placement.steps.len()];
         placement.cells.iter().for_each(|&cell| sizes[cell as usize] += 1);
-        let mut all = Arrangement { cells: Vec::new(), region_starts: vec![0], rows: Vec::with_capacity(dataset.len()) };
+        let mut all = Arrangement {
+            cells: Vec::new(),
+            region_starts: vec![0],
+            rows: Vec::with_capacity(dataset.len()),
+        };
         let (mut next_nodes, mut added) = (vec![0; sizes.len()], 0);
         for region in &placement.regions {
             let before = all.cells.len();
             for number in region.clone() {
-                let mut cell = Cell { number, kept: Vec::new(), added: added..added + sizes[number] };
-                if let Some(old) = encoder.old.map(|old| old.cells).filter(|_| number < placement.old_cells) {
+                let mut cell =
+                    Cell { number, kept: Vec::new(), added: added..added + sizes[number] };
+                if let Some(old) =
+                    encoder.old.map(|old| old.cells).filter(|_| number < placement.old_cells)
+                {
                     for node in old.map.slots(&old.map.cells[number]).map(|node| node as u32) {
                         if let Ok(row) = dataset.ids[..coded].binary_search(&old.ids.get(node)) {
                             cell.kept.push(node);
@@ -178,7 +207,11 @@ struct Scanned {
 
 impl Codes<'_> {
     fn of(&self, cell: &Cell) -> impl Iterator<Item = RowCode<'_>> {
-        let old = self.encoder.old.filter(|_| !cell.kept.is_empty()).and_then(|old| old.cell(cell.number, None));
+        let old = self
+            .encoder
+            .old
+            .filter(|_| !cell.kept.is_empty())
+            .and_then(|old| old.cell(cell.number, None));
         let kept = cell.kept.iter().filter_map(move |&node| Some(old.as_ref()?.code(node)));
         kept.chain(cell.added.clone().map(|at| {
             let (scale, scanned) = self.records.get(at as u32).bytes.split_at(SCALE_BYTES);
@@ -190,8 +223,13 @@ impl Codes<'_> {
     /// The terms come from the rows' estimates, so that an update finds the same ones.
     fn scanned(&self, cell: &Cell) -> Scanned {
         let (&Encoder { basis, placement, steps, .. }, kernels) = (self.encoder, kernels::best());
-        let (shape, centre) = (self.encoder.shape(self.encoder.allocation_of(cell.number)), placement.centre(cell.number));
-        let weighed = Vec::from_iter(centre.iter().zip(steps).map(|(value, step)| SCAN_WEIGHT * value * step));
+        let (shape, centre) = (
+            self.encoder.shape(self.encoder.allocation_of(cell.number)),
+            placement.centre(cell.number),
+        );
+        let weighed = Vec::from_iter(
+            centre.iter().zip(steps).map(|(value, step)| SCAN_WEIGHT * value * step),
+        );
         let (zeros, mut base) = (vec![0.0; steps.len()], basis.mean.clone());
         base.iter_mut().zip(centre).for_each(|(sum, value)| *sum += value);
         let (mut difference, mut terms, mut words) = (zeros.clone(), Vec::new(), Vec::new());
@@ -199,26 +237,52 @@ impl Codes<'_> {
         let is_lifted = f32::from(basis.metric == Metric::InnerProduct);
         for code in self.of(cell) {
             (kernels.ivf.decode)(&shape, &code, (&zeros, 1.0), &mut difference);
-            let (square, norm) = ((kernels.dot)(&difference, &difference), (kernels.l2)(&base, &difference, -1.0));
+            let (square, norm) =
+                ((kernels.dot)(&difference, &difference), (kernels.l2)(&base, &difference, -1.0));
             let levels = (0..basis.width / GROUP).flat_map(|group| code.scanned_levels(group));
-            let along: f32 = levels.zip(&weighed).map(|(level, weight)| (2.0 * level as f32 - 3.0) * weight).sum();
+            let along: f32 = levels
+                .zip(&weighed)
+                .map(|(level, weight)| (2.0 * level as f32 - 3.0) * weight)
+                .sum();
             // A zero row is as far from every query as two unit vectors at a right angle.
             let far = if code.scale == 0.0 { 2.0 / basis.unit / basis.unit } else { 0.0 };
             terms.push([code.scale, square + code.scale * along + far - is_lifted * norm]);
-            words.extend(code.scanned.chunks(code.stride).take(basis.width / 16).filter_map(<[u8]>::first_chunk::<4>));
-            (spread, norms) = (spread + square / cell.len() as f32, norms + norm / cell.len() as f32);
+            words.extend(
+                code.scanned
+                    .chunks(code.stride)
+                    .take(basis.width / 16)
+                    .filter_map(<[u8]>::first_chunk::<4>),
+            );
+            (spread, norms) =
+                (spread + square / cell.len() as f32, norms + norm / cell.len() as f32);
             longest = longest.max(norm);
         }
         // Under inner product the lift of a point is the greatest squared norm less its own.
-        terms.iter_mut().for_each(|[_, offset]| *offset += is_lifted * norms - SPREAD_SHARE * spread);
+        terms
+            .iter_mut()
+            .for_each(|[_, offset]| *offset += is_lifted * norms - SPREAD_SHARE * spread);
         let (centre, step) = (centre.to_vec(), placement.steps[cell.number]);
-        Scanned { cell: EncodedCell { centre, step, spread, lift: -is_lifted * norms }, terms, words, longest }
+        Scanned {
+            cell: EncodedCell { centre, step, spread, lift: -is_lifted * norms },
+            terms,
+            words,
+            longest,
+        }
     }
 
     /// Writes the blocks that a scan reads. Returns the cells, and the greatest squared norm.
-    fn write_blocks(&self, writer: &mut Writer, cells: &[Cell], resources: Resources) -> Result<(Vec<Option<EncodedCell>>, f32)> {
+    fn write_blocks(
+        &self,
+        writer: &mut Writer,
+        cells: &[Cell],
+        resources: Resources,
+    ) -> Result<(Vec<Option<EncodedCell>>, f32)> {
         let (width, count) = (self.encoder.basis.width, writer.layout.header.count as usize);
-        let scan = |some: Range<usize>| Ok(Vec::from_iter(cells[some].iter().map(|it| (it.len() > 0).then(|| self.scanned(it)))));
+        let scan = |some: Range<usize>| {
+            Ok(Vec::from_iter(
+                cells[some].iter().map(|it| (it.len() > 0).then(|| self.scanned(it))),
+            ))
+        };
         let (mut encoded, mut longest, mut blocks, mut node) = (Vec::new(), 0.0f32, Vec::new(), 0);
         writer.stream(Kind::CellCodes, |writer| {
             in_order(cells.len(), count * width / 4 / cells.len(), scan, |_, some| {
@@ -240,7 +304,12 @@ impl Codes<'_> {
     }
 
     /// Writes the further bits, and the codebook with the allocations that are in use.
-    fn write_further_bits(&self, writer: &mut Writer, cells: &[Cell], resources: Resources) -> Result<()> {
+    fn write_further_bits(
+        &self,
+        writer: &mut Writer,
+        cells: &[Cell],
+        resources: Resources,
+    ) -> Result<()> {
         let (encoder, mut used, mut end) = (self.encoder, Vec::<&[u8]>::new(), 0);
         let shape_of = |cell: &Cell| encoder.shape(encoder.allocation_of(cell.number));
         let spans = Vec::from_iter(cells.iter().map(|cell| {
@@ -252,7 +321,11 @@ impl Codes<'_> {
         }));
         if used.len() > MAX_ALLOCATIONS {
             let (needed, limit) = (used.len() as u64, MAX_ALLOCATIONS as u64);
-            return Err(Error::Limit { what: "updates that need bits of their own", needed, limit });
+            return Err(Error::Limit {
+                what: "updates that need bits of their own",
+                needed,
+                limit,
+            });
         }
         writer.stream(Kind::FurtherBits, |writer| {
             writer.write(spans.as_slice())?;
@@ -263,7 +336,10 @@ impl Codes<'_> {
             }
             writer.write(&[0u8; MARGIN])
         })?;
-        let head = CodebookHead { unit: encoder.basis.unit, reflections: encoder.basis.axes().factors.len() as u32 };
+        let head = CodebookHead {
+            unit: encoder.basis.unit,
+            reflections: encoder.basis.axes().factors.len() as u32,
+        };
         let book = Codebook { head, steps: encoder.steps, allocations: &used.concat() };
         writer.section(Kind::Codebook, book.to_bytes().as_slice())
     }
@@ -291,7 +367,8 @@ pub(super) fn write_compact(
     let (longest, mut step) = (1.001 * longest + 1.0, basis.unit);
     let is_lifted = basis.metric == Metric::InnerProduct;
     if is_lifted {
-        (writer.layout.header.max_norm, step) = (f64::from(basis.unit) * f64::from(longest.sqrt()), longest.sqrt().recip());
+        (writer.layout.header.max_norm, step) =
+            (f64::from(basis.unit) * f64::from(longest.sqrt()), longest.sqrt().recip());
     }
     let (origins, mut mean) = (vec![0.0; basis.dim + usize::from(is_lifted)], basis.mean.clone());
     write_quantizer(&mut writer, Quantizer { origins: &origins, step, lossless: false }, 0)?;
@@ -302,7 +379,10 @@ pub(super) fn write_compact(
     });
     let mut map = MapBuilder::new(CellMap { mean: &mean, ..basis.bare_map() }, records.collect());
     for cell in encoded {
-        map.push(cell.map(|cell| EncodedCell { lift: if is_lifted { longest + cell.lift } else { 0.0 }, ..cell }));
+        map.push(cell.map(|cell| EncodedCell {
+            lift: if is_lifted { longest + cell.lift } else { 0.0 },
+            ..cell
+        }));
     }
     let (map, shape) = map.finish(&region_starts, rows.len());
     writer.section(Kind::CellMap, map.as_slice())?;
@@ -310,7 +390,8 @@ pub(super) fn write_compact(
 
     write_labels(&mut writer, dataset, &rows, resources.monitor)?;
     let order = design.insertion_order;
-    let is_holdout = |&node: &u32| order.is_holdout(order.position(dataset.ids[rows[node as usize] as usize]));
+    let is_holdout =
+        |&node: &u32| order.is_holdout(order.position(dataset.ids[rows[node as usize] as usize]));
     let holdouts = Vec::from_iter((0..rows.len() as u32).filter(is_holdout));
     if !holdouts.is_empty() {
         writer.section(Kind::Holdouts, holdouts.as_slice())?;

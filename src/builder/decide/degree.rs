@@ -4,7 +4,7 @@ use std::borrow::Cow;
 
 use super::Design;
 use crate::file::format::edges::Geometry;
-use crate::graph::construction::{DEGREES, Points, Role, WorkModel, choose_degree};
+use crate::graph::construction::{DEGREES, Points, Role, TRIED_K, WorkModel, choose_degree};
 use crate::vector::cell_blocks::{LANES, block_bytes};
 use crate::vector::edge_blocks::BLOCK_EDGES;
 use crate::{Codes, Monitor, Result};
@@ -22,6 +22,8 @@ pub(crate) enum Degree {
     Fixed(usize),
     /// The degree at which searches for held-out rows do the least work, by this model.
     Cheapest(WorkModel),
+    /// The smallest, because that trial expects the IVF scan to serve the file's own searches.
+    Outrun,
 }
 
 impl Degree {
@@ -35,7 +37,7 @@ impl Degree {
         }
     }
 
-    /// The degree as a number, or `None` for no limit. A trial searches the unpruned graph.
+    /// Settles the degree. A trial searches the unpruned graph.
     pub fn resolve<'a>(
         self,
         points: Points<'a>,
@@ -44,16 +46,21 @@ impl Degree {
         seeds: &'a [u32],
         holdouts: &[u32],
         monitor: &Monitor,
-    ) -> Result<Option<usize>> {
+    ) -> Result<Degree> {
         monitor.progress("choosing the degree", 0, 1)?;
+        let Degree::Cheapest(model) = self else { return Ok(self) };
+        let is_no_copy = |&node: &u32| roles[node as usize] == Role::Holdout;
+        let queries = Vec::from_iter(holdouts.iter().copied().filter(is_no_copy));
+        let chosen = choose_degree(points, roles, unpruned, seeds, &queries, model, monitor)?;
+        Ok(chosen.map_or(Degree::Outrun, Degree::Fixed))
+    }
+
+    /// The length that a settled degree prunes lists to.
+    pub fn limit(self) -> Option<usize> {
         match self {
-            Degree::Unlimited => Ok(None),
-            Degree::Fixed(degree) => Ok(Some(degree)),
-            Degree::Cheapest(model) => {
-                let is_no_copy = |&node: &u32| roles[node as usize] == Role::Holdout;
-                let queries = Vec::from_iter(holdouts.iter().copied().filter(is_no_copy));
-                choose_degree(points, roles, unpruned, seeds, &queries, model, monitor).map(Some)
-            }
+            Degree::Fixed(degree) => Some(degree),
+            Degree::Outrun => Some(DEGREES[0]),
+            Degree::Unlimited | Degree::Cheapest(_) => None,
         }
     }
 }
@@ -61,8 +68,10 @@ impl Degree {
 fn work_model(design: &Design, codes: Codes, has_ivf: bool) -> WorkModel {
     let width = design.encoder.space.width;
     // Only the graph of rows that suit edge codes is cut in favour of the inverted file.
+    // Its work grows faster with k than that of a scan does.
+    let growth = (design.settings.target.k as f64 / TRIED_K as f64).max(1.0).sqrt();
     let outrun_at = match has_ivf && design.codes_without_ivf == Codes::Edge {
-        true => (design.rows * block_bytes(width) / LANES) as f64 * OUTRUN_SHARE,
+        true => (design.rows * block_bytes(width) / LANES) as f64 * OUTRUN_SHARE / growth,
         false => f64::INFINITY,
     };
     let scoring_nodes = |bytes: usize| WorkModel {

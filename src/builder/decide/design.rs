@@ -4,16 +4,18 @@ use super::quantizer::fit_encoder;
 use super::{PointEncoder, Settings};
 use crate::builder::ingest::Dataset;
 use crate::file::format::{Header, Recipe, edges};
-use crate::vector::space::Space;
 use crate::graph::construction::{ConstructionParams, InsertionOrder};
 use crate::ivf::construction::suits_ivf;
 use crate::plan::cost::MANY_ROWS;
 use crate::vector::edge_blocks;
+use crate::vector::space::Space;
 use crate::{Codes, Monitor, Result};
 
 /// An edge code has a sign bit for each dimension. With fewer bits than this, its estimates mislead
 /// a search more than they help.
 const MIN_EDGE_WIDTH: usize = 24;
+/// Beyond this dimension, edge codes would nearly double a file, and an IVF scan is faster.
+const WIDE_DIM: usize = 512;
 
 pub(crate) struct Design {
     pub settings: Settings,
@@ -49,7 +51,8 @@ impl Design {
         // cut to the smallest degree to make room for an inverted file.
         let is_lean = may_have_ivf && !paper && wanted == Codes::Node && rows >= MANY_ROWS;
         // Among very many rows, a graph search on edge codes is faster than an IVF scan.
-        let ivf_replaces_edges = recipe.spares_edges == 1 && rows < MANY_ROWS;
+        let ivf_replaces_edges =
+            recipe.spares_edges == 1 && encoder.space.dim > WIDE_DIM && rows < MANY_ROWS;
         let codes_with_ivf = (may_have_ivf && wants_ivf(&recipe, is_lean))
             .then_some(if ivf_replaces_edges { Codes::Node } else { codes });
         // The paper holds no rows out.
@@ -72,7 +75,11 @@ impl Design {
     pub fn header(&self, dataset: &Dataset) -> Header {
         let Space { metric, dim, max_norm, .. } = self.encoder.space;
         let header = Header::new(metric, dim, dataset.len(), dataset.next_id, max_norm);
-        if self.settings.is_compact { header.compact() } else { header.storing(self.settings.store) }
+        if self.settings.is_compact {
+            header.compact()
+        } else {
+            header.storing(self.settings.store)
+        }
     }
 }
 

@@ -7,6 +7,7 @@
 //! | Whether there is an inverted file (IVF) | `structures.rs` | Can the rows be projected? |
 //! | The number of seeds | `structures.rs` | None |
 //! | The degree | `degree.rs` | Which degree makes searches cheapest? |
+//! | Node codes in place of edge codes | `structures.rs` | Does that trial find the IVF scan faster? |
 //!
 //! The results are two values. [`Design`] is known once the rows have been read. The estimates of
 //! memory and disk come from it, and all partitions share it. [`Structures`] completes it once the
@@ -21,6 +22,7 @@ mod ranges;
 mod settings;
 mod structures;
 
+pub(super) use degree::Degree;
 pub(super) use design::Design;
 pub(super) use needs::DiskNeeds;
 pub(super) use point_encoder::PointEncoder;

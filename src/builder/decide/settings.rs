@@ -6,8 +6,6 @@ use crate::{Codes, Goal, Metric, Store};
 
 const DEFAULT_LOG_BASE: f64 = 1.35;
 const PUBLISHED_LOG_BASE: f64 = 1.2;
-/// Beyond this dimension, edge codes would nearly double a file, and an IVF scan is faster.
-const WIDE_DIM: usize = 512;
 
 #[derive(Clone, Copy)]
 pub(crate) struct Settings {
@@ -20,7 +18,7 @@ pub(crate) struct Settings {
 
 impl Settings {
     /// The options of a new index whose user sets none, apart from `paper`.
-    pub fn default_recipe(paper: bool, dim: usize) -> Recipe {
+    pub fn default_recipe(paper: bool) -> Recipe {
         let (codes, log_base) = match paper {
             true => (Codes::None, PUBLISHED_LOG_BASE),
             false => (Codes::Edge, DEFAULT_LOG_BASE),
@@ -31,7 +29,7 @@ impl Settings {
             paper: paper.into(),
             codes: codes.number(),
             degree: 0,
-            spares_edges: (!paper && dim > WIDE_DIM).into(),
+            spares_edges: (!paper).into(),
             is_graph_only: 0,
             build_goal: 0,
             reserved: 0,

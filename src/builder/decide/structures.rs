@@ -34,9 +34,39 @@ pub(crate) struct Structures {
 impl Structures {
     /// `file` must have the rows already.
     pub fn decide(design: &Design, file: &Preview, monitor: &Monitor) -> Result<Structures> {
+        Structures::with(design.codes_with_ivf, design, file, monitor)
+    }
+
+    /// Whether a graph of this degree is to get node codes, although edge codes were planned.
+    pub fn spares_edges(&self, degree: Degree, design: &Design) -> bool {
+        matches!(degree, Degree::Outrun)
+            && self.codes == Codes::Edge
+            && design.settings.recipe.spares_edges == 1
+    }
+
+    /// The final decisions, once the degree is settled.
+    pub fn for_degree(
+        self,
+        degree: Degree,
+        design: &Design,
+        file: &Preview,
+        monitor: &Monitor,
+    ) -> Result<Structures> {
+        match self.spares_edges(degree, design) {
+            true => Structures::with(Some(Codes::Node), design, file, monitor),
+            false => Ok(self),
+        }
+    }
+
+    fn with(
+        codes_with_ivf: Option<Codes>,
+        design: &Design,
+        file: &Preview,
+        monitor: &Monitor,
+    ) -> Result<Structures> {
         let zeros = vec![0.0; design.encoder.space.width];
         let (mut codes, mut ivf) = (design.codes_without_ivf, None);
-        if let Some(codes_with_ivf) = design.codes_with_ivf {
+        if let Some(codes_with_ivf) = codes_with_ivf {
             let mut view = file.view(Access::Scattered);
             view.space = design.encoder.space;
             view.quantizer = quantizer_for(codes_with_ivf, design, &zeros);

@@ -44,8 +44,7 @@ pub(crate) fn write_fingerprints(writer: &mut Writer, monitor: &Monitor) -> Resu
 
 /// Among equal rows, only the first of their chain is listed, because its links lead to the others.
 fn insert(table: &mut [Bucket], view: &View, holdouts: &[u32], node: u32, print: Fingerprint) {
-    let place_in_chain =
-        |node: u32| (holdouts.binary_search(&node).is_ok(), view.ids.get(node));
+    let place_in_chain = |node: u32| (holdouts.binary_search(&node).is_ok(), view.ids.get(node));
     for at in print.buckets(table.len()) {
         let Bucket { starts, tags, used } = &mut table[at];
         let is_twin = |&slot: &usize| {

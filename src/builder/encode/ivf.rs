@@ -23,7 +23,8 @@ pub(super) fn write_ivf(
     drop(places);
     writer.section(Kind::CellMembers, lists.members.as_slice())?;
 
-    let (mut map, count) = (MapBuilder::new(projection.map(), lists.cells.clone()), lists.cells.len());
+    let (mut map, count) =
+        (MapBuilder::new(projection.map(), lists.cells.clone()), lists.cells.len());
     let encode = |cells| Ok(lists.encode(cells, &scattered));
     writer.stream(Kind::CellCodes, |writer| {
         in_order(count, lists.cell_bytes(), encode, |done, (cells, blocks)| {

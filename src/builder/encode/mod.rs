@@ -82,7 +82,11 @@ fn write_codes(
     write_outliers(writer, &view, monitor)
 }
 
-pub(super) fn write_quantizer(writer: &mut Writer, quantizer: Quantizer, handle_shift: u32) -> Result<()> {
+pub(super) fn write_quantizer(
+    writer: &mut Writer,
+    quantizer: Quantizer,
+    handle_shift: u32,
+) -> Result<()> {
     let Quantizer { origins, step, lossless } = quantizer;
     let head = QuantizerHead {
         width: origins.len() as u32,

@@ -25,7 +25,8 @@ pub(crate) fn finish(
         let start = Instant::now();
         let kept = Some(view.section(Kind::KeptQueries)).filter(|kept| !kept.is_empty());
         let mut values = Vec::new();
-        let workload = Workload::new((&view, &in_order), kept.or(queries), &mut values, seed, monitor)?;
+        let workload =
+            Workload::new((&view, &in_order), kept.or(queries), &mut values, seed, monitor)?;
         Ok((target.tune(workload, ceilings, seed)?, start.elapsed()))
     })?;
     let (rows, dim, codes) = (view.count as u64, view.space.dim, view.codes);

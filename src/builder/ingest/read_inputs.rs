@@ -187,7 +187,8 @@ pub(crate) fn read_inputs<'a>(
     // Narrow inputs are widened to float32 only as the file is written.
     let own = sources[0].store().filter(|&own| sources.iter().all(|it| it.store() == Some(own)));
     let store = own.filter(|_| store == Store::F32).unwrap_or(store);
-    let compact = sources[0].index().map(Index::first).filter(|file| file.layout.header.is_compact());
+    let compact =
+        sources[0].index().map(Index::first).filter(|file| file.layout.header.is_compact());
     let bytes = expected.saturating_sub(compact.map_or(0, |file| file.len() as usize));
     let bytes = bytes.saturating_mul(dim * store.size());
     let input = if let [source] = sources { source.block(store) } else { None };

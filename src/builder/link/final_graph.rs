@@ -7,7 +7,7 @@ use rustc_hash::FxHashMap;
 
 use super::csr::Csr;
 use super::long_rows::link_long_rows;
-use crate::builder::decide::{Design, Structures};
+use crate::builder::decide::{Degree, Design, Structures};
 use crate::builder::resources::Resources;
 use crate::graph::construction::{
     DEGREES, Parents, Points, Pruner, Role, adopt, disjoint_sample, links_to_stranded, parents_of,
@@ -27,7 +27,7 @@ pub(crate) struct FinalGraph {
     gained: FxHashMap<u32, Vec<u32>>,
     pub seeds: Vec<u32>,
     pub holdouts: Vec<u32>,
-    pub degree: u32,
+    pub degree: Degree,
 }
 
 impl FinalGraph {
@@ -69,20 +69,23 @@ impl FinalGraph {
             &holdouts,
             resources.monitor,
         )?;
+        let is_spared = structures.spares_edges(degree, design);
+        let wanted_seeds =
+            if is_spared { design.construction.logarithm(count) } else { wanted_seeds };
         let parents = (0..count as u32).into_par_iter().map_init(Vec::new, |scores, node| {
             parents_of(&points, roles, node, &unpruned(node, Access::InOrder), scores)
         });
         let parents: Vec<Parents> = parents.collect();
         let lists = Csr::collect(
             count,
-            degree.unwrap_or(DEGREES[DEGREES.len() - 1]),
+            degree.limit().unwrap_or(DEGREES[DEGREES.len() - 1]),
             "polishing",
             resources,
             |nodes, batch| {
                 let (mut pruner, mut kept) = (Pruner::new(points, roles), Vec::new());
                 for node in nodes {
                     let (list, limit) =
-                        (&*unpruned(node, Access::InOrder), degree.unwrap_or(usize::MAX));
+                        (&*unpruned(node, Access::InOrder), degree.limit().unwrap_or(usize::MAX));
                     pruner.prune(node, list, limit).clone_into(&mut kept);
                     if kept.len() < list.len() {
                         adopt(&mut kept, list, |other| parents[other as usize].contains(&node));
@@ -106,7 +109,7 @@ impl FinalGraph {
             |node| lists.list(node, Access::InOrder),
             resources.monitor,
         )?;
-        Ok(FinalGraph { lists, gained, seeds, holdouts, degree: degree.unwrap_or(0) as u32 })
+        Ok(FinalGraph { lists, gained, seeds, holdouts, degree })
     }
 
     /// Makes seeds of a few nodes that an update added. They may be unlike all the old nodes, and

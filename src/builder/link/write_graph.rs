@@ -36,7 +36,10 @@ pub(crate) fn write_graph(
         })
     })?;
     writer.layout.header.edges = edges;
-    let written = WrittenGraph { seeds: graph.seeds.clone(), degree: graph.degree };
+    let written = WrittenGraph {
+        seeds: graph.seeds.clone(),
+        degree: graph.degree.limit().unwrap_or(0) as u32,
+    };
     let holdouts = graph.holdouts.clone();
     writer.stream(Kind::Neighbours, |writer| {
         graph.drain(|piece| monitor.check().and_then(|()| writer.write(piece)))

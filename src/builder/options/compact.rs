@@ -12,8 +12,15 @@ impl Builder<'_> {
         self.compact.unwrap_or(!self.patch && old.is_some_and(Index::is_compact))
     }
 
-    pub(super) fn check_compact(&self, sources: &[Source], settings: &Settings, dim: usize) -> Result<()> {
-        if let Some(later) = sources[1..].iter().find(|it| it.index().is_some_and(Index::is_compact)) {
+    pub(super) fn check_compact(
+        &self,
+        sources: &[Source],
+        settings: &Settings,
+        dim: usize,
+    ) -> Result<()> {
+        if let Some(later) =
+            sources[1..].iter().find(|it| it.index().is_some_and(Index::is_compact))
+        {
             let reason = "it is compact, so it has no rows to add to another index; give it as the first input";
             return Err(later.refusal(reason.into()));
         }
@@ -34,9 +41,15 @@ impl Builder<'_> {
             || self.paper == Some(true)
             || self.strategy == Some(Strategy::Graph);
         let refusals = [
-            (self.patch, "a patch keeps its original rows, also if it follows a compact index; leave out --compact"),
+            (
+                self.patch,
+                "a patch keeps its original rows, also if it follows a compact index; leave out --compact",
+            ),
             (self.store.is_some(), "a compact index holds no rows, so --store does not apply"),
-            (of_graph, "a compact index has no graph, so --codes, --log-base, --paper and --strategy graph do not apply"),
+            (
+                of_graph,
+                "a compact index has no graph, so --codes, --log-base, --paper and --strategy graph do not apply",
+            ),
         ];
         match refusals.into_iter().find(|&(applies, _)| applies) {
             Some((_, reason)) => Err(Error::invalid(reason)),

@@ -180,7 +180,7 @@ impl<'a> Builder<'a> {
     }
 
     /// What the search walks on. Small or awkward data falls back to something simpler. Unless this
-    /// is set, rows of over 512 dimensions may get node codes and cells, which serve them better.
+    /// is set, a file gets edge codes only if its graph is expected to be faster than its inverted file.
     pub fn codes(self, codes: Codes) -> Self {
         Self { codes: Some(codes), ..self }
     }

@@ -192,16 +192,17 @@ impl<'a> Builder<'a> {
         self.tuner.monitor.note(&format!("metric: {metric}, {origin}"));
         let (is_compact, mut old_recipe) = (self.is_compact(old), old.and_then(Index::recipe));
         if is_compact {
-            old_recipe = old_recipe.map(|old| Recipe { seed: old.seed, ..Settings::default_recipe(false, dim) });
+            old_recipe =
+                old_recipe.map(|old| Recipe { seed: old.seed, ..Settings::default_recipe(false) });
         }
-        let recipe = self.recipe(old_recipe, dim)?;
+        let recipe = self.recipe(old_recipe)?;
         Ok(Settings { metric, store, is_compact, target: self.tuner.target(old, dim)?, recipe })
     }
 
     /// The options of the graph. Those that are not set stay as the updated index has them.
-    fn recipe(&self, old: Option<Recipe>, dim: usize) -> Result<Recipe> {
+    fn recipe(&self, old: Option<Recipe>) -> Result<Recipe> {
         let paper = self.paper.unwrap_or(old.is_some_and(|recipe| recipe.paper == 1));
-        let usual = Settings::default_recipe(paper, dim);
+        let usual = Settings::default_recipe(paper);
         let base = old.filter(|recipe| recipe.paper == usual.paper).unwrap_or(usual);
         let is_graph_only = match self.strategy {
             None => old.map_or(0, |recipe| recipe.is_graph_only),

@@ -3,7 +3,6 @@
 use rayon::prelude::*;
 
 use super::write_attributes::write_attributes;
-use crate::{Monitor, Result};
 use crate::builder::decide::Design;
 use crate::builder::ingest::Dataset;
 use crate::builder::resources::Resources;
@@ -11,6 +10,7 @@ use crate::file::format::{Ids, Kind};
 use crate::file::write::{Destination, Writer};
 use crate::os::Access;
 use crate::vector::gather::gather_rows;
+use crate::{Monitor, Result};
 
 /// Starts the file with all that does not depend on the graph. `rows` is the row of each node.
 pub(crate) fn write_rows(
@@ -48,7 +48,12 @@ pub(crate) fn write_rows(
 }
 
 /// Writes the ids, the attributes and the keys, once the rows' values have been read for the last time.
-pub(crate) fn write_labels(writer: &mut Writer, dataset: &Dataset, rows: &[u32], monitor: &Monitor) -> Result<()> {
+pub(crate) fn write_labels(
+    writer: &mut Writer,
+    dataset: &Dataset,
+    rows: &[u32],
+    monitor: &Monitor,
+) -> Result<()> {
     dataset.check_unchanged()?;
     let mut table: Vec<u32> = rows.par_iter().map(|&row| dataset.ids[row as usize]).collect();
     let header = writer.layout.header;

@@ -58,12 +58,19 @@ pub(super) fn merge(
             resources,
         )
     })?;
+    let structures = structures.for_degree(graph.degree, design, &preview, monitor)?;
     drop((unpruned, preview));
     drop(bundles);
     release_freed_memory();
     let graph = write_graph(&mut writer, graph, design, monitor)?;
     encode(&mut writer, &graph, design, structures, resources)?;
-    finish(writer, design.settings.target, (queries, Vec::new()), design.settings.recipe.seed, monitor)
+    finish(
+        writer,
+        design.settings.target,
+        (queries, Vec::new()),
+        design.settings.recipe.seed,
+        monitor,
+    )
 }
 
 /// The point of each node. The file's own vectors are used if they are the same bytes.

@@ -125,7 +125,9 @@ impl Plan {
         drop(old);
         let (rows, monitor) = (dataset.len(), options.monitor.clone());
         if dataset.coded > 0 {
-            return Err(Error::invalid("an update of a compact index has no steps to plan; run it as one build"));
+            return Err(Error::invalid(
+                "an update of a compact index has no steps to plan; run it as one build",
+            ));
         }
         let capacity = match design.settings.is_compact {
             true => rows,

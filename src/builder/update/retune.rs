@@ -174,7 +174,8 @@ impl<'a> Tuner<'a> {
                     })?,
                 }
             }
-            let (kept, queries) = (self.queries_to_keep(Some(index)), self.queries.map(|(values, _)| values));
+            let (kept, queries) =
+                (self.queries_to_keep(Some(index)), self.queries.map(|(values, _)| values));
             if let Some(queries) = &kept {
                 writer.section(Kind::KeptQueries, queries.as_slice())?;
             }
@@ -183,10 +184,17 @@ impl<'a> Tuner<'a> {
             let ceilings = originals.as_ref().map(|originals| {
                 let (mut values, view) = (Vec::new(), originals.view());
                 let queries = kept.as_deref().or(queries);
-                let mut trial = CodeTrial::new((&view, &view), target, queries, &mut values, seed, monitor)?;
+                let mut trial =
+                    CodeTrial::new((&view, &view), target, queries, &mut values, seed, monitor)?;
                 trial.ceilings(&index.first().sequential_view(), None)
             });
-            finish(writer, target, (queries, ceilings.transpose()?.unwrap_or_default()), seed, monitor)
+            finish(
+                writer,
+                target,
+                (queries, ceilings.transpose()?.unwrap_or_default()),
+                seed,
+                monitor,
+            )
         })
     }
 }

@@ -55,7 +55,13 @@ impl<'a> Codebook<'a> {
     pub fn axes<'s>(&self, dim: usize, mut section: &'s [u8]) -> Axes<'s> {
         let [origin, signs, factors, vectors] =
             self.axes_parts(dim).map(|bytes| section.split_off(..bytes).unwrap_or_default());
-        Axes { dim, origin: cast(origin), signs: cast(signs), factors: cast(factors), vectors: cast(vectors) }
+        Axes {
+            dim,
+            origin: cast(origin),
+            signs: cast(signs),
+            factors: cast(factors),
+            vectors: cast(vectors),
+        }
     }
 }
 
@@ -110,7 +116,9 @@ impl Layout {
         let book = Codebook::parse(section(Kind::Codebook), dim).filter(is_valid);
         let book = book.ok_or_else(|| invalid(Kind::Codebook))?;
         self.expect_length(Kind::Axes, book.axes_parts(dim).iter().sum())?;
-        if width > padded(dim) || u64::from(cells.blocks) != self.header.count.div_ceil(LANES as u64) {
+        if width > padded(dim)
+            || u64::from(cells.blocks) != self.header.count.div_ceil(LANES as u64)
+        {
             return Err(invalid(Kind::CellShape));
         }
         let spans = size_of::<CellSpan>() * LANES * cells.cell_panels as usize;

@@ -145,7 +145,8 @@ impl Header {
     fn check(&self) -> Result<()> {
         let has_norm = self.metric() == Metric::InnerProduct;
         let norm_is_valid = self.max_norm.is_finite() && self.max_norm > 0.0;
-        let is_small = (1..=if self.is_compact() { MAX_WIDTH } else { MAX_DIM }).contains(&(self.dim as usize));
+        let is_small = (1..=if self.is_compact() { MAX_WIDTH } else { MAX_DIM })
+            .contains(&(self.dim as usize));
         let sized = Header { dim: if is_small { self.dim } else { 0 }, ..*self };
         let usual = if self.is_compact() { sized.compact() } else { sized.storing(self.store()) };
         let rules = [

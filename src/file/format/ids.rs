@@ -20,7 +20,8 @@ impl<'a> Ids<'a> {
     }
 
     pub fn section_bytes(header: &Header) -> usize {
-        (header.count as usize * Ids::bits(header)).div_ceil(8) + if header.is_compact() { MARGIN } else { 0 }
+        (header.count as usize * Ids::bits(header)).div_ceil(8)
+            + if header.is_compact() { MARGIN } else { 0 }
     }
 
     #[inline]

@@ -7,7 +7,9 @@ use zerocopy::{FromBytes, Immutable, IntoBytes, KnownLayout};
 
 use super::{Kind, Layout, cast};
 use crate::Fault;
-use crate::vector::cell_blocks::{LANES, MAX_WIDTH, PANEL_TERMS, PANEL_ZERO, block_bytes, panel_bytes};
+use crate::vector::cell_blocks::{
+    LANES, MAX_WIDTH, PANEL_TERMS, PANEL_ZERO, block_bytes, panel_bytes,
+};
 
 /// The most candidates that a rung may keep, and the most rows before its anchor.
 const MAX_DEPTH: u32 = 1 << 20;
@@ -81,9 +83,15 @@ pub(crate) struct CellMap<'a> {
 impl<'a> CellMap<'a> {
     /// The section must have the length that the shape gives.
     #[inline]
-    pub fn new(shape: &CellShape, point_width: usize, mut section: &'a [u8], steps: &'a [f32]) -> CellMap<'a> {
+    pub fn new(
+        shape: &CellShape,
+        point_width: usize,
+        mut section: &'a [u8],
+        steps: &'a [f32],
+    ) -> CellMap<'a> {
         let [projection, region_panels, cell_panels, mean, starts, cells] = shape
-            .map_parts(point_width, !steps.is_empty()).map(|bytes| section.split_off(..bytes).unwrap_or_default());
+            .map_parts(point_width, !steps.is_empty())
+            .map(|bytes| section.split_off(..bytes).unwrap_or_default());
         CellMap {
             width: shape.width as usize,
             projection,
@@ -121,9 +129,11 @@ impl<'a> CellMap<'a> {
     #[inline]
     pub fn add_centre(&self, cell: usize, sums: &mut [f32]) -> f32 {
         let (bytes, lane) = (panel_bytes(self.width), cell % LANES);
-        let (terms, values) = self.cell_panels[cell / LANES * bytes..][..bytes].split_at(PANEL_TERMS);
+        let (terms, values) =
+            self.cell_panels[cell / LANES * bytes..][..bytes].split_at(PANEL_TERMS);
         let step = f32::from_le_bytes(terms.as_chunks().0[lane]) / 2.0;
-        for (sums, fours) in sums.as_chunks_mut::<4>().0.iter_mut().zip(values.as_chunks::<64>().0) {
+        for (sums, fours) in sums.as_chunks_mut::<4>().0.iter_mut().zip(values.as_chunks::<64>().0)
+        {
             let four: [u8; 4] = fours.as_chunks().0[lane];
             (0..4).for_each(|at| sums[at] += (f32::from(four[at]) - f32::from(PANEL_ZERO)) * step);
         }
@@ -199,8 +209,9 @@ impl Layout {
         }
         let invalid = |kind: Kind| Fault::new(kind, "its content is invalid");
         let shape = CellShape::read_from_bytes(&bytes[self.range(Kind::CellShape)]).ok();
-        let shape =
-            shape.filter(|it| it.is_valid(point_width, is_compact)).ok_or_else(|| invalid(Kind::CellShape))?;
+        let shape = shape
+            .filter(|it| it.is_valid(point_width, is_compact))
+            .ok_or_else(|| invalid(Kind::CellShape))?;
         let (blocks, width) = (shape.blocks as usize, shape.width as usize);
         let map = shape.map_parts(point_width, is_compact).iter().sum();
         let lengths =

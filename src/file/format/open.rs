@@ -90,7 +90,8 @@ impl Layout {
         }
         for &kind in Kind::ALL {
             if kind.is_demanded(header.is_compact()) == Some(!layout.has(kind)) {
-                let broken = if layout.has(kind) { "does not belong in such a file" } else { "is missing" };
+                let broken =
+                    if layout.has(kind) { "does not belong in such a file" } else { "is missing" };
                 return Err(fault(format!("the section of {kind} {broken}")));
             }
         }

@@ -66,7 +66,8 @@ impl Layout {
         }
         let header = &self.header;
         let shape = [header.count as u32, header.next_id as u32];
-        let codes = [Kind::CellCodes, Kind::FurtherBits].into_iter().filter(|_| header.is_compact());
+        let codes =
+            [Kind::CellCodes, Kind::FurtherBits].into_iter().filter(|_| header.is_compact());
         let present = ROW_SECTIONS.into_iter().filter(|&kind| self.has(kind)).chain(codes);
         let sections = present.flat_map(|kind| [kind as u32, self.section_crc(kind, bytes)]);
         Ok(shape.into_iter().chain(header.row_kind()).chain(sections).collect())

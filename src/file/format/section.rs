@@ -96,8 +96,8 @@ impl Kind {
             Codebook | Axes | FurtherBits | Ceilings => Some(is_compact),
             IdOrder => (!is_compact).then_some(true),
             Quantizer | CellShape | CellMap | CellCodes => is_compact.then_some(true),
-            NodeCodes | Rotation | EdgeCodes | Fingerprints | CellMembers | CellPlaces | Outliers
-            | Patch => is_compact.then_some(false),
+            NodeCodes | Rotation | EdgeCodes | Fingerprints | CellMembers | CellPlaces
+            | Outliers | Patch => is_compact.then_some(false),
             _ => None,
         }
     }

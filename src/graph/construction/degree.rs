@@ -15,7 +15,7 @@ use crate::{Error, Monitor, Result};
 pub(crate) const DEGREES: [usize; 3] = [16, 32, 48];
 const USUAL_DEGREE: usize = 32;
 const QUERIES: usize = 192;
-const K: usize = 10;
+pub(crate) const K: usize = 10;
 const DELTAS: [f32; 7] = [0.9, 0.97, 1.0, 1.03, 1.07, 1.12, 1.2];
 const BSIZE: usize = 64;
 const MAX_VISITS: usize = 12_000;
@@ -119,8 +119,8 @@ impl<'a, L: Fn(u32) -> Cow<'a, [u32]>> Trial<'a, '_, L> {
     }
 }
 
-/// Returns the degree at which searches for some of the held-out rows do the least work, or the
-/// smallest degree if the graph will see little use.
+/// Returns the degree at which searches for some of the held-out rows do the least work, or `None`
+/// if the graph will see little use.
 pub(crate) fn choose_degree<'a>(
     points: Points<'a>,
     roles: &'a [Role],
@@ -129,9 +129,9 @@ pub(crate) fn choose_degree<'a>(
     holdouts: &[u32],
     model: WorkModel,
     monitor: &Monitor,
-) -> Result<usize> {
+) -> Result<Option<usize>> {
     if holdouts.is_empty() {
-        return Ok(USUAL_DEGREE);
+        return Ok(Some(USUAL_DEGREE));
     }
     let shared = vec![OnceLock::new(); if points.len() <= SHARED_NODES { points.len() } else { 0 }];
     let tallies = holdouts.par_iter().step_by(holdouts.len().div_ceil(QUERIES)).map(|&query| {
@@ -167,10 +167,8 @@ pub(crate) fn choose_degree<'a>(
     let costs =
         DEGREES.into_iter().enumerate().map(|(at, degree)| (cost(at) * HANDICAPS[at], degree));
     let best = costs.min_by(|a, b| a.0.total_cmp(&b.0).then(b.1.cmp(&a.1)));
-    Ok(best.map_or(
-        USUAL_DEGREE,
-        |(cost, degree)| if cost > model.outrun_at { DEGREES[0] } else { degree },
-    ))
+    Ok(best
+        .map_or(Some(USUAL_DEGREE), |(cost, degree)| (cost <= model.outrun_at).then_some(degree)))
 }
 
 /// Interpolates between measured pairs of recall and work. Infinite if none reaches the recall.

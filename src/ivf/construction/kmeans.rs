@@ -28,7 +28,12 @@ struct Sample {
 }
 
 impl Sample {
-    fn take(rows: usize, load: impl Fn(usize, &mut [f32]) + Sync, map: &CellMap, count: usize) -> Sample {
+    fn take(
+        rows: usize,
+        load: impl Fn(usize, &mut [f32]) + Sync,
+        map: &CellMap,
+        count: usize,
+    ) -> Sample {
         let width = map.width;
         let (mut values, mut factors) = (vec![0; count * width], vec![(0.0, 0, 0.0); count]);
         let points = values.par_chunks_exact_mut(width).zip(&mut factors).enumerate();
@@ -101,7 +106,11 @@ impl Centroids {
     pub fn without_empty(self, counts: &[u32]) -> Centroids {
         let mut cells = PanelWriter::new(self.width);
         for (centre, &count) in self.centres.chunks_exact(self.width).zip(counts) {
-            if count > 0 { cells.push_centre(&mut centre.to_vec(), 0.0) } else { cells.push_nothing() }
+            if count > 0 {
+                cells.push_centre(&mut centre.to_vec(), 0.0)
+            } else {
+                cells.push_nothing()
+            }
         }
         Centroids { cells, ..self }
     }
@@ -187,7 +196,12 @@ fn panels_of(centres: &[f32], width: usize) -> PanelWriter {
 
 /// The centre of each region, given those of the cells and their numbers of rows. If the cells have
 /// `lifts`, a region's score gains their mean.
-pub(super) fn regions_around(centres: &[f32], rows: &[u32], lifts: &[f32], starts: &[u32]) -> PanelWriter {
+pub(super) fn regions_around(
+    centres: &[f32],
+    rows: &[u32],
+    lifts: &[f32],
+    starts: &[u32],
+) -> PanelWriter {
     let width = centres.len() / rows.len();
     let mut panels = PanelWriter::new(width);
     for cells in starts.windows(2).map(|ends| ends[0] as usize * LANES..ends[1] as usize * LANES) {

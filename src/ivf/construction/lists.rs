@@ -37,7 +37,8 @@ impl<'a> InvertedLists<'a> {
         let (count, holdouts) = (scattered.count, scattered.holdouts()?);
         let load = |first: usize, point: &mut [f32]| {
             // A held-out row stands in for a query, so it must not pull a centroid towards itself.
-            let node = (first as u32..count as u32).find(|node| holdouts.binary_search(node).is_err());
+            let node =
+                (first as u32..count as u32).find(|node| holdouts.binary_search(node).is_err());
             scattered.coded_point(node.unwrap_or(0), point);
         };
         let centroids = Centroids::train((count, count), load, map, monitor)?;

@@ -16,9 +16,9 @@ mod tests;
 use encoder::CellEncoder;
 pub(crate) use encoder::{SPREAD_SHARE, append_code};
 pub(crate) use kmeans::Centroids;
-pub(crate) use principal_axes::PrincipalAxes;
 pub(crate) use lists::InvertedLists;
 pub(crate) use map::{EncodedCell, MapBuilder};
+pub(crate) use principal_axes::PrincipalAxes;
 pub(crate) use projection::Projection;
 
 use crate::vector::cell_blocks::MAX_WIDTH;

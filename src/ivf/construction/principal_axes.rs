@@ -25,11 +25,16 @@ impl PrincipalAxes {
             let (dot, each) = (kernels::best().dot, columns.chunks_exact(points.len() / width));
             covariance.par_chunks_exact_mut(width).enumerate().for_each(|(at, sums)| {
                 let own = &columns[at * points.len() / width..];
-                sums[..=at].iter_mut().zip(each.clone()).for_each(|(sum, other)| *sum += dot(own, other));
+                sums[..=at]
+                    .iter_mut()
+                    .zip(each.clone())
+                    .for_each(|(sum, other)| *sum += dot(own, other));
             });
         }
         for row in 0..width {
-            (0..row).for_each(|column| covariance[column * width + row] = covariance[row * width + column]);
+            (0..row).for_each(|column| {
+                covariance[column * width + row] = covariance[row * width + column]
+            });
         }
         PrincipalAxes { width, covariance, rng: fastrand::Rng::with_seed(seed), found: Vec::new() }
     }

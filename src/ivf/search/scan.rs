@@ -167,7 +167,8 @@ pub(super) fn estimate<const N: usize>(
     let (first_block, bytes) = (filter.cells.block_numbers(cell).start, block_bytes(map.width));
     let mut own_masks;
     for (blocks, at) in blocks.chunks(RUN_BLOCKS * bytes).zip((0..).step_by(RUN_BLOCKS)) {
-        let (count, mut masks) = (blocks.len() / bytes, filter.masks_of(cell).get(at..).unwrap_or_default());
+        let (count, mut masks) =
+            (blocks.len() / bytes, filter.masks_of(cell).get(at..).unwrap_or_default());
         if map.is_dense() {
             own_masks = [0; RUN_BLOCKS];
             let own = filter.own_masks(cell, at..at + count);

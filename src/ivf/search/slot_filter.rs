@@ -85,7 +85,12 @@ impl<'a> SlotFilter<'a> {
             let masks = self.own_masks(cell, 0..self.cells.block_numbers(cell).len());
             masks.map(|mask| mask.count_ones() as usize).sum()
         } else if self.tests_rows() {
-            self.cells.map.slots(&record).filter(|&slot| self.allows(slot as u32)).take(enough).count()
+            self.cells
+                .map
+                .slots(&record)
+                .filter(|&slot| self.allows(slot as u32))
+                .take(enough)
+                .count()
         } else {
             record.rows as usize
         })

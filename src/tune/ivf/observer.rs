@@ -193,11 +193,8 @@ impl<'a> Observer<'a> {
             Some(self.estimates[at].1.to_bits())
         };
         let ranked = |(cohort, mut sightings): (&Cohort, Vec<Sighting>)| {
-            let hidden = self
-                .workload
-                .hidden(cohort, at)
-                .iter()
-                .map(|hit| self.cells.slot_of(hit.node));
+            let hidden =
+                self.workload.hidden(cohort, at).iter().map(|hit| self.cells.slot_of(hit.node));
             let mut hidden: Vec<u32> = hidden.filter_map(estimate_of).collect();
             hidden.sort_unstable();
             // Equal estimates count against a row, as their order depends on the scan.

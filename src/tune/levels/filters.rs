@@ -105,7 +105,9 @@ pub(super) fn for_each(
     for centre in workload.queries.iter().take(CENTRES) {
         let mut point = Vec::new();
         let centre = view.space.query(centre.values, &mut point);
-        let scores = nodes.par_iter().map_init(|| RowReader::of(view), |rows, &node| centre.score(rows.get(node)).to_bits());
+        let scores = nodes
+            .par_iter()
+            .map_init(|| RowReader::of(view), |rows, &node| centre.score(rows.get(node)).to_bits());
         let (scores, size): (Vec<u32>, _) = (scores.collect(), QUERIES / CENTRES);
         let near = nearest(&workload.queries, &centre, size);
         measure(Family::Far, &scores, End::Highest, Some(&near), size)?;
@@ -151,9 +153,12 @@ fn scores_from_mean(view: &View, nodes: &[u32]) -> Vec<u32> {
         view.space.row_point(rows.get(node), &mut point);
         mean.iter_mut().zip(&point).for_each(|(sum, value)| *sum += share * value);
     }
-    let scores = nodes.par_iter().map_init(|| (buffer(), RowReader::of(view)), |(point, rows), &node| {
-        view.space.row_point(rows.get(node), point);
-        (kernels::best().l2)(point, &mean, 1.0).to_bits()
-    });
+    let scores = nodes.par_iter().map_init(
+        || (buffer(), RowReader::of(view)),
+        |(point, rows), &node| {
+            view.space.row_point(rows.get(node), point);
+            (kernels::best().l2)(point, &mean, 1.0).to_bits()
+        },
+    );
     scores.collect()
 }

@@ -10,9 +10,9 @@ use rustc_hash::FxHashMap;
 
 use super::confidence::{LIKELY, SURE, lower_bound};
 use crate::exact::{ExactScan, ScanQuery};
-use crate::file::{CompactRows, Fetch, RowReader};
 use crate::file::format::{Kind, NONE};
 use crate::file::view::View;
+use crate::file::{CompactRows, Fetch, RowReader};
 use crate::optimizer::{INDEXED_QUERIES, Outcome};
 use crate::plan::{Effort, Planner, Quality, Request, Searcher, Strategy, TunedOn, Tuning};
 use crate::scoring::{Hit, SearchSpec};
@@ -122,9 +122,14 @@ impl<'a> Workload<'a> {
             }
             (None, holdouts) if compact.is_some() => {
                 let mut rows = RowReader::of(view);
-                holdouts.iter().for_each(|&node| buffer.extend_from_slice(&rows.get(node).floats()));
+                holdouts
+                    .iter()
+                    .for_each(|&node| buffer.extend_from_slice(&rows.get(node).floats()));
                 let queries = buffer.chunks_exact(dim).map(ScanQuery::new).zip(holdouts);
-                (TunedOn::HeldOutRows, queries.map(|(query, &masked)| ScanQuery { masked, ..query }).collect())
+                (
+                    TunedOn::HeldOutRows,
+                    queries.map(|(query, &masked)| ScanQuery { masked, ..query }).collect(),
+                )
             }
             (None, []) => {
                 let nodes = (0..INDEXED_QUERIES).map(|_| rng.u32(..view.count as u32));
@@ -152,7 +157,8 @@ impl<'a> Workload<'a> {
     pub fn hold_out(&mut self, wanted: usize, seed: u64) {
         let (mut rng, rows) = (fastrand::Rng::with_seed(seed), self.view.count);
         let count = wanted.min(rows);
-        let nodes = (0..count).map(|at| rng.usize(at * rows / count..(at + 1) * rows / count) as u32);
+        let nodes =
+            (0..count).map(|at| rng.usize(at * rows / count..(at + 1) * rows / count) as u32);
         let query = |masked| ScanQuery { masked, ..ScanQuery::new(self.view.row(masked)) };
         (self.kind, self.queries) = (TunedOn::HeldOutRows, nodes.map(query).collect());
         rng.shuffle(&mut self.queries);
@@ -166,8 +172,11 @@ impl<'a> Workload<'a> {
     /// Finds the true `k` nearest of every query, and forms the cohorts. `k` is at most `max_k`.
     pub fn find_truth(&mut self, k: usize) -> Result<()> {
         let are_holdouts = self.kind == TunedOn::HeldOutRows;
-        let varied =
-            if are_holdouts && self.view.count >= MIN_ROWS { self.put_many_copies_last().min(VARIED_HOLDOUTS) } else { 0 };
+        let varied = if are_holdouts && self.view.count >= MIN_ROWS {
+            self.put_many_copies_last().min(VARIED_HOLDOUTS)
+        } else {
+            0
+        };
         let mut sizes = Vec::new();
         for start in (0..varied).step_by(HOLDOUTS_PER_PASS) {
             sizes.extend(self.find_groups(start..varied.min(start + HOLDOUTS_PER_PASS), k)?);

@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 
 from recipes.common import debian, save
-from recipes.wordnet import embedder
+from recipes.wordnet import embedder, pooled
 
 WORDS, STRIDE = 16, 2
 PAGE_WORDS = 1000
@@ -27,4 +27,4 @@ def chunks(out: Path, cache: Path) -> None:
     pages = [prose(page) for page in sorted(sources.glob("*.rst.txt"))]
     embed = embedder(cache)
     queries = np.random.default_rng(1).permutation(windows(pages[1::3], WORDS))[:3000]
-    save(out, "cosine", embed(windows(pages[::3], STRIDE)), query=embed(queries.tolist()))
+    save(out, "cosine", pooled(embed(windows(pages[::3], STRIDE))), query=pooled(embed(queries.tolist())))

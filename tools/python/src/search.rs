@@ -129,7 +129,9 @@ impl<'a, 'py> Request<'a, 'py> {
             threads = Some(threads),
         );
         let method = index.inner.method(&options).map_err(exception)?;
-        if let Some(text) = caveat(&index.inner, method, index.tuned_on, k.unwrap_or(index.default_k)) {
+        if let Some(text) =
+            caveat(&index.inner, method, index.tuned_on, k.unwrap_or(index.default_k))
+        {
             PyErr::warn(py, &py.get_type::<PyUserWarning>(), &CString::new(for_python(&text))?, 2)?;
         }
         let rows = index.inner.len() as usize;

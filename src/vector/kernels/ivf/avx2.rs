@@ -6,12 +6,12 @@ use zerocopy::transmute;
 
 use super::generic::{self, instances};
 use super::{ByteVector, CellBlocks, CellQuery, Found, IvfKernels, QUERIES_PER_SCAN};
-use crate::vector::cell_blocks::{LANES, PANEL_TERMS, panel_bytes};
 use crate::Store;
+use crate::vector::cell_blocks::{LANES, PANEL_TERMS, panel_bytes};
 use crate::vector::kernels::avx2::{ROWS, SET_LANES};
-use crate::vector::row_codes::{CodeShape, RowCode};
 use crate::vector::kernels::simd::detected;
 use crate::vector::kernels::{Item, Prefetcher};
+use crate::vector::row_codes::{CodeShape, RowCode, RowQuantizer};
 
 /// Only for the table that `avx2::detect` gives.
 pub(in crate::vector::kernels) const KERNELS: IvfKernels = IvfKernels {
@@ -22,12 +22,18 @@ pub(in crate::vector::kernels) const KERNELS: IvfKernels = IvfKernels {
     kth_least: detected!(kth_least(scores, k, slack)),
     take_within: detected!(take_within(scores, limit, out)),
     reflect: detected!(reflect(values, vector, factor)),
+    round_to_levels: detected!(round_to_levels(quantizer, scale)),
     decode: detected!(decode(shape, code, base, out)),
 };
 
 #[target_feature(enable = "avx2")]
 fn reflect(values: &mut [f32], vector: &[u16], factor: f32) {
     generic::reflect(values, vector, factor, ROWS[Store::Bf16 as usize].dot);
+}
+
+#[target_feature(enable = "avx2")]
+fn round_to_levels(quantizer: &mut RowQuantizer, scale: f32) {
+    quantizer.round(scale);
 }
 
 #[target_feature(enable = "avx2")]
@@ -191,7 +197,10 @@ fn scan_for<const N: usize>(
 #[inline]
 #[target_feature(enable = "avx2")]
 fn slopes_and_offsets(terms: __m256i) -> [__m256; 2] {
-    transmute!([_mm256_and_si256(terms, _mm256_set1_epi32(-1 << 16)), _mm256_slli_epi32::<16>(terms)])
+    transmute!([
+        _mm256_and_si256(terms, _mm256_set1_epi32(-1 << 16)),
+        _mm256_slli_epi32::<16>(terms)
+    ])
 }
 
 const LANE_NUMBERS: [u32; 8] = [0, 1, 2, 3, 4, 5, 6, 7];

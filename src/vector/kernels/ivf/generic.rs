@@ -149,13 +149,14 @@ pub(super) fn keep(estimates: [f32; LANES], first_slot: u32, mask: u16, found: &
 
 /// `dot` is the kernel for a row of bfloat16.
 #[inline(always)]
-pub(super) fn reflect(values: &mut [f32], vector: &[u16], factor: f32, dot: fn(&[f32], &[u8]) -> f32) {
+pub(super) fn reflect(
+    values: &mut [f32],
+    vector: &[u16],
+    factor: f32,
+    dot: fn(&[f32], &[u8]) -> f32,
+) {
     let along = factor * dot(values, zerocopy::IntoBytes::as_bytes(vector));
-    for (values, vector) in values.as_chunks_mut::<8>().0.iter_mut().zip(vector.as_chunks::<8>().0) {
-        let mut moved = *values;
-        for lane in 0..8 {
-            moved[lane] -= along * f32::from_bits(u32::from(vector[lane]) << 16);
-        }
-        *values = moved;
+    for (value, &bits) in values.iter_mut().zip(vector) {
+        *value -= along * f32::from_bits(u32::from(bits) << 16);
     }
 }

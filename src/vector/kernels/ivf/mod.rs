@@ -16,7 +16,7 @@ mod tests;
 
 use super::{Item, Prefetcher};
 use crate::vector::cell_blocks::{LANES, PANEL_ZERO};
-use crate::vector::row_codes::{CodeShape, RowCode};
+use crate::vector::row_codes::{CodeShape, RowCode, RowQuantizer};
 
 /// A vector rounded to bytes: about `scale` times `values`.
 #[derive(Clone, Default, PartialEq)]
@@ -100,9 +100,10 @@ pub(crate) struct IvfKernels {
     pub kth_least: fn(&[f32], usize, usize) -> f32,
     /// Appends the scores up to a limit, with their positions, and replaces them with infinity.
     pub take_within: fn(&mut [f32], f32, &mut Vec<Item>),
-    /// Subtracts a factor times <values, vector> times a vector of bfloat16. The length is a
-    /// multiple of 8.
+    /// Subtracts a factor times <values, vector> times a vector of bfloat16.
     pub reflect: fn(&mut [f32], &[u16], f32),
+    /// [`RowQuantizer::round`].
+    pub round_to_levels: fn(&mut RowQuantizer, f32),
     /// [`CodeShape::decode`].
     pub decode: DecodeFn,
 }

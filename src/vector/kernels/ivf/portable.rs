@@ -16,6 +16,7 @@ pub(in crate::vector::kernels) const KERNELS: IvfKernels = IvfKernels {
         let dot = crate::vector::kernels::best().rows[crate::Store::Bf16 as usize].dot;
         generic::reflect(values, vector, factor, dot)
     },
+    round_to_levels: |quantizer, scale| quantizer.round(scale),
     decode: |shape, code, base, out| shape.decode(code, base, out),
 };
 
