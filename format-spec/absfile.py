@@ -22,7 +22,9 @@ QUANTIZER, EDGE_CODES, CELL_LADDER = 9, 12, 26
 SLOTS = 12
 # numpy has no bfloat16, so its bits are read as integers.
 ELEMENTS = {1: ("f32", "<f4"), 2: ("f16", "<f2"), 3: ("bf16", "<u2"), 4: ("u8", "u1"), 5: ("i8", "i1")}
-VERSIONS = (1, 2)
+ELEMENTS[6] = ("compact", "u1")
+VERSION_OF = {1: 1, 2: 2, 3: 2, 4: 2, 5: 2, 6: 3}  # by element type
+VERSIONS = (1, 2, 3)
 METRICS = {1: "l2", 2: "cosine", 3: "ip"}
 ATTRIBUTE_TYPES = ("null", "boolean", "integer", "float", "text", "timestamp")
 
@@ -43,9 +45,13 @@ class Kind(IntEnum):
     KEPT_QUERIES = 19
     FINGERPRINTS = 20
     WORKLOADS = 28
+    CODEBOOK = 29
+    AXES = 30
+    FURTHER_BITS = 31
     ATTRIBUTE_NAMES = 32
     ATTRIBUTE_SIZES = 33
     ATTRIBUTE_DATA = 34
+    CEILINGS = 35
     PATCH = 40
     HIDDEN_IDS = 41
 
@@ -55,7 +61,11 @@ PATCH_FLAGS = {Kind.PATCH: REQUIRED | SMALL, Kind.HIDDEN_IDS: REQUIRED}
 OPTIONAL_FLAGS = KEY_FLAGS | {Kind.RAMPS: SMALL, Kind.KEPT_QUERIES: SAFE_TO_COPY, Kind.FINGERPRINTS: 0} | PATCH_FLAGS
 OPTIONAL_FLAGS |= {Kind.ATTRIBUTE_NAMES: SMALL | SAFE_TO_COPY, Kind.ATTRIBUTE_SIZES: SMALL, Kind.ATTRIBUTE_DATA: 0}
 OPTIONAL_FLAGS |= {Kind.WORKLOADS: SMALL}
-FLAGS = dict.fromkeys(Kind, REQUIRED) | dict.fromkeys((Kind.SEEDS, Kind.TUNING), REQUIRED | SMALL) | OPTIONAL_FLAGS
+SMALL_KINDS = (Kind.SEEDS, Kind.TUNING, Kind.CODEBOOK, Kind.CEILINGS)
+FLAGS = dict.fromkeys(Kind, REQUIRED) | dict.fromkeys(SMALL_KINDS, REQUIRED | SMALL) | OPTIONAL_FLAGS
+# A file has the first set unless it is compact, and the second only if it is.
+PLAIN_KINDS = {Kind.VECTORS, Kind.OFFSETS, Kind.NEIGHBOURS, Kind.SEEDS}
+COMPACT_KINDS = {Kind.CODEBOOK, Kind.AXES, Kind.FURTHER_BITS, Kind.CEILINGS}
 
 
 class Refused(Exception):
@@ -126,19 +136,23 @@ class Index:
         for section in self.sections:
             if section.flags & SMALL:
                 require(crc32(self.content(section)) == section.crc, f"bad checksum of section kind {section.kind}")
-        self.seeds = self._array(Kind.SEEDS, "<u4")
-        require((self.seeds < self.count).all() and (self.seeds.size or not self.count), "bad seeds")
         self._read_tuning()
         self._read_ramps()
         self._read_workloads()
         self._read_attribute_names()
         self._place_columns()
         self._read_patch()
-        self._vectors = self._array(Kind.VECTORS, self._dtype).reshape(self.count, self.dim)
-        self.ids = self._array(Kind.IDS, "<u4")
+        self._read_rows()
         self.has_keys = Kind.KEY_TEXT in self._known
         kept = self._array(Kind.KEPT_QUERIES, "<f4") if Kind.KEPT_QUERIES in self._known else np.empty(0, "<f4")
         self.kept_queries = kept.reshape(-1, self.dim)
+
+    def _read_rows(self) -> None:
+        require(not self.is_compact, "a compact file is read by compact.py", "too new")
+        self.seeds = self._array(Kind.SEEDS, "<u4")
+        require((self.seeds < self.count).all() and (self.seeds.size or not self.count), "bad seeds")
+        self._vectors = self._array(Kind.VECTORS, self._dtype).reshape(self.count, self.dim)
+        self.ids, self._id_order = self._array(Kind.IDS, "<u4"), self._array(Kind.ID_ORDER, "<u4")
 
     @classmethod
     def open(cls, path: Path) -> "Index":
@@ -164,9 +178,11 @@ class Index:
         require(header_bytes == HEADER_END and self.file_bytes >= TABLE_END, "bad header_bytes or file_bytes")
         require(self.count <= self.next_id < 2**32, "bad count or next_id")
         require(self.edges <= self.file_bytes // 4, "too many edges")
-        require(element in ELEMENTS and (element == 1) == (self.version == 1), f"element type {element}")
+        require(VERSION_OF.get(element) == self.version, f"element type {element}")
         self.store, self._dtype = ELEMENTS[element]
-        self._row_stride = np.dtype(self._dtype).itemsize * self.dim
+        self.is_compact = self.store == "compact"
+        self._row_stride = 0 if self.is_compact else np.dtype(self._dtype).itemsize * self.dim
+        self._id_bits = (max(self.next_id, 2) - 1).bit_length() if self.is_compact else 32
         require(1 <= self.dim <= 65536 and row_stride == self._row_stride, "bad layout of rows")
         require(metric in METRICS, f"metric {metric}")
         self.metric = METRICS[metric]
@@ -194,7 +210,10 @@ class Index:
             require(section.offset == end + -end % alignment, f"{name} is misplaced")
             end = section.offset + section.length
             require(end <= self.file_bytes and not (small and section.length > 2**20), f"{name} is too long")
-        require(set(Kind) - set(OPTIONAL_FLAGS) <= set(self._known), "a required section is missing")
+        absent = PLAIN_KINDS if self.is_compact else COMPACT_KINDS
+        needed = set(Kind) - set(OPTIONAL_FLAGS) - absent - ({Kind.ID_ORDER} if self.is_compact else set())
+        require(needed <= set(self._known), "a required section is missing")
+        require(not absent & set(self._known), "a section belongs to another kind of file")
         require(self.sections[-1].kind == Kind.CHECKSUMS and end == self.file_bytes, "the checksums are not last")
 
     def _check_lengths(self) -> None:
@@ -204,11 +223,13 @@ class Index:
             Kind.FINGERPRINTS: 64 * (self.count // 9 + 1),
             Kind.CHECKSUMS: 4 * len(range(0, self.sections[-1].offset, BLOCK)),
             **dict.fromkeys((Kind.OFFSETS, Kind.KEY_OFFSETS), 8 * (self.count + 1)),
-            **dict.fromkeys((Kind.IDS, Kind.ID_ORDER, Kind.KEY_ORDER), 4 * self.count),
+            **dict.fromkeys((Kind.ID_ORDER, Kind.KEY_ORDER), 4 * self.count),
+            Kind.IDS: (self.count * self._id_bits + 7) // 8 + 8 * self.is_compact,
         }
         for kind, section in self._known.items():
             require(section.length == lengths.get(kind, section.length), f"section kind {kind} has the wrong length")
-        require(self._known[Kind.SEEDS].length in range(0, 4 * self.count + 1, 4), "bad length of the seeds")
+        if seeds := self._known.get(Kind.SEEDS):
+            require(seeds.length in range(0, 4 * self.count + 1, 4), "bad length of the seeds")
         if kept := self._known.get(Kind.KEPT_QUERIES):
             require(kept.length and not kept.length % (4 * self.dim), "bad length of the kept queries")
         require(len({kind in self._known for kind in KEY_FLAGS}) == 1, "a section of the keys is missing")
@@ -299,7 +320,7 @@ class Index:
 
     def summary(self, kinds: tuple[int, ...]) -> bytes:
         """What a later patch is bound to, given the kinds of section that count."""
-        sections = sorted(section for section in self.sections if section.kind in kinds)
+        sections = [section for kind in kinds for section in self.sections if section.kind == kind]
         crcs = (struct.pack("<2I", section.kind, crc32(self.content(section))) for section in sections)
         return struct.pack("<2I", self.count, self.next_id) + bytes(self._data[48:60]) + b"".join(crcs)
 
@@ -308,6 +329,11 @@ class Index:
 
     def content(self, section: Section) -> memoryview:
         return self._data[section.offset : section.offset + section.length]
+
+    def section(self, kind: int) -> NDArray[np.uint8]:
+        """The bytes of a section of any kind, or none if it is absent."""
+        found = [self.content(it) for it in self.sections if it.kind == kind]
+        return np.frombuffer(found[0] if found else b"", np.uint8)
 
     def _array(self, kind: Kind, dtype: str) -> NDArray[Any]:
         return np.frombuffer(self.content(self._known[kind]), dtype)
@@ -361,7 +387,7 @@ class Index:
         return np.array(nodes, np.uint32)
 
     def _node(self, rank: int) -> int:
-        node = int(self._array(Kind.ID_ORDER, "<u4")[rank])
+        node = int(self._id_order[rank])
         require(node < self.count, f"rank {rank} leads to no row")
         return node
 

@@ -2,15 +2,15 @@
 
 import math
 import struct
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from absfile import Index, require
 from numpy.typing import ArrayLike, NDArray
+from panels import Singles, blocks, panels, rounded
 from reader import Answer, as_query, distances, exact, nearest
 
 TUNING, QUANTIZER, SHAPE, MAP, CODES, MEMBERS, LADDER, OUTLIERS = 5, 9, 21, 22, 23, 24, 26, 27
-Singles = NDArray[np.float32]
 
 
 class CellRung(NamedTuple):
@@ -24,41 +24,9 @@ class CellRung(NamedTuple):
     is_preferred: int
 
 
-class Vectors(NamedTuple):
-    """The vectors of some panels or blocks."""
-
-    slopes: Singles
-    offsets: Singles
-    values: NDArray[np.int64]
-
-    def estimates(self, rounded: tuple[np.float32, NDArray[np.int64]], base: ArrayLike) -> Singles:
-        products = rounded[0] * (self.values @ rounded[1]).astype(np.float32)
-        return np.asarray((np.asarray(base, np.float32) + self.offsets) - self.slopes * products)
-
-
-def panels(data: NDArray[np.uint8], length: int) -> Vectors:
-    each = data.reshape(-1, 128 + 16 * length)
-    slopes, offsets = (each[:, at : at + 64].copy().view("<f4").ravel() for at in (0, 64))
-    values = each[:, 128:].reshape(len(each), -1, 16, 4).transpose(0, 2, 1, 3).reshape(-1, length)
-    return Vectors(slopes, offsets, values.astype(np.int64) - 64)
-
-
-def blocks(data: NDArray[np.uint8], length: int) -> Vectors:
-    each = data.reshape(-1, 64 + 4 * length)
-    offsets, slopes = (each[:, :64].copy().view("<u2").astype("<u4") << 16).view("<f4").reshape(-1, 2).T
-    packed = each[:, 64:].reshape(len(each), -1, 16, 1, 4).transpose(0, 2, 1, 3, 4)
-    levels = (packed >> np.arange(0, 8, 2)[:, None] & 3).reshape(-1, length)
-    return Vectors(slopes, offsets, 2 * levels - 3)
-
-
-def rounded(values: Singles) -> tuple[np.float32, NDArray[np.int64]]:
-    scale = max(np.float32(1e-20), np.abs(values).max()) / np.float32(127)
-    return scale, np.rint(values * (1 / scale)).astype(np.int64)
-
-
 class Cells:
     def __init__(self, index: Index) -> None:
-        self.index = index
+        self.index, self._section = index, index.section
         width, self.step = struct.unpack_from("<If", self._section(QUANTIZER).data)
         self.origins, padded = self._section(QUANTIZER)[16:].view("<f4"), width + -width % 16
         self.m, region_panels, cell_panels, block_count = struct.unpack("<4I", self._section(SHAPE).data)
@@ -73,10 +41,6 @@ class Cells:
         ladder, crc = self._section(LADDER).tobytes(), next(it.crc for it in index.sections if it.kind == TUNING)
         is_current = ladder[:8] == struct.pack("<Q", crc)
         self.ladder = [CellRung(*it) for it in struct.iter_unpack("<dIIfIffI4x", ladder[8:])] if is_current else []
-
-    def _section(self, kind: int) -> NDArray[Any]:
-        found = [self.index.content(it) for it in self.index.sections if it.kind == kind]
-        return np.frombuffer(found[0] if found else b"", np.uint8)
 
     def rescaled(self, query: NDArray[np.float64]) -> Singles:
         point = np.zeros(len(self.origins), np.float32)

@@ -8,6 +8,7 @@ from absfile import Index, require
 from reader import Answer
 
 ROW_KINDS = (1, 7, 13, 14, 32, 33, 34, 41)
+CODE_KINDS = (23, 31)
 MISMATCH = "mismatch"
 
 
@@ -20,7 +21,8 @@ class Chain:
         require(len({file.has_keys for file in files if file.count}) <= 1, "only some have keys", MISMATCH)
         for place, file in enumerate(files):
             require((file.dim, file.metric) == (files[0].dim, files[0].metric), "other dim or metric", MISMATCH)
-            require(files[0].store in ("f32", file.store), "other element type", MISMATCH)
+            require(files[0].store in ("f32", "compact", file.store), "other element type", MISMATCH)
+            require(place == 0 or not file.is_compact, "a later file is compact", MISMATCH)
             self._check_binding(file, files[:place])
             for row_id in file.hidden.tolist():
                 require(self.rows.pop(row_id, None), f"there is no row {row_id} to hide")
@@ -53,4 +55,4 @@ def headers_crc(files: Sequence[Index]) -> int:
 
 
 def rows_crc(files: Sequence[Index]) -> int:
-    return crc32(b"".join(file.summary(ROW_KINDS) for file in files))
+    return crc32(b"".join(file.summary(ROW_KINDS + CODE_KINDS * file.is_compact) for file in files))

@@ -12,6 +12,7 @@ from pathlib import Path
 
 import numpy as np
 from absfile import Index, Refused, Rung, require
+from compact import AnyIndex
 from numpy.typing import ArrayLike, NDArray
 
 Floats = NDArray[np.float64]
@@ -161,7 +162,7 @@ def main() -> None:
     if (args.k is not None and args.k < 1) or (args.recall is not None and not 0 < args.recall <= 1):
         parser.error("-k must be at least 1, and --recall above 0 and at most 1")
     try:
-        index = Index.open(args.index)
+        index = AnyIndex.open(args.index)
         index.verify_checksums()
         if args.queries is None:
             print(f"{index.count} rows, {index.dim} dimensions, {index.metric}; the checksums match")

@@ -207,7 +207,7 @@ def test_cut_grown_foreign_and_newer_files(example: bytearray) -> None:
     assert {outcome(example[:length]) for length in lengths} == {"truncated"}
     assert outcome(example + b"\0") == "damaged"
     assert {outcome(data) for data in (b"", b"text", bytes(5000))} == {"not an index"}
-    example[8] = 3
+    example[8] = 4
     struct.pack_into("<I", example, 124, crc32(example[:124]))
     assert outcome(example) == "too new"
 

@@ -1,4 +1,4 @@
-//! The files in fixtures/v1, v1.1, v2, cells, workloads and patches open and answer as they did when they were frozen.
+//! The files in fixtures/v1, v1.1, v2, cells, workloads, compact and patches open and answer as they did when they were frozen.
 
 use std::fs;
 use std::path::PathBuf;
@@ -47,16 +47,16 @@ fn cases(name: &str) -> Vec<Case> {
     cases
 }
 
-fn frozen_files() -> Vec<Frozen> {
-    let load = |folder: &str, listed: Vec<String>| {
+fn in_folder(folder: &str) -> impl Iterator<Item = Frozen> {
+    table(&format!("{folder}/manifest")).into_iter().skip(1).map(move |listed| {
         let name = format!("{folder}/{}", listed[0]);
         let index = Index::open(format!("fixtures/{name}.abs")).unwrap();
         Frozen { cases: cases(&name), name, index, listed }
-    };
-    let in_folder = |folder| {
-        let lines = table(&format!("{folder}/manifest")).into_iter().skip(1);
-        lines.map(move |listed| load(folder, listed))
-    };
+    })
+}
+
+/// Those that have their rows.
+fn frozen_files() -> Vec<Frozen> {
     let files =
         Vec::from_iter(["v1", "v1.1", "v2", "cells", "workloads"].into_iter().flat_map(in_folder));
     assert!(files.len() >= 25, "a frozen file has left the manifest");
@@ -118,6 +118,24 @@ fn default_searches_keep_their_strategy_and_their_recall() {
         assert_eq!(index.search(&cases[0].query, &options).unwrap().strategy, strategy, "{name}");
         let recall = mean_recall(&index, &cases, &options);
         assert!(recall >= listed[5].parse().unwrap(), "{name} reaches only {recall}");
+    }
+}
+
+#[test]
+fn compact_files_are_sound_and_keep_their_estimates() {
+    let files = Vec::from_iter(in_folder("compact"));
+    assert_eq!(files.len(), 4);
+    for Frozen { name, index, listed, cases } in files {
+        assert_eq!(index.faults(&VerifyOptions::new()).unwrap(), [], "{name}");
+        let info = index.info();
+        let found = format!("{} {} {} {}", info.metric, info.rows, info.dim, info.codes);
+        assert_eq!((found, info.version), (listed[1..5].join(" "), 3), "{name}");
+        for Case { query, nearest } in &cases {
+            let found = index.search(query, &SearchOptions::new()).unwrap().neighbours;
+            let hits = found.iter().filter(|it| nearest.iter().any(|own| own.id == it.id));
+            assert!(hits.count() as f64 >= 0.7 * nearest.len() as f64, "{name}");
+        }
+        assert_exact_answers(&name, &index, cases);
     }
 }
 

@@ -54,12 +54,20 @@ pub fn exercise_attributes(index: &Index) -> Vec<Error> {
 pub fn exercise(index: &Index) -> Vec<Error> {
     let mut findings = Findings(exercise_attributes(index));
     assert_eq!(index.info().rows, index.len());
+    // A compact file refuses huge values, and has no graph for a beam.
+    let greatest = if index.is_compact() { 1e30 } else { f32::INFINITY };
+    let beam = |k, bsize, delta| match index.is_compact() {
+        true => SearchOptions::new().k(k).recall(0.99),
+        false => SearchOptions::new().k(k).beam(bsize, delta),
+    };
     findings.note(index.degrees());
     findings.note(index.ids());
     for id in [0, 1, 2, 3, 4, index.len() / 2, index.len(), u64::MAX] {
         // A stored row as the query reaches its fingerprint.
         let row = findings.note(index.read_vector(id));
-        if let Some(row) = row.filter(|row| id < 2 && row.iter().all(|value| value.is_finite())) {
+        if let Some(row) =
+            row.filter(|row| id < 2 && row.iter().all(|value| value.abs() < greatest))
+        {
             findings.note(index.search(&row, &SearchOptions::new().k(1).recall(0.5)));
         }
         findings.note(index.links(id));
@@ -75,16 +83,16 @@ pub fn exercise(index: &Index) -> Vec<Error> {
         plain.k(1).recall(0.5),
         plain.k(11),
         plain.k(120),
-        plain.k(2).beam(4, 1.2),
+        beam(2, 4, 1.2),
         plain.k(3).exact(),
         plain.radius(0.5).k(40),
         plain.k(1).filter(&most),
-        plain.k(2).beam(8, 1.0).filter(listed.as_ref().unwrap_or(&most)),
+        beam(2, 8, 1.0).filter(listed.as_ref().unwrap_or(&most)),
     ];
     for options in requests {
         findings.note(index.search(&query, &options)).inspect(|answer| check_answer(index, answer));
     }
-    for options in [plain, plain.k(2).beam(4, 1.2), plain.filter(&most)] {
+    for options in [plain, beam(2, 4, 1.2), plain.filter(&most)] {
         let batch = findings.note(index.search_batch(&query.repeat(5), index.dim(), &options));
         batch.iter().flatten().for_each(|answer| check_answer(index, answer));
     }

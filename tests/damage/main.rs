@@ -4,6 +4,7 @@
 
 mod attributes;
 mod cells;
+mod compact;
 mod concurrent;
 mod crafted;
 mod draft;
@@ -78,6 +79,7 @@ fn frozen(name: &str) -> Vec<u8> {
         .or_else(|_| read("v2"))
         .or_else(|_| read("cells"))
         .or_else(|_| read("workloads"))
+        .or_else(|_| read("compact"))
         .or_else(|_| read("patches"))
         .or_else(|_| read("attributes"))
         .unwrap()

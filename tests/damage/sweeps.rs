@@ -28,7 +28,7 @@ fn vouched_rows(folder: &TempDir, file: &[u8]) -> Option<u64> {
 
 #[test]
 fn every_cut_is_called_truncated() {
-    for file in TINY_NARROW.into_iter().chain([TINY]).map(frozen) {
+    for file in TINY_NARROW.into_iter().chain([TINY, "tiny_compact"]).map(frozen) {
         for length in 1..file.len() {
             let error = Index::from_bytes(file[..length].to_vec()).unwrap_err();
             let is_right =
@@ -105,7 +105,11 @@ pub fn flip_under_fresh_checksums(name: &str) {
         content[random.usize(..span)] ^= 1 << random.u8(..8);
         let Ok(index) = Index::from_bytes(draft.seal()) else { continue };
         let mut damage = exercise(&index);
-        damage.extend(index.export_graph(folder.path().join("out.npy"), &Monitor::default()).err());
+        let (out, monitor) = (folder.path().join("out.npy"), Monitor::default());
+        damage.extend(match index.is_compact() {
+            true => index.export_vectors(out, None, &monitor).err(),
+            false => index.export_graph(out, &monitor).err(),
+        });
         // Verifying is the slow part, so harmless flips get it only in the first rounds.
         if !damage.is_empty() || case < 2 * sound.parts.len() {
             match verify(&index) {

@@ -8,6 +8,7 @@ mod attributes;
 mod cells;
 mod changes;
 mod common;
+mod compact;
 #[allow(dead_code)]
 #[path = "../damage/draft.rs"]
 mod draft;
@@ -24,6 +25,7 @@ mod patches;
 mod promise;
 mod search;
 mod stores;
+mod strategies;
 mod tuning;
 mod updates;
 #[cfg(feature = "formats")]

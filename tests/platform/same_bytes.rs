@@ -74,6 +74,13 @@ fn small_files_of_each_narrow_type_and_metric() {
 }
 
 #[test]
+fn a_compact_file() {
+    let rows = rows(1024);
+    let builder = Builder::new().add_rows(&rows, DIM).metric(Metric::Cosine).compact(true);
+    assert_eq!(identity(builder.recall(0.8), &["further bits"]), "0");
+}
+
+#[test]
 fn a_file_from_partitions_that_are_full() {
     // Copies all want one partition, so they fill it to its last place.
     let rows = [rows(1).repeat(4000), rows(1500)].concat();

@@ -66,3 +66,31 @@ fn the_curve_comes_as_a_table_as_json_and_as_a_plot() {
         .exits(2, "echo king > one.txt; abssearch *.abs --curve --allow one.txt")
         .says("takes queries");
 }
+
+#[test]
+fn answers_and_curves_name_their_strategy() {
+    let folder = Folder::new();
+    let search = "abssearch fixtures/cells/cosine_edge_cells.{abs,queries.tsv}";
+    for (flags, strategy) in [("", "ivf"), ("--strategy graph", "graph"), ("--exact", "exact")] {
+        assert_eq!(folder.json(&format!("{search} {flags}"))["strategy"], strategy);
+    }
+    folder.run(&format!("{search} --exact -o truth.npy"));
+    let curve = folder.json(&format!("{search} --curve --strategy graph --truth truth.npy"));
+    let (exact, points) = curve["curve"].as_array().unwrap().split_last().unwrap();
+    assert!(exact["strategy"] == "exact" && exact["measured"] == 1.0, "{exact}");
+    let is_walk = |it: &serde_json::Value| it["strategy"] == "graph" && it["delta"].is_f64();
+    assert!(points.len() > 3 && points.iter().all(is_walk), "{curve}");
+    folder
+        .exits(2, "abssearch fixtures/v1/l2_edge.abs --id 1 --strategy ivf")
+        .says("inverted file");
+}
+
+#[test]
+fn a_pareto_file_has_one_target_in_every_tool() {
+    let folder = Folder::new();
+    let json = |command: &str| folder.json(&format!("{command} fixtures/v1/ip_none_pareto.abs"));
+    let target = &json("absverify --recall --strategy graph")["recall_check"]["recall"];
+    assert_eq!(&json("absdump")["tuning"]["recall"], target);
+    let curve = json("abssearch --curve");
+    assert!(curve["curve"].as_array().unwrap().iter().any(|it| it["goal"].is_string()), "{curve}");
+}

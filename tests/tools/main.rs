@@ -5,6 +5,7 @@
 
 mod attributes;
 mod build;
+mod compact;
 mod docs;
 mod dump;
 mod graph;

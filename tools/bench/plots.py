@@ -1,4 +1,4 @@
-"""Recall against speed, one panel a set."""
+"""Recall against speed and against size, one panel a set."""
 
 from pathlib import Path
 
@@ -74,7 +74,27 @@ def draw(results: Record, k: int, path: Path) -> None:
     figure.legend(handles, labels, loc="outside upper center", ncols=6, frameon=False)
     figure.supxlabel(f"Recall at k = {k}")
     figure.supylabel("Queries a second, one thread")
+    save(figure, path)
+
+
+def save(figure: Figure, path: Path) -> None:
     canvas = FigureCanvasAgg(figure)
     canvas.draw()
     image = Image.frombytes("RGBA", canvas.get_width_height(), bytes(canvas.buffer_rgba())).convert("RGB")
     image.quantize(128, Image.Quantize.MAXCOVERAGE).save(path, optimize=True)  # a palette keeps the file small
+
+
+def draw_sizes(results: dict[str, tuple[list[Record], list[Record]]], path: Path) -> None:
+    """Recall against bytes a row, for our compact files and for FAISS's indexes of each set."""
+    figure = Figure(figsize=(13, 3.6), dpi=100, layout="constrained")
+    for (name, sides), axes in zip(results.items(), figure.subplots(1, len(results), squeeze=False)[0], strict=True):
+        ours, theirs = ([[point[key] for point in side] for key in ("row_bytes", "recall")] for side in sides)
+        axes.plot(*ours, "o-", color=STYLES["absindex"][0], label="absindex --compact")
+        axes.plot(*theirs, "^", color=STYLES["faiss"][0], label="FAISS")
+        axes.set_title(name, loc="left")
+        axes.grid(color="0.9")
+        axes.spines[["top", "right"]].set_visible(False)
+    figure.legend(*figure.axes[0].get_legend_handles_labels(), loc="outside upper center", ncols=2, frameon=False)
+    figure.supxlabel("Bytes a row")
+    figure.supylabel("Recall at k = 10")
+    save(figure, path)

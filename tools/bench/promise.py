@@ -2,13 +2,13 @@
 """Check that a requested recall is met on unseen queries, and what it costs.
 
 cells    recall at each k and target, from one default file a set
+graph    recall of --strategy graph on those files
 waste    work against the cheapest setting that meets the target in hindsight
 hard     queries from new groups, copies and ties, against a file tuned on such queries
 itself   the share of stored rows that find themselves
 smooth   the most that one more neighbour costs
 other    tuning on the user's own queries
 tuning   the share of a build that tuning takes
-paper    --paper and the default beside the published figures
 """
 
 from itertools import pairwise
@@ -17,7 +17,7 @@ from statistics import median
 
 import numpy as np
 
-from bench import Bench, log, parser, run_parts
+from bench import OURS, Bench, log, parser, run_parts
 from curves import Curve, bracket, value_at
 from dataset import USUAL_SETS, Dataset, recall
 from machine import THREADS, Record
@@ -27,36 +27,17 @@ from tables import at_least, at_most, number, ratio, table
 KS = (1, 10, 32, 100)
 TARGETS = (0.8, 0.9, 0.95, 0.97, 0.99)
 HARD_TARGETS = (0.9, 0.95, 0.99)
-DEGREES = ("mean", "min", "q1", "median", "q3", "max")
-# From the paper, at k = 32: the nearest set, its degrees, and by target its visits, train and test recall.
-PUBLISHED = {
-    "glove": (
-        "Glove-400K",
-        (18.7, 1, 9, 14, 24, 555),
-        {
-            0.8: (854, 0.8191, 0.7574),
-            0.9: (1946, 0.9091, 0.8747),
-            0.95: (3170, 0.9503, 0.9355),
-            0.97: (6085, 0.9711, 0.9658),
-        },
-    ),
-    "sift": (
-        "BigANN-1M",
-        (26.1, 1, 15, 22, 32, 340),
-        {
-            0.8: (596, 0.8026, 0.6924),
-            0.9: (1132, 0.9001, 0.8843),
-            0.95: (1382, 0.9508, 0.9311),
-            0.97: (2356, 0.9721, 0.9727),
-        },
-    ),
-}
+
+
+def index_of(bench: Bench, data: Dataset) -> Path:
+    name = "absindex" if bench.args.strategy == "auto" else "absindex-graph"
+    return bench.index(data, name, OURS[name])[0]
 
 
 def cells(bench: Bench) -> str:
     rows, margins = [], []
     for data in bench.selected(*USUAL_SETS):
-        index, _ = bench.index(data)
+        index = index_of(bench, data)
         for k in KS:
             got = {target: bench.score(index, data, "-k", k, "--recall", target)["recall"] for target in TARGETS}
             margins += [value - target for target, value in got.items()]
@@ -67,6 +48,14 @@ def cells(bench: Bench) -> str:
         f"Worst margin (goal ≥ -0.01): {at_least(min(margins), -0.01, '+.4f')}."
     )
     return table("Recall on unseen queries", ["Set", "k", *TARGETS], rows, note)
+
+
+def graph(bench: Bench) -> str:
+    rows = []
+    for data in bench.selected(*USUAL_SETS):
+        run = bench.score(bench.index(data)[0], data, "--strategy", "graph")
+        rows.append([data.name, at_least(run["recall"], 0.95, ".4f"), run["method"], number(run["visits"])])
+    return table("The graph search of default files, for 0.95 at k = 10", ["Set", "Recall", "Method", "Visits"], rows)
 
 
 def waste_of(bench: Bench, index: Path, data: Dataset, k: int, target: float) -> float | None:
@@ -114,7 +103,7 @@ def waste(bench: Bench) -> str:
 def hard(bench: Bench) -> str:
     rows = []
     for data in map(bench.data, bench.args.kinds):
-        index, _ = bench.index(data)
+        index = index_of(bench, data)
         queries, truth = data.array("query"), data.array("truth")
         half = len(queries) // 2
         with bench.scratch() as folder:
@@ -187,42 +176,9 @@ def tuning(bench: Bench) -> str:
     return table("Tuning time", ["Set", "Build s", "Tuning s", "Share (goal ≤ 1/3)"], rows)
 
 
-def paper(bench: Bench) -> str:
-    rows = []
-
-    def add(name: str, target: float, degrees: list[float], visits: float, train: float, test: float) -> None:
-        shape = [f"{round(degree, 1):g}" for degree in degrees]
-        rows.append([name, target, *shape, number(visits), f"{train:.4f}", f"{test:.4f}"])
-
-    for data in bench.selected(*PUBLISHED):
-        name, degrees, figures = PUBLISHED[data.name]
-        for target in bench.args.paper_recalls:
-            add(f"{name}, published", target, list(degrees), *figures[target])
-            preset, _ = bench.index(data, f"absindex-paper-{target}", ["--paper", "-k", 32, "--recall", target])
-            default, _ = bench.index(data)
-            for label, index, train in (
-                ("`--paper`", preset, bench.rung(preset, 32, target)["measured"]),
-                ("default", default, bench.rung(default, 32, target)["measured"]),
-            ):
-                shape = bench.summary("absdump", index)["degrees"]
-                run = bench.score(index, data, "-k", 32, "--recall", target)
-                add(
-                    f"{data.name}, {label}",
-                    target,
-                    [shape[key] for key in DEGREES],
-                    run["visits"],
-                    train,
-                    run["recall"],
-                )
-    head = ["Index", "Target", "Mean degree", *DEGREES[1:], "Visits", "Train recall", "Test recall"]
-    return table("Beside the paper, k = 32", head, rows, "The published sets are of the same kind, not the same data.")
-
-
 if __name__ == "__main__":
     options = parser(__doc__)
-    options.add_argument(
-        "--paper-recalls", nargs="+", type=float, choices=TARGETS[:4], default=[0.95], help="each takes a build a set"
-    )
+    options.add_argument("--strategy", choices=("auto", "graph"), default="auto", help="how `cells` and `hard` build")
     kinds = ["chunks", *KINDS]
     options.add_argument("--kinds", nargs="+", choices=kinds, default=kinds, help="the sets of the part `hard`")
-    run_parts(options, {part.__name__: part for part in (cells, waste, hard, itself, smooth, other, tuning, paper)})
+    run_parts(options, {part.__name__: part for part in (cells, graph, waste, hard, itself, smooth, other, tuning)})

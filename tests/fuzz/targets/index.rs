@@ -24,7 +24,7 @@ static FROZEN: LazyLock<Vec<Draft>> = LazyLock::new(|| {
     // Coverage is steadier, and runs are faster, if the library's jobs stay on this thread.
     rayon::ThreadPoolBuilder::new().num_threads(1).use_current_thread().build_global().unwrap();
     let attributes = std::fs::read(format!("{FIXTURES}/attributes/all_types.abs")).unwrap();
-    ["v1", "v1.1", "v2", "cells", "workloads"].into_iter().flat_map(listed_in).chain([Draft::of(&attributes)]).collect()
+    ["v1", "v1.1", "v2", "cells", "workloads", "compact"].into_iter().flat_map(listed_in).chain([Draft::of(&attributes)]).collect()
 });
 
 /// The frozen chain. An edit of one of its files is opened after those before it.
@@ -92,7 +92,7 @@ libfuzzer_sys::fuzz_target!(|script: &[u8]| {
             Err(error) => assert!(matches!(error, Error::Damaged { .. }), "{error}"),
         }
     }
-    if depth % 32 == 1 && usize::from(*file) < FROZEN.len() {
+    if depth % 32 == 1 && usize::from(*file) < FROZEN.len() && !index.is_compact() {
         let outcome = index.check_recall(None, &VerifyOptions::new());
         assert!(matches!(outcome, Ok(_) | Err(Error::Damaged { .. })), "{outcome:?}");
     }

@@ -79,9 +79,26 @@ static void a_refused_build_leaves_no_file(void) {
     CHECK(fopen("refused.abs", "r") == NULL);
 }
 
+static void a_compact_index_has_a_ceiling_and_no_graph(void) {
+    absindex_build_options options = {.size = sizeof options, .compact = 1};
+    absindex_search_options by_graph = {.size = sizeof by_graph, .strategy = ABSINDEX_STRATEGY_GRAPH};
+    absindex_info info = {.size = sizeof info};
+    uint64_t id;
+    float distance;
+    OK(absindex_build, "compact.abs", rows, ROWS, DIM, &options);
+    absindex_index *index = open_file("compact.abs");
+    OK(absindex_get_info, index, &info);
+    CHECK(info.max_recall > 0.9);
+    OK(absindex_search, index, rows + 5 * DIM, DIM, 1, NULL, &id, &distance, NULL);
+    CHECK(id == 5);
+    REFUSED("graph", absindex_search, index, rows, DIM, 1, &by_graph, &id, &distance, NULL);
+    absindex_close(index);
+}
+
 void test_building(void) {
     for (int at = 0; at < ROWS * DIM; at++) rows[at] = (float)(at * at % 997 - 300) / 4;
     keys_and_columns_are_stored();
     every_option_is_passed_on();
     a_refused_build_leaves_no_file();
+    a_compact_index_has_a_ceiling_and_no_graph();
 }
