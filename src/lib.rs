@@ -30,12 +30,16 @@ mod verify;
 pub use attribute::{Attribute, AttributeType, Value};
 pub use builder::{Builder, Plan, Report, Tuner};
 pub use common::{Error, Event, Fault, MAX_DIM, MAX_ROWS, Monitor, Place, Result, Store};
-pub use file::Paging;
+#[cfg(feature = "remote")]
+pub use file::UrlReader;
 pub use file::write::check_writable;
+pub use file::{Paging, RangeReader, Traffic, without_secrets};
 #[cfg(feature = "sql")]
 pub use filter::Condition;
-pub use index::{CurvePoint, Degrees, Filter, Index, Info, Patch, Rung, SearchOptions, Section};
+pub use index::{
+    AttributeSummary, CurvePoint, Degrees, Filter, Index, Info, Patch, Rung, SearchOptions, Section,
+};
 pub use optimizer::Goal;
 pub use plan::{Answer, Method, Neighbour, Strategy, TunedOn};
 pub use vector::{Codes, Metric};
-pub use verify::{RecallCheck, Salvage, VerifyOptions};
+pub use verify::{Change, Losses, RecallCheck, Salvage, VerifyOptions};

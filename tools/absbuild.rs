@@ -12,7 +12,7 @@ use absindex::{Builder, Codes, Condition, Goal, Metric, Plan, Store, Strategy};
 
 use crate::common::console::Console;
 use crate::common::failure::protect_inputs;
-use crate::common::flags::{JobFlags, ReadFlags, TuneFlags, set};
+use crate::common::flags::{JobFlags, ReadFlags, TuneFlags, parse_pair, set};
 use crate::common::list::{self, ListOf, Rows};
 use crate::common::{Failure, Outcome, size};
 
@@ -89,6 +89,15 @@ struct BuildFlags {
     /// Leave the indexes alone, and write only the changes, for `abssearch --with`
     #[arg(long)]
     patch: bool,
+    /// Store a pair of texts, such as model=all-MiniLM-L6-v2. May be repeated. KEY= removes one
+    #[arg(long, value_name = "KEY=VALUE", value_parser = parse_pair)]
+    meta: Vec<(String, String)>,
+    /// Rebuild a damaged index from its rows, keys and attributes
+    #[arg(long)]
+    repair: bool,
+    /// Let the repair drop the rows and the metadata that are damaged
+    #[arg(long, requires = "repair")]
+    drop_lost: bool,
     /// edge (fastest), node or none (smallest) [default: edge, or node if the inverted file is faster]
     #[arg(long)]
     codes: Option<Codes>,
@@ -208,6 +217,8 @@ fn builder<'a>(args: &Args, queries: Option<&'a Vectors>) -> Outcome<Builder<'a>
         keep_queries = tuning.keep_queries,
         threads = args.job.threads,
     );
+    builder = builder.repair(build.repair).drop_lost(build.drop_lost);
+    builder = build.meta.iter().fold(builder, |builder, (key, value)| builder.metadata(key, value));
     if let Some(queries) = queries {
         builder = builder.tune_queries(&queries.values, queries.dim);
     }

@@ -10,20 +10,21 @@ use absindex::{Error, Index, Salvage, check_writable};
 
 use crate::common::console::{Console, say, warn};
 use crate::common::failure::protect_inputs;
-use crate::common::{Failure, Outcome, describe, json};
+use crate::common::{Failure, Outcome, describe, diff, json};
 
 const EXAMPLES: &str = "Examples:
   absdump words.abs
   absdump words.abs --key king --json
   absdump words.abs --vectors vectors.npy --ids ids.npy --graph links.tsv
-  absdump rows.abs --attributes rows.jsonl";
+  absdump rows.abs --attributes rows.jsonl
+  absdump yesterday.abs --diff today.abs";
 
 /// Shows what an index is, or one of its rows, or exports it. Of a damaged file, it shows and
 /// exports what is left, and exits with 1
 #[derive(clap::Parser)]
 #[command(name = "absdump", version, after_help = EXAMPLES, arg_required_else_help = true)]
 pub struct Args {
-    /// The index
+    /// The index, as a path or a URL
     index: PathBuf,
     /// Show the attributes, the vector and the links of this row
     #[arg(long)]
@@ -43,6 +44,12 @@ pub struct Args {
     /// Write the id, the key and the attributes of every row, as JSON Lines
     #[arg(long, value_name = "OUT.jsonl")]
     attributes: Option<PathBuf>,
+    /// Count the rows that this later index adds, removes and changes, and show the settings that differ
+    #[arg(long, value_name = "NEW", conflicts_with_all = ["id", "key", "vectors", "ids", "graph", "attributes"])]
+    diff: Option<PathBuf>,
+    /// List those rows in place of counting them: the change, the old id, the new id and any key
+    #[arg(long, requires = "diff")]
+    rows: bool,
     /// Print JSON
     #[arg(long)]
     json: bool,
@@ -56,6 +63,14 @@ impl Args {
 
 /// Shows or exports the index, or else what is left of it.
 pub fn run(args: Args, console: &Console) -> Outcome {
+    if let Some(new) = &args.diff {
+        let (old, new) = (Index::open(&args.index)?, Index::open(new)?);
+        return if args.rows {
+            diff::list(&old, &new, args.json)
+        } else {
+            diff::summarize(&old, &new, args.json, console)
+        };
+    }
     let outputs = args.outputs();
     for (at, output) in outputs.iter().enumerate() {
         protect_inputs(output, [&args.index])?;

@@ -7,7 +7,7 @@ mod common;
 use std::io::{self, BufWriter, Write};
 use std::num::NonZeroUsize;
 use std::path::PathBuf;
-use std::time::Instant;
+use std::time::{Duration, Instant};
 
 use absindex::{Answer, Condition, Filter, Index, Monitor, Paging, SearchOptions, Strategy};
 use clap::ArgGroup;
@@ -18,7 +18,7 @@ use crate::common::flags::{ReadFlags, open_chain, read_queries, set};
 use crate::common::list::{self, ListOf};
 use crate::common::pass::{Pass, Queries};
 use crate::common::truth::Truth;
-use crate::common::{Failure, Outcome, curve, describe, escape, signals};
+use crate::common::{Failure, Outcome, curve, describe, escape, json, signals};
 
 const USAGE: &str = "abssearch INDEX (QUERIES | --key KEY | --id ID | --all-rows | --curve) [--with INDEX...] [OPTIONS]";
 
@@ -39,11 +39,11 @@ const EXAMPLES: &str = "Examples:
 #[command(arg_required_else_help = true, allow_negative_numbers = true)]
 #[command(group = ArgGroup::new("query").args(["queries", "key", "id", "all_rows"]))]
 #[command(group = ArgGroup::new("judging").args(["curve", "plot"]).multiple(true).conflicts_with_all([
-    "key", "id", "all_rows", "recall", "exact", "bsize", "delta", "max_visits", "radius", "show",
+    "key", "id", "all_rows", "recall", "exact", "bsize", "delta", "max_visits", "timeout", "radius", "show",
     "output", "distances", "repeat",
 ]))]
 pub struct Args {
-    /// The index
+    /// The index, as a path or as an https:// or s3:// URL
     index: PathBuf,
     /// A file of query vectors, or - for standard input
     #[arg(required_unless_present_any = ["key", "id", "all_rows", "judging", "with"])]
@@ -81,6 +81,9 @@ pub struct Args {
     /// End a search after about this many distances, whatever that costs in recall
     #[arg(long, value_name = "V")]
     max_visits: Option<usize>,
+    /// End the search of all the queries after this many seconds, with the best rows so far
+    #[arg(long, value_name = "SECONDS", value_parser = parse_seconds)]
+    timeout: Option<Duration>,
     /// Return the rows at this distance or nearer: all of them, unless -k is given
     #[arg(long, value_name = "R")]
     radius: Option<f32>,
@@ -127,6 +130,13 @@ pub struct Args {
     reading: ReadFlags,
 }
 
+fn parse_seconds(text: &str) -> Result<Duration, &'static str> {
+    text.parse()
+        .ok()
+        .and_then(|it| Duration::try_from_secs_f64(it).ok())
+        .ok_or("expected a number of seconds")
+}
+
 /// Answers the queries.
 pub fn run(mut args: Args, console: &Console) -> Outcome {
     find_queries(&mut args)?;
@@ -147,8 +157,12 @@ pub fn run(mut args: Args, console: &Console) -> Outcome {
     }
     if args.curve || args.plot.is_some() {
         let queries = args.queries.as_ref().map(|_| (&values[..], index.dim()));
-        let request =
-            curve::Request { index: &args.index, k, plot: args.plot.as_deref(), json: args.json };
+        let request = curve::Request {
+            index: &absindex::without_secrets(&args.index),
+            k,
+            plot: args.plot.as_deref(),
+            json: args.json,
+        };
         let Some(path) = &args.truth else {
             return request.show(console, |monitor| index.recall_curve(queries, &options, monitor));
         };
@@ -180,17 +194,24 @@ pub fn run(mut args: Args, console: &Console) -> Outcome {
     let mut truth = truth.transpose()?;
     let (ids, distances) = (args.output.as_deref(), args.distances.as_deref());
     let fastest = Answer::export(ids, distances, fixed_k.unwrap_or(0), |save| {
-        let mut fastest = Pass::run(&index, &queries, &options, |number, label, answer| {
-            save(number, answer)?;
-            if let Some(truth) = &mut truth {
-                let query = queries.values(&index, label)?;
-                recalls += truth.recall(&index, number as usize, &query, answer)?;
-            }
-            rows.iter_mut().try_for_each(|rows| print_rows(rows, &index, &args.show, label, answer))
-        })?;
+        let mut fastest =
+            Pass::run(&index, &queries, (&options, args.timeout), |number, label, answer| {
+                save(number, answer)?;
+                if let Some(truth) = &mut truth {
+                    let query = queries.values(&index, label)?;
+                    recalls += truth.recall(&index, number as usize, &query, answer)?;
+                }
+                rows.iter_mut()
+                    .try_for_each(|rows| print_rows(rows, &index, &args.show, label, answer))
+            })?;
         rows.iter_mut().try_for_each(Write::flush).map_err(Failure::of_stdout)?;
         for _ in 1..args.repeat.map_or(1, NonZeroUsize::get) {
-            fastest = fastest.or_faster(Pass::run(&index, &queries, &options, |_, _, _| Ok(()))?);
+            fastest = fastest.or_faster(Pass::run(
+                &index,
+                &queries,
+                (&options, args.timeout),
+                |_, _, _| Ok(()),
+            )?);
         }
         // From here on, a signal must wait until the temporary files have been removed.
         saves.then(|| console.monitor());
@@ -202,7 +223,15 @@ pub fn run(mut args: Args, console: &Console) -> Outcome {
     truth.iter().for_each(|truth| truth.warn_if_refuted(count));
     let recall = truth.map(|_| recalls / count as f64);
     if args.json {
-        return console.print_json(&fastest.to_json(method, open_time, recall));
+        let mut summary = fastest.to_json(method, open_time, recall);
+        index.traffic().into_iter().for_each(|traffic| summary["traffic"] = json::traffic(traffic));
+        return console.print_json(&summary);
+    }
+    if fastest.cut_short > 0 {
+        let count = fastest.cut_short;
+        warn(&format!(
+            "--timeout or --max-visits cut {count} of the answers short, so no recall is promised for them"
+        ));
     }
     recall.iter().for_each(|recall| say(&format!("recall {recall:.4} at k = {k}")));
     Ok(())
@@ -259,10 +288,13 @@ fn queries(args: &Args, index: &Index) -> Outcome<Vec<f32>> {
         });
     }
     if !args.key.is_empty() && !index.has_keys() {
-        return Err(Failure::Data(format!("{:?} has no keys; use --id", args.index)));
+        return Err(Failure::Data(format!(
+            "{:?} has no keys; use --id",
+            absindex::without_secrets(&args.index)
+        )));
     }
     let ids = args.key.iter().map(|key| index.id_of(key)).chain(args.id.iter().copied().map(Ok));
-    Ok(ids.map(|id| index.read_vector(id?)).collect::<Result<Vec<_>, _>>()?.concat())
+    Ok(index.read_vectors(&ids.collect::<Result<Vec<_>, _>>()?)?)
 }
 
 fn print_rows(
@@ -272,13 +304,14 @@ fn print_rows(
     query: u64,
     answer: &Answer,
 ) -> Outcome {
+    let ids = Vec::from_iter(answer.neighbours.iter().map(|it| it.id));
+    let keys = if index.has_keys() { index.read_keys(&ids)? } else { Vec::new() };
+    let values = if shown.is_empty() { Vec::new() } else { index.read_attributes(&ids, shown)? };
     for (rank, neighbour) in answer.neighbours.iter().enumerate() {
         let (id, distance) = (neighbour.id, neighbour.distance);
-        let key = if index.has_keys() { index.key(id)? } else { None };
-        let mut rest = key.map_or(String::new(), |key| format!("\t{}", escape::cell(key)));
-        for name in shown {
-            rest.extend(["\t", &escape::value(&index.attribute(id, name)?)]);
-        }
+        let key = keys.get(rank).into_iter().flatten().map(|key| escape::cell(key).into_owned());
+        let cells = key.chain(values.get(rank).into_iter().flatten().map(escape::value));
+        let rest = String::from_iter(cells.map(|cell| format!("\t{cell}")));
         writeln!(out, "{query}\t{rank}\t{id}\t{distance:?}{rest}").map_err(Failure::of_stdout)?;
     }
     Ok(())

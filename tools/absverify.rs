@@ -7,11 +7,15 @@ mod common;
 use std::path::{Path, PathBuf};
 
 use absindex::input::Vectors;
-use absindex::{Condition, Error, Fault, Index, Paging, RecallCheck, Strategy, VerifyOptions};
+use absindex::{
+    Condition, Error, Fault, Index, Losses, Paging, RecallCheck, Salvage, Strategy, VerifyOptions,
+    without_secrets,
+};
 use serde_json::{Value, json};
 
 use crate::common::console::Console;
 use crate::common::flags::{ReadFlags, open_chain, read_originals, read_queries};
+use crate::common::gate::{Gate, Miss};
 use crate::common::{Failure, Outcome, describe, escape, json};
 
 const EXAMPLES: &str = "Examples:
@@ -19,13 +23,15 @@ const EXAMPLES: &str = "Examples:
   absverify backups/*.abs --checksums-only
   absverify words.abs --with patch1.abs patch2.abs
   absverify words.abs --recall --queries logged.npy
+  absverify words.abs --expect meta.model=glove-100 --expect dim=100 --min-recall 0.9
   absverify rows.abs --with patch1.abs --recall --where \"year >= 2020\"";
 
 /// Checks every checksum of an index, then its structure. Exits with 1 if any file fails
 #[derive(clap::Parser)]
 #[command(name = "absverify", version, after_help = EXAMPLES, arg_required_else_help = true)]
+#[command(group = clap::ArgGroup::new("measuring").multiple(true))]
 pub struct Args {
-    /// The indexes
+    /// The indexes, as paths or URLs
     #[arg(value_name = "INDEX", required = true)]
     indexes: Vec<PathBuf>,
     /// Check these patches or indexes too, and that they follow the index in this order
@@ -35,19 +41,19 @@ pub struct Args {
     #[arg(long)]
     checksums_only: bool,
     /// Also measure the recall of the default search against an exact scan
-    #[arg(long)]
+    #[arg(long, group = "measuring")]
     recall: bool,
     /// Measure it on these queries rather than on held-out rows
-    #[arg(long, value_name = "FILE", requires = "recall")]
+    #[arg(long, value_name = "FILE", requires = "measuring")]
     queries: Option<PathBuf>,
     /// For a compact index, the rows that it was built from: a file of vectors, or an index of them
-    #[arg(long, value_name = "FILE", requires = "recall")]
+    #[arg(long, value_name = "FILE", requires = "measuring")]
     originals: Option<PathBuf>,
     /// Measure it among the rows whose attributes meet this condition, written as in SQL
-    #[arg(long, value_name = "CONDITION", requires = "recall", allow_hyphen_values = true)]
+    #[arg(long, value_name = "CONDITION", requires = "measuring", allow_hyphen_values = true)]
     r#where: Option<String>,
     /// Measure that of this strategy: auto, graph or ivf [default: auto]
-    #[arg(long, value_name = "NAME", requires = "recall")]
+    #[arg(long, value_name = "NAME", requires = "measuring")]
     strategy: Option<Strategy>,
     /// The number of threads [default: all cores]
     #[arg(long, value_name = "N")]
@@ -55,6 +61,8 @@ pub struct Args {
     /// Print one line of JSON for each index
     #[arg(long)]
     json: bool,
+    #[command(flatten)]
+    gate: Gate,
     #[command(flatten)]
     reading: ReadFlags,
 }
@@ -65,29 +73,55 @@ struct Verdict {
     error: Option<String>,
     faults: Vec<Fault>,
     recall: Option<RecallCheck>,
+    /// Whether that recall has to reach the file's own target.
+    has_target: bool,
+    misses: Vec<Miss>,
+    is_patch: bool,
+    /// What a repair would lose, if the file is damaged and can have one.
+    repair: Option<Losses>,
 }
 
 impl Verdict {
+    fn is_sound(&self) -> bool {
+        self.error.is_none()
+            && self.faults.is_empty()
+            && self.recall.is_none_or(|it| it.passed || !self.has_target)
+    }
+
     fn is_ok(&self) -> bool {
-        self.error.is_none() && self.faults.is_empty() && self.recall.is_none_or(|it| it.passed)
+        self.is_sound() && self.misses.is_empty()
     }
 
     fn to_json(&self, path: &Path) -> Value {
         json!({
-            "path": path.to_string_lossy(),
+            "path": without_secrets(path).to_string_lossy(),
             "ok": self.is_ok(),
             "error": self.error,
             "faults": Value::from_iter(self.faults.iter().map(json::fault)),
             "recall_check": self.recall.as_ref().map(json::recall_check),
+            "misses": Value::from_iter(self.misses.iter().map(Miss::to_json)),
+            "is_patch": self.is_patch,
+            "repair": self.repair.as_ref().map(|it| json!({ "lost_ids": it.ids, "lost_sections": it.sections })),
         })
     }
 
     fn to_text(&self, path: &Path) -> String {
         let head =
             format!("{}: {}", describe::path(path), if self.is_ok() { "ok" } else { "FAILED" });
+        let patch = "it is a patch, which can be searched only after its index; --with checks them together";
+        let repair = self.repair.as_ref().map(|Losses { ids, sections, .. }| match (ids.len(), sections.join(" and the ")) {
+            (0, lost) if lost.is_empty() => "`absbuild --repair` rebuilds it, and loses nothing".into(),
+            (rows, lost) => {
+                let more = if lost.is_empty() { "" } else { " and the " };
+                format!("`absbuild --repair --drop-lost` rebuilds it, and loses {rows} rows{more}{lost}")
+            }
+        });
         let details = (self.error.clone().into_iter())
             .chain(self.faults.iter().map(Fault::to_string))
-            .chain(self.recall.iter().map(describe::recall_check));
+            .chain(repair)
+            .chain(self.recall.iter().map(describe::recall_check))
+            .chain(self.is_patch.then(|| patch.into()))
+            .chain(self.misses.iter().map(Miss::to_text));
         details.fold(head, |text, detail| format!("{text}\n  {}", escape::line(&detail)))
     }
 }
@@ -102,9 +136,9 @@ pub fn run(args: Args, console: &Console) -> Outcome {
         .strategy(args.strategy.unwrap_or_default())
         .threads(args.threads.unwrap_or(0))
         .monitor(console.monitor());
-    let mut all_ok = true;
+    let (mut all_ok, mut all_sound) = (true, true);
     for path in &args.indexes {
-        let verdict = match check(path, &args, queries.as_ref(), originals, &options) {
+        let mut verdict = match check(path, &args, queries.as_ref(), originals, &options) {
             Ok(verdict) => verdict,
             Err(
                 error @ (Error::Cancelled | Error::InvalidArgument(_) | Error::Condition { .. }),
@@ -114,7 +148,10 @@ pub fn run(args: Args, console: &Console) -> Outcome {
             }
             Err(error) => Verdict { error: Some(error.to_string()), ..Verdict::default() },
         };
-        all_ok &= verdict.is_ok();
+        if !verdict.faults.is_empty() && args.with.is_empty() {
+            verdict.repair = Salvage::open(path).and_then(|salvage| salvage.losses()).ok();
+        }
+        (all_ok, all_sound) = (all_ok && verdict.is_ok(), all_sound && verdict.is_sound());
         let printed = match args.json {
             true => console.print_json(&verdict.to_json(path)),
             false => console.print(&verdict.to_text(path)),
@@ -124,7 +161,7 @@ pub fn run(args: Args, console: &Console) -> Outcome {
             printed?;
         }
     }
-    if all_ok { Ok(()) } else { Err(Failure::Check) }
+    all_ok.then_some(()).ok_or(if all_sound { Failure::Unexpected } else { Failure::Check })
 }
 
 fn check(
@@ -147,7 +184,9 @@ fn check(
         },
     };
     let queries = queries.map(|queries| (&queries.values[..], queries.dim));
-    let recall = (args.recall && faults.is_empty()).then(|| {
+    let is_patch = index.info().patch.is_some();
+    let measures = args.recall || args.gate.min_recall.is_some() && !is_patch;
+    let recall = (measures && faults.is_empty()).then(|| {
         let filter =
             args.r#where.as_ref().map(|text| index.allow_matching(&Condition::parse(text)?));
         match (originals, filter.transpose()?) {
@@ -158,7 +197,9 @@ fn check(
             (None, None) => index.check_recall(queries, options),
         }
     });
-    Ok(Verdict { error: None, faults, recall: recall.transpose()? })
+    let recall = recall.transpose()?;
+    let misses = args.gate.misses(&index, recall.as_ref());
+    Ok(Verdict { faults, recall, has_target: args.recall, misses, is_patch, ..Verdict::default() })
 }
 
 fn main() -> std::process::ExitCode {

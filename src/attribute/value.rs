@@ -127,9 +127,24 @@ macro_rules! conversions {
 }
 
 conversions!(
-    bool => Boolean, i32 => Integer, u32 => Integer, i64 => Integer, f32 => Float, f64 => Float,
+    bool => Boolean, i8 => Integer, u8 => Integer, i16 => Integer, u16 => Integer, i32 => Integer, u32 => Integer, i64 => Integer, f32 => Float, f64 => Float,
     &'a str => Text, &'a String => Text, String => Text
 );
+
+macro_rules! wide_conversions {
+    ($($type:ty),+) => {$(
+        /// A number beyond `i64` becomes a float, which is still beyond every stored integer.
+        impl From<$type> for Value<'_> {
+            fn from(value: $type) -> Self {
+                // The nearest float to a number just below `i64::MIN` is that very integer.
+                let beyond = (value as f64).abs().max(-(i64::MIN as f64).next_down());
+                i64::try_from(value).map_or(Value::Float(beyond.copysign(value as f64)), Value::Integer)
+            }
+        }
+    )+};
+}
+
+wide_conversions!(u64, usize, isize, i128, u128);
 
 impl<'a, T: Into<Value<'a>>> From<Option<T>> for Value<'a> {
     fn from(value: Option<T>) -> Self {

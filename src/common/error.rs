@@ -14,7 +14,8 @@ pub type Result<T, E = Error> = std::result::Result<T, E>;
 #[derive(Debug, thiserror::Error)]
 #[non_exhaustive]
 pub enum Error {
-    /// The operating system refused to read or write a file. A missing file ends up here.
+    /// The operating system refused to read or write a file. A missing file ends up here, and so
+    /// does a request for a remote file that has failed.
     #[error("{path:?}: {source}")]
     #[non_exhaustive]
     Io {
@@ -275,6 +276,18 @@ impl Error {
     /// For `map_err`: names the file in an I/O error.
     pub(crate) fn io(path: &Path) -> impl Fn(io::Error) -> Error + '_ {
         move |source| Error::Io { path: path.to_owned(), source }
+    }
+
+    /// Names the file in an error about its content.
+    pub(crate) fn name_file(&mut self, name: &Path) {
+        if let Error::NotAnIndex { path, .. }
+        | Error::Truncated { path, .. }
+        | Error::TooNew { path, .. }
+        | Error::Mismatch { path, .. }
+        | Error::Damaged { path, .. } = self
+        {
+            *path = Some(name.to_owned());
+        }
     }
 
     pub(crate) fn invalid(reason: impl Into<String>) -> Error {

@@ -25,6 +25,10 @@ impl Nearest {
         (self.k, self.within) = (k, self.hits.get(k - 1).map_or(radius, |last| last.distance));
     }
 
+    pub fn len(&self) -> usize {
+        self.hits.len()
+    }
+
     /// No row that is farther than this can be among the nearest.
     #[inline]
     pub fn within(&self) -> f32 {

@@ -1,6 +1,7 @@
 //! One pass over the rows of a file, in order, for one query or many.
 
 use std::ops::Range;
+use std::sync::atomic::{AtomicBool, Ordering};
 
 use rayon::prelude::*;
 
@@ -9,9 +10,9 @@ use super::sieve::Sieve;
 use crate::common::reserve_results;
 use crate::file::format::{Ids, NONE};
 use crate::file::view::View;
-use crate::file::{CompactRows, RowReader};
+use crate::file::{CompactRows, RowReader, StoredRows};
 use crate::filter::AllowedRows;
-use crate::os::in_default_float_mode;
+use crate::os::{Deadline, in_default_float_mode};
 use crate::scoring::Hit;
 use crate::vector::kernels::PANEL_ROWS;
 use crate::vector::rows::{Row, Rows};
@@ -28,7 +29,7 @@ const HITS_PER_PASS: usize = 1 << 19;
 #[derive(Clone, Copy)]
 pub(crate) struct ExactScan<'a> {
     pub space: Space,
-    pub vectors: Rows<'a>,
+    pub vectors: StoredRows<'a>,
     /// The rows in place of `vectors`, if the file is compact.
     pub compact: Option<CompactRows<'a>>,
     /// The id of each row, if that is not its position.
@@ -37,6 +38,8 @@ pub(crate) struct ExactScan<'a> {
     /// Nodes to treat as if the file lacked them, ascending.
     pub absent: &'a [u32],
     pub monitor: Option<&'a Monitor>,
+    /// The scan stops at this deadline, and then sets the flag.
+    pub deadline: Option<(Deadline, &'a AtomicBool)>,
 }
 
 #[derive(Clone, Copy)]
@@ -53,7 +56,8 @@ impl<'a> ExactScan<'a> {
     pub fn new(space: Space, vectors: Rows<'a>) -> Self {
         ExactScan {
             space,
-            vectors,
+            vectors: vectors.into(),
+            deadline: None,
             compact: None,
             ids: None,
             filter: None,
@@ -66,6 +70,7 @@ impl<'a> ExactScan<'a> {
     pub fn of(view: &View<'a>) -> Self {
         ExactScan {
             ids: Some(view.ids),
+            vectors: StoredRows::of(view),
             compact: CompactRows::of(view),
             ..ExactScan::new(view.space, view.vectors)
         }
@@ -98,21 +103,41 @@ impl ExactScan<'_> {
         k: usize,
         parallel: bool,
     ) -> Result<Vec<Vec<Hit>>> {
-        let listed = self.filter.and_then(AllowedRows::nodes);
+        self.nearest_among(0..self.places(), queries, k, parallel)
+    }
+
+    /// How many rows the scan goes through: the listed ones, or else all.
+    pub fn places(&self) -> usize {
         let count = self.compact.map_or(self.vectors.len(), |rows| rows.cells.count);
-        let rows = listed.map_or(count, <[u32]>::len);
+        self.filter.and_then(AllowedRows::nodes).map_or(count, <[u32]>::len)
+    }
+
+    /// As [`nearest`](Self::nearest), among some of those.
+    pub fn nearest_among(
+        &self,
+        places: Range<usize>,
+        queries: &[ScanQuery],
+        k: usize,
+        parallel: bool,
+    ) -> Result<Vec<Vec<Hit>>> {
+        let rows = places.len();
         let threads = if parallel { rayon::current_num_threads() } else { 1 };
         let share = rows.div_ceil(threads).max(1024);
         let mut answers = Vec::with_capacity(queries.len());
         for queries in queries.chunks((HITS_PER_PASS / k.min(rows).max(1)).clamp(64, 4096)) {
             let part = |start: usize| {
-                in_default_float_mode(|| self.scan(queries, k, start..rows.min(start + share)))
+                in_default_float_mode(|| {
+                    self.scan(queries, k, start..places.end.min(start + share))
+                })
             };
             let mut parts: Vec<_> = match share < rows {
-                true => {
-                    (0..rows).into_par_iter().step_by(share).map(part).collect::<Result<_>>()?
-                }
-                false => vec![part(0)?],
+                true => places
+                    .clone()
+                    .into_par_iter()
+                    .step_by(share)
+                    .map(part)
+                    .collect::<Result<_>>()?,
+                false => vec![part(places.start)?],
             };
             for query in 0..queries.len() {
                 let mut hits = std::mem::take(&mut parts[0][query]);
@@ -147,6 +172,12 @@ impl ExactScan<'_> {
         let (mut reader, mut decoded) = (RowReader::new(self.vectors, self.compact), Vec::new());
         for start in places.clone().step_by(piece) {
             self.monitor.map_or(Ok(()), Monitor::check)?;
+            if let Some((deadline, is_cut_short)) = self.deadline
+                && deadline.is_due(searches.iter().map(|it| it.nearest.len()).sum())
+            {
+                is_cut_short.store(true, Ordering::Relaxed);
+                break;
+            }
             let places = start..places.end.min(start + piece);
             nodes.clear();
             match (self.filter.and_then(AllowedRows::nodes), self.filter) {

@@ -21,8 +21,8 @@ impl Index {
             )));
         }
         check_output(path, self.first().storage.path())?;
-        self.check_exportable(monitor)?;
-        let view = self.first().sequential_view();
+        let file = self.exportable(monitor)?;
+        let view = file.sequential_view();
         let columns =
             Vec::from_iter(view.columns().map(|column| (json_string(column.name), column)));
         let [id_name, key_name] = ["id", "key"].map(|name| {

@@ -14,6 +14,7 @@ use zerocopy::IntoBytes;
 
 use self::npy::{Output, estimate, gather, npy_header, write_ids, write_vectors};
 use self::outputs::{check_npy_outputs, check_output};
+use crate::file::OpenFile;
 use crate::file::write::{warn_of_extension, write_file};
 use crate::{Error, Index, Monitor, Result, VerifyOptions};
 
@@ -33,8 +34,8 @@ impl Index {
             "the vectors and the ids",
             self.first().storage.path(),
         )?;
-        self.check_exportable(monitor)?;
-        let (view, shape) = (self.first().sequential_view(), (self.store(), self.dim()));
+        let file = self.exportable(monitor)?;
+        let (view, shape) = (file.sequential_view(), (self.store(), self.dim()));
         if view.is_compact() {
             monitor.warn(
                 "the index is compact, so these vectors are estimates, and not the original rows",
@@ -50,13 +51,15 @@ impl Index {
     /// Writes the ids of all rows, ascending, to an int64 `.npy` file. It checks the checksums first.
     pub fn export_ids(&self, path: impl AsRef<Path>, monitor: &Monitor) -> Result<()> {
         check_npy_outputs([Some(path.as_ref()), None], "the ids", self.first().storage.path())?;
-        self.check_exportable(monitor)?;
-        write_ids(path.as_ref(), self.ids()?.into_iter())
+        self.exportable(monitor)?;
+        write_ids(path.as_ref(), self.downloaded(monitor)?.ids()?.into_iter())
     }
 
-    fn check_exportable(&self, monitor: &Monitor) -> Result<()> {
-        self.only_file("an export")?;
-        self.verify(&VerifyOptions::new().checksums_only(true).monitor(monitor.clone()))
+    /// The one file, once its checksums have been checked.
+    fn exportable(&self, monitor: &Monitor) -> Result<OpenFile> {
+        let file = self.only_file("an export")?;
+        self.verify(&VerifyOptions::new().checksums_only(true).monitor(monitor.clone()))?;
+        file.downloaded(false, monitor)
     }
 
     /// Writes every link as a pair of ids: an int64 array of two columns if the name ends in
@@ -66,8 +69,8 @@ impl Index {
             return Err(Error::invalid("a compact index has no graph to export"));
         }
         check_output(path.as_ref(), self.first().storage.path())?;
-        self.check_exportable(monitor)?;
-        let (view, path) = (self.first().sequential_view(), path.as_ref());
+        let file = self.exportable(monitor)?;
+        let (view, path) = (file.sequential_view(), path.as_ref());
         let is_npy = path.extension().is_some_and(|extension| extension == "npy");
         if !is_npy {
             warn_of_extension(path, "tab-separated text", &["tsv", "txt"], monitor);

@@ -5,9 +5,8 @@
 
 use std::ops::Range;
 
-use super::format::Kind;
-use super::format::cast;
 use super::format::compact::{CellSpan, Codebook};
+use super::format::{Array, Kind};
 use super::view::{Cells, View};
 use crate::vector::axes::{Axes, MAX_VALUE, padded};
 use crate::vector::cell_blocks::{BLOCK_TERMS, LANES, block_bytes};
@@ -15,7 +14,7 @@ use crate::vector::kernels;
 use crate::vector::row_codes::{CodeShape, MARGIN, RowCode};
 use crate::vector::rows::{Row, Rows};
 use crate::vector::space::{Space, first_not_finite};
-use crate::{Error, Fault, Metric, Result};
+use crate::{Error, Fault, Metric, Result, Store};
 
 #[derive(Clone, Copy)]
 pub(crate) struct CompactRows<'a> {
@@ -23,8 +22,8 @@ pub(crate) struct CompactRows<'a> {
     pub axes: Axes<'a>,
     pub book: Codebook<'a>,
     pub cells: Cells<'a>,
-    pub spans: &'a [CellSpan],
-    pub further: &'a [u8],
+    pub spans: Array<'a, CellSpan>,
+    pub further: Array<'a, u8>,
 }
 
 /// The codes of one cell, checked to lie within their sections.
@@ -34,8 +33,8 @@ pub(crate) struct CodedCell<'a> {
     pub nodes: Range<usize>,
     pub shape: CodeShape<'a>,
     pub row_bytes: usize,
-    further: &'a [u8],
-    blocks: &'a [u8],
+    further: Array<'a, u8>,
+    blocks: Array<'a, u8>,
 }
 
 impl<'a> CodedCell<'a> {
@@ -43,13 +42,16 @@ impl<'a> CodedCell<'a> {
     #[inline]
     pub fn code(&self, node: u32) -> RowCode<'a> {
         let (node, bytes) = (node as usize, block_bytes(self.shape.width));
-        let lane = &self.blocks[node / LANES * bytes..][..bytes][4 * (node % LANES)..];
+        let lane =
+            &self.blocks.slice((node / LANES) as u64 * bytes as u64, bytes)[4 * (node % LANES)..];
         RowCode {
             scale: half::bf16::from_le_bytes([lane[2], lane[3]]).to_f32(),
             scanned: &lane[BLOCK_TERMS..],
             stride: 4 * LANES,
-            further: &self.further[(node - self.nodes.start) * self.row_bytes..]
-                [..self.row_bytes + MARGIN],
+            further: self.further.slice(
+                (node - self.nodes.start) as u64 * self.row_bytes as u64,
+                self.row_bytes + MARGIN,
+            ),
         }
     }
 }
@@ -59,17 +61,17 @@ impl<'a> CompactRows<'a> {
     #[inline]
     pub fn of(view: &View<'a>) -> Option<Self> {
         let (book, space) = (view.codebook()?, view.space);
-        let (cells, section) = (view.cells()?, view.section::<u8>(Kind::FurtherBits));
-        let (spans, further) =
-            section.split_at_checked(size_of::<CellSpan>() * cells.map.cells.len())?;
+        let (cells, section) = (view.cells()?, view.array::<u8>(Kind::FurtherBits));
+        let split = (size_of::<CellSpan>() * cells.map.cells.len()) as u64;
+        let (spans, further) = (section.part(0..split), section.part(split..section.len()));
         let axes = book.axes(space.dim, view.section(Kind::Axes));
-        Some(CompactRows { space, axes, book, cells, spans: cast(spans), further })
+        Some(CompactRows { space, axes, book, cells, spans, further })
     }
 
     /// `None` if the file is damaged there. `known` is any other cell, which may spare some work.
     #[inline]
     pub fn cell(&self, number: usize, known: Option<&CodedCell<'a>>) -> Option<CodedCell<'a>> {
-        let (map, span) = (&self.cells.map, self.spans[number]);
+        let (map, span) = (&self.cells.map, self.spans.at(number as u64));
         let bits = self.book.each_allocation().nth(span.allocation())?;
         let shape =
             CodeShape { dim: self.space.dim, width: map.width, steps: self.book.steps, bits };
@@ -77,7 +79,8 @@ impl<'a> CompactRows<'a> {
         let row_bytes = alike.map_or_else(|| shape.further_bytes(), |known| known.row_bytes);
         let nodes =
             Some(map.slots(&map.cells[number])).filter(|nodes| nodes.end <= self.cells.count)?;
-        let further = self.further.get(span.start()..)?.get(..nodes.len() * row_bytes + MARGIN)?;
+        let end = span.start() + nodes.len() as u64 * row_bytes as u64 + MARGIN as u64;
+        let further = (end <= self.further.len()).then(|| self.further.part(span.start()..end))?;
         Some(CodedCell { number, nodes, shape, row_bytes, further, blocks: self.cells.blocks })
     }
 
@@ -156,20 +159,61 @@ impl Decoder<'_> {
     }
 }
 
+/// The rows of a file that has them, mapped or remote.
+#[derive(Clone, Copy)]
+pub(crate) struct StoredRows<'a> {
+    store: Store,
+    stride: usize,
+    bytes: Array<'a, u8>,
+}
+
+impl<'a> From<Rows<'a>> for StoredRows<'a> {
+    fn from(Rows { store, stride, bytes }: Rows<'a>) -> Self {
+        StoredRows { store, stride, bytes: bytes.into() }
+    }
+}
+
+impl<'a> StoredRows<'a> {
+    #[inline]
+    pub fn of(view: &View<'a>) -> Self {
+        let mapped = StoredRows::from(view.vectors);
+        if view.is_remote() {
+            StoredRows { bytes: view.array(Kind::Vectors), ..mapped }
+        } else {
+            mapped
+        }
+    }
+
+    pub fn len(&self) -> usize {
+        (self.bytes.len() / self.stride as u64) as usize
+    }
+
+    #[inline(always)]
+    pub fn get(&self, node: u32) -> Row<'a> {
+        Row {
+            store: self.store,
+            bytes: self.bytes.slice(u64::from(node) * self.stride as u64, self.stride),
+        }
+    }
+}
+
 /// Reads the rows of any file, one at a time. Near nodes in a row are the fastest.
 pub(crate) struct RowReader<'a> {
-    stored: Rows<'a>,
+    stored: StoredRows<'a>,
     decoder: Option<Box<Decoder<'a>>>,
 }
 
 impl<'a> RowReader<'a> {
     #[inline]
     pub fn of(view: &View<'a>) -> Self {
-        RowReader::new(view.vectors, view.is_compact().then(|| CompactRows::of(view)).flatten())
+        RowReader::new(
+            StoredRows::of(view),
+            view.is_compact().then(|| CompactRows::of(view)).flatten(),
+        )
     }
 
     #[inline]
-    pub fn new(stored: Rows<'a>, compact: Option<CompactRows<'a>>) -> Self {
+    pub fn new(stored: StoredRows<'a>, compact: Option<CompactRows<'a>>) -> Self {
         let decoder = compact.map(|rows| {
             let values = vec![0.0; rows.book.steps.len()];
             Box::new(Decoder { rows, cell: None, base: (usize::MAX, values.clone()), values })

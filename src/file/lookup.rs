@@ -2,34 +2,25 @@
 //!
 //! A row's rank is its place in the order of ids. Keys are stored by rank.
 
-use std::ops::Range;
-
 use crate::Fault;
 use crate::file::format::Kind;
 use crate::file::view::View;
 
-/// The first place in the range for which `is_before` is false.
-pub(crate) fn lower_bound(
-    Range { mut start, mut end }: Range<usize>,
-    mut is_before: impl FnMut(usize) -> Result<bool, Fault>,
-) -> Result<usize, Fault> {
-    while start < end {
-        let middle = start.midpoint(end);
-        if is_before(middle)? { start = middle + 1 } else { end = middle }
-    }
-    Ok(start)
-}
-
 impl<'a> View<'a> {
     fn checked_entry(&self, kind: Kind, at: usize) -> Result<u32, Fault> {
-        let entry =
-            self.section::<u32>(kind).get(at).filter(|&&entry| (entry as usize) < self.count);
-        entry.copied().ok_or_else(|| Fault::new(kind, "an entry is out of range"))
+        let entry = self.array::<u32>(kind).get(at as u64..at as u64 + 1).map(|it| it[0]);
+        entry
+            .filter(|&entry| (entry as usize) < self.count)
+            .ok_or_else(|| Fault::new(kind, "an entry is out of range"))
     }
 
     pub fn node_at_rank(&self, rank: usize) -> Result<u32, Fault> {
         if self.has(Kind::IdOrder) {
             return self.checked_entry(Kind::IdOrder, rank);
+        }
+        if self.layout.id_order.get().is_none() {
+            self.ids.bytes.whole();
+            self.check_complete()?;
         }
         let order = self.layout.id_order.get_or_init(|| {
             let pairs = self.each_id().zip(0..).map(|(id, node)| u64::from(id) << 32 | node);
@@ -45,11 +36,15 @@ impl<'a> View<'a> {
     }
 
     pub fn rank_of(&self, id: u64) -> Result<Option<usize>, Fault> {
-        // Until rows are removed, an id is its own rank.
-        if id < self.count as u64 && self.id_at_rank(id as usize)? == id {
-            return Ok(Some(id as usize));
+        // An id is above its rank by at most the number of rows that have been removed.
+        let removed = self.layout.header.next_id - self.count as u64;
+        if removed == 0 {
+            return Ok((id < self.count as u64).then_some(id as usize));
         }
-        let rank = lower_bound(0..self.count, |rank| Ok(self.id_at_rank(rank)? < id))?;
+        let [least, most] =
+            [id.saturating_sub(removed), id].map(|it| it.min(self.count as u64) as usize);
+        let rank =
+            self.ids.bytes.lower_bound(least..most, |rank| Ok(self.id_at_rank(rank)? < id))?;
         Ok((rank < self.count && self.id_at_rank(rank)? == id).then_some(rank))
     }
 
@@ -59,10 +54,8 @@ impl<'a> View<'a> {
 
     /// Only for a file with keys.
     pub fn key_at_rank(&self, rank: usize) -> Result<&'a str, Fault> {
-        let offsets = self.section::<u64>(Kind::KeyOffsets);
-        let text = self
-            .section::<u8>(Kind::KeyText)
-            .get(offsets[rank] as usize..offsets[rank + 1] as usize);
+        let ends = self.array::<u64>(Kind::KeyOffsets).slice(rank as u64, 2);
+        let text = self.array::<u8>(Kind::KeyText).get(ends[0]..ends[1]);
         let text = text.ok_or_else(|| Fault::new(Kind::KeyOffsets, "a key is out of bounds"))?;
         str::from_utf8(text).map_err(|_| Fault::new(Kind::KeyText, "a key is not UTF-8"))
     }
@@ -75,9 +68,16 @@ impl<'a> View<'a> {
 
     /// The ids of the rows that have this key, ascending.
     pub fn ids_of(&self, key: &str) -> Result<Vec<u64>, Fault> {
-        let keys = self.section::<u32>(Kind::KeyOrder).len();
-        let start = lower_bound(0..keys, |at| Ok(self.sorted_key(at)?.1 < key))?;
-        let end = lower_bound(start..keys, |at| Ok(self.sorted_key(at)?.1 <= key))?;
-        (start..end).map(|at| self.id_at_rank(self.sorted_key(at)?.0)).collect()
+        let order = self.array::<u32>(Kind::KeyOrder);
+        let (count, misses) = (order.len() as usize, order.misses());
+        let start = order.lower_bound(0..count, |at| Ok(self.sorted_key(at)?.1 < key))?;
+        let mut ids = Vec::new();
+        for at in (start..count).take_while(|_| order.misses() == misses) {
+            match self.sorted_key(at)? {
+                (rank, found) if found == key => ids.push(rank),
+                _ => break,
+            }
+        }
+        ids.into_iter().map(|rank| self.id_at_rank(rank)).collect()
     }
 }

@@ -1,11 +1,13 @@
 //! One file that has been opened: its bytes, and where its sections are.
 
+use std::path::Path;
 use std::sync::Arc;
 
 use super::Storage;
 use super::format::{Kind, Layout};
+use super::remote;
 use super::view::View;
-use crate::{Error, Result};
+use crate::{Error, Paging, Result};
 
 #[derive(Clone)]
 pub(crate) struct OpenFile {
@@ -18,6 +20,25 @@ impl OpenFile {
     pub fn new(storage: Storage) -> Result<OpenFile> {
         let layout = Layout::parse(storage.bytes()).map_err(|error| storage.blame(error))?;
         Ok(OpenFile { storage: Arc::new(storage), layout })
+    }
+
+    /// Opens a path or a URL.
+    pub fn at(location: &Path, paging: Paging) -> Result<OpenFile> {
+        remote::open_url(location).unwrap_or_else(|| OpenFile::new(Storage::map(location, paging)?))
+    }
+
+    /// Opens what is now where this file was, unless its bytes were handed over in memory.
+    pub fn reopened(&self) -> Option<Result<OpenFile>> {
+        match self.storage.remote() {
+            Some(remote) => Some(remote.reopen()),
+            None => Some(self.storage.map_again()?.and_then(OpenFile::new)),
+        }
+    }
+
+    /// Whether its rows have to be fetched. Only [`read`](Self::read) and its kin reach them then.
+    #[inline]
+    pub fn is_remote(&self) -> bool {
+        self.layout.is_partial
     }
 
     #[inline]

@@ -1,13 +1,13 @@
-//! Where an open index's bytes are: in a mapped file, or in memory.
+//! Where an open index's bytes are: in a mapped file, in memory, or behind a reader of ranges.
 
 use std::fs::File;
 use std::io;
 use std::path::{Path, PathBuf};
-use std::sync::OnceLock;
+use std::sync::{Arc, OnceLock};
 
-use zerocopy::IntoBytes;
-
+use super::format::held::AlignedBytes;
 use super::pager::{Fetch, Pager};
+use super::remote::Remote;
 use super::stamp::Stamp;
 use crate::os::{Mapping, files};
 use crate::{Error, Paging, Result};
@@ -41,8 +41,8 @@ impl MappedFile {
 pub(crate) enum Storage {
     File(MappedFile),
     Memory(Box<dyn AsRef<[u8]> + Send + Sync>),
-    /// An aligned copy of the user's bytes, and their length.
-    Aligned(Vec<u64>, usize),
+    /// The bytes are the whole file, or else the sections that its layout says are held.
+    Remote(Box<dyn AsRef<[u8]> + Send + Sync>, Arc<Remote>),
 }
 
 impl Storage {
@@ -77,9 +77,11 @@ impl Storage {
         if bytes.as_ptr().addr().is_multiple_of(8) {
             return owned;
         }
-        let mut words = vec![0u64; bytes.len().div_ceil(8)];
-        words.as_mut_bytes()[..bytes.len()].copy_from_slice(bytes);
-        Storage::Aligned(words, bytes.len())
+        Storage::Memory(Box::new(AlignedBytes::copy_of(bytes)))
+    }
+
+    pub(super) fn remote(&self) -> Option<&Arc<Remote>> {
+        if let Storage::Remote(_, remote) = self { Some(remote) } else { None }
     }
 
     /// The path that the file was opened from. Another file may be there by now.
@@ -91,7 +93,7 @@ impl Storage {
     pub fn is_replaced(&self) -> bool {
         let Storage::File(MappedFile { absolute_path: path, place, stamp, times, .. }) = self
         else {
-            return false;
+            return self.remote().is_some_and(|remote| remote.is_replaced());
         };
         // Opening a file on a FUSE mount drops its cached pages, so a poll must not always do that.
         let is_touched = || path.metadata().ok().map(files::times) != *times;
@@ -100,7 +102,7 @@ impl Storage {
     }
 
     /// Maps the file that has the path now, unless the bytes were never in a file.
-    pub fn map_again(&self) -> Option<Result<Storage>> {
+    pub(super) fn map_again(&self) -> Option<Result<Storage>> {
         let Storage::File(mapped) = self else { return None };
         Some(Storage::map(&mapped.absolute_path, mapped.paging))
     }
@@ -109,8 +111,7 @@ impl Storage {
     pub fn bytes(&self) -> &[u8] {
         match self {
             Storage::File(mapped) => mapped.mapping.bytes(),
-            Storage::Memory(bytes) => (**bytes).as_ref(),
-            Storage::Aligned(words, length) => &words.as_bytes()[..*length],
+            Storage::Memory(bytes) | Storage::Remote(bytes, _) => (**bytes).as_ref(),
         }
     }
 
@@ -152,14 +153,10 @@ impl Storage {
     #[cold]
     pub fn blame(&self, error: impl Into<Error>) -> Error {
         let mut error = error.into();
-        if let Storage::File(mapped) = self
-            && let Error::NotAnIndex { path, .. }
-            | Error::Truncated { path, .. }
-            | Error::TooNew { path, .. }
-            | Error::Mismatch { path, .. }
-            | Error::Damaged { path, .. } = &mut error
-        {
-            *path = Some(mapped.path.clone());
+        match self {
+            Storage::File(mapped) => error.name_file(&mapped.path),
+            Storage::Remote(_, remote) => error.name_file(&remote.name),
+            Storage::Memory(_) => {}
         }
         error
     }

@@ -1,13 +1,17 @@
 //! The sections of a file as typed slices of its bytes. Opening checks their lengths but not their
 //! content, so any code that uses a stored number as an index must check it first.
+//!
+//! The view of a remote file has only its small sections and its cell map as slices, and no codes
+//! for the graph search. Its methods reach the rest through [`Array`]s.
 
 use zerocopy::{FromBytes, Immutable};
 
 use crate::file::format::compact::Codebook;
 use crate::file::format::edges::{Geometry, Record};
 use crate::file::format::fingerprints::{Bucket, Fingerprint};
+use crate::file::format::held::Attempt;
 use crate::file::format::ivf::{CellMap, CellShape};
-use crate::file::format::{Ids, Kind, Layout, QuantizerHead, cast, code_stride};
+use crate::file::format::{Array, Ids, Kind, Layout, QuantizerHead, cast, code_stride};
 use crate::vector::cell_blocks::{LANES, block_bytes};
 use crate::vector::rows::{Row, Rows};
 use crate::vector::space::Space;
@@ -36,6 +40,7 @@ pub(crate) struct View<'a> {
     pub unchecked_holdouts: &'a [u32],
     pub bytes: &'a [u8],
     pub layout: &'a Layout,
+    attempt: Option<&'a Attempt>,
 }
 
 /// The sections of the inverted file (IVF). A *slot* is the position of a code, counted through all
@@ -43,10 +48,10 @@ pub(crate) struct View<'a> {
 #[derive(Clone, Copy)]
 pub(crate) struct Cells<'a> {
     pub map: CellMap<'a>,
-    pub blocks: &'a [u8],
+    pub blocks: Array<'a, u8>,
     /// The node in each slot, and the slot of each node. Both are empty if the map is dense.
-    pub members: &'a [u32],
-    pub places: &'a [u32],
+    pub members: Array<'a, u32>,
+    pub places: Array<'a, u32>,
     pub ids: Ids<'a>,
     /// The number of nodes.
     pub count: usize,
@@ -56,8 +61,8 @@ impl<'a> Cells<'a> {
     /// `cell` must be below their count.
     #[inline(always)]
     pub fn blocks_of(&self, cell: u32) -> Result<&'a [u8], Fault> {
-        let (blocks, bytes) = (self.block_numbers(cell), block_bytes(self.map.width));
-        let blocks = self.blocks.get(blocks.start * bytes..blocks.end * bytes);
+        let (blocks, bytes) = (self.block_numbers(cell), block_bytes(self.map.width) as u64);
+        let blocks = self.blocks.get(blocks.start as u64 * bytes..blocks.end as u64 * bytes);
         blocks.ok_or_else(|| Fault::new(Kind::CellMap, "a cell is out of bounds"))
     }
 
@@ -67,7 +72,7 @@ impl<'a> Cells<'a> {
     }
 
     pub fn block_count(&self) -> usize {
-        self.blocks.len() / block_bytes(self.map.width)
+        (self.blocks.len() / block_bytes(self.map.width) as u64) as usize
     }
 
     /// The cell that holds a slot. For a slot that is out of range, it still returns a valid cell.
@@ -80,19 +85,42 @@ impl<'a> Cells<'a> {
     /// The slot must be in a block. Its node may be out of range.
     #[inline(always)]
     pub fn node_in(&self, slot: u32) -> u32 {
-        if self.map.is_dense() { slot } else { self.members[slot as usize] }
+        if self.map.is_dense() { slot } else { self.members.at(slot) }
     }
 
     /// The node must be below the count. Its slot may be out of range.
     #[inline(always)]
     pub fn slot_of(&self, node: u32) -> u32 {
-        if self.map.is_dense() { node } else { self.places[node as usize] }
+        if self.map.is_dense() { node } else { self.places.at(node) }
+    }
+}
+
+#[inline(always)]
+fn array<'a>(
+    bytes: &'a [u8],
+    layout: &Layout,
+    attempt: Option<&'a Attempt>,
+    kind: Kind,
+) -> Array<'a, u8> {
+    match layout.range(kind) {
+        held if held.is_empty() && layout.is_partial => Array::remote(layout.extent(kind), attempt),
+        held => bytes[held].into(),
     }
 }
 
 impl<'a> View<'a> {
     #[inline]
     pub fn new(bytes: &'a [u8], layout: &'a Layout) -> View<'a> {
+        View::attempted(bytes, layout, None)
+    }
+
+    /// Without an attempt, the view of a remote file must not be asked for any row.
+    #[inline]
+    pub fn attempted(
+        bytes: &'a [u8],
+        layout: &'a Layout,
+        attempt: Option<&'a Attempt>,
+    ) -> View<'a> {
         let section = |kind| &bytes[layout.range(kind)];
         let stored = QuantizerHead::read_from_prefix(section(Kind::Quantizer)).ok();
         let quantizer = stored.map_or_else(Quantizer::default, |(head, origins)| Quantizer {
@@ -112,11 +140,7 @@ impl<'a> View<'a> {
             offsets: cast(section(Kind::Offsets)),
             neighbours: cast(section(Kind::Neighbours)),
             seeds: cast(section(Kind::Seeds)),
-            codes: match (layout.has(Kind::EdgeCodes), layout.has(Kind::Quantizer)) {
-                (true, _) => Codes::Edge,
-                (_, true) if !layout.header.is_compact() => Codes::Node,
-                _ => Codes::None,
-            },
+            codes: if layout.is_partial { Codes::None } else { layout.codes() },
             quantizer,
             node_codes: section(Kind::NodeCodes),
             rotation: rotation
@@ -127,21 +151,41 @@ impl<'a> View<'a> {
             ),
             edge_codes: section(Kind::EdgeCodes),
             fingerprints: cast(section(Kind::Fingerprints)),
-            ids: Ids::new(&layout.header, section(Kind::Ids)),
+            ids: Ids::new(&layout.header, array(bytes, layout, attempt, Kind::Ids)),
             unchecked_holdouts: cast(section(Kind::Holdouts)),
             bytes,
             layout,
+            attempt,
         }
     }
 
     /// Rows that are in no file, such as the originals of a compact one. The layout has no sections.
     pub fn of_rows(layout: &'a Layout, vectors: Rows<'a>, ids: &'a [u32]) -> View<'a> {
-        let ids = Ids::new(&layout.header, zerocopy::IntoBytes::as_bytes(ids));
+        let ids = Ids::new(&layout.header, zerocopy::IntoBytes::as_bytes(ids).into());
         View { vectors, ids, ..View::new(&[], layout) }
     }
 
+    /// A whole section. Of a remote file, all of it is fetched.
+    #[inline]
     pub fn section<T: FromBytes + Immutable>(&self, kind: Kind) -> &'a [T] {
-        cast(&self.bytes[self.layout.range(kind)])
+        cast(self.array::<u8>(kind).whole())
+    }
+
+    #[inline(always)]
+    pub fn array<T: FromBytes + Immutable>(&self, kind: Kind) -> Array<'a, T> {
+        let bytes = array(self.bytes, self.layout, self.attempt, kind);
+        bytes.part(0..bytes.len())
+    }
+
+    #[inline(always)]
+    pub fn is_remote(&self) -> bool {
+        self.layout.is_partial
+    }
+
+    /// See [`Array::check_complete`].
+    #[inline(always)]
+    pub fn check_complete(&self) -> Result<(), Fault> {
+        self.ids.bytes.check_complete()
     }
 
     pub fn has(&self, kind: Kind) -> bool {
@@ -162,7 +206,16 @@ impl<'a> View<'a> {
     /// Not for a compact file. `node` must be below the count, here and below.
     #[inline(always)]
     pub fn row(&self, node: u32) -> Row<'a> {
-        self.vectors.get(node)
+        if self.vectors.bytes.is_empty() { self.remote_row(node) } else { self.vectors.get(node) }
+    }
+
+    #[cold]
+    fn remote_row(&self, node: u32) -> Row<'a> {
+        let Rows { store, stride, .. } = self.vectors;
+        Row {
+            store,
+            bytes: self.array(Kind::Vectors).slice(u64::from(node) * stride as u64, stride),
+        }
     }
 
     /// Writes a node's point in the units of the codes. `point` may be longer than that.
@@ -185,9 +238,9 @@ impl<'a> View<'a> {
         let steps = self.codebook().map_or(&[][..], |book| book.steps);
         Some(Cells {
             map: CellMap::new(&shape, self.space.width, self.section(Kind::CellMap), steps),
-            blocks: self.section(Kind::CellCodes),
-            members: self.section(Kind::CellMembers),
-            places: self.section(Kind::CellPlaces),
+            blocks: self.array(Kind::CellCodes),
+            members: self.array(Kind::CellMembers),
+            places: self.array(Kind::CellPlaces),
             ids: self.ids,
             count: self.count,
         })
@@ -212,12 +265,17 @@ impl<'a> View<'a> {
     /// A node's neighbours, which may be out of range. Without a graph it has none.
     #[inline(always)]
     pub fn unchecked_list(&self, node: u32) -> Result<&'a [u32], Fault> {
-        if self.offsets.is_empty() {
-            return Ok(&[]);
-        }
-        let at = node as usize;
-        let list = self.neighbours.get(self.offsets[at] as usize..self.offsets[at + 1] as usize);
+        let list = match self.offsets.get(node as usize..node as usize + 2) {
+            Some(ends) => self.neighbours.get(ends[0] as usize..ends[1] as usize),
+            None => self.remote_list(node.into()),
+        };
         list.ok_or_else(|| Fault::new(Kind::Offsets, "a list is out of bounds").at(node))
+    }
+
+    #[cold]
+    fn remote_list(&self, node: u64) -> Option<&'a [u32]> {
+        let ends = self.array::<u64>(Kind::Offsets).get(node..node + 2).unwrap_or(&[0, 0]);
+        self.array(Kind::Neighbours).get(ends[0]..ends[1])
     }
 
     /// A node's neighbours, all below the count.

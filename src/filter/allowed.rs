@@ -48,7 +48,12 @@ impl<'a> AllowedRows<'a> {
     pub fn of_predicate(view: &View, allows: impl Fn(u64) -> bool + Send + Sync + 'a) -> Self {
         let sample = (0..view.count as u32).step_by(view.count.div_ceil(PREDICATE_SAMPLE).max(1));
         let tried = sample.len().max(1);
-        let passed = sample.filter(|&node| allows(view.ids.get(node).into())).count();
+        // The ids of a remote file would have to be fetched, and other numbers of their range do as well.
+        let last = view.layout.header.next_id - view.count as u64;
+        let id_of = |node: u32| {
+            if view.is_remote() { last + u64::from(node) } else { view.ids.get(node).into() }
+        };
+        let passed = sample.filter(|&node| allows(id_of(node))).count();
         AllowedRows::counted(view.count * passed / tried, allows)
     }
 
@@ -68,7 +73,12 @@ impl<'a> AllowedRows<'a> {
     /// Where the allowed rows lie in the cells, unless only a predicate knows them.
     pub fn masks(&self, cells: &Cells) -> Result<Option<&CellMasks>, Fault> {
         let Membership::Listed { nodes, masks, .. } = &self.membership else { return Ok(None) };
-        let masks = masks.get_or_init(|| CellMasks::new(cells, nodes)).as_ref();
+        if masks.get().is_none() {
+            let made = CellMasks::new(cells, nodes);
+            cells.places.check_complete()?;
+            let _ = masks.set(made);
+        }
+        let masks = masks.get().and_then(Option::as_ref);
         masks.map(Some).ok_or_else(|| Fault::new(Kind::CellPlaces, "a slot is out of range"))
     }
 

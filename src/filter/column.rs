@@ -6,7 +6,7 @@
 use crate::attribute::timestamp;
 use crate::common::text::quote_all;
 use crate::file::format::attributes::{ColumnPlace, decode_names};
-use crate::file::format::{Kind, cast};
+use crate::file::format::{Array, Kind};
 use crate::file::view::View;
 use crate::{AttributeType, Fault, Value};
 
@@ -15,24 +15,24 @@ pub(crate) struct Column<'a> {
     pub name: &'a str,
     pub holds: AttributeType,
     /// The bits of each value, or where it ends in the text.
-    pub values: &'a [u64],
+    pub values: Array<'a, u64>,
     /// Where the nodes of each code start in the order, and where the last end.
-    pub starts: &'a [u32],
+    pub starts: Array<'a, u32>,
     /// By node.
-    pub codes: &'a [u32],
-    pub order: &'a [u32],
-    pub text: &'a [u8],
+    pub codes: Array<'a, u32>,
+    pub order: Array<'a, u32>,
+    pub text: Array<'a, u8>,
 }
 
 impl<'a> View<'a> {
     pub fn columns(&self) -> impl Iterator<Item = Column<'a>> + use<'a> {
-        let data = self.section(Kind::AttributeData);
+        let data = self.array(Kind::AttributeData);
         self.layout.columns(self.bytes).map(move |(name, place)| Column::new(name, place, data))
     }
 
     pub fn column(&self, name: &str) -> Option<Column<'a>> {
         let (name, place) = self.layout.column(self.bytes, name)?;
-        Some(Column::new(name, place, self.section(Kind::AttributeData)))
+        Some(Column::new(name, place, self.array(Kind::AttributeData)))
     }
 
     /// The attributes whose values release 0.1 dropped when it updated the file.
@@ -56,10 +56,18 @@ pub(crate) fn loss_of_attributes<'a>(files: impl IntoIterator<Item = View<'a>>) 
 }
 
 impl<'a> Column<'a> {
-    fn new(name: &'a str, ColumnPlace { holds, parts }: ColumnPlace, data: &'a [u8]) -> Self {
-        let [values, starts, codes, order, text] = parts.map(|part| &data[part]);
-        let [starts, codes, order] = [starts, codes, order].map(cast);
-        Column { name, holds, values: cast(values), starts, codes, order, text }
+    fn new(name: &'a str, ColumnPlace { holds, parts }: ColumnPlace, data: Array<'a, u8>) -> Self {
+        let [values, starts, codes, order, text] = parts;
+        let [starts, codes, order] = [starts, codes, order].map(|part| data.part(part));
+        Column {
+            name,
+            holds,
+            values: data.part(values),
+            starts,
+            codes,
+            order,
+            text: data.part(text),
+        }
     }
 
     pub fn fault(&self, what: &str) -> Fault {
@@ -72,8 +80,8 @@ impl<'a> Column<'a> {
     }
 
     pub fn decode(&self, code: u32) -> Result<Value<'a>, Fault> {
-        let code = code as usize;
-        let Some(&bits) = self.values.get(code) else {
+        let code = u64::from(code);
+        let Some(&[bits]) = self.values.get(code..code + 1) else {
             let is_null = code == self.values.len();
             return is_null
                 .then_some(Value::Null)
@@ -89,8 +97,8 @@ impl<'a> Column<'a> {
             }
             AttributeType::Timestamp => Value::Timestamp(bits as i64),
             AttributeType::Text => {
-                let start = code.checked_sub(1).map_or(0, |before| self.values[before]);
-                let text = self.text.get(start as usize..bits as usize);
+                let start = code.checked_sub(1).map_or(0, |before| self.values.at(before));
+                let text = self.text.get(start..bits);
                 let text = text.ok_or_else(|| self.fault("a text is out of bounds"))?;
                 str::from_utf8(text).map_err(|_| self.fault("a text is not UTF-8"))?.into()
             }
@@ -99,13 +107,14 @@ impl<'a> Column<'a> {
 
     /// `node` must be below the count.
     pub fn value(&self, node: u32) -> Result<Value<'a>, Fault> {
-        self.decode(self.codes[node as usize]).map_err(|fault| fault.at(node))
+        self.decode(self.codes.at(node)).map_err(|fault| fault.at(node))
     }
 
     /// The nodes that have these codes, which end with that of null at most. They may be out of range.
     #[cfg(feature = "sql")]
     pub fn nodes(&self, codes: std::ops::Range<usize>) -> Result<&'a [u32], Fault> {
-        let [start, end] = [codes.start, codes.end].map(|code| self.starts[code] as usize);
+        let [start, end] =
+            [codes.start, codes.end].map(|code| u64::from(self.starts.at(code as u64)));
         self.order
             .get(start..end)
             .ok_or_else(|| self.fault("the rows of a value are out of bounds"))

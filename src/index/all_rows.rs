@@ -32,6 +32,9 @@ impl Index {
         mut take: impl FnMut(u64, u64, &Answer) -> Result<(), E>,
     ) -> Result<(), E> {
         self.method(options)?;
+        if self.is_remote() {
+            return self.downloaded(monitor)?.search_all(options, monitor, take);
+        }
         let (k, dim, mut done) = (options.k_for(self), self.dim(), 0);
         let fitting = |results: usize| {
             (BATCH_VALUES / dim)

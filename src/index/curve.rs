@@ -64,6 +64,9 @@ impl Index {
                 "a compact index cannot find the true neighbours itself; give queries and their --truth",
             ));
         }
+        if self.is_remote() {
+            return self.downloaded(monitor)?.recall_curve(queries, options, monitor);
+        }
         let held_out =
             queries.is_none().then(|| self.hold_out(options)).transpose()?.unwrap_or_default();
         let values: Vec<f32> = match queries {

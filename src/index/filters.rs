@@ -5,14 +5,17 @@ use std::sync::Arc;
 use super::Index;
 #[cfg(feature = "sql")]
 use crate::Condition;
+#[cfg(feature = "sql")]
+use crate::file::view::View;
 use crate::filter::AllowedRows;
 use crate::{Error, Result};
 
 /// The rows that a search may return. [`Index::allow`] and [`Index::allow_where`] make one, for that
-/// index alone.
+/// index alone. A clone shares its memory.
+#[derive(Clone)]
 pub struct Filter<'a> {
     /// One for each segment. None of them allows a hidden row.
-    pub(super) segments: Vec<AllowedRows<'a>>,
+    pub(super) segments: Arc<[AllowedRows<'a>]>,
     identity: u64,
 }
 
@@ -75,13 +78,28 @@ impl Index {
         condition: &Condition,
         among: &Filter,
     ) -> Result<Filter<'static>> {
-        among.check(self)?;
-        let mut lists = self.matching_nodes(condition)?;
-        for ((file, among), nodes) in self.files().zip(&among.segments).zip(&mut lists) {
-            let ids = file.view().ids;
-            nodes.retain(|&node| among.admits(node, || ids.get(node)));
-        }
-        Ok(self.filter_of(lists))
+        self.intersect(&self.allow_matching(condition)?, among)
+    }
+
+    /// A filter that allows the rows which both of these allow. A predicate is asked now about each row
+    /// that the other filter lists, or about every row if both are predicates.
+    pub fn intersect(&self, first: &Filter, second: &Filter) -> Result<Filter<'static>> {
+        first.check(self).and(second.check(self))?;
+        let pairs = first.segments.iter().zip(&*second.segments);
+        let lists = self.files().zip(pairs).map(|(file, (first, second))| {
+            let shorter =
+                [first.nodes(), second.nodes()].into_iter().flatten().min_by_key(|it| it.len());
+            file.read(|view| {
+                let passes = |&node: &u32| {
+                    [first, second].iter().all(|it| it.admits(node, || view.ids.get(node)))
+                };
+                Result::<_>::Ok(match shorter {
+                    Some(nodes) => nodes.iter().copied().filter(passes).collect(),
+                    None => (0..view.count as u32).filter(passes).collect(),
+                })
+            })
+        });
+        Ok(self.filter_of(lists.collect::<Result<_>>()?))
     }
 
     /// The ids of the rows for which a condition is true, ascending.
@@ -89,9 +107,10 @@ impl Index {
     pub fn ids_matching(&self, condition: &Condition) -> Result<Vec<u64>> {
         let mut all = Vec::new();
         for (segment, nodes) in self.segments.all.iter().zip(self.matching_nodes(condition)?) {
-            let own_ids = segment.file.view().ids;
-            let own_ids = nodes.into_iter().map(|node| own_ids.get(node).into());
-            all.append(&mut self.segments.shown(segment, own_ids.collect())?);
+            let own_ids = |view: &View| {
+                Result::<_>::Ok(nodes.iter().map(|&node| view.ids.get(node).into()).collect())
+            };
+            all.append(&mut self.segments.shown(segment, segment.file.read(own_ids)?)?);
         }
         all.sort_unstable();
         Ok(all)
@@ -103,14 +122,17 @@ impl Index {
         let (attributes, lacks) = (self.attributes(), |name: &str| self.lacks_attribute(name));
         let (test, hidden) = (condition.resolve(&attributes, &lacks)?, self.segments.hidden()?);
         let lists = self.files().enumerate().map(|(at, file)| {
-            let view = file.view();
-            let mut nodes = file.blamed(test.nodes(&view, || file.sequential_view()))?;
-            if hidden.count_in(at) > 0 {
-                nodes.retain(|&node| {
-                    self.segments.shown_id(at, view.ids.get(node).into()).is_some()
-                });
-            }
-            Ok(nodes)
+            file.read(|view| {
+                let in_order = || if view.is_remote() { *view } else { file.sequential_view() };
+                let mut nodes = test.nodes(view, in_order)?;
+                view.check_complete()?;
+                if hidden.count_in(at) > 0 {
+                    nodes.retain(|&node| {
+                        self.segments.shown_id(at, view.ids.get(node).into()).is_some()
+                    });
+                }
+                Ok::<_, crate::Fault>(nodes)
+            })
         });
         lists.collect()
     }
@@ -118,7 +140,7 @@ impl Index {
     /// The ids of the rows that a filter allows, ascending.
     pub(crate) fn ids_allowed(&self, filter: &Filter) -> Result<Vec<u64>> {
         let mut all = Vec::new();
-        for (segment, allowed) in self.segments.all.iter().zip(&filter.segments) {
+        for (segment, allowed) in self.segments.all.iter().zip(&*filter.segments) {
             let own_ids = segment
                 .file
                 .view()

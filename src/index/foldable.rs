@@ -3,8 +3,9 @@
 use super::Index;
 use crate::attribute::MAX_ATTRIBUTES;
 use crate::common::text::quote;
+use crate::file::OpenFile;
 use crate::filter::column::Column;
-use crate::{AttributeType, Error, Result, Value};
+use crate::{AttributeType, Error, Monitor, Result, Value};
 
 impl Index {
     /// A chain that ends in a patch was checked when that patch was written. It is not checked
@@ -31,12 +32,16 @@ impl Index {
     /// Why an attribute cannot hold floats, if some row has an integer that no float equals. The
     /// rows with the sorted ids `hidden` do not count.
     pub(crate) fn obstacle_to_floats(&self, name: &str, hidden: &[u32]) -> Result<Option<String>> {
-        if !self.files().filter_map(|file| file.view().column(name)).any(has_large_integers) {
+        let has_some = |file: &OpenFile| {
+            file.read(|view| Result::<_>::Ok(view.column(name).is_some_and(has_large_integers)))
+        };
+        if !self.files().map(has_some).collect::<Result<Vec<_>>>()?.contains(&true) {
             return Ok(None);
         }
-        for id in self.ids()?.into_iter().filter(|&id| hidden.binary_search(&(id as u32)).is_err())
+        let index = self.downloaded(&Monitor::default())?;
+        for id in index.ids()?.into_iter().filter(|&id| hidden.binary_search(&(id as u32)).is_err())
         {
-            if let whole @ Value::Integer(_) = self.attribute(id, name)?
+            if let whole @ Value::Integer(_) = index.attribute(id, name)?
                 && whole.exactly_as(AttributeType::Float).is_none()
             {
                 return Ok(Some(format!(
@@ -53,7 +58,9 @@ impl Index {
 
 /// The values are sorted, so the first and the last tell.
 fn has_large_integers(column: Column) -> bool {
-    let is_large = |&bits: &u64| (bits as i64).unsigned_abs() > 1 << f64::MANTISSA_DIGITS;
-    let mut ends = column.values.first().into_iter().chain(column.values.last());
-    column.holds == AttributeType::Integer && ends.any(is_large)
+    let is_large =
+        |at: u64| (column.values.at(at) as i64).unsigned_abs() > 1 << f64::MANTISSA_DIGITS;
+    let ends = column.values.len().checked_sub(1).map(|last| [0, last]);
+    column.holds == AttributeType::Integer
+        && ends.is_some_and(|ends| ends.map(is_large).contains(&true))
 }

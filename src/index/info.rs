@@ -8,7 +8,7 @@ use super::{Index, Patch};
 use crate::file::format::ivf::CellRung;
 use crate::file::format::{Entry, Kind, Recipe, RungRecord};
 use crate::plan::{GraphRung, Tuning};
-use crate::{Codes, Goal, Metric, Result, Store, Strategy, TunedOn};
+use crate::{Codes, Fault, Goal, Metric, Result, Store, Strategy, TunedOn};
 
 /// A description of an index, from its header and small sections.
 #[derive(Clone, Debug)]
@@ -38,7 +38,13 @@ pub struct Info {
     pub paper: bool,
     /// [`Strategy::Graph`] if it was built for the beam search alone, and else [`Strategy::Auto`].
     pub strategy: Strategy,
-    /// The ids of the rows where every walk starts.
+    /// The seed of the build's random choices.
+    pub seed: u64,
+    /// The log base of the build, unless the file does not say.
+    pub log_base: Option<f64>,
+    /// The [identity](Index::identity) of the index that this file is an update, a repair or a patch of.
+    pub updates: Option<u64>,
+    /// The ids of the rows where every walk starts. A remote index gives none.
     pub seeds: Vec<u64>,
     /// The sections, in the order of the file.
     pub sections: Vec<Section>,
@@ -220,7 +226,8 @@ impl Index {
         let (view, header, tuning) =
             (self.first().view(), &self.first().layout.header, self.tuning());
         let k = tuning.head.default_k as usize;
-        let seeds = view.seeds.iter().map(|&node| view.ids.get(node).into());
+        let seeds =
+            view.seeds.iter().filter(|_| !self.is_remote()).map(|&node| view.ids.get(node).into());
         Info {
             version: header.version,
             bytes: self.files().map(|file| file.layout.header.file_bytes).sum(),
@@ -231,12 +238,15 @@ impl Index {
             max_recall: self.max_recall(k),
             next_id: self.next_id(),
             edges: header.edges,
-            codes: view.codes,
+            codes: view.layout.codes(),
             paper: self.recipe().is_some_and(|recipe| recipe.paper == 1),
             strategy: match self.recipe().is_some_and(|recipe| recipe.is_graph_only == 1) {
                 true => Strategy::Graph,
                 false => Strategy::Auto,
             },
+            seed: self.recipe().map_or(0, |recipe| recipe.seed),
+            log_base: self.recipe().map(|recipe| recipe.log_base),
+            updates: view.section::<u64>(Kind::Origin).first().copied(),
             seeds: seeds.filter_map(|id| self.segments.shown_id(0, id)).collect(),
             sections: self.first().layout.entries().iter().map(Section::of).collect(),
             goal: tuning.goal(),
@@ -245,7 +255,7 @@ impl Index {
             tuned_on: tuning.tuned_on(),
             tuning_queries: tuning.head.query_count.into(),
             covers_new_groups: tuning.covers_new_groups(),
-            kept_queries: (view.section::<f32>(Kind::KeptQueries).len() / self.dim()) as u64,
+            kept_queries: view.layout.length(Kind::KeptQueries) / 4 / self.dim() as u64,
             default_rung: Rung::by_default(tuning),
             ladder: Rung::all(tuning),
             patch: Patch::of(&view),
@@ -254,12 +264,23 @@ impl Index {
 
     /// Counts the links of every row.
     pub fn degrees(&self) -> Result<Degrees> {
-        let view = self.first().sequential_view();
-        let mut counts = BTreeMap::new();
-        for node in 0..view.count as u32 {
-            let list = self.first().blamed(view.unchecked_list(node))?;
-            *counts.entry(list.len() as u64).or_insert(0) += 1;
-        }
+        let view = self.first().view();
+        let counts = self.first().read_in_order(|view| {
+            let mut counts = BTreeMap::from_iter(
+                (view.is_compact() && view.count > 0).then_some((0, view.count as u64)),
+            );
+            for ends in view.section::<u64>(Kind::Offsets).windows(2) {
+                let degree =
+                    ends[1].checked_sub(ends[0]).filter(|_| ends[1] <= view.layout.header.edges);
+                *counts
+                    .entry(
+                        degree
+                            .ok_or_else(|| Fault::new(Kind::Offsets, "a list is out of bounds"))?,
+                    )
+                    .or_insert(0) += 1;
+            }
+            Ok::<_, Fault>(counts)
+        })?;
         let histogram: Vec<(u64, u64)> = counts.into_iter().collect();
         let at_quarter = |quarter: u64| {
             let (place, mut passed) = ((view.count as u64).saturating_sub(1) * quarter / 4, 0);

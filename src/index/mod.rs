@@ -9,8 +9,10 @@ mod curve;
 mod filters;
 mod foldable;
 mod info;
+mod metadata;
 mod options;
 mod originals;
+mod remote;
 mod rows;
 mod search;
 mod segments;
@@ -21,6 +23,8 @@ use std::sync::Arc;
 pub use curve::CurvePoint;
 pub use filters::Filter;
 pub use info::{Degrees, Info, Rung, Section};
+pub use metadata::AttributeSummary;
+pub(crate) use metadata::united_metadata;
 pub use options::SearchOptions;
 pub use segments::Patch;
 pub(crate) use segments::{Segment, Segments};
@@ -41,26 +45,25 @@ pub struct Index {
 impl Index {
     /// Maps a file. It must not be changed in place while it is open: replace it by renaming.
     /// A patch opens too, but can be searched only in its [chain](Self::chain).
+    ///
+    /// With the cargo feature `remote`, the path may be an `https://`, `http://` or `s3://` URL. The file is then
+    /// read [by ranges](Self::from_ranges).
     pub fn open(path: impl AsRef<Path>) -> Result<Index> {
         Index::open_with(path, Paging::Auto)
     }
 
     /// Maps a file, with a choice of how its pages are read.
     pub fn open_with(path: impl AsRef<Path>, paging: Paging) -> Result<Index> {
-        Index::new(Storage::map(path.as_ref(), paging)?)
+        Index::of_files(vec![OpenFile::at(path.as_ref(), paging)?])
     }
 
     /// Opens an index that is already in memory. The bytes are copied only if they are not
     /// aligned to 8.
     pub fn from_bytes(bytes: impl AsRef<[u8]> + Send + Sync + 'static) -> Result<Index> {
-        Index::new(Storage::own(bytes))
+        Index::of_files(vec![OpenFile::new(Storage::own(bytes))?])
     }
 
-    fn new(storage: Storage) -> Result<Index> {
-        Index::of_files(vec![OpenFile::new(storage)?])
-    }
-
-    fn of_files(files: Vec<OpenFile>) -> Result<Index> {
+    pub(crate) fn of_files(files: Vec<OpenFile>) -> Result<Index> {
         Ok(Index { segments: Arc::new(Segments::new(files)?) })
     }
 
@@ -100,13 +103,19 @@ impl Index {
             return Ok(false);
         }
         let reopen = |file: &OpenFile| {
-            let again = file.storage.is_replaced().then(|| file.storage.map_again()).flatten();
-            again.map_or_else(|| Ok(file.clone()), |storage| OpenFile::new(storage?))
+            let again = file.storage.is_replaced().then(|| file.reopened()).flatten();
+            again.unwrap_or_else(|| Ok(file.clone()))
         };
         let reloaded = Index::of_files(self.files().map(reopen).collect::<Result<_>>()?)?;
         reloaded.check_foldable()?;
         *self = reloaded;
         Ok(true)
+    }
+
+    /// The absolute path that it was opened from, or that of the first file of its chain. A URL comes
+    /// [without its secrets](crate::without_secrets). An index in memory has none.
+    pub fn path(&self) -> Option<&Path> {
+        self.first().location()
     }
 
     /// The number of rows.

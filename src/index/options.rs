@@ -1,5 +1,8 @@
 //! What a search is asked for.
 
+use std::time::Instant;
+
+use crate::os::Deadline;
 use crate::plan::{Quality, check_recall};
 use crate::{Error, Filter, Index, Result, Strategy};
 
@@ -14,6 +17,7 @@ pub struct SearchOptions<'a> {
     pub(super) quality: Quality,
     pub(super) strategy: Strategy,
     pub(super) max_visits: Option<usize>,
+    pub(super) deadline: Deadline,
     pub(super) radius: Option<f32>,
     pub(super) filter: Option<&'a Filter<'a>>,
     pub(super) threads: usize,
@@ -63,6 +67,13 @@ impl<'a> SearchOptions<'a> {
         Self { max_visits: Some(max_visits), ..self }
     }
 
+    /// Ends any search at about this time, with the best rows so far. Its answer then
+    /// [says so](crate::Answer::is_cut_short). The deadline is that of a whole batch, whose last
+    /// queries may get no rows. It does not interrupt a wait for the disk or the network.
+    pub fn deadline(self, deadline: Instant) -> Self {
+        Self { deadline: Deadline(Some(deadline)), ..self }
+    }
+
     /// Returns the rows at this distance or nearer: all of them, unless [`k`](Self::k) is set too.
     pub fn radius(self, radius: f32) -> Self {
         Self { radius: Some(radius), ..self }
@@ -71,7 +82,7 @@ impl<'a> SearchOptions<'a> {
     /// Returns only rows that pass the filter.
     ///
     /// A search has one filter: **a second call replaces the first**, and does not narrow it. To
-    /// require two things, such as a tenant and a year, make one filter that tests both.
+    /// require two things, such as a tenant and a year, [intersect](crate::Index::intersect) their filters.
     pub fn filter(self, filter: &'a Filter<'a>) -> Self {
         Self { filter: Some(filter), ..self }
     }

@@ -1,7 +1,5 @@
 //! Searches each segment of an index, and merges the answers.
 
-use std::time::Instant;
-
 use rayon::prelude::*;
 
 use super::segments::{SmallRow, SmallRows};
@@ -9,8 +7,8 @@ use super::{Index, SearchOptions, Segment, Segments};
 use crate::common::reserve_results;
 use crate::exact::{Nearest, TABLE_QUERIES, TableBuffers};
 use crate::file::format::Kind;
-use crate::os::in_default_float_mode;
 use crate::os::threads::{self, BufferSlot, with_buffers};
+use crate::os::{Stopwatch, in_default_float_mode};
 use crate::plan::{Effort, Executor, Quality, Request};
 use crate::scoring::Hit;
 use crate::vector::space::{Query, check_queries};
@@ -58,7 +56,11 @@ impl Index {
         self.segments.refuse_lone_patch()?;
         let mut answers = vec![Answer::default(); check_queries(queries, dim, self.dim())?];
         let search = in_default_float_mode(|| Search::new(self, options, true))?;
-        threads::run_brief(options.threads, || search.run(queries, &mut answers))?;
+        match self.is_remote() {
+            // The calling thread fetches, so that its reader can watch for signals.
+            true => in_default_float_mode(|| search.run(queries, &mut answers))?,
+            false => threads::run_brief(options.threads, || search.run(queries, &mut answers))?,
+        }
         Ok(answers)
     }
 
@@ -117,7 +119,11 @@ impl Index {
         check_queries(query, query.len(), self.dim())?;
         let mut point = Vec::new();
         let query = self.first().view().space.query(query, &mut point);
-        ids.iter().map(|&id| Ok(query.distance(self.read_vector(id)?[..].into()))).collect()
+        Ok(self
+            .read_vectors(ids)?
+            .chunks(self.dim())
+            .map(|row| query.distance(row.into()))
+            .collect())
     }
 }
 
@@ -144,8 +150,17 @@ impl<'a> Search<'a> {
     /// Calls `job` with the executor of a segment and the request for it.
     #[inline]
     fn ask<T>(&self, at: usize, job: impl FnOnce(&Executor, &Request) -> T) -> Result<T> {
-        let SearchOptions { quality, strategy, radius, max_visits, filter, held_out, .. } =
-            *self.options;
+        let SearchOptions {
+            quality,
+            strategy,
+            radius,
+            max_visits,
+            deadline,
+            filter,
+            held_out,
+            threads,
+            ..
+        } = *self.options;
         let quality = match quality {
             _ if strategy == Strategy::Exact => Quality::Exact,
             // The defaults of the first file hold for all.
@@ -167,11 +182,12 @@ impl<'a> Search<'a> {
             },
             radius,
             max_visits,
+            deadline,
             filter: filter.map(|filter| &filter.segments[at]).or(shown),
             held_out: if at == 0 { held_out } else { &[] },
             trial_level: None,
         };
-        Ok(job(&Executor { file, tuning, is_batch: self.is_batch }, &request))
+        Ok(job(&Executor { file, tuning, threads: self.is_batch.then_some(threads) }, &request))
     }
 
     /// The method of the first segment that is not scanned exactly, unless a later one promises less.
@@ -209,8 +225,10 @@ impl<'a> Search<'a> {
         let dim = self.segments.all[0].file.layout.header.dim as usize;
         let groups =
             queries.par_chunks(TABLE_QUERIES * dim).zip(answers.par_chunks_mut(TABLE_QUERIES));
-        groups.try_for_each(|(queries, answers)| {
-            in_default_float_mode(|| self.add_small(small, queries, answers))
+        threads::run_brief(self.options.threads, || {
+            groups.try_for_each(|(queries, answers)| {
+                in_default_float_mode(|| self.add_small(small, queries, answers))
+            })
         })
     }
 
@@ -226,6 +244,7 @@ impl<'a> Search<'a> {
         if answer.strategy == Strategy::Exact {
             answer.strategy = more.strategy;
         }
+        answer.is_cut_short |= more.is_cut_short;
         answer.visits += more.visits;
         answer.elapsed += more.elapsed;
         Ok(())
@@ -233,7 +252,11 @@ impl<'a> Search<'a> {
 
     /// Improves up to `TABLE_QUERIES` answers by an exact scan of the small segments.
     fn add_small(&self, small: &SmallRows, queries: &[f32], answers: &mut [Answer]) -> Result<()> {
-        let (start, radius) = (Instant::now(), self.options.radius.unwrap_or(f32::INFINITY));
+        let (start, radius) = (Stopwatch::start(), self.options.radius.unwrap_or(f32::INFINITY));
+        if self.options.deadline.is_due(0) {
+            answers.iter_mut().for_each(|answer| answer.is_cut_short = true);
+            return Ok(());
+        }
         let measure = |at: usize, query: &Query, nearest: &mut Nearest| {
             let SmallRow { segment, node, own_id, id } = small.rows[at];
             let filter = self.options.filter.map(|filter| &filter.segments[segment as usize]);

@@ -78,12 +78,12 @@ fn start(size: usize) -> Result<ThreadPool> {
 }
 
 /// Gives up after a while: the lock may have been held when the process forked.
-fn lock_shelf() -> Option<MutexGuard<'static, Option<Shelf>>> {
-    (0..100).find_map(|_| SHELF.try_lock().inspect_err(|_| std::thread::yield_now()).ok())
+pub(crate) fn lock_unless_forked<T>(mutex: &Mutex<T>) -> Option<MutexGuard<'_, T>> {
+    (0..100).find_map(|_| mutex.try_lock().inspect_err(|_| std::thread::yield_now()).ok())
 }
 
 fn with_shelf<T>(call: impl FnOnce(&mut Shelf) -> T) -> Option<T> {
-    let (process, mut shelf) = (std::process::id(), lock_shelf()?);
+    let (process, mut shelf) = (std::process::id(), lock_unless_forked(&SHELF)?);
     // Dropping a parent's pools would take locks that nobody here will release.
     std::mem::forget(shelf.take_if(|shelf| shelf.process != process));
     Some(call(shelf.get_or_insert_with(|| Shelf { process, idle: vec![], calls: Arc::default() })))

@@ -2,6 +2,8 @@
 
 use std::time::Duration;
 
+use rustc_hash::FxHashSet;
+
 use crate::Result;
 use crate::common::reserve_results;
 use crate::scoring::Hit;
@@ -31,12 +33,32 @@ pub struct Answer {
     /// How it was found, which is never [`Strategy::Auto`] after a search. For a chain it is the
     /// strategy of the first file that was not scanned exactly.
     pub strategy: Strategy,
+    /// Whether a [deadline](crate::SearchOptions::deadline) or a
+    /// [limit of visits](crate::SearchOptions::max_visits) ended the search. It then has the best rows
+    /// so far, which may be few, and no recall is promised.
+    pub is_cut_short: bool,
 }
 
 impl Answer {
     pub(crate) fn clear(&mut self) {
         self.neighbours.clear();
+        self.is_cut_short = false;
         (self.visits, self.elapsed, self.strategy) = (0, Duration::ZERO, Strategy::Exact);
+    }
+
+    /// Keeps the `k` nearest of its own rows and these, which may repeat them.
+    pub(crate) fn add_neighbours(&mut self, hits: &[Hit], k: usize) -> Result<()> {
+        if self.neighbours.is_empty() {
+            return self.set_neighbours(&hits[..k.min(hits.len())]);
+        }
+        reserve_results(&mut self.neighbours, hits.len())?;
+        let own = FxHashSet::from_iter(self.neighbours.iter().map(|it| it.id));
+        let new = hits.iter().map(|hit| Neighbour { id: hit.id.into(), distance: hit.distance });
+        self.neighbours.extend(new.filter(|it| !own.contains(&it.id)));
+        // This sort takes linear time on two sorted runs.
+        self.neighbours.sort_by(|a, b| a.distance.total_cmp(&b.distance).then(a.id.cmp(&b.id)));
+        self.neighbours.truncate(k);
+        Ok(())
     }
 
     pub(crate) fn set_neighbours(&mut self, hits: &[Hit]) -> Result<()> {

@@ -55,8 +55,10 @@ pub(crate) fn exact_cycles(view: &View, allowed: usize, listed: usize, batch: us
         };
     let row = COMPARE_CYCLES + view.space.dim as f64 * (loading + 1.0 / VALUES_PER_CYCLE);
     // Rows that lie together share the reading of their pages, and so do the queries of a batch.
-    let pages = (view.vectors.bytes.len() / PAGE_BYTES).min(allowed) as f64;
-    let is_scattered = allowed < view.count;
+    let rows =
+        if view.is_compact() && view.is_remote() { Kind::FurtherBits } else { Kind::Vectors };
+    let pages = (view.layout.length(rows) / PAGE_BYTES as u64).min(allowed as u64) as f64;
+    let is_scattered = allowed < view.count || view.is_remote();
     let reading = if is_scattered {
         pages * (paged_weight(view) - 1.0) * MISS_CYCLES / batch.max(1) as f64
     } else {
@@ -93,7 +95,7 @@ fn scattered_cycles(view: &View) -> f64 {
 
 fn paged_weight(view: &View) -> f64 {
     let is_lean = view.count >= MANY_ROWS && view.codes == Codes::Node && view.has(Kind::CellShape);
-    if is_lean { PAGED_WEIGHT } else { 1.0 }
+    if is_lean || view.is_remote() { PAGED_WEIGHT } else { 1.0 }
 }
 
 /// One visit of an approximate search. For an IVF scan that is a block of codes.

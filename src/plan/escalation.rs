@@ -69,6 +69,22 @@ impl Planner<'_> {
         None
     }
 
+    /// Whether the caller's limit of visits ended a search, whose last run had this plan.
+    #[inline]
+    pub fn has_hit_limit(&self, plan: &SearchPlan, spent: usize) -> bool {
+        self.request.max_visits.is_some_and(|most| spent >= most || plan.stage == Stage::Last)
+    }
+
+    /// Cuts the rows of a run that has not settled its query down to those that may be in an answer.
+    pub fn keep_wanted(&self, ranking: &mut Ranking) {
+        let Request { radius, filter, .. } = *self.request;
+        ranking.hits.retain(|hit| {
+            radius.is_none_or(|radius| hit.distance <= radius)
+                && filter.is_none_or(|filter| filter.admits(hit.node, || hit.id))
+        });
+        ranking.hits.truncate(self.k);
+    }
+
     /// The stage that has to follow, if the results of a run cannot be trusted at all.
     #[inline]
     fn reason_to_distrust(&self, plan: &SearchPlan, ranking: &Ranking) -> Option<Stage> {

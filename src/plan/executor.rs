@@ -1,6 +1,6 @@
 //! Answers the queries of a request from one file, by running the planner's plans.
 
-use std::time::Instant;
+use std::sync::atomic::AtomicBool;
 
 use rayon::prelude::*;
 
@@ -10,8 +10,11 @@ use crate::Result;
 use crate::exact::{ExactScan, ScanQuery};
 use crate::file::view::View;
 use crate::file::{CompactRows, OpenFile};
-use crate::os::in_default_float_mode;
-use crate::os::threads::{BufferSlot, with_buffers};
+use crate::os::threads::{self, BufferSlot, with_buffers};
+use crate::os::{Stopwatch, in_default_float_mode};
+
+/// An exact scan of a remote file fetches about this much at a time.
+const REMOTE_SCAN_BYTES: usize = 32 << 20;
 
 thread_local! {
     /// A searcher, and room for the points of its queries.
@@ -28,8 +31,8 @@ struct Pending<'a> {
 pub(crate) struct Executor<'a> {
     pub file: &'a OpenFile,
     pub tuning: &'a Tuning,
-    /// A batch runs on the current rayon pool, and a single query on the calling thread.
-    pub is_batch: bool,
+    /// The threads of a batch. A single query has none, and runs on the calling thread.
+    pub threads: Option<usize>,
 }
 
 impl Executor<'_> {
@@ -52,28 +55,54 @@ impl Executor<'_> {
             view.is_compact().then(|| self.rotated(&view, queries, answers)).transpose()?;
         let all = rotated.as_deref().unwrap_or(queries).chunks_exact(view.space.dim).zip(answers);
         let mut all = all.map(|(query, answer)| Pending { query, answer, plan });
-        if !self.is_batch {
+        if view.is_remote() {
+            return self.run_remotely(&planner, all.collect());
+        }
+        let Some(threads) = self.threads else {
             let left = all.next().map(|only| self.run_alone(&planner, only)).transpose()?;
             return left.flatten().map_or(Ok(()), |left| self.scan_exactly(&planner, vec![left]));
-        }
+        };
+        threads::run_brief(threads, || self.run_batch(&planner, all.collect()))
+    }
 
+    /// Each query runs alone, and all of them share their round trips.
+    fn run_remotely(&self, planner: &Planner, pending: Vec<Pending>) -> Result<()> {
+        let start = Stopwatch::start();
+        let outcomes = self.file.read_each(pending.len(), self.threads, |view, at| {
+            let (Pending { query, plan, .. }, mut answer) = (&pending[at], Answer::default());
+            let (planner, it) =
+                (Planner { view, ..*planner }, Pending { query, answer: &mut answer, plan: *plan });
+            let is_left = in_default_float_mode(|| self.run_alone(&planner, it))?.is_some();
+            Ok((answer, is_left))
+        })?;
+        let elapsed = start.elapsed().div_f64(pending.len().max(1) as f64);
+        let left = pending.into_iter().zip(outcomes).filter_map(|(it, (answer, is_left))| {
+            *it.answer = Answer { elapsed, ..answer };
+            is_left.then_some(it)
+        });
+        self.scan_exactly(planner, left.collect())
+    }
+
+    fn run_batch(&self, planner: &Planner, mut pending: Vec<Pending>) -> Result<()> {
+        let (view, request, count) = (planner.view, planner.request, pending.len());
         self.file.storage.expect_queries(count);
-        // Queries that wait for the disk request their own pages, and those with a radius each go
-        // their own way.
+        // Queries that wait for the disk request their own pages, and those with a radius or a
+        // deadline each go their own way.
         let mut can_share = count > 1 && self.file.storage.is_warm() && request.radius.is_none();
-        let (mut pending, mut exact) = (Vec::from_iter(all), Vec::new());
+        can_share &= !request.deadline.is_set();
+        let mut exact = Vec::new();
         loop {
             exact.extend(pending.extract_if(.., |it| it.plan.effort == Effort::Exact));
             let Some(&Pending { plan, .. }) = pending.first() else { break };
-            match Searcher::batch_size(&view, plan.effort).filter(|_| can_share) {
+            match Searcher::batch_size(view, plan.effort).filter(|_| can_share) {
                 Some(most) => {
                     let alike = Vec::from_iter(pending.extract_if(.., |it| it.plan == plan));
-                    pending.extend(self.run_in_groups(&planner, alike, most)?);
+                    pending.extend(self.run_in_groups(planner, alike, most)?);
                 }
                 None => {
                     // The threads of a caller's pool may each be in a floating-point mode of their own.
                     let run =
-                        |it| in_default_float_mode(|| self.run_alone(&planner, it)).transpose();
+                        |it| in_default_float_mode(|| self.run_alone(planner, it)).transpose();
                     pending = pending
                         .into_par_iter()
                         .with_max_len(16)
@@ -84,19 +113,21 @@ impl Executor<'_> {
             // Under a limit of visits, each query's next plan has its own remainder of that limit.
             can_share &= request.max_visits.is_none();
         }
-        self.scan_exactly(&planner, exact)
+        self.scan_exactly(planner, exact)
     }
 
     /// The queries in the axes of a compact file. The answers share the time that this takes.
     fn rotated(&self, view: &View, queries: &[f32], answers: &mut [Answer]) -> Result<Vec<f32>> {
         let (start, mut rotated, compact) =
-            (Instant::now(), queries.to_vec(), CompactRows::of(view));
+            (Stopwatch::start(), queries.to_vec(), CompactRows::of(view));
         let rotate = |some: &mut [f32]| {
             in_default_float_mode(|| compact.map_or(Ok(()), |it| it.rotate(some)))
         };
-        self.file.blamed(match self.is_batch {
-            true => rotated.par_chunks_mut(16 * view.space.dim).try_for_each(rotate),
-            false => rotate(&mut rotated),
+        self.file.blamed(match self.threads {
+            Some(count) => threads::run_brief(count, || {
+                rotated.par_chunks_mut(16 * view.space.dim).try_for_each(rotate)
+            }),
+            None => rotate(&mut rotated),
         })?;
         let share = start.elapsed().div_f64(answers.len().max(1) as f64);
         answers.iter_mut().for_each(|answer| answer.elapsed = share);
@@ -105,7 +136,11 @@ impl Executor<'_> {
 
     /// Takes one query through its plans. Gives it back if it needs an exact scan.
     fn run_alone<'q>(&self, planner: &Planner, it: Pending<'q>) -> Result<Option<Pending<'q>>> {
-        let start = Instant::now();
+        let start = Stopwatch::start();
+        if planner.request.deadline.is_due(0) {
+            it.answer.is_cut_short = true;
+            return Ok(None);
+        }
         with_buffers(&BUFFERS, |(searcher, points)| {
             points.resize_with(points.len().max(1), Vec::new);
             let (query, mut spent) = (planner.view.space.query(it.query, &mut points[0]), 0);
@@ -113,6 +148,10 @@ impl Executor<'_> {
             it.answer.strategy = self.file.blamed(self.file.storage.watch(settle))?;
             let is_settled = it.answer.strategy != Strategy::Exact;
             it.answer.set_neighbours(if is_settled { &searcher.ranking.hits } else { &[] })?;
+            it.answer.is_cut_short = searcher.is_cut_short;
+            if searcher.is_cut_short || !is_settled {
+                it.answer.add_neighbours(&searcher.earlier, planner.k)?;
+            }
             it.answer.visits += spent as u64;
             it.answer.elapsed += start.elapsed();
             let plan = SearchPlan { effort: Effort::Exact, ..it.plan };
@@ -140,7 +179,7 @@ impl Executor<'_> {
         planner: &Planner,
         mut group: Vec<Pending<'q>>,
     ) -> Result<Vec<Pending<'q>>> {
-        let (start, plan) = (Instant::now(), group[0].plan);
+        let (start, plan) = (Stopwatch::start(), group[0].plan);
         let (mut outcomes, mut stored) = (vec![(false, 0); group.len()], Ok(()));
         self.file.blamed(with_buffers(&BUFFERS, |(searcher, points)| {
             points.resize_with(points.len().max(group.len()), Vec::new);
@@ -152,6 +191,7 @@ impl Executor<'_> {
                 let next = planner.after(&plan, ranking, shortfall, ranking.visits);
                 if next.is_none() && stored.is_ok() {
                     stored = group[at].answer.set_neighbours(&ranking.hits);
+                    group[at].answer.is_cut_short = planner.has_hit_limit(&plan, ranking.visits);
                 }
                 group[at].plan = next.unwrap_or(plan);
                 outcomes[at] = (next.is_none(), ranking.visits as u64);
@@ -170,28 +210,51 @@ impl Executor<'_> {
     }
 
     /// One pass over the rows answers all these queries.
-    fn scan_exactly(&self, planner: &Planner, pending: Vec<Pending>) -> Result<()> {
+    fn scan_exactly(&self, planner: &Planner, mut pending: Vec<Pending>) -> Result<()> {
         if pending.is_empty() || planner.k == 0 {
             return Ok(());
         }
-        let (start, &Request { filter, held_out, radius, .. }) = (Instant::now(), planner.request);
+        let (start, is_late) = (Stopwatch::start(), AtomicBool::new(false));
+        let &Request { filter, held_out, radius, deadline, .. } = planner.request;
         let rows = filter.map_or(planner.view.count - held_out.len(), |filter| filter.count);
-        // Read-ahead pays only if a fair share of the rows is read.
-        let view = if rows * 16 < planner.view.count {
-            *planner.view
-        } else {
-            self.file.sequential_view()
-        };
         let within = radius.unwrap_or(f32::INFINITY);
-        let queries = pending.iter().map(|it| ScanQuery { within, ..ScanQuery::new(it.query) });
-        let scan = ExactScan { filter, absent: held_out, ..ExactScan::of(&view) };
-        let found =
-            self.file.blamed(scan.nearest(&Vec::from_iter(queries), planner.k, self.is_batch))?;
-        let share = start.elapsed().div_f64(pending.len() as f64);
-        for (Pending { answer, .. }, hits) in pending.into_iter().zip(found) {
-            answer.set_neighbours(&hits)?;
+        let queries = Vec::from_iter(
+            pending.iter().map(|it| ScanQuery { within, ..ScanQuery::new(it.query) }),
+        );
+        let places = ExactScan { filter, ..ExactScan::of(planner.view) }.places();
+        let step = if self.file.is_remote() {
+            REMOTE_SCAN_BYTES / planner.view.vectors.stride
+        } else {
+            usize::MAX
+        };
+        for first in (0..places).step_by(step) {
+            let scan = |view: &View| {
+                let deadline = deadline.is_set().then_some((deadline, &is_late));
+                let scan = ExactScan { filter, absent: held_out, deadline, ..ExactScan::of(view) };
+                let some = first..places.min(first.saturating_add(step));
+                match self.threads {
+                    Some(count) => threads::run_brief(count, || {
+                        scan.nearest_among(some, &queries, planner.k, true)
+                    }),
+                    None => scan.nearest_among(some, &queries, planner.k, false),
+                }
+            };
+            // Read-ahead pays only if a fair share of the rows is read.
+            let found = if rows * 16 < planner.view.count {
+                self.file.read(scan)
+            } else {
+                self.file.read_in_order(scan)
+            };
+            for (Pending { answer, .. }, hits) in pending.iter_mut().zip(found?) {
+                answer.add_neighbours(&hits, planner.k)?;
+            }
+        }
+        let (share, is_late) =
+            (start.elapsed().div_f64(pending.len() as f64), is_late.into_inner());
+        for Pending { answer, .. } in pending {
             answer.visits += rows as u64;
             answer.elapsed += share;
+            answer.is_cut_short = is_late;
         }
         Ok(())
     }

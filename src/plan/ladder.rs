@@ -104,6 +104,14 @@ impl Tuning {
         Tuning { head, rungs: cast(rungs).to_vec(), ramps, cell_rungs, workloads, ceilings }
     }
 
+    /// A remote file is scanned wherever it has a rung for that, since a walk takes round trips for
+    /// each step. Its walk reads rows and not codes, so the ramps do not fit it.
+    pub fn for_remote(mut self) -> Tuning {
+        self.cell_rungs.iter_mut().for_each(|rung| rung.is_preferred = 1);
+        self.ramps = self.ramps.map(|(head, _)| (head, Vec::new()));
+        self
+    }
+
     pub const KINDS: [Kind; 5] =
         [Kind::Tuning, Kind::Ramps, Kind::CellLadder, Kind::Workloads, Kind::Ceilings];
 
@@ -168,7 +176,7 @@ impl Tuning {
     pub fn graph_rung(&self, at: usize) -> GraphRung<'_> {
         GraphRung {
             rung: &self.rungs[at],
-            ramp: self.ramps.as_ref().map(|(_, records)| &records[at]),
+            ramp: self.ramps.as_ref().and_then(|(_, records)| records.get(at)),
         }
     }
 

@@ -2,6 +2,7 @@
 
 use super::Strategy;
 use crate::filter::AllowedRows;
+use crate::os::Deadline;
 use crate::{Error, Result};
 
 /// How good the answer has to be.
@@ -28,6 +29,7 @@ pub(crate) struct Request<'a> {
     pub strategy: Strategy,
     pub radius: Option<f32>,
     pub max_visits: Option<usize>,
+    pub deadline: Deadline,
     /// The rows that the caller allows and that no patch hides.
     pub filter: Option<&'a AllowedRows<'a>>,
     /// Nodes to treat as if the file had been built without them, ascending. That lets a row stand in
@@ -46,6 +48,7 @@ impl Request<'_> {
             strategy: Strategy::Auto,
             radius: None,
             max_visits: None,
+            deadline: Deadline::default(),
             filter: None,
             held_out: &[],
             trial_level: None,

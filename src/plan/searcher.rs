@@ -7,7 +7,7 @@ use crate::file::Fetch;
 use crate::file::view::View;
 use crate::graph::search::{GraphSearcher, Interleaved};
 use crate::ivf::search::{IvfSearcher, Shortfall};
-use crate::scoring::{Ranking, SearchSpec, Task};
+use crate::scoring::{Hit, Ranking, SearchSpec, Task};
 use crate::vector::space::Query;
 
 /// The buffers of the strategies. Once they have grown, a single query allocates nothing.
@@ -18,6 +18,10 @@ pub(crate) struct Searcher {
     ivf: IvfSearcher,
     /// The outcome of the last run.
     pub ranking: Ranking,
+    /// Under a deadline, the rows of the last run that had any, in case the next is cut short.
+    pub(super) earlier: Vec<Hit>,
+    /// Whether the caller's deadline or limit of visits ended the last search.
+    pub(super) is_cut_short: bool,
 }
 
 fn spec<'a>(planner: &Planner<'a>, plan: &SearchPlan, fetch: Fetch) -> SearchSpec<'a> {
@@ -25,6 +29,7 @@ fn spec<'a>(planner: &Planner<'a>, plan: &SearchPlan, fetch: Fetch) -> SearchSpe
         filter: planner.request.filter.filter(|_| plan.stage >= Stage::Thorough),
         absent: planner.request.held_out,
         fetch,
+        deadline: planner.request.deadline,
         ..SearchSpec::new(plan.searched)
     }
 }
@@ -56,14 +61,30 @@ impl Searcher {
         (query, fetch): (&Query, Fetch),
         spent: &mut usize,
     ) -> Result<Strategy, Fault> {
+        (self.ranking.is_late, self.is_cut_short) = (false, false);
+        self.earlier.clear();
         while plan.effort != Effort::Exact {
             let shortfall =
                 self.run((planner.view, query, &spec(planner, &plan, fetch)), plan.effort)?;
             *spent += self.ranking.visits;
-            match planner.after(&plan, &mut self.ranking, shortfall, *spent) {
-                Some(next) => plan = next,
-                None => break,
+            planner.view.check_complete()?;
+            let next = planner.after(&plan, &mut self.ranking, shortfall, *spent);
+            let Some(next) = next else {
+                self.is_cut_short = self.ranking.is_late || planner.has_hit_limit(&plan, *spent);
+                break;
+            };
+            if planner.request.deadline.is_set() {
+                planner.keep_wanted(&mut self.ranking);
+                if self.ranking.is_late || planner.request.deadline.is_due(self.ranking.hits.len())
+                {
+                    self.is_cut_short = true;
+                    break;
+                }
+                if !self.ranking.hits.is_empty() {
+                    self.earlier.clone_from(&self.ranking.hits);
+                }
             }
+            plan = next;
         }
         Ok(plan.effort.strategy())
     }

@@ -4,6 +4,7 @@ use crate::file::format::fingerprints::Fingerprint;
 use crate::file::view::View;
 use crate::file::{CompactRows, Fetch, RowReader};
 use crate::filter::AllowedRows;
+use crate::os::Deadline;
 use crate::vector::kernels;
 use crate::vector::rows::{Row, Rows};
 use crate::vector::space::Query;
@@ -19,11 +20,19 @@ pub(crate) struct SearchSpec<'a> {
     pub seeks_twin: bool,
     pub filter: Option<&'a AllowedRows<'a>>,
     pub fetch: Fetch,
+    pub deadline: Deadline,
 }
 
 impl SearchSpec<'_> {
     pub fn new(k: usize) -> Self {
-        SearchSpec { k, absent: &[], seeks_twin: true, filter: None, fetch: Fetch::default() }
+        SearchSpec {
+            k,
+            absent: &[],
+            seeks_twin: true,
+            filter: None,
+            fetch: Fetch::default(),
+            deadline: Deadline::default(),
+        }
     }
 }
 
@@ -118,7 +127,7 @@ impl<'a> QueryContext<'a> {
                 self.spec.fetch.ahead(&cell.code(node).further[..cell.row_bytes]);
             }
         }
-        let mut reader = RowReader::new(self.view.vectors, compact);
+        let mut reader = RowReader::new(self.view.vectors.into(), compact);
         scores.extend(nodes.iter().map(|&node| self.query.score(reader.get(node))));
     }
 

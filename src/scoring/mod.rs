@@ -10,4 +10,4 @@ mod rerank;
 
 pub(crate) use context::{QueryContext, SearchSpec, Task};
 pub(crate) use hit::Hit;
-pub(crate) use rerank::Ranking;
+pub(crate) use rerank::{ROWS_AT_ONCE, Ranking};

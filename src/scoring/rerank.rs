@@ -6,6 +6,9 @@ use crate::file::RowReader;
 use crate::file::format::Kind;
 use crate::vector::{Quantizer, kernels};
 
+/// Under a deadline, rows are measured this many at a time. The best so many are measured even if it has passed.
+pub(crate) const ROWS_AT_ONCE: usize = 256;
+
 /// The outcome of one run of a strategy. Its buffer is reused.
 #[derive(Default)]
 pub(crate) struct Ranking {
@@ -17,6 +20,8 @@ pub(crate) struct Ranking {
     pub visits: usize,
     /// The score of the nearest hit.
     pub nearest_score: f32,
+    /// Whether the deadline has ended a part of the run. Its caller clears it.
+    pub is_late: bool,
 }
 
 impl Ranking {
@@ -35,12 +40,19 @@ impl Ranking {
                 spec.fetch.ahead(view.row(hit.node).bytes)
             }
         };
-        if !are_exact {
+        if spec.deadline.is_set() && self.hits.len() > ROWS_AT_ONCE {
+            self.hits.select_nth_unstable(ROWS_AT_ONCE);
+        } else if !are_exact {
             self.hits.iter().for_each(|hit| kernels::touch(view.row(hit.node).bytes));
         }
         self.hits.iter().take(ahead).for_each(fetch);
         let mut reader = None;
         for at in 0..self.hits.len() {
+            if at > 0 && at % ROWS_AT_ONCE == 0 && spec.deadline.is_due(at) {
+                self.hits.truncate(at);
+                self.is_late = true;
+                break;
+            }
             self.hits.get(at.saturating_add(ahead)).into_iter().for_each(fetch);
             let Hit { distance: score, id, node } = self.hits[at];
             let known = are_exact.then(|| query.distance_at(score)).flatten();

@@ -7,7 +7,6 @@ use super::{Cohort, Population, Target, Workload};
 use crate::exact::{ExactScan, ScanQuery};
 use crate::file::format::Kind;
 use crate::file::format::compact::Ceiling;
-use crate::file::lookup::lower_bound as first_not_before;
 use crate::file::view::View;
 use crate::file::{CompactRows, RowReader};
 use crate::filter::AllowedRows;
@@ -136,7 +135,7 @@ impl<'a> CodeTrial<'a> {
                 let query = view.space.query(query.values, &mut point);
                 for hit in &mut hits {
                     let is_before = |node: usize| Ok(view.ids.get(node as u32) < hit.id);
-                    let node = first_not_before(0..view.count - 1, is_before)? as u32;
+                    let node = view.ids.bytes.lower_bound(0..view.count - 1, is_before)? as u32;
                     *hit = Hit { distance: query.distance(view.row(node)), node, ..*hit };
                 }
                 all.push(hits);

@@ -4,6 +4,9 @@
 //! turn the first coordinates into the principal axes. A reflection is orthogonal however its
 //! vector is rounded, so the vectors take half the bytes of float32, and distances stay as they are.
 
+use zerocopy::IntoBytes;
+
+use crate::Store;
 use crate::vector::kernels;
 use crate::vector::row_codes::GROUP;
 
@@ -64,7 +67,8 @@ impl Axes<'_> {
     fn reflect(&self, reflection: usize, values: &mut [f32]) {
         let values = &mut values[Axes::first_stored(reflection)..];
         let vector = &self.vectors[Axes::vector_values(self.dim, reflection)..][..values.len()];
-        (kernels::best().ivf.reflect)(values, vector, self.factors[reflection]);
+        let along = (kernels::best().rows[Store::Bf16 as usize].dot)(values, vector.as_bytes());
+        (kernels::best().ivf.subtract_bf16)(values, vector, self.factors[reflection] * along);
     }
 
     /// Applies the random rotation alone.

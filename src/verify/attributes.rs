@@ -29,21 +29,21 @@ fn require(holds: bool, column: &Column, what: &str) -> Result<(), Fault> {
 }
 
 fn check_ends(column: &Column) -> Result<(), Fault> {
-    let (starts, null) = (column.starts, column.values.len());
+    let (starts, null) = (column.starts.whole(), column.values.len() as usize);
     let spans_order = starts[0] == 0
         && starts[..=null].is_sorted_by(|a, b| a < b)
         && starts[null] <= starts[null + 1]
-        && starts[null + 1] as usize == column.order.len();
+        && u64::from(starts[null + 1]) == column.order.len();
     require(spans_order, column, "the starts do not rise from 0 to the number of rows")?;
-    let last_end = column.values.last().filter(|_| column.holds == AttributeType::Text);
-    let spans_text = last_end.map_or(0, |&end| end as usize) == column.text.len();
+    let last_end = column.values.whole().last().filter(|_| column.holds == AttributeType::Text);
+    let spans_text = last_end.map_or(0, |&end| end) == column.text.len();
     require(spans_text, column, "the last text does not end with the others")
 }
 
 /// This is called for each row number. There are no more distinct values than rows, so it reaches
 /// every value.
 fn check_value(column: &Column, code: u32) -> Result<(), Fault> {
-    let Some(&bits) = column.values.get(code as usize) else { return Ok(()) };
+    let Some(&bits) = column.values.whole().get(code as usize) else { return Ok(()) };
     let is_valid = match column.holds {
         AttributeType::Boolean => bits <= 1,
         AttributeType::Float => !f64::from_bits(bits).is_nan() && bits != (-0.0f64).to_bits(),
@@ -59,12 +59,15 @@ fn check_value(column: &Column, code: u32) -> Result<(), Fault> {
 /// The nodes must ascend within the run of their own code. That also proves that the order names
 /// each node once.
 fn check_place(column: &Column, at: u32) -> Result<(), Fault> {
-    let node = column.order[at as usize];
-    let code =
-        column.codes.get(node as usize).ok_or_else(|| column.fault("a row is out of range"))?;
-    let is_placed = match column.starts.get(*code as usize..) {
+    let node = column.order.at(at);
+    let code = column
+        .codes
+        .whole()
+        .get(node as usize)
+        .ok_or_else(|| column.fault("a row is out of range"))?;
+    let is_placed = match column.starts.whole().get(*code as usize..) {
         Some(&[start, end, ..]) if (start..end).contains(&at) => {
-            at == start || column.order[at as usize - 1] < node
+            at == start || column.order.at(at - 1) < node
         }
         _ => false,
     };

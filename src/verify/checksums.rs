@@ -7,8 +7,8 @@ use rayon::prelude::*;
 use zerocopy::IntoBytes;
 
 use crate::file::Storage;
-use crate::file::format::checksums::{BLOCK_BYTES, block_range};
-use crate::file::format::{Entry, Kind, Layout};
+use crate::file::format::checksums::{BLOCK_BYTES, Pages, block_range};
+use crate::file::format::{Entry, Kind, Layout, cast};
 use crate::file::view::View;
 use crate::{Fault, Monitor, Result};
 
@@ -69,12 +69,40 @@ pub(super) fn find_damage(
         .collect())
 }
 
+/// The same damage, narrowed to pages wherever the file has checksums for those.
+pub(super) fn by_pages(
+    damage: &[Range<usize>],
+    bytes: &[u8],
+    layout: &Layout,
+) -> Vec<Range<usize>> {
+    let (table, end) =
+        (cast::<u32>(&bytes[layout.range(Kind::Checksums)]), layout.range(Kind::Checksums).start);
+    let blocks = damage.iter().flat_map(|it| it.start / BLOCK_BYTES..it.end.div_ceil(BLOCK_BYTES));
+    let narrowed = blocks.flat_map(|block| {
+        let (whole, pages) =
+            (block_range(block, end), Pages::of(layout).filter(|it| it.covers(block as u64)));
+        let wrong = pages.and_then(|pages| {
+            let (Range { start, end }, size) = (pages.of_block(block as u64), pages.bytes as usize);
+            let crcs = pages.trusted(&bytes[start as usize..end as usize], table[block])?;
+            let each = whole.clone().step_by(size).map(|start| start..start + size).zip(crcs);
+            Some(
+                each.filter(|(page, crc)| crc32fast::hash(&bytes[page.clone()]) != *crc)
+                    .map(|it| it.0)
+                    .collect(),
+            )
+        });
+        wrong.unwrap_or_else(|| vec![whole])
+    });
+    narrowed.collect()
+}
+
 /// A fault for each section that a damaged range touches.
 pub(super) fn describe(damage: &[Range<usize>], storage: &Storage, layout: &Layout) -> Vec<Fault> {
     let mut faults = Vec::new();
     for range in damage.iter().take(super::MAX_FAULTS) {
-        let reason =
-            format!("the checksum of bytes {} to {} does not match", range.start, range.end - 1);
+        let (first, last, sign) =
+            (range.start, range.end - 1, Layout::sign_of_download(storage.bytes()));
+        let reason = format!("the checksum of bytes {first} to {last} does not match{sign}");
         let before = faults.len();
         for entry in layout.entries() {
             let (start, end) =

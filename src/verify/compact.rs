@@ -26,12 +26,12 @@ pub(super) fn check(checker: &mut Checker, view: &View, _: &OpenFile) -> Result<
     checker.require(fits, Kind::Quantizer, "it does not give the unit of the codebook");
 
     let (mut end, mut known) = (0, None);
-    let follow_on = rows.spans.iter().enumerate().all(|(number, span)| {
+    let follow_on = rows.spans.whole().iter().enumerate().all(|(number, span)| {
         known = rows.cell(number, known.as_ref());
-        let bytes = known.as_ref().map(|cell| cell.nodes.len() * cell.row_bytes);
+        let bytes = known.as_ref().map(|cell| (cell.nodes.len() * cell.row_bytes) as u64);
         bytes.is_some_and(|bytes| std::mem::replace(&mut end, span.start() + bytes) == span.start())
     });
-    let is_filled = follow_on && rows.further.get(end..) == Some(&[0; MARGIN]);
+    let is_filled = follow_on && rows.further.get(end..rows.further.len()) == Some(&[0; MARGIN]);
     checker.require(is_filled, Kind::FurtherBits, "the cells do not fill it one after another");
     if !checker.faults.is_empty() {
         return Ok(());

@@ -27,7 +27,7 @@ pub(super) fn check(checker: &mut Checker, view: &View, file: &OpenFile) -> Resu
     }
     let are_listed = cells.map.cells.par_iter().all(|cell| {
         let blocks = cells.map.blocks(cell);
-        let slots = &cells.members[blocks.start * LANES..blocks.end * LANES];
+        let slots = &cells.members.whole()[blocks.start * LANES..blocks.end * LANES];
         let (nodes, padding) = slots.split_at(cell.rows as usize);
         nodes.is_sorted() && !nodes.contains(&NONE) && padding.iter().all(|&it| it == NONE)
     });
@@ -35,7 +35,7 @@ pub(super) fn check(checker: &mut Checker, view: &View, file: &OpenFile) -> Resu
     let scattered = file.view();
     let members = scattered.section::<u32>(Kind::CellMembers);
     checker.rows(|node| {
-        let holds = members.get(cells.places[node as usize] as usize) == Some(&node);
+        let holds = members.get(cells.places.at(node) as usize) == Some(&node);
         require(holds, Kind::CellPlaces, "the row is not in its slot").map_err(|it| it.at(node))
     })
 }
@@ -43,8 +43,9 @@ pub(super) fn check(checker: &mut Checker, view: &View, file: &OpenFile) -> Resu
 /// The codes are not checked, since they only guide the search and tuning measures them as they
 /// are. But a search must never find an empty slot.
 fn has_sound_terms(cells: &Cells, block: usize) -> bool {
-    let terms =
-        cast::<[u16; 2]>(&cells.blocks[block * block_bytes(cells.map.width)..][..BLOCK_TERMS]);
+    let terms = cast::<[u16; 2]>(
+        &cells.blocks.whole()[block * block_bytes(cells.map.width)..][..BLOCK_TERMS],
+    );
     let last = &cells.map.cells[cells.cell_of((block * LANES + LANES - 1) as u32)];
     terms.iter().zip(block * LANES..).all(|(terms, slot)| {
         let terms = terms.map(bf16::from_bits);

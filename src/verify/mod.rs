@@ -1,17 +1,22 @@
-//! Checks a whole file: every checksum, then the structure. Also rescues what is left of a bad one.
+//! Checks a whole file: every checksum, then the structure. Also rescues what is left of a bad one,
+//! and compares two.
 
 mod attributes;
 mod checksums;
 mod codes;
 mod compact;
+mod diff;
 mod fingerprints;
 mod ivf;
 mod patch;
 mod recall;
+mod rescue;
 mod salvage;
 mod structure;
 
+pub use diff::Change;
 pub use recall::RecallCheck;
+pub use rescue::Losses;
 pub use salvage::Salvage;
 
 use crate::file::OpenFile;
@@ -85,7 +90,8 @@ impl Index {
 }
 
 fn faults_of(file: &OpenFile, options: &VerifyOptions) -> Result<Vec<Fault>> {
-    file.blamed(threads::run(options.threads, || {
+    let (named, file) = (file, &file.downloaded(false, &options.monitor)?);
+    named.blamed(threads::run(options.threads, || {
         let damage = checksums::find_damage(&file.storage, &file.layout, &options.monitor)?;
         let faults = checksums::describe(&damage, &file.storage, &file.layout);
         match faults.is_empty() && !options.checksums_only {

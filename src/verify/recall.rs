@@ -48,6 +48,9 @@ impl Index {
         options: &VerifyOptions,
     ) -> Result<RecallCheck> {
         self.originals(None, "a check of recall")?;
+        if self.is_remote() {
+            return self.downloaded(&options.monitor)?.check_recall(queries, options);
+        }
         if self.files().count() > 1 {
             return self.check_searches(None, queries, options);
         }
@@ -109,7 +112,7 @@ impl Index {
         options: &VerifyOptions,
     ) -> Result<RecallCheck> {
         self.originals(None, "a check of recall")?;
-        self.check_searches(Some(filter), queries, options)
+        self.downloaded(&options.monitor)?.check_searches(Some(filter), queries, options)
     }
 
     /// As [`check_recall`](Self::check_recall), for a [compact](Self::is_compact) index, which the
@@ -123,6 +126,11 @@ impl Index {
         options: &VerifyOptions,
     ) -> Result<RecallCheck> {
         queries.map(|(values, dim)| check_queries(values, dim, self.dim())).transpose()?;
+        if self.is_remote() {
+            return self
+                .downloaded(&options.monitor)?
+                .check_recall_against(originals, filter, queries, options);
+        }
         let search = SearchOptions::new().strategy(options.strategy);
         let search = filter.map_or(search, |filter| search.filter(filter));
         self.method(&search)?;

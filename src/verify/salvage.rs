@@ -2,6 +2,7 @@
 
 use std::ops::Range;
 use std::path::Path;
+use std::sync::Arc;
 
 use super::checksums::{describe, find_damage};
 use crate::file::Storage;
@@ -18,9 +19,9 @@ const LEAST_HOLE_BYTES: usize = 4096;
 /// and [`is_checked`](Self::is_checked) is false. Every row that is there is then rescued, unless
 /// its id is impossible or it touches a long run of zeros, as an unfinished download leaves.
 pub struct Salvage {
-    storage: Storage,
-    layout: Layout,
-    damage: Vec<Range<usize>>,
+    pub(super) storage: Arc<Storage>,
+    pub(super) layout: Layout,
+    pub(super) damage: Vec<Range<usize>>,
     checked: bool,
 }
 
@@ -35,7 +36,7 @@ impl Salvage {
             false => threads::run(0, || find_damage(&storage, &layout, &Monitor::default()))?,
         };
         let checked = damage.iter().all(|range| range.end <= layout.range(Kind::Checksums).start);
-        Ok(Salvage { storage, layout, damage, checked })
+        Ok(Salvage { storage: Arc::new(storage), layout, damage, checked })
     }
 
     /// The number of rows that the file was written with.
@@ -142,7 +143,7 @@ impl Salvage {
 }
 
 /// `ranges` ascend and do not overlap each other.
-fn overlaps(ranges: &[Range<usize>], entry: &Range<usize>) -> bool {
+pub(super) fn overlaps(ranges: &[Range<usize>], entry: &Range<usize>) -> bool {
     let next = ranges.get(ranges.partition_point(|range| range.end <= entry.start));
     next.is_some_and(|range| range.start < entry.end)
 }

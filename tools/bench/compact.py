@@ -75,11 +75,13 @@ def faiss_curve(index: Any, data: Dataset, queries: np.ndarray) -> Curve:
         if ivf:
             ivf.nprobe = probes
         faiss.omp_set_num_threads(THREADS)
-        point = {"recall": data.recall(index.search(queries, 10)[1])}
+        # Without an IVF, a matrix product with the decoded rows finds the same neighbours far sooner.
+        found = index.search(queries, 10)[1] if ivf else exact(index.reconstruct_n(), queries, "l2", 10)
+        point, timed = {"recall": data.recall(found)}, queries[: 100 if ivf else 10]
         faiss.omp_set_num_threads(1)
         start = time.perf_counter()
-        index.search(queries[:100], 10)
-        curve.append(point | {"qps": 100 / (time.perf_counter() - start)})
+        index.search(timed, 10)
+        curve.append(point | {"qps": len(timed) / (time.perf_counter() - start)})
         # The gains at least halve with each doubling, so twice the last one bounds what is left.
         gain = curve[-1]["recall"] - curve[-2]["recall"] if len(curve) > 1 else 1
         if not curve[-1]["recall"] < TARGET < curve[-1]["recall"] + 2 * gain + 0.002:
@@ -97,7 +99,9 @@ def faiss_point(bench: Bench, data: Dataset, factory: str) -> Record:
         index = faiss.index_factory(base.shape[1], factory, faiss.METRIC_L2)
         if factory.startswith("OPQ"):
             rotation = faiss.downcast_VectorTransform(index.chain.at(0))
-            rotation.niter, rotation.niter_pq_0, rotation.max_train_points = 8, 8, TRAINING_ROWS // 2
+            rotation.niter, rotation.niter_pq_0, rotation.max_train_points = 5, 5, TRAINING_ROWS // 2
+        if "PQ" in factory:
+            faiss.downcast_index(faiss.extract_index_ivf(index)).pq.cp.niter = 10
         index.train(base[:: max(1, len(base) // TRAINING_ROWS)])
         index.add(base)
         row_bytes = faiss.serialize_index(index).size / len(base)

@@ -104,10 +104,16 @@ typedef struct absindex_info {
     int32_t has_keys;
     uint32_t attributes;     /* how many there are */
     double max_recall;       /* of a compact index, at its k; 0 for any other */
+    uint64_t requests;       /* what an index that was opened from URLs has fetched so far */
+    uint64_t fetched_bytes;
 } absindex_info;
 
 /* Set `info->size` first. Fields that the library is too old to know become 0. */
 int32_t absindex_get_info(const absindex_index *index, absindex_info *info, absindex_error *error);
+
+/* Copies the value of a pair of the metadata, as absindex_get_key copies a key. */
+int32_t absindex_get_metadata(const absindex_index *index, const char *name, char *buffer, size_t capacity,
+                              size_t *length, absindex_error *error);
 
 typedef struct absindex_verify_options {
     uint32_t size;
@@ -207,6 +213,8 @@ typedef struct absindex_search_options {
     double radius;
     int32_t strategy;   /* one that the index has no setting for is ABSINDEX_ERROR_ARGUMENT */
     int32_t reserved;   /* leave it at 0 */
+    double timeout;     /* the seconds after which the call ends, with the best rows so far; default: none */
+    uint8_t *cut_short; /* NULL, or a place for each query, which becomes 1 if the timeout ended it and else 0 */
 } absindex_search_options;
 
 /* Finds the k rows nearest to a query, nearest first, on the calling thread. `ids` and `distances`
@@ -234,6 +242,11 @@ typedef struct absindex_column {
     const absindex_value *values; /* one for each row */
 } absindex_column;
 
+typedef struct absindex_pair {
+    const char *name;
+    const char *value;
+} absindex_pair;
+
 typedef struct absindex_build_options {
     uint32_t size;
     uint32_t threads;               /* default: all cores; the bytes do not depend on it */
@@ -253,6 +266,8 @@ typedef struct absindex_build_options {
     void *context;
     int32_t strategy;               /* AUTO, or GRAPH for a file with no inverted file */
     int32_t compact;                /* store codes in place of the rows: see docs/compact.md */
+    const absindex_pair *metadata;  /* texts to store with the index, up to 64 KiB in all */
+    size_t metadata_count;
 } absindex_build_options;
 
 /* Indexes `count` rows, one after another, with ids from 0. The file at `path` is created or

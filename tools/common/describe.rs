@@ -4,8 +4,8 @@ use std::path::Path;
 use std::time::Duration;
 
 use absindex::{
-    Attribute, Degrees, Index, Info, Method, Metric, Patch, RecallCheck, Report, Result, Rung,
-    Salvage, Section, TunedOn,
+    Degrees, Index, Info, Method, Metric, Patch, RecallCheck, Report, Result, Rung, Salvage,
+    Section, TunedOn,
 };
 use indicatif::{HumanBytes, HumanCount};
 
@@ -13,11 +13,12 @@ use super::escape;
 
 const HISTOGRAM_LINES: u64 = 12;
 const HISTOGRAM_WIDTH: u64 = 40;
+const SHOWN_CHARACTERS: usize = 32;
 const SEEDS_SHOWN: usize = 8;
 const KS_SHOWN: [usize; 4] = [1, 10, 32, 100];
 
 pub fn path(path: &Path) -> String {
-    escape::cell(&path.to_string_lossy()).into_owned()
+    escape::cell(&absindex::without_secrets(path).to_string_lossy()).into_owned()
 }
 
 pub fn report(target: &Path, report: &Report, elapsed: Duration) -> String {
@@ -156,15 +157,24 @@ pub fn index(index: &Index) -> Result<String> {
         format!("codes     {}", info.codes),
         format!("strategy  {}", info.strategy),
         format!(
+            "built     with seed {}{}",
+            info.seed,
+            info.log_base.map_or(String::new(), |it| format!(" and log base {it}"))
+        ),
+        format!(
             "links     {}{}",
             HumanCount(info.edges),
             if info.paper { " (--paper)" } else { "" }
         ),
         format!("seeds     {}: {}", info.seeds.len(), seeds.join(" ")),
     ];
-    let header = Vec::from_iter(
-        header.into_iter().chain(info.patch.map(|it| format!("patch     {}", patch(it)))),
-    );
+    let mut header = Vec::from(header);
+    header.extend(info.patch.map(|it| format!("patch     {}", patch(it))));
+    header.extend(info.updates.map(|identity| format!("updates   {identity:016x}")));
+    let pair = |(key, value): (String, String)| {
+        format!("meta      {} = {}", escape::cell(&key), escape::cell(&value))
+    };
+    header.extend(index.metadata().into_iter().map(pair));
     let mut parts = vec![
         header.join("\n"),
         sections(&info.sections),
@@ -174,10 +184,18 @@ pub fn index(index: &Index) -> Result<String> {
     if index.is_compact() {
         parts.remove(2);
     }
-    let attributes = index.attributes().into_iter();
-    let lines = String::from_iter(
-        attributes.map(|it| format!("\n{:16}{}", it.holds, escape::cell(&it.name))),
-    );
+    let mut lines = String::new();
+    for attribute in index.attributes() {
+        let it = index.summarize_attribute(&attribute.name)?;
+        let [min, max] = [&it.min, &it.max]
+            .map(|end| String::from_iter(escape::value(end).chars().take(SHOWN_CHARACTERS)));
+        let (name, size) = (escape::cell(&attribute.name), HumanBytes(it.bytes));
+        lines += &format!(
+            "\n{:16}{name}: {size}, {} nulls, from {min} to {max}",
+            attribute.holds,
+            HumanCount(it.nulls)
+        );
+    }
     if !lines.is_empty() {
         parts.insert(1, format!("{:16}attribute{lines}", "type"));
     }
@@ -192,7 +210,8 @@ pub fn salvage(salvage: &Salvage) -> String {
 }
 
 pub fn row(index: &Index, id: u64) -> Result<String> {
-    let key = index.key(id)?.map(|key| format!("key     {}\n", escape::cell(key)));
+    let key =
+        index.read_keys(&[id])?.remove(0).map(|key| format!("key     {}\n", escape::cell(&key)));
     let vector: Vec<_> = index.read_vector(id)?.iter().map(|value| format!("{value:?}")).collect();
     let links: Vec<_> = index.links(id)?.iter().map(u64::to_string).collect();
     let (key, vector, links) = (key.unwrap_or_default(), vector.join(" "), links.join(" "));
@@ -202,9 +221,8 @@ pub fn row(index: &Index, id: u64) -> Result<String> {
         format!("links   {links}")
     };
     let mut text = format!("id      {id}\n{key}vector  {vector}\n{last}");
-    for Attribute { name, .. } in index.attributes() {
-        let value = escape::value(&index.attribute(id, &name)?);
-        text += &format!("\nvalue   {} = {value}", escape::cell(&name));
+    for (name, value) in super::json::attributes_of(index, id)? {
+        text += &format!("\nvalue   {} = {}", escape::cell(&name), escape::value(&value));
     }
     Ok(text)
 }

@@ -8,6 +8,7 @@ use absindex::input::is_same_file;
 
 const BAD_DATA: u8 = 1;
 pub const BAD_USAGE: u8 = 2;
+const UNEXPECTED: u8 = 3;
 
 pub type Outcome<T = ()> = Result<T, Failure>;
 
@@ -16,6 +17,8 @@ pub enum Failure {
     Data(String),
     /// A failed check that the output has described already.
     Check,
+    /// The same, for a file that is sound but is not what it was expected to be.
+    Unexpected,
     /// The reader closed standard output, as `head` does.
     ClosedPipe,
 }
@@ -31,7 +34,7 @@ impl Failure {
     pub fn message(&self) -> Option<&str> {
         match self {
             Failure::Usage(message) | Failure::Data(message) => Some(message),
-            Failure::Check | Failure::ClosedPipe => None,
+            Failure::Check | Failure::Unexpected | Failure::ClosedPipe => None,
         }
     }
 
@@ -39,6 +42,7 @@ impl Failure {
         match self {
             Failure::Usage(_) => BAD_USAGE,
             Failure::Data(_) | Failure::Check => BAD_DATA,
+            Failure::Unexpected => UNEXPECTED,
             Failure::ClosedPipe => 0,
         }
     }

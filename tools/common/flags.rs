@@ -6,7 +6,7 @@ use std::time::Duration;
 use absindex::input::{Format, ReadOptions, Vectors, read_vectors};
 use absindex::{Goal, Index, Paging, Report};
 
-use super::console::Console;
+use super::console::{Console, warn};
 use super::{Failure, Outcome, describe, json};
 
 /// Applies each option that was given to a builder: `set!(builder, k = args.k)`.
@@ -81,6 +81,11 @@ pub struct ReadFlags {
     pub limit: Option<u64>,
 }
 
+pub fn parse_pair(text: &str) -> Result<(String, String), &'static str> {
+    let (name, value) = text.split_once('=').ok_or("expected a name, an = and a value")?;
+    Ok((name.into(), value.into()))
+}
+
 fn parse_delimiter(text: &str) -> Result<char, &'static str> {
     match text {
         "\\t" | "tab" => Ok('\t'),
@@ -136,7 +141,8 @@ pub struct TuneFlags {
 /// An index, and the files of `--with`.
 pub fn open_chain(first: &Path, with: &[PathBuf], paging: Paging) -> absindex::Result<Index> {
     let paths = [first].into_iter().chain(with.iter().map(PathBuf::as_path));
-    Index::chain(paths.map(|path| Index::open_with(path, paging)).collect::<Result<Vec<_>, _>>()?)
+    let files = paths.map(|path| Index::open_with(path, paging)).collect::<Result<Vec<_>, _>>()?;
+    Index::chain(files).inspect(|index| index.warnings().iter().for_each(|it| warn(it)))
 }
 
 pub fn read_queries(path: Option<&Path>, options: &ReadOptions) -> Outcome<Option<Vectors>> {

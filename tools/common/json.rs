@@ -3,7 +3,7 @@
 use std::time::Duration;
 
 use absindex::{
-    Attribute, Fault, Index, Patch, RecallCheck, Report, Result, Rung, Salvage, Section,
+    Attribute, Fault, Index, Patch, RecallCheck, Report, Result, Rung, Salvage, Section, Traffic,
 };
 use serde_json::{Value, json};
 
@@ -30,8 +30,16 @@ fn section(section: &Section) -> Value {
     json!({ "kind": kind, "name": name, "offset": offset, "bytes": bytes, "required": required })
 }
 
-fn attribute(Attribute { name, holds, .. }: &Attribute) -> Value {
-    json!({ "name": name, "type": holds.to_string() })
+fn plain(value: &absindex::Value) -> Value {
+    value.to_json().parse().unwrap_or_default()
+}
+
+fn attribute(index: &Index, Attribute { name, holds, .. }: &Attribute) -> Result<Value> {
+    let it = index.summarize_attribute(name)?;
+    let (min, max) = (plain(&it.min), plain(&it.max));
+    Ok(
+        json!({ "name": name, "type": holds.to_string(), "bytes": it.bytes, "nulls": it.nulls, "min": min, "max": max }),
+    )
 }
 
 pub fn fault(fault: &Fault) -> Value {
@@ -92,7 +100,11 @@ pub fn index(index: &Index) -> Result<Value> {
         "max_recall": info.max_recall,
         "next_id": info.next_id,
         "has_keys": index.has_keys(),
-        "attributes": Value::from_iter(index.attributes().iter().map(attribute)),
+        "attributes": index.attributes().iter().map(|it| attribute(index, it)).collect::<Result<Value>>()?,
+        "metadata": index.metadata(),
+        "updates": info.updates.map(|identity| format!("{identity:016x}")),
+        "seed": info.seed,
+        "log_base": info.log_base,
         "edges": info.edges,
         "codes": info.codes.to_string(),
         "paper": info.paper,
@@ -117,13 +129,24 @@ pub fn index(index: &Index) -> Result<Value> {
     Ok(with_patch(object, info.patch))
 }
 
+pub fn traffic(traffic: Traffic) -> Value {
+    json!({ "round_trips": traffic.round_trips, "requests": traffic.requests, "bytes": traffic.bytes })
+}
+
+pub fn attributes_of(
+    index: &Index,
+    id: u64,
+) -> Result<impl Iterator<Item = (String, absindex::Value<'static>)>> {
+    let names = Vec::from_iter(index.attributes().into_iter().map(|it| it.name));
+    let values = index.read_attributes(&[id], &names)?.remove(0);
+    Ok(names.into_iter().zip(values))
+}
+
 pub fn row(index: &Index, id: u64) -> Result<Value> {
     let vector = Value::from_iter(index.read_vector(id)?.iter().copied().map(short));
-    let mut row =
-        json!({ "id": id, "key": index.key(id)?, "vector": vector, "links": index.links(id)? });
-    for Attribute { name, .. } in index.attributes() {
-        row["attributes"][&name] =
-            index.attribute(id, &name)?.to_json().parse().unwrap_or_default();
+    let mut row = json!({ "id": id, "key": index.read_keys(&[id])?[0], "vector": vector, "links": index.links(id)? });
+    for (name, value) in attributes_of(index, id)? {
+        row["attributes"][&name] = plain(&value);
     }
     Ok(row)
 }

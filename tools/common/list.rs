@@ -75,10 +75,8 @@ fn infer(path: &Path, lines: &[String], index: &Index) -> Outcome<ListOf> {
         return Ok(ListOf::Keys);
     }
     // Where the keys are numbers, a line that no row has may still be meant as a key.
-    let mut could_be_keys = true;
-    for id in index.info().seeds {
-        could_be_keys &= index.key(id)?.and_then(as_id).is_some();
-    }
+    let sample = index.read_keys(&index.info().seeds)?;
+    let mut could_be_keys = sample.iter().all(|key| key.as_deref().and_then(as_id).is_some());
     for line in lines {
         could_be_keys = could_be_keys || !index.ids_of(line)?.is_empty();
     }

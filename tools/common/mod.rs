@@ -6,9 +6,11 @@
 pub mod console;
 pub mod curve;
 pub mod describe;
+pub mod diff;
 pub mod escape;
 pub mod failure;
 pub mod flags;
+pub mod gate;
 pub mod json;
 pub mod list;
 pub mod pass;

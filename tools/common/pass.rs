@@ -47,6 +47,7 @@ pub struct Pass {
     elapsed: Duration,
     queries: u64,
     visits: u64,
+    pub cut_short: usize,
     /// How many answers each strategy found.
     strategies: HashMap<Strategy, u64>,
     latencies: Vec<Duration>,
@@ -58,12 +59,15 @@ impl Pass {
     pub fn run(
         index: &Index,
         queries: &Queries,
-        options: &SearchOptions,
+        (options, timeout): (&SearchOptions, Option<Duration>),
         mut take: impl FnMut(u64, u64, &Answer) -> Outcome,
     ) -> Outcome<Pass> {
         let (mut pass, mut taking) = (Pass::default(), Duration::ZERO);
         let timed_every = (queries.count(index) as u64).div_ceil(TIMED_QUERIES);
         let start = Instant::now();
+        let options = &timeout
+            .and_then(|it| start.checked_add(it))
+            .map_or(*options, |end| options.deadline(end));
         let mut take = |number, label, answer: &Answer| {
             let start = Instant::now();
             take(number, label, answer)?;
@@ -71,6 +75,7 @@ impl Pass {
                 .extend(pass.queries.is_multiple_of(timed_every).then_some(answer.elapsed));
             pass.queries += 1;
             pass.visits += answer.visits;
+            pass.cut_short += usize::from(answer.is_cut_short);
             *pass.strategies.entry(answer.strategy).or_default() += 1;
             taking += start.elapsed();
             Outcome::Ok(())
@@ -116,7 +121,8 @@ impl Pass {
         strategies.sort_unstable();
         let mut summary = json!({
             "queries": count,
-            "method": method.to_string(),
+            "method": if self.cut_short > 0 { "cut-short".into() } else { method.to_string() },
+            "cut_short": self.cut_short,
             "strategy": strategies.iter().max_by_key(|it| it.1).map(|it| &it.0),
             "strategies": Value::from_iter(strategies.clone()),
             "qps": count as f64 / self.elapsed.as_secs_f64(),

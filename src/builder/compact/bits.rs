@@ -34,13 +34,18 @@ pub(super) struct Bits {
     pub allocation: Vec<u8>,
 }
 
-/// A case, as points.
+/// A case, with its query as a point plus the mean.
 struct Tried {
     cohort: usize,
     query: Vec<f32>,
-    first: usize,
-    /// For each candidate: its cell unless it has no code, and whether it is a true neighbour.
-    candidates: Vec<(Option<usize>, bool)>,
+}
+
+/// A row that is a candidate in some cases.
+struct Candidate {
+    /// Its cell, unless it has no code.
+    cell: Option<usize>,
+    /// The number of each case, and whether the row is a true neighbour there.
+    cases: Vec<(u32, bool)>,
 }
 
 pub(super) struct BitSearch<'a> {
@@ -53,6 +58,7 @@ pub(super) struct BitSearch<'a> {
     variances: Vec<f32>,
     k: usize,
     cases: Vec<Tried>,
+    candidates: Vec<Candidate>,
     /// The difference of each candidate from its centre.
     differences: Table<'static, f32>,
 }
@@ -82,44 +88,41 @@ impl<'a> BitSearch<'a> {
             .iter_mut()
             .for_each(|it| *it = (*it / mean).max(LEAST_STEP * LEAST_STEP));
 
+        let tried = cases.par_iter().map(|case| {
+            let mut query = vec![0.0; length];
+            basis.point(case.query, &mut query)?;
+            query.iter_mut().zip(&basis.mean).for_each(|(value, mean)| *value += mean);
+            Ok(Tried { cohort: case.cohort, query })
+        });
+        let tried = tried.collect::<Result<_>>()?;
+        // In a small file, a row is a candidate in many cases. It is coded once for all of them.
+        let mut uses =
+            Vec::from_iter(cases.iter().zip(0..).flat_map(|(Case { candidates, .. }, at)| {
+                candidates
+                    .iter()
+                    .map(move |hit| (hit.node, (at, hit.distance <= candidates[k - 1].distance)))
+            }));
+        uses.sort_unstable();
+        let uses = Vec::from_iter(uses.chunk_by(|a, b| a.0 == b.0));
         let prepare = |some: std::ops::Range<usize>| {
-            let (mut tried, mut values) = (Vec::new(), Vec::new());
-            for &Case { cohort, query: row, candidates } in &cases[some] {
-                let (mut query, limit) = (vec![0.0; length], candidates[k - 1].distance);
-                basis.point(row, &mut query)?;
-                let start = values.len();
-                values.resize(start + candidates.len() * length, 0.0);
-                let each = candidates.iter().zip(values[start..].chunks_exact_mut(length));
-                let each =
-                    each.map(|(hit, out)| Ok((difference(hit.node, out)?, hit.distance <= limit)));
-                tried.push(Tried {
-                    cohort,
-                    query,
-                    first: 0,
-                    candidates: each.collect::<Result<_>>()?,
-                });
-            }
-            Ok((tried, values))
+            let mut values = vec![0.0; some.len() * length];
+            let each = uses[some].iter().zip(values.chunks_exact_mut(length)).map(|(uses, out)| {
+                Ok(Candidate {
+                    cell: difference(uses[0].0, out)?,
+                    cases: uses.iter().map(|it| it.1).collect(),
+                })
+            });
+            Ok((each.collect::<Result<Vec<_>>>()?, values))
         };
-        let candidates: usize = cases.iter().map(|case| case.candidates.len()).sum();
-        let (mut differences, mut all, mut first) =
-            (resources.spool(candidates * length), Vec::new(), 0);
-        in_order(
-            cases.len(),
-            4 * length * candidates / cases.len().max(1),
-            prepare,
-            |_, (tried, values)| {
-                for case in tried {
-                    let count = case.candidates.len();
-                    all.push(Tried { first, ..case });
-                    first += count;
-                }
-                differences.extend(&values).and(resources.monitor.check())
-            },
-        )?;
+        let (mut differences, mut candidates) = (resources.spool(uses.len() * length), Vec::new());
+        in_order(uses.len(), 4 * length, prepare, |_, (some, values)| {
+            candidates.extend(some);
+            differences.extend(&values).and(resources.monitor.check())
+        })?;
         let old = old.map(|old| {
             let mut rows = vec![0; old.book.each_allocation().len()];
             old.spans
+                .whole()
                 .iter()
                 .zip(old.cells.map.cells)
                 .for_each(|(span, cell)| rows[span.allocation()] += cell.rows);
@@ -130,7 +133,17 @@ impl<'a> BitSearch<'a> {
             }
         });
         let (is_small, differences) = (rows.count < MIN_ROWS, differences.finish()?);
-        Ok(BitSearch { basis, placement, old, is_small, variances, k, cases: all, differences })
+        Ok(BitSearch {
+            basis,
+            placement,
+            old,
+            is_small,
+            variances,
+            k,
+            cases: tried,
+            candidates,
+            differences,
+        })
     }
 
     /// The fewest bits that lose at most this share of the neighbours, and whether there can be no more.
@@ -201,34 +214,33 @@ impl<'a> BitSearch<'a> {
             width: dim + usize::from(metric == Metric::InnerProduct),
             max_norm: 1.0,
         };
-        let buffers = || (RowQuantizer::new(shape), Vec::new(), mean.clone());
-        let hits =
-            self.cases.par_iter().map_init(buffers, |(quantizer, buffer, estimate), case| {
-                let query =
-                    Vec::from_iter(case.query.iter().zip(mean).map(|(value, mean)| value + mean));
-                let query = space.query(&query[..dim], buffer);
-                let differences =
-                    self.differences[case.first * mean.len()..].chunks_exact(mean.len());
-                let mut ranked = Vec::from_iter(case.candidates.iter().zip(differences).map(
-                    |(&(cell, is_true), own)| {
-                        estimate.fill(0.0);
-                        if let Some(cell) = cell {
-                            let scale = quantizer.quantize(own).to_f32();
-                            estimate[..width].copy_from_slice(self.placement.centre(cell));
-                            let terms = mean.iter().zip(&quantizer.values);
-                            estimate
-                                .iter_mut()
-                                .zip(terms)
-                                .for_each(|(sum, (mean, value))| *sum += mean + scale * value);
-                        }
-                        (query.distance(estimate[..dim].into()), is_true)
-                    },
-                ));
-                // Equal estimates count against a true neighbour.
-                ranked.sort_by(|a, b| a.0.total_cmp(&b.0).then(a.1.cmp(&b.1)));
-                (case.cohort, ranked[..self.k].iter().filter(|it| it.1).count())
-            });
-        let hits: Vec<(usize, usize)> = hits.collect();
+        let mut points = vec![Vec::new(); self.cases.len()];
+        let queries = self.cases.iter().zip(&mut points);
+        let queries =
+            Vec::from_iter(queries.map(|(case, point)| space.query(&case.query[..dim], point)));
+        let each = self.candidates.par_iter().zip(self.differences.par_chunks_exact(mean.len()));
+        let buffers = || (RowQuantizer::new(shape), mean.clone());
+        let scored = each.map_init(buffers, |(quantizer, estimate), (candidate, own)| {
+            estimate.fill(0.0);
+            if let Some(cell) = candidate.cell {
+                let scale = quantizer.quantize(own).to_f32();
+                estimate[..width].copy_from_slice(self.placement.centre(cell));
+                let terms = estimate.iter_mut().zip(mean.iter().zip(&quantizer.values));
+                terms.for_each(|(sum, (mean, value))| *sum += mean + scale * value);
+            }
+            let distance = |case: u32| queries[case as usize].distance(estimate[..dim].into());
+            Vec::from_iter(
+                candidate.cases.iter().map(|&(case, is_true)| (case, distance(case), is_true)),
+            )
+        });
+        let mut ranked: Vec<_> = scored.flatten_iter().collect();
+        // Equal estimates count against a true neighbour.
+        ranked.par_sort_unstable_by(|a, b| {
+            a.0.cmp(&b.0).then(a.1.total_cmp(&b.1)).then(a.2.cmp(&b.2))
+        });
+        let hits = Vec::from_iter(ranked.chunk_by(|a, b| a.0 == b.0).map(|case| {
+            (self.cases[case[0].0 as usize].cohort, case[..self.k].iter().filter(|it| it.2).count())
+        }));
         let of_cohorts = hits.chunk_by(|a, b| a.0 == b.0).map(|cohort| {
             1.0 - cohort.iter().map(|it| it.1).sum::<usize>() as f64
                 / (self.k * cohort.len()) as f64

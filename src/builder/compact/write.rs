@@ -52,7 +52,7 @@ impl<'a> Encoder<'a> {
 
     fn allocation_of(&self, cell: usize) -> usize {
         self.old
-            .and_then(|old| old.spans.get(cell))
+            .and_then(|old| old.spans.whole().get(cell))
             .map_or(self.allocations.len() - 1, |span| span.allocation())
     }
 

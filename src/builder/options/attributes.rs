@@ -20,6 +20,14 @@ pub(super) struct AttributeOptions<'a> {
 }
 
 impl<'a> Builder<'a> {
+    pub(super) fn removes_rows(&self) -> bool {
+        #[cfg(feature = "sql")]
+        if !self.attributes.removals.is_empty() {
+            return true;
+        }
+        !self.removed_ids.is_empty() || !self.removed_keys.is_empty()
+    }
+
     /// Stores these columns of the input files as attributes, or of the [table beside
     /// them](Self::attributes_file). An update also takes the columns that its index has.
     ///

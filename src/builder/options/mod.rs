@@ -2,8 +2,10 @@
 
 mod attributes;
 mod compact;
+mod metadata;
 mod prepare;
 mod removal;
+mod repair;
 mod run;
 
 use std::borrow::Cow;
@@ -46,6 +48,9 @@ pub struct Builder<'a> {
     ids_are_certain: bool,
     replace: bool,
     patch: bool,
+    metadata: std::collections::BTreeMap<String, String>,
+    repair: bool,
+    drop_lost: bool,
     metric: Option<Metric>,
     store: Option<Store>,
     compact: Option<bool>,

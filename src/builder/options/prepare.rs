@@ -24,12 +24,15 @@ impl<'a> Builder<'a> {
         target: Option<&Path>,
     ) -> Result<Prepared<'a>> {
         let monitor = &self.tuner.monitor;
-        let inherited =
+        let (rescued, lost) = self.rescued()?.unzip();
+        let opened =
             self.index_files().take(1).find_map(|path| Index::open_with(path, Paging::Random).ok());
-        let is_compact = self.is_compact(inherited.as_ref());
+        let inherited = rescued.as_ref().and_then(Source::index).or(opened.as_ref());
+        let is_compact = self.is_compact(inherited);
         let inherited = inherited.filter(|_| !is_compact).map(|old| old.store());
         let store = self.store.or(inherited).unwrap_or_default();
-        let mut sources = self.open_inputs(store)?;
+        let mut sources =
+            rescued.map_or_else(|| self.open_inputs(store), |source| Ok(vec![source]))?;
         gather_base(&mut sources, self.patch)?;
         let dim = common_dim(&sources)?;
         let settings = self.settings(&sources, sources[0].index(), dim, store)?;
@@ -46,12 +49,12 @@ impl<'a> Builder<'a> {
         budget.check(expected as usize, 0)?;
         let least_disk = expected * if is_compact { 8 } else { store.size() * dim + 16 } as u64;
         target.map_or(Ok(()), |target| check_disk(target, least_disk))?;
-        for source in &sources {
-            if let Source::Index(index, _) = source {
-                crate::verify::require_sound(index, monitor)?;
-            }
+        let described = self.metadata_sections(&sources, old)?;
+        for index in sources.iter().filter_map(Source::index).filter(|_| !self.repair) {
+            crate::verify::require_sound(index, monitor)?;
         }
-        let (removed, kept_queries) = (self.removed(old)?, self.tuner.queries_to_keep(old));
+        let (removed, kept_queries) =
+            (lost.map_or_else(|| self.removed(old), Ok)?, self.tuner.queries_to_keep(old));
         let resources = Resources { work, monitor, allowance: budget.allowance(expected as usize) };
         let (keys, keys_file) = self.given_keys()?;
         let (attributes, table_keys) = self.start_attributes(old, &sources, resources)?;
@@ -76,6 +79,7 @@ impl<'a> Builder<'a> {
         let kept_queries = kept_queries.filter(|_| needs_queries);
         let kept_queries = kept_queries.map(|values| values.as_bytes().to_vec());
         dataset.foreign.extend(kept_queries.map(|bytes| (Kind::KeptQueries.into(), bytes)));
+        dataset.foreign.extend(described);
         if !is_store_chosen {
             suggest_store(dataset.rows(), monitor);
         }
@@ -92,7 +96,7 @@ impl<'a> Builder<'a> {
             }
         };
         let old = match sources.swap_remove(0) {
-            Source::Index(old, _) if is_reusable(&old) => Some(old),
+            Source::Index(old, _) if !self.repair && is_reusable(&old) => Some(old),
             _ => None,
         };
         let queries = self.tuner.queries.map(|(values, _)| values);
@@ -105,6 +109,10 @@ impl<'a> Builder<'a> {
         let options = self.options_for_inputs();
         let open = |input: &Input<'a>| match input {
             Input::Rows(values, dim) => Ok(Source::Rows(values, *dim)),
+            Input::File(path) if crate::file::is_url(path) => Err(Error::invalid(format!(
+                "{:?}: a build reads no URL; download it",
+                crate::without_secrets(path)
+            ))),
             #[cfg(feature = "formats")]
             Input::File(path) if !crate::builder::ingest::is_index(path) => {
                 let audience = self.audience(store);
@@ -196,7 +204,13 @@ impl<'a> Builder<'a> {
                 old_recipe.map(|old| Recipe { seed: old.seed, ..Settings::default_recipe(false) });
         }
         let recipe = self.recipe(old_recipe)?;
-        Ok(Settings { metric, store, is_compact, target: self.tuner.target(old, dim)?, recipe })
+        Ok(Settings {
+            metric,
+            store,
+            is_compact,
+            target: self.tuner.target(old.filter(|it| it.first().layout.has(Kind::Tuning)), dim)?,
+            recipe,
+        })
     }
 
     /// The options of the graph. Those that are not set stay as the updated index has them.

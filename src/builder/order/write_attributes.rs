@@ -107,6 +107,6 @@ fn write_column(
     if is_text {
         runs().try_for_each(|alike| writer.write(draft.text(alike[0].bits)))?;
     }
-    let [.., text] = sizes.parts(0, count);
-    writer.write(&[0u8; 8][..sizes.bytes(count) - text.end]).map(|()| sizes)
+    let [.., text] = sizes.parts(0, count as u64);
+    writer.write(&[0u8; 8][..(sizes.bytes(count as u64) - text.end) as usize]).map(|()| sizes)
 }

@@ -136,6 +136,7 @@ impl<'a> Tuner<'a> {
     /// tuned, so that the job's changes stay.
     pub fn tune(&self, index: &Index, target: impl AsRef<Path>) -> Result<Report> {
         index.only_file("tuning")?;
+        let index = &index.downloaded(&self.monitor)?;
         let mut lock = WriteLock::take(target.as_ref(), &self.monitor)?;
         let is_in_place = index.first().storage.path().is_some_and(|opened| lock.covers(opened));
         if is_in_place {
@@ -164,7 +165,7 @@ impl<'a> Tuner<'a> {
             let bytes = index.first().storage.sequential_bytes();
             for entry in index.first().layout.entries() {
                 match entry.kind() {
-                    Some(Kind::KeptQueries | Kind::Checksums) => {}
+                    Some(Kind::KeptQueries | Kind::PageChecksums | Kind::Checksums) => {}
                     Some(kind) if Tuning::KINDS.contains(&kind) => {}
                     _ => writer.stream(*entry, |writer| {
                         (entry.range().step_by(16 << 20)).try_for_each(|start| {

@@ -20,18 +20,16 @@ pub(crate) struct Sizes {
 impl Sizes {
     /// Where a column's values, starts, codes, order and text are, if it begins at `start`.
     /// Each size must be below 2^62.
-    pub fn parts(&self, start: usize, count: usize) -> [Range<usize>; 5] {
-        let (distinct, mut end) = (self.distinct as usize, start);
-        [8 * distinct, 4 * (distinct + 2), 4 * count, 4 * count, self.text_bytes as usize].map(
-            |bytes| {
-                end += bytes;
-                end - bytes..end
-            },
-        )
+    pub fn parts(&self, start: u64, count: u64) -> [Range<u64>; 5] {
+        let (distinct, mut end) = (self.distinct, start);
+        [8 * distinct, 4 * (distinct + 2), 4 * count, 4 * count, self.text_bytes].map(|bytes| {
+            end += bytes;
+            end - bytes..end
+        })
     }
 
     /// The size of a column, with its padding.
-    pub fn bytes(&self, count: usize) -> usize {
+    pub fn bytes(&self, count: u64) -> u64 {
         self.parts(0, count)[4].end.next_multiple_of(8)
     }
 }
@@ -55,7 +53,7 @@ pub(crate) fn decode_names(mut bytes: &[u8]) -> impl Iterator<Item = (&str, Attr
 #[derive(Clone)]
 pub(crate) struct ColumnPlace {
     pub holds: AttributeType,
-    pub parts: [Range<usize>; 5],
+    pub parts: [Range<u64>; 5],
 }
 
 pub(super) type ColumnPlaces = FxHashMap<Box<str>, ColumnPlace>;
@@ -66,7 +64,7 @@ impl Layout {
         &self,
         bytes: &'a [u8],
     ) -> impl Iterator<Item = (&'a str, ColumnPlace)> + use<'a> {
-        let (count, mut start) = (self.header.count as usize, 0);
+        let (count, mut start) = (self.header.count, 0);
         let sizes = cast::<Sizes>(&bytes[self.range(Kind::AttributeSizes)]);
         let names = decode_names(&bytes[self.range(Kind::AttributeNames)]);
         names.zip(sizes).map(move |((name, holds), sizes)| {
@@ -89,7 +87,7 @@ impl Layout {
     }
 
     /// What opening checks, so that every part of every column lies within its section.
-    pub(super) fn check_attributes(&self, bytes: &[u8]) -> Result<(), Fault> {
+    pub fn check_attributes(&self, bytes: &[u8]) -> Result<(), Fault> {
         let [names, sizes] =
             [Kind::AttributeNames, Kind::AttributeSizes].map(|kind| &bytes[self.range(kind)]);
         let has_data = self.has(Kind::AttributeData);
@@ -108,15 +106,15 @@ impl Layout {
         if !has_data {
             return Ok(());
         }
-        let (count, length) = (self.header.count, self.range(Kind::AttributeData).len());
+        let (count, length) = (self.header.count, self.length(Kind::AttributeData));
         let mut end = 0;
         for ((_, holds), sizes) in decode_names(names).zip(cast::<Sizes>(sizes)) {
             let most_values = if holds == AttributeType::Null { 0 } else { count };
-            let most_text = if holds == AttributeType::Text { length as u64 } else { 0 };
+            let most_text = if holds == AttributeType::Text { length } else { 0 };
             if sizes.distinct > most_values || sizes.text_bytes > most_text || end > length {
                 return invalid(Kind::AttributeSizes);
             }
-            end += sizes.bytes(count as usize);
+            end += sizes.bytes(count);
         }
         if sizes.len() != columns * size_of::<Sizes>() || end != length {
             return invalid(Kind::AttributeSizes);

@@ -75,8 +75,8 @@ impl CellSpan {
         CellSpan((start as u64) << 16 | allocation as u64)
     }
 
-    pub fn start(self) -> usize {
-        (self.0 >> 16) as usize
+    pub fn start(self) -> u64 {
+        self.0 >> 16
     }
 
     pub fn allocation(self) -> usize {
@@ -115,14 +115,14 @@ impl Layout {
         };
         let book = Codebook::parse(section(Kind::Codebook), dim).filter(is_valid);
         let book = book.ok_or_else(|| invalid(Kind::Codebook))?;
-        self.expect_length(Kind::Axes, book.axes_parts(dim).iter().sum())?;
+        self.expect_length(Kind::Axes, book.axes_parts(dim).iter().sum::<usize>() as u64)?;
         if width > padded(dim)
             || u64::from(cells.blocks) != self.header.count.div_ceil(LANES as u64)
         {
             return Err(invalid(Kind::CellShape));
         }
-        let spans = size_of::<CellSpan>() * LANES * cells.cell_panels as usize;
-        if section(Kind::FurtherBits).len() < spans + MARGIN {
+        let spans = (size_of::<CellSpan>() * LANES) as u64 * u64::from(cells.cell_panels);
+        if self.length(Kind::FurtherBits) < spans + MARGIN as u64 {
             return Err(invalid(Kind::FurtherBits));
         }
         let ceilings: &[Ceiling] = cast(section(Kind::Ceilings));

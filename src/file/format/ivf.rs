@@ -36,17 +36,16 @@ impl CellShape {
     }
 
     /// The bytes of each part of the map, in the order of the fields of [`CellMap`].
-    pub fn map_parts(&self, point_width: usize, is_compact: bool) -> [usize; 6] {
-        let [width, regions, cells] =
-            [self.width, self.region_panels, self.cell_panels].map(|it| it as usize);
-        let padded = point_width.next_multiple_of(LANES);
+    pub fn map_parts(&self, point_width: usize, is_compact: bool) -> [u64; 6] {
+        let (width, padded) = (self.width as usize, point_width.next_multiple_of(LANES));
+        let [regions, cells] = [self.region_panels, self.cell_panels].map(u64::from);
         [
-            if is_compact { 0 } else { width / LANES * panel_bytes(padded) },
-            regions * panel_bytes(width),
-            cells * panel_bytes(width),
-            4 * padded,
-            4 * (LANES * regions + 1),
-            LANES * cells * size_of::<CellRecord>(),
+            if is_compact { 0 } else { (width / LANES * panel_bytes(padded)) as u64 },
+            regions * panel_bytes(width) as u64,
+            cells * panel_bytes(width) as u64,
+            4 * padded as u64,
+            4 * (LANES as u64 * regions + 1),
+            cells * (LANES * size_of::<CellRecord>()) as u64,
         ]
     }
 }
@@ -91,7 +90,7 @@ impl<'a> CellMap<'a> {
     ) -> CellMap<'a> {
         let [projection, region_panels, cell_panels, mean, starts, cells] = shape
             .map_parts(point_width, !steps.is_empty())
-            .map(|bytes| section.split_off(..bytes).unwrap_or_default());
+            .map(|bytes| section.split_off(..bytes as usize).unwrap_or_default());
         CellMap {
             width: shape.width as usize,
             projection,
@@ -212,10 +211,10 @@ impl Layout {
         let shape = shape
             .filter(|it| it.is_valid(point_width, is_compact))
             .ok_or_else(|| invalid(Kind::CellShape))?;
-        let (blocks, width) = (shape.blocks as usize, shape.width as usize);
+        let (blocks, bytes_each) = (u64::from(shape.blocks), block_bytes(shape.width as usize));
         let map = shape.map_parts(point_width, is_compact).iter().sum();
         let lengths =
-            [map, blocks * block_bytes(width), 4 * LANES * blocks, 4 * self.header.count as usize];
+            [map, blocks * bytes_each as u64, 4 * LANES as u64 * blocks, 4 * self.header.count];
         tables
             .into_iter()
             .zip(lengths)

@@ -8,7 +8,7 @@ use zerocopy::IntoBytes;
 use super::attributes::ColumnPlaces;
 use super::header::HEADER_BYTES;
 use super::{Entry, FRONT_BYTES, Header, Kind};
-use crate::{Error, Result};
+use crate::{Codes, Error, Result};
 
 const MAX_SECTIONS: usize = (FRONT_BYTES - HEADER_BYTES) / size_of::<Entry>();
 
@@ -16,8 +16,12 @@ const MAX_SECTIONS: usize = (FRONT_BYTES - HEADER_BYTES) / size_of::<Entry>();
 pub(crate) struct Layout {
     pub header: Header,
     entries: Vec<Entry>,
-    /// Indexed by kind. The range of an absent section is empty.
+    /// Indexed by kind: where a section lies in the file, and where in the bytes that are in memory.
+    /// Both are empty if it is absent.
+    extents: [Range<u64>; Kind::CODES],
     ranges: [Range<usize>; Kind::CODES],
+    /// Whether the file is remote, and only some of its sections are in memory.
+    pub is_partial: bool,
     /// Filled when an attribute is first looked up by its name.
     pub(super) column_places: OnceLock<ColumnPlaces>,
     /// Stands in for the section of that name, which a compact file may lack. It is filled when a
@@ -27,9 +31,15 @@ pub(crate) struct Layout {
 
 impl Layout {
     pub fn new(header: Header) -> Layout {
-        let ranges = [const { 0..0 }; _];
-        let (entries, column_places, id_order) = Default::default();
-        Layout { header, entries, ranges, column_places, id_order }
+        let (extents, ranges) = ([const { 0..0 }; _], [const { 0..0 }; _]);
+        let (entries, is_partial, column_places, id_order) = Default::default();
+        Layout { header, entries, extents, ranges, is_partial, column_places, id_order }
+    }
+
+    /// Notes that only these sections are in memory, at these places.
+    pub fn hold_only(&mut self, held: impl IntoIterator<Item = (Kind, Range<usize>)>) {
+        (self.is_partial, self.ranges) = (true, [const { 0..0 }; _]);
+        held.into_iter().for_each(|(kind, range)| self.ranges[kind as usize] = range);
     }
 
     pub fn entries(&self) -> &[Entry] {
@@ -43,6 +53,7 @@ impl Layout {
         }
         if let Some(kind) = entry.kind() {
             self.ranges[kind as usize] = entry.range();
+            self.extents[kind as usize] = entry.extent();
         }
         self.entries.push(entry);
         Ok(())
@@ -52,8 +63,26 @@ impl Layout {
         self.ranges[kind as usize].clone()
     }
 
+    pub fn extent(&self, kind: Kind) -> Range<u64> {
+        self.extents[kind as usize].clone()
+    }
+
+    pub fn length(&self, kind: Kind) -> u64 {
+        self.extent(kind).end - self.extent(kind).start
+    }
+
     pub fn has(&self, kind: Kind) -> bool {
-        self.ranges[kind as usize].start != 0
+        self.extents[kind as usize].start != 0
+    }
+
+    /// The codes that the graph search of the mapped file uses.
+    #[inline]
+    pub fn codes(&self) -> Codes {
+        match (self.has(Kind::EdgeCodes), self.has(Kind::Quantizer)) {
+            (true, _) => Codes::Edge,
+            (_, true) if !self.header.is_compact() => Codes::Node,
+            _ => Codes::None,
+        }
     }
 
     /// Whether the vectors serve as node codes: a file of bytes with a quantizer and no codes.

@@ -6,7 +6,7 @@ use super::header::HEADER_BYTES;
 use super::workloads::WorkloadsHead;
 use super::{Entry, FRONT_BYTES, Header, Kind, Layout, QuantizerHead, Recipe, RungRecord};
 use super::{Ids, RampRecord, RampsHead, TuningHead, VERSION};
-use super::{checksums, code_stride, edges, fingerprints};
+use super::{checksums, code_stride, edges, fingerprints, metadata};
 use crate::vector::edge_blocks;
 use crate::{Error, Fault, Metric, Result};
 
@@ -17,16 +17,31 @@ impl Layout {
     pub fn parse(bytes: &[u8]) -> Result<Layout> {
         let layout = Layout::parse_front(bytes)?;
         layout.check_length(bytes.len() as u64)?;
-        for entry in layout.entries().iter().filter(|entry| entry.is_checked_at_open()) {
-            if crc32fast::hash(&bytes[entry.range()]) != entry.crc {
-                return Err(Fault::new(entry.name(), "the checksum does not match").into());
-            }
+        if let Some(entry) = layout.entries().iter().find(|entry| entry.is_damaged(bytes)) {
+            let reason = format!("the checksum does not match{}", Layout::sign_of_download(bytes));
+            return Err(Fault::new(entry.name(), reason).into());
         }
-        layout.check_small_sections(bytes)?;
-        layout.check_compact(bytes)?;
-        layout.check_attributes(bytes)?;
-        layout.check_patch(bytes)?;
+        layout.check_held(bytes)?;
         Ok(layout)
+    }
+
+    /// What to add to the reason for a checksum that fails. Downloaders often make a file at its full
+    /// length and then fill it, and the last bytes of a whole file are checksums.
+    pub fn sign_of_download(bytes: &[u8]) -> &'static str {
+        match bytes.ends_with(&[0; 8]) {
+            true => {
+                ", and the file ends in zeros, as a download does that has not finished; fetch it again"
+            }
+            false => "",
+        }
+    }
+
+    /// Checks the content of the small sections, which must be in `bytes` and match their checksums.
+    pub fn check_held(&self, bytes: &[u8]) -> Result<(), Fault> {
+        self.check_small_sections(bytes)?;
+        self.check_compact(bytes)?;
+        self.check_attributes(bytes)?;
+        self.check_patch(bytes)
     }
 
     fn check_length(&self, found: u64) -> Result<()> {
@@ -95,16 +110,15 @@ impl Layout {
                 return Err(fault(format!("the section of {kind} {broken}")));
             }
         }
-        if layout.range(Kind::Checksums).end as u64 != header.file_bytes || end != header.file_bytes
-        {
+        if layout.extent(Kind::Checksums).end != header.file_bytes || end != header.file_bytes {
             return Err(fault("the checksums do not end the file".into()));
         }
         layout.check_bulk_lengths()?;
         Ok(layout)
     }
 
-    pub(super) fn expect_length(&self, kind: Kind, expected: usize) -> Result<(), Fault> {
-        let found = self.range(kind).len();
+    pub(super) fn expect_length(&self, kind: Kind, expected: u64) -> Result<(), Fault> {
+        let found = self.length(kind);
         if self.has(kind) && found != expected {
             return Err(Fault::new(kind, format!("it has {found} bytes, not {expected}")));
         }
@@ -112,16 +126,11 @@ impl Layout {
     }
 
     fn check_bulk_lengths(&self) -> Result<(), Fault> {
-        let count = self.header.count as usize;
-        self.expect_length(
-            Kind::Vectors,
-            count * self.header.dim as usize * self.header.store().size(),
-        )?;
-        self.expect_length(Kind::Neighbours, self.header.edges as usize * 4)?;
-        self.expect_length(
-            Kind::Checksums,
-            checksums::block_count(self.range(Kind::Checksums).start) * 4,
-        )?;
+        let (count, dim) = (self.header.count, u64::from(self.header.dim));
+        self.expect_length(Kind::Vectors, count * dim * self.header.store().size() as u64)?;
+        self.expect_length(Kind::Neighbours, self.header.edges * 4)?;
+        let blocks = checksums::block_count(self.extent(Kind::Checksums).start);
+        self.expect_length(Kind::Checksums, blocks * 4)?;
         for kind in [Kind::Offsets, Kind::KeyOffsets] {
             self.expect_length(kind, (count + 1) * 8)?;
         }
@@ -130,13 +139,12 @@ impl Layout {
             self.expect_length(kind, count * 4)?;
         }
         for kind in [Kind::Seeds, Kind::Holdouts, Kind::Outliers] {
-            self.expect_length(kind, (self.range(kind).len() / 4).min(count) * 4)?;
+            self.expect_length(kind, (self.length(kind) / 4).min(count) * 4)?;
         }
-        let row_bytes = 4 * self.header.dim as usize;
-        let kept = self.range(Kind::KeptQueries).len();
+        let (row_bytes, kept) = (4 * dim, self.length(Kind::KeptQueries));
         self.expect_length(Kind::KeptQueries, (kept / row_bytes).max(1) * row_bytes)?;
-        let buckets = fingerprints::bucket_count(count);
-        self.expect_length(Kind::Fingerprints, buckets * size_of::<fingerprints::Bucket>())?;
+        let buckets = fingerprints::bucket_count(count as usize) as u64;
+        self.expect_length(Kind::Fingerprints, buckets * size_of::<fingerprints::Bucket>() as u64)?;
         let has = |kind| self.has(kind);
         let keys_agree = [Kind::KeyText, Kind::KeyOrder].map(has) == [has(Kind::KeyOffsets); 2];
         let codes = usize::from(has(Kind::NodeCodes) || self.rows_are_codes())
@@ -165,6 +173,8 @@ impl Layout {
         require(Kind::Tuning, tuning_is_valid(section(Kind::Tuning)))?;
         require(Kind::Ramps, ramps_are_valid(section(Kind::Ramps), section(Kind::Tuning)))?;
         require(Kind::Workloads, WorkloadsHead::parse(section(Kind::Workloads)).is_some())?;
+        require(Kind::Metadata, metadata::decode(section(Kind::Metadata)).is_some())?;
+        self.expect_length(Kind::Origin, 8)?;
         let recipe = Recipe::read_from_bytes(section(Kind::Recipe));
         require(Kind::Recipe, recipe.is_ok_and(|recipe| recipe.is_valid()))?;
 
@@ -173,11 +183,11 @@ impl Layout {
         };
         require(Kind::Quantizer, self.quantizer_is_valid(&head))?;
         let width = head.width as usize;
-        self.expect_length(Kind::Quantizer, size_of::<QuantizerHead>() + 4 * width)?;
-        self.expect_length(Kind::NodeCodes, count as usize * code_stride(width))?;
+        self.expect_length(Kind::Quantizer, (size_of::<QuantizerHead>() + 4 * width) as u64)?;
+        self.expect_length(Kind::NodeCodes, count * code_stride(width) as u64)?;
         self.check_cells(bytes, width)?;
         let signs = edge_blocks::ROTATION_ROUNDS * edge_blocks::rotation_window(width);
-        self.expect_length(Kind::Rotation, 4 * (width + signs))
+        self.expect_length(Kind::Rotation, 4 * (width + signs) as u64)
     }
 
     fn quantizer_is_valid(&self, head: &QuantizerHead) -> bool {

@@ -3,8 +3,8 @@
 use crc32fast::Hasher;
 use zerocopy::{FromBytes, Immutable, IntoBytes, KnownLayout};
 
-use super::checksums::{BLOCK_BYTES, block_range};
-use super::{Kind, Layout, cast};
+use super::checksums::{BLOCK_BYTES, block_count, block_extent};
+use super::{Array, Kind, Layout, cast};
 use crate::Fault;
 
 /// What a patch depends on in the files before it. Retuning changes none of these.
@@ -45,7 +45,7 @@ impl Layout {
         if self.has(Kind::Patch) != self.has(Kind::Hidden) {
             return Err(Fault::new("section table", "the sections of the patch are incomplete"));
         }
-        let hidden = self.range(Kind::Hidden).len() as u64;
+        let hidden = self.length(Kind::Hidden);
         let is_valid = |head: PatchHead| {
             head.files > 0
                 && head.first_id <= self.header.next_id - self.header.count
@@ -59,8 +59,11 @@ impl Layout {
     }
 
     /// A few checksums that identify the file's rows and ids, without reading them all.
-    pub fn row_summary(&self, bytes: &[u8]) -> Result<Vec<u32>, Fault> {
-        let table = &bytes[self.range(Kind::Checksums)];
+    pub fn row_summary<'a>(
+        &self,
+        section: impl Fn(Kind) -> Array<'a, u8>,
+    ) -> Result<Vec<u32>, Fault> {
+        let table = section(Kind::Checksums).whole();
         if self.entries().last().is_none_or(|entry| entry.crc != crc32fast::hash(table)) {
             return Err(Fault::new(Kind::Checksums, "the checksum does not match"));
         }
@@ -69,21 +72,23 @@ impl Layout {
         let codes =
             [Kind::CellCodes, Kind::FurtherBits].into_iter().filter(|_| header.is_compact());
         let present = ROW_SECTIONS.into_iter().filter(|&kind| self.has(kind)).chain(codes);
-        let sections = present.flat_map(|kind| [kind as u32, self.section_crc(kind, bytes)]);
+        let sections = present
+            .flat_map(|kind| [kind as u32, self.section_crc(kind, section(kind), cast(table))]);
         Ok(shape.into_iter().chain(header.row_kind()).chain(sections).collect())
     }
 
     /// The CRC-32 of a section. For the blocks that it fills, their stored checksums stand in.
-    fn section_crc(&self, kind: Kind, bytes: &[u8]) -> u32 {
-        let (section, table) = (self.range(kind), self.range(Kind::Checksums));
-        let (stored, mut hasher) = (cast::<u32>(&bytes[table.clone()]), Hasher::new());
-        let blocks = stored.iter().enumerate().take(section.end.div_ceil(BLOCK_BYTES));
-        for (block, &crc) in blocks.skip(section.start / BLOCK_BYTES) {
-            let whole = block_range(block, table.start);
+    fn section_crc(&self, kind: Kind, bytes: Array<u8>, table: &[u32]) -> u32 {
+        let (section, mut hasher) = (self.extent(kind), Hasher::new());
+        let blocks = (0..block_count(section.end)).zip(table);
+        for (block, &crc) in blocks.skip((section.start / BLOCK_BYTES as u64) as usize) {
+            let whole = block_extent(block, self.extent(Kind::Checksums).start);
             let part = whole.start.max(section.start)..whole.end.min(section.end);
             match part == whole {
-                true => hasher.combine(&Hasher::new_with_initial_len(crc, whole.len() as u64)),
-                false => hasher.update(&bytes[part]),
+                true => hasher.combine(&Hasher::new_with_initial_len(crc, part.end - part.start)),
+                false => hasher.update(
+                    bytes.slice(part.start - section.start, (part.end - part.start) as usize),
+                ),
             }
         }
         hasher.finalize()

@@ -73,6 +73,9 @@ kinds! {
     AttributeSizes = 33, "attribute sizes", CHECKED_AT_OPEN;
     AttributeData = 34, "attribute data", 0;
     Ceilings = 35, "ceilings", REQUIRED | CHECKED_AT_OPEN;
+    PageChecksums = 36, "page checksums", 0;
+    Metadata = 37, "metadata", CHECKED_AT_OPEN | SAFE_TO_COPY;
+    Origin = 38, "origin", CHECKED_AT_OPEN;
     Patch = 40, "patch", REQUIRED | CHECKED_AT_OPEN;
     Hidden = 41, "hidden ids", REQUIRED;
 }
@@ -131,6 +134,11 @@ impl Entry {
     }
 
     /// Only for entries that `Layout` has checked.
+    pub fn extent(&self) -> Range<u64> {
+        self.offset..self.offset + self.length
+    }
+
+    /// The same, in a file that is mapped.
     pub fn range(&self) -> Range<usize> {
         self.offset as usize..(self.offset + self.length) as usize
     }
@@ -141,6 +149,11 @@ impl Entry {
 
     pub fn is_checked_at_open(&self) -> bool {
         self.flags & CHECKED_AT_OPEN != 0
+    }
+
+    /// Whether it is a small section whose own checksum fails. `bytes` is the whole file.
+    pub fn is_damaged(&self, bytes: &[u8]) -> bool {
+        self.is_checked_at_open() && crc32fast::hash(&bytes[self.range()]) != self.crc
     }
 
     pub fn is_safe_to_copy(&self) -> bool {

@@ -87,6 +87,9 @@ fn busy(path: &Path, reason: &str) -> Error {
 
 /// Retuning replaces a file but keeps its rows, so its patches still fit.
 fn has_other_rows_now(file: &Storage) -> bool {
-    let rows = |file: &Storage| Layout::parse(file.bytes()).ok()?.row_summary(file.bytes()).ok();
+    let rows = |file: &Storage| {
+        let layout = Layout::parse(file.bytes()).ok()?;
+        layout.row_summary(|kind| file.bytes()[layout.range(kind)].into()).ok()
+    };
     file.is_replaced() && file.map_again().and_then(|now| rows(&now.ok()?)) != rows(file)
 }

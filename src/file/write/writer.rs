@@ -3,7 +3,9 @@
 use zerocopy::{Immutable, IntoBytes};
 
 use super::{AtomicFile, Destination};
-use crate::file::format::checksums::{block_count, block_range};
+use crate::file::format::checksums::{
+    BLOCK_BYTES, SMALL_FILE_BYTES, block_count, block_range, joined, page_bytes,
+};
 use crate::file::format::{Entry, FRONT_BYTES, Header, Kind, Layout};
 use crate::file::view::View;
 use crate::os::{Access, DoubleMapping};
@@ -21,6 +23,8 @@ pub(crate) struct Writer {
     buffer_at: usize,
     flushed: usize,
     crcs: Vec<u32>,
+    /// The checksum of each page, and the number of blocks that those fill.
+    pages: (Vec<u32>, u64),
 }
 
 /// The sections written so far, mapped.
@@ -41,7 +45,8 @@ impl Writer {
         buffer.resize(FRONT_BYTES, 0);
         let (file, layout) = (AtomicFile::create(target)?, Layout::new(header));
         let destination = target.clone();
-        Ok(Writer { file, destination, layout, buffer, buffer_at: 0, flushed: 0, crcs: Vec::new() })
+        let (buffer_at, flushed, crcs, pages) = Default::default();
+        Ok(Writer { file, destination, layout, buffer, buffer_at, flushed, crcs, pages })
     }
 
     fn position(&self) -> usize {
@@ -89,6 +94,7 @@ impl Writer {
             if self.buffer.len() == BUFFER_BYTES {
                 self.flush()?;
                 self.checksum_buffer();
+                self.checksum_pages();
                 self.buffer.clear();
                 (self.buffer_at, self.flushed) = (self.buffer_at + BUFFER_BYTES, 0);
             }
@@ -103,11 +109,28 @@ impl Writer {
     }
 
     fn checksum_buffer(&mut self) {
-        for block in self.crcs.len()..block_count(self.position()) {
+        for block in self.crcs.len()..block_count(self.position() as u64) as usize {
             let range = block_range(block, self.position());
             self.crcs.push(crc32fast::hash(
                 &self.buffer[range.start - self.buffer_at..range.end - self.buffer_at],
             ));
+        }
+    }
+
+    /// Takes the pages of the whole blocks in the buffer.
+    fn checksum_pages(&mut self) {
+        let (end, (crcs, blocks)) = ((self.position() / BLOCK_BYTES) as u64, &mut self.pages);
+        while *blocks < end {
+            let size = page_bytes(*blocks + 1);
+            if size > page_bytes(*blocks) {
+                *crcs = crcs.chunks(2).map(|two| joined(two.iter().copied(), size / 2)).collect();
+            }
+            let block =
+                &self.buffer[*blocks as usize * BLOCK_BYTES - self.buffer_at..][..BLOCK_BYTES];
+            // The first block has the front in it, which is written last.
+            let crc = |page| if *blocks == 0 { 0 } else { crc32fast::hash(page) };
+            crcs.extend(block.chunks(size as usize).map(crc));
+            *blocks += 1;
         }
     }
 
@@ -133,6 +156,12 @@ impl Writer {
 
     /// Adds the checksums and the front, renames the file into place, and returns its length.
     pub fn finish(mut self) -> Result<u64> {
+        if self.position() as u64 > SMALL_FILE_BYTES {
+            self.pad(&Kind::PageChecksums.into())?;
+            self.checksum_pages();
+            let crcs = std::mem::replace(&mut self.pages, (Vec::new(), u64::MAX)).0;
+            self.section(Kind::PageChecksums, crcs.as_slice())?;
+        }
         let mut entry = Entry::from(Kind::Checksums);
         entry.offset = self.pad(&entry)?;
         self.flush()?;

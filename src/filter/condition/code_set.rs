@@ -4,7 +4,6 @@ use std::cmp::Ordering;
 use std::ops::Range;
 
 use super::syntax::Accepts;
-use crate::file::lookup::lower_bound;
 use crate::filter::column::Column;
 use crate::{Fault, Value};
 
@@ -17,8 +16,9 @@ pub(super) struct CodeSet<'a> {
 /// The code of a value, or the empty range where it would be.
 fn place(column: &Column, value: &Value) -> Result<Range<usize>, Fault> {
     let order = |code: usize| Ok(column.decode(code as u32)?.compare(value));
-    let start =
-        lower_bound(0..column.values.len(), |code| Ok(order(code)? == Some(Ordering::Less)))?;
+    let start = column.values.lower_bound(0..column.null_code() as usize, |code| {
+        Ok(order(code)? == Some(Ordering::Less))
+    })?;
     Ok(start..start + usize::from(order(start)? == Some(Ordering::Equal)))
 }
 
@@ -41,7 +41,7 @@ impl<'a> CodeSet<'a> {
 
     pub fn compared(column: Column<'a>, accepts: Accepts, value: &Value) -> Result<Self, Fault> {
         let equal = place(&column, value)?;
-        let parts = [0..equal.start, equal.clone(), equal.end..column.values.len()];
+        let parts = [0..equal.start, equal.clone(), equal.end..column.null_code() as usize];
         let parts = parts.into_iter().zip(accepts.0).filter(|(_, is_accepted)| *is_accepted);
         Ok(CodeSet::new(column, parts.map(|(part, _)| part).collect()))
     }
@@ -53,8 +53,11 @@ impl<'a> CodeSet<'a> {
 
     pub fn complement(&self) -> Self {
         let starts = [0].into_iter().chain(self.ranges.iter().map(|range| range.end));
-        let ends =
-            self.ranges.iter().map(|range| range.start).chain([self.column.values.len() + 1]);
+        let ends = self
+            .ranges
+            .iter()
+            .map(|range| range.start)
+            .chain([self.column.null_code() as usize + 1]);
         CodeSet::new(self.column, starts.zip(ends).map(|(start, end)| start..end).collect())
     }
 
@@ -68,7 +71,7 @@ impl<'a> CodeSet<'a> {
 
     #[inline]
     pub fn has_node(&self, node: u32) -> bool {
-        let code = self.column.codes[node as usize] as usize;
+        let code = self.column.codes.at(node) as usize;
         let next = self.ranges.get(self.ranges.partition_point(|range| range.end <= code));
         next.is_some_and(|range| range.start <= code)
     }
@@ -79,8 +82,12 @@ impl<'a> CodeSet<'a> {
     }
 
     pub fn rows(&self) -> Result<usize, Fault> {
-        let rows = self.runs().map(|run| Ok(run?.len())).sum::<Result<usize, Fault>>()?;
+        let start = |code: usize| self.column.starts.at(code as u64);
+        let length = |it: &Range<usize>| u64::from(start(it.end).wrapping_sub(start(it.start)));
+        let rows: u64 = self.ranges.iter().map(length).sum();
         let is_sane = rows <= self.column.order.len();
-        is_sane.then_some(rows).ok_or_else(|| self.column.fault("the rows of values overlap"))
+        is_sane
+            .then_some(rows as usize)
+            .ok_or_else(|| self.column.fault("the rows of values overlap"))
     }
 }

@@ -36,6 +36,7 @@ impl Test<'_> {
         in_order: impl FnOnce() -> View<'a>,
     ) -> Result<Vec<u32>, Fault> {
         let rows = Rows::new(self, view)?;
+        view.check_complete()?;
         if rows.are_few() {
             let mut nodes = rows.list()?;
             nodes.sort_unstable();
@@ -91,7 +92,11 @@ impl<'a> Rows<'a> {
     }
 
     fn of_codes(codes: CodeSet<'a>) -> Result<Rows<'a>, Fault> {
-        Ok(Rows { most: codes.rows()?, count: codes.column.order.len(), rule: Rule::Codes(codes) })
+        Ok(Rows {
+            most: codes.rows()?,
+            count: codes.column.order.len() as usize,
+            rule: Rule::Codes(codes),
+        })
     }
 
     /// Merges the tests of each column, so that `x > a and x < b` costs only the rows in that range.

@@ -16,7 +16,9 @@ pub(super) struct StoredLists<'a> {
 impl Scorer for StoredLists<'_> {
     #[inline(always)]
     fn notice(&self, node: u32) {
-        crate::vector::kernels::prefetch_start(&self.context.view.offsets[node as usize]);
+        if let Some(offset) = self.context.view.offsets.get(node as usize) {
+            crate::vector::kernels::prefetch_start(offset);
+        }
     }
 
     #[inline(always)]
@@ -44,12 +46,16 @@ impl Lists for StoredLists<'_> {
 
     #[inline(always)]
     fn neighbours(&self, node: u32) -> Result<&[u32], Fault> {
+        self.context.view.check_complete()?;
         self.context.view.list(node)
     }
 
     #[inline(always)]
     fn expect(&self, waiting: &[Item]) {
         let QueryContext { view, spec, .. } = self.context;
+        if view.is_remote() {
+            return;
+        }
         let lists = if spec.fetch.is_cold() { COLD_LISTS } else { 1 };
         // Finding a list waits for its offsets, so those are requested further ahead.
         for item in waiting.iter().take(2 * lists) {

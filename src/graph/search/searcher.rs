@@ -34,7 +34,8 @@ pub(crate) fn finalists<'a>(view: &View, results: &'a [Item], k: usize) -> &'a [
 }
 
 fn reset(beam: &mut Beam, view: &View, k: usize) {
-    beam.reset(k, spare_results(view, k), view.quantizer.noise());
+    let noise = if view.codes == Codes::None { 0.0 } else { view.quantizer.noise() };
+    beam.reset(k, spare_results(view, k), noise);
 }
 
 impl GraphSearcher {
@@ -44,7 +45,12 @@ impl GraphSearcher {
         params: BeamParams,
         ranking: &mut Ranking,
     ) -> Result<(), Fault> {
-        self.walk(task, params, |_, _| true)?;
+        let deadline = task.2.deadline;
+        self.walk(task, params, |beam, _| {
+            ranking.is_late |= deadline.is_due(beam.results.items().len());
+            !ranking.is_late
+        })?;
+        task.0.check_complete()?;
         self.rerank(task, ranking)
     }
 

@@ -42,8 +42,9 @@ fn headers_crc(files: &[OpenFile]) -> u32 {
 impl Binding {
     fn rows_crc(&mut self, files: &[OpenFile]) -> Result<u32> {
         for file in &files[self.summed_files..] {
-            let summary = file.layout.row_summary(file.storage.sequential_bytes());
-            self.rows.update(file.blamed(summary)?.as_bytes());
+            let summary =
+                file.read_in_order(|view| file.layout.row_summary(|kind| view.array(kind)));
+            self.rows.update(summary?.as_bytes());
         }
         self.summed_files = files.len();
         Ok(self.rows.clone().finalize())

@@ -5,6 +5,7 @@ use rustc_hash::FxHashSet;
 use super::{Segment, Segments, get_or_try};
 use crate::file::OpenFile;
 use crate::file::format::Kind;
+use crate::file::view::View;
 use crate::filter::AllowedRows;
 use crate::plan::MAX_OVERFETCHED_SHARE;
 use crate::{Error, Fault, Result};
@@ -20,7 +21,7 @@ pub(crate) struct Hidden {
 impl Hidden {
     #[inline]
     pub fn contains(&self, id: u64) -> bool {
-        self.ids.contains(&(id as u32))
+        u32::try_from(id).is_ok_and(|id| self.ids.contains(&id))
     }
 
     #[inline]
@@ -50,15 +51,15 @@ impl Segment {
             return Ok(self.ids.start + own_id);
         }
         let lost = || Fault::new(Kind::IdOrder, "an id is missing");
-        let rank = self.file.view().rank_of(own_id).and_then(|rank| rank.ok_or_else(lost));
-        Ok(self.ids.start + self.file.blamed(rank)? as u64)
+        let rank = self.file.read(|view| view.rank_of(own_id)?.ok_or_else(lost))?;
+        Ok(self.ids.start + rank as u64)
     }
 
     /// The rank in the file of the row with this id, which must be in the segment's range.
-    fn rank_of(&self, id: u64) -> Result<Option<usize>> {
+    fn rank_of(&self, view: &View, id: u64) -> Result<Option<usize>, Fault> {
         match self.is_renumbered {
             true => Ok(Some((id - self.ids.start) as usize)),
-            false => self.file.blamed(self.file.view().rank_of(id)),
+            false => view.rank_of(id),
         }
     }
 }
@@ -90,7 +91,7 @@ impl Segments {
     /// The segment that stores a row, and the row's rank there, even if it is hidden.
     fn find_stored(&self, id: u64) -> Result<Option<(&Segment, usize)>> {
         let Some(segment) = self.all.get(self.place_of(id)) else { return Ok(None) };
-        Ok(segment.rank_of(id)?.map(|rank| (segment, rank)))
+        Ok(segment.file.read(|view| segment.rank_of(view, id))?.map(|rank| (segment, rank)))
     }
 
     /// The segment that has a row, and the row's rank there.
@@ -99,21 +100,48 @@ impl Segments {
         self.find_stored(id)?.filter(|_| !hidden.contains(id)).ok_or(Error::UnknownId(id))
     }
 
+    /// What `read` gives for the rank of each of these rows, in the view of its file.
+    pub fn read_rows<T>(
+        &self,
+        ids: &[u64],
+        read: impl Fn(&View, usize) -> Result<T, Fault>,
+    ) -> Result<Vec<T>> {
+        let (hidden, mut found) = (self.hidden()?, Vec::from_iter(ids.iter().map(|_| None)));
+        let mut places = Vec::from_iter((0..ids.len()).filter(|&at| !hidden.contains(ids[at])));
+        places.sort_by_key(|&at| self.place_of(ids[at]));
+        for places in places.chunk_by(|&a, &b| self.place_of(ids[a]) == self.place_of(ids[b])) {
+            let Some(segment) = self.all.get(self.place_of(ids[places[0]])) else { continue };
+            let values = segment.file.read(|view| {
+                let value = |&at: &usize| {
+                    segment.rank_of(view, ids[at])?.map(|rank| read(view, rank)).transpose()
+                };
+                // An error may come of missing bytes, and the later rows have to name theirs too.
+                Vec::from_iter(places.iter().map(value))
+                    .into_iter()
+                    .collect::<Result<Vec<_>, Fault>>()
+            });
+            places.iter().zip(values?).for_each(|(&at, value)| found[at] = value);
+        }
+        found.into_iter().zip(ids).map(|(value, &id)| value.ok_or(Error::UnknownId(id))).collect()
+    }
+
     /// The nodes of the rows with these ids, for each segment and ascending. Ids that no row has are
     /// ignored.
     pub fn nodes_of(&self, ids: impl Iterator<Item = u64>) -> Result<Vec<Vec<u32>>> {
         let (hidden, mut lists) = (self.hidden()?, vec![Vec::new(); self.all.len()]);
-        let views = Vec::from_iter(self.all.iter().map(|segment| segment.file.view()));
         for id in ids.filter(|&id| !hidden.contains(id)) {
-            let at = self.place_of(id);
-            let Some(segment) = self.all.get(at) else { continue };
-            let node = match segment.is_renumbered {
-                true => views[at].node_at_rank((id - segment.ids.start) as usize).map(Some),
-                false => views[at].node_of(id),
-            };
-            lists[at].extend(segment.file.blamed(node)?);
+            lists.get_mut(self.place_of(id)).into_iter().for_each(|list| list.push(id as u32));
         }
-        for nodes in &mut lists {
+        for (segment, nodes) in self.all.iter().zip(&mut lists) {
+            *nodes = segment.file.read(|view| {
+                let node = |&id: &u32| {
+                    segment
+                        .rank_of(view, id.into())?
+                        .map(|rank| view.node_at_rank(rank))
+                        .transpose()
+                };
+                nodes.iter().filter_map(|id| node(id).transpose()).collect::<Result<_, Fault>>()
+            })?;
             nodes.sort_unstable();
             nodes.dedup();
         }
@@ -140,21 +168,26 @@ impl Segments {
         if hidden.count_in(at) == 0 {
             return Ok(None);
         }
-        let make = || {
-            let (view, mut own_ids) = (segment.file.view(), FxHashSet::default());
+        let make = |view: &View| {
+            let mut own_ids = FxHashSet::default();
             for &id in hidden.ids.iter().filter(|&&id| segment.ids.contains(&id.into())) {
-                let rank = segment.rank_of(id.into())?.map(|rank| view.id_at_rank(rank));
-                own_ids.extend(segment.file.blamed(rank.transpose())?.map(|id| id as u32));
+                let own_id = match segment.is_renumbered {
+                    true => view.id_at_rank(id as usize - segment.ids.start as usize)? as u32,
+                    false => id,
+                };
+                own_ids.insert(own_id);
             }
             // A list takes time and memory for every row, which pays only if searches go by it.
             if own_ids.len() as f64 <= MAX_OVERFETCHED_SHARE * view.count as f64 {
                 let count = view.count - own_ids.len();
-                return Ok(AllowedRows::counted(count, move |id| !own_ids.contains(&(id as u32))));
+                return Ok::<_, Fault>(AllowedRows::counted(count, move |id| {
+                    !own_ids.contains(&(id as u32))
+                }));
             }
             let nodes = (0..).zip(view.each_id()).filter(|(_, id)| !own_ids.contains(id));
             Ok(AllowedRows::of_nodes(view.count, nodes.map(|(node, _)| node).collect()))
         };
-        get_or_try(&segment.shown, make).map(Some)
+        get_or_try(&segment.shown, || segment.file.read(make)).map(Some)
     }
 
     /// Turns some of a segment's own ids into those of the index, and drops the hidden ones.
@@ -168,9 +201,8 @@ impl Segments {
     }
 
     /// The ids in the index of the rows whose own ids `list` gives for each file.
-    pub fn gather(&self, list: impl Fn(&OpenFile) -> Result<Vec<u64>, Fault>) -> Result<Vec<u64>> {
-        let shown =
-            |segment: &Segment| self.shown(segment, segment.file.blamed(list(&segment.file))?);
+    pub fn gather(&self, list: impl Fn(&OpenFile) -> Result<Vec<u64>>) -> Result<Vec<u64>> {
+        let shown = |segment: &Segment| self.shown(segment, list(&segment.file)?);
         let mut all = shown(&self.all[0])?;
         self.all[1..].iter().try_for_each(|segment| shown(segment).map(|ids| all.extend(ids)))?;
         Ok(all)

@@ -90,6 +90,7 @@ impl Segments {
         let all = all.map(|((file, (ids, is_renumbered)), is_small)| {
             let tuning =
                 Tuning::from_sections(|kind| &file.storage.bytes()[file.layout.range(kind)]);
+            let tuning = if file.is_remote() { tuning.for_remote() } else { tuning };
             Segment { file, tuning, ids, is_renumbered, is_small, shown: OnceLock::new() }
         });
         let (hidden, small) = Default::default();

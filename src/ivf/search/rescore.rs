@@ -2,7 +2,7 @@
 
 use super::{CellScan, IvfParams, Shortfall};
 use crate::file::format::Kind;
-use crate::scoring::{Hit, QueryContext, Ranking};
+use crate::scoring::{Hit, QueryContext, ROWS_AT_ONCE, Ranking};
 use crate::vector::cell_blocks::LANES;
 use crate::vector::kernels::{self, Item};
 use crate::{Codes, Fault};
@@ -17,6 +17,7 @@ pub(super) struct Rescorer {
     scores: Vec<f32>,
     /// Buffers for the shortlist's items, and for the slots that are scored next.
     waiting: (Vec<Item>, Vec<u32>),
+    is_late: bool,
 }
 
 impl Rescorer {
@@ -32,6 +33,7 @@ impl Rescorer {
         ranking.hits.clear();
         self.nodes.clear();
         self.scores.clear();
+        self.is_late = scan.is_late;
         let is_sure = match params.level.is_some() {
             true => self.score_as_needed(context, scan, params)?,
             false => self.score_slots(context, scan.shortlist.slots()).map(|()| true)?,
@@ -46,7 +48,9 @@ impl Rescorer {
         });
         context.score_nodes(&nodes[scored..], &mut self.scores);
         let visits = scan.visits() + nodes.len();
-        if !is_sure && visits < params.max_visits {
+        view.check_complete()?;
+        ranking.is_late |= self.is_late;
+        if !is_sure && visits < params.max_visits && !self.is_late {
             (ranking.searched, ranking.visits) = (visits, visits);
             return Ok(Some(Shortfall));
         }
@@ -67,17 +71,37 @@ impl Rescorer {
     }
 
     fn score_slots(&mut self, context: QueryContext, slots: &[u32]) -> Result<(), Fault> {
+        let deadline = context.spec.deadline;
+        for slots in slots.chunks(if deadline.is_set() { ROWS_AT_ONCE } else { usize::MAX }) {
+            // Re-ranking the rows takes about as long again as scoring their codes.
+            let pending = self.nodes.len() * if context.view.node_codes.is_empty() { 1 } else { 4 };
+            if pending > 0 && deadline.is_due(pending) {
+                self.is_late = true;
+                break;
+            }
+            self.score_some(context, slots)?;
+        }
+        Ok(())
+    }
+
+    fn score_some(&mut self, context: QueryContext, slots: &[u32]) -> Result<(), Fault> {
         let (QueryContext { view, spec, .. }, before) = (context, self.nodes.len());
-        let members: &[u32] = view.section(Kind::CellMembers);
+        let members = view.array::<u32>(Kind::CellMembers);
         if view.is_compact() {
             self.nodes.extend_from_slice(slots);
         } else {
-            slots.iter().for_each(|&slot| spec.fetch.if_cold(&members[slot as usize..][..1]));
-            self.nodes.extend(slots.iter().map(|&slot| members[slot as usize]));
+            if spec.fetch.is_cold() {
+                slots.iter().for_each(|&slot| spec.fetch.ahead(members.slice(slot.into(), 1)));
+            }
+            self.nodes.extend(slots.iter().map(|&slot| members.at(slot)));
         }
         let nodes = &self.nodes[before..];
         if nodes.iter().any(|&node| node as usize >= view.count) {
             return Err(Fault::new(Kind::CellMembers, "a node is out of range"));
+        }
+        if view.is_remote() {
+            // The ids come in the same round trip as the rows.
+            nodes.iter().for_each(|&node| _ = view.ids.get(node));
         }
         let stored = |node| {
             if view.node_codes.is_empty() { view.row(node).bytes } else { view.node_code(node) }
@@ -102,13 +126,14 @@ impl Rescorer {
         items.extend(scan.shortlist.items());
         let (k, mut done) = (context.spec.k, 0);
         let mut wanted = params.depth.max(k + 1);
-        while done < wanted.min(items.len()) {
+        while done < wanted.min(items.len()) && (done == 0 || !self.is_late) {
             let (count, rest) = (wanted.min(items.len()) - done, &mut items[done..]);
             rest.select_nth_unstable(count - 1);
             rest[..count].sort_unstable();
             slots.clear();
             slots.extend(rest[..count].iter().map(|item| item.node()));
             self.score_slots(context, &slots)?;
+            context.view.check_complete()?;
             let limit = self.kth_score(k);
             let mut useful = self
                 .scores

@@ -4,10 +4,11 @@
 use super::shortlist::Shortlist;
 use super::{IvfParams, SlotFilter};
 use crate::Fault;
+use crate::file::CompactRows;
 use crate::file::format::Kind;
 use crate::file::view::{Cells, View};
 use crate::ivf::{Anchor, CoarseQuantizer};
-use crate::scoring::SearchSpec;
+use crate::scoring::{ROWS_AT_ONCE, SearchSpec};
 use crate::vector::cell_blocks::{LANES, block_bytes};
 use crate::vector::kernels::{self, CellBlocks, CellQuery, Item, Prefetcher};
 
@@ -30,6 +31,8 @@ pub(crate) struct CellScan {
     pub(super) round: usize,
     /// The blocks of the chosen cells.
     blocks: usize,
+    /// Whether the deadline has ended it.
+    pub(super) is_late: bool,
 }
 
 pub(super) fn cells_of<'a>(view: &View<'a>) -> Result<Cells<'a>, Fault> {
@@ -54,11 +57,29 @@ impl CellScan {
         let filter = SlotFilter::new(&cells, spec)?;
         self.begin(&filter, point, params)?;
         loop {
+            if view.is_remote() {
+                self.name_ranges(view, &cells)?;
+            }
             self.estimate_round(&filter);
             if !self.needs_more(&filter, params)? {
                 return Ok(());
             }
         }
+    }
+
+    /// Choosing the cells has named their codes. This names what else their rows will need, so that
+    /// it all comes in one round trip.
+    #[cold]
+    fn name_ranges(&self, view: &View, cells: &Cells) -> Result<(), Fault> {
+        let compact = CompactRows::of(view);
+        for cell in self.chosen[self.round..].iter().map(|cell| cell.node()) {
+            let slots = cells.map.slots(&cells.map.cells[cell as usize]);
+            match compact {
+                Some(rows) => _ = rows.spans.at(cell),
+                None => _ = cells.members.get(slots.start as u64..slots.end as u64),
+            }
+        }
+        view.check_complete()
     }
 
     pub(super) fn begin(
@@ -83,7 +104,7 @@ impl CellScan {
         params: IvfParams,
     ) -> Result<bool, Fault> {
         self.shortlist.cut();
-        if params.level.is_none() || self.blocks >= params.max_visits {
+        if params.level.is_none() || self.blocks >= params.max_visits || self.is_late {
             return Ok(false);
         }
         let kth = self.shortlist.kth_least(filter.spec.k, 0);
@@ -100,7 +121,7 @@ impl CellScan {
         self.coarse.start(map, |panels| filter.spec.fetch.if_cold(panels))?;
         self.shortlist.reset(params.shortlist_length());
         self.chosen.clear();
-        (self.done, self.blocks) = ((-1.0, 0), 0);
+        (self.done, self.blocks, self.is_late) = ((-1.0, 0), 0, false);
         self.coarse
             .anchor(map, params.anchor_rows, |cell| filter.rows_of(cell.node(), params.anchor_rows))
     }
@@ -142,6 +163,11 @@ impl CellScan {
         requested.for_each(|cell| fetch.ahead(blocks_of(cell)));
         for (done, at) in round.enumerate() {
             if done.is_multiple_of(TOUCHED_CELLS) {
+                // Cutting the shortlist takes a small share of the time that sorting it would.
+                if done > 0 && filter.spec.deadline.is_due(self.shortlist.slots().len() / 8) {
+                    self.is_late = true;
+                    return self.shortlist.limit_depth(ROWS_AT_ONCE);
+                }
                 let later = self.chosen[at + 1..].iter().take(TOUCHED_CELLS);
                 later.for_each(|cell| kernels::touch(blocks_of(cell)));
             }

@@ -62,6 +62,10 @@ impl Shortlist {
         (kernels::best().ivf.kth_least)(padded, k, slack)
     }
 
+    pub(super) fn limit_depth(&mut self, most: usize) {
+        self.depth = self.depth.min(most);
+    }
+
     /// Keeps as many as the depth.
     pub fn cut(&mut self) {
         self.keep_best(0);

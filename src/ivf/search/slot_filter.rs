@@ -85,12 +85,11 @@ impl<'a> SlotFilter<'a> {
             let masks = self.own_masks(cell, 0..self.cells.block_numbers(cell).len());
             masks.map(|mask| mask.count_ones() as usize).sum()
         } else if self.tests_rows() {
-            self.cells
-                .map
-                .slots(&record)
-                .filter(|&slot| self.allows(slot as u32))
-                .take(enough)
-                .count()
+            let misses = self.cells.members.misses();
+            let allowed = self.cells.map.slots(&record).filter(|&slot| self.allows(slot as u32));
+            let allowed = allowed.take(enough).count();
+            // Ids that are still to be fetched must not make every cell seem empty.
+            if self.cells.members.misses() == misses { allowed } else { record.rows as usize }
         } else {
             record.rows as usize
         })

@@ -118,7 +118,7 @@ pub(super) fn for_each(
     measure(Family::Outer, &scores, End::Highest, None, QUERIES)?;
     measure(Family::Inner, &scores, End::Lowest, None, QUERIES)?;
     if let Some(column) = view.columns().find(|column| column.values.len() > 1) {
-        let codes = Vec::from_iter(nodes.iter().map(|&node| column.codes[node as usize]));
+        let codes = Vec::from_iter(nodes.iter().map(|&node| column.codes.at(node)));
         measure(Family::Attribute, &codes, End::Lowest, None, QUERIES)?;
     }
     Ok(())

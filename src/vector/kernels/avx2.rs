@@ -7,6 +7,7 @@ use std::arch::x86_64::{
 
 use zerocopy::{IntoBytes, transmute};
 
+use super::simd::SET_LANES;
 use super::simd::{detected, row_kernels};
 use super::{EdgeSums, Item, Kernels, PANEL_QUERIES, PANEL_ROWS, Prefetcher, SignTable};
 use super::{PAIR_COLUMNS, PAIR_ROWS, PairSide, pairs, to_each};
@@ -226,20 +227,6 @@ fn table_sums(signs: &[u8], tables: &[[u8; 64]]) -> [__m128i; 2] {
     let even = _mm_sub_epi16(fold(pairs), _mm_slli_epi16::<8>(odd));
     [_mm_unpacklo_epi16(even, odd), _mm_unpackhi_epi16(even, odd)]
 }
-
-/// For each mask of eight lanes, the numbers of its set lanes, first to last.
-pub(super) static SET_LANES: [[u8; 8]; 256] = {
-    let mut table = [[0; 8]; 256];
-    let mut at = 0;
-    while at < 256 * 8 {
-        let (mask, lane) = (at / 8usize, at % 8);
-        if mask >> lane & 1 == 1 {
-            table[mask][(mask & ((1 << lane) - 1)).count_ones() as usize] = lane as u8;
-        }
-        at += 1;
-    }
-    table
-};
 
 #[target_feature(enable = "avx2,fma,f16c,popcnt")]
 fn scan_edges(

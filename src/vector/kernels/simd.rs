@@ -143,3 +143,18 @@ macro_rules! with_avx512 {
 }
 #[cfg(target_arch = "x86_64")]
 pub(super) use with_avx512;
+
+/// For each mask of eight lanes, the numbers of its set lanes, first to last.
+#[cfg(target_arch = "x86_64")]
+pub(super) static SET_LANES: [[u8; 8]; 256] = {
+    let mut table = [[0; 8]; 256];
+    let mut at = 0;
+    while at < 256 * 8 {
+        let (mask, lane) = (at / 8usize, at % 8);
+        if mask >> lane & 1 == 1 {
+            table[mask][(mask & ((1 << lane) - 1)).count_ones() as usize] = lane as u8;
+        }
+        at += 1;
+    }
+    table
+};

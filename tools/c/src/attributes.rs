@@ -61,7 +61,7 @@ unsafe extern "C" fn absindex_get_value(
                 room,
             )
         };
-        let own = index.attribute(id, name)?;
+        let own = index.read_attributes(&[id], &[name])?.remove(0).remove(0);
         let copied = if let Value::Text(text) = &own { room.set_text(text) } else { Ok(()) };
         let text = if copied.is_ok() { buffer } else { std::ptr::null_mut() };
         value.set(absindex_value::new(&own, text)?);

@@ -26,6 +26,12 @@ struct absindex_column {
 }
 
 #[repr(C)]
+struct absindex_pair {
+    name: *const c_char,
+    value: *const c_char,
+}
+
+#[repr(C)]
 struct absindex_build_options {
     size: u32,
     threads: u32,
@@ -44,6 +50,8 @@ struct absindex_build_options {
     context: *mut c_void,
     strategy: i32,
     compact: i32,
+    metadata: *const absindex_pair,
+    metadata_count: usize,
 }
 
 // SAFETY: numbers and nullable pointers without padding, the size first.
@@ -92,6 +100,14 @@ impl absindex_build_options {
             })?;
             for (name, values) in columns {
                 builder = builder.attribute(name, values);
+            }
+            let pair = |it: &absindex_pair| {
+                Ok((read::string("name", it.name)?, read::string("value", it.value)?))
+            };
+            for (name, value) in
+                read::each("options.metadata", self.metadata, self.metadata_count, pair)?
+            {
+                builder = builder.metadata(name, value);
             }
             let (start, queries) = (self.tune_queries, self.tune_query_count);
             if !start.is_null() || queries > 0 {

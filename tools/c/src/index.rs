@@ -63,6 +63,8 @@ struct absindex_info {
     has_keys: i32,
     attributes: u32,
     max_recall: f64,
+    requests: u64,
+    fetched_bytes: u64,
 }
 
 // SAFETY: numbers without padding, the size first.
@@ -94,6 +96,8 @@ unsafe extern "C" fn absindex_get_info(
             has_keys: index.has_keys().into(),
             attributes: index.attributes().len() as u32,
             max_recall: own.max_recall.unwrap_or(0.0),
+            requests: index.traffic().unwrap_or_default().requests,
+            fetched_bytes: index.traffic().unwrap_or_default().bytes,
         };
         // SAFETY: the header's rules for pointers.
         unsafe { growing::fill("info", info, &content) }

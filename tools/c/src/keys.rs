@@ -8,6 +8,27 @@ use crate::read;
 use crate::write::Buffer;
 
 #[unsafe(no_mangle)]
+unsafe extern "C" fn absindex_get_metadata(
+    index: *const absindex_index,
+    name: *const c_char,
+    buffer: *mut c_char,
+    capacity: usize,
+    length: *mut usize,
+    error: ErrorSlot,
+) -> i32 {
+    // SAFETY: the header's rules for pointers.
+    error.guard(|| unsafe {
+        let (index, name) = (Handle::get(index)?, read::string("name", name)?);
+        let buffer = Buffer::new("buffer", buffer, capacity)?;
+        let absent =
+            || Failure::new(ERROR_NOT_FOUND, format!("the index has no metadata {name:?}"));
+        let value = index.metadata().remove(name).ok_or_else(absent)?;
+        Buffer::new("length", length, 1)?.set(value.len());
+        buffer.set_text(&value)
+    })
+}
+
+#[unsafe(no_mangle)]
 unsafe extern "C" fn absindex_get_key(
     index: *const absindex_index,
     id: u64,
@@ -23,9 +44,9 @@ unsafe extern "C" fn absindex_get_key(
             (Handle::get(index)?, buffer, Buffer::new("length", length, 1)?)
         };
         let no_keys = || Failure::new(ERROR_NOT_FOUND, "the index has no keys");
-        let key = index.key(id)?.ok_or_else(no_keys)?;
+        let key = index.read_keys(&[id])?.remove(0).ok_or_else(no_keys)?;
         length.set(key.len());
-        buffer.set_text(key)
+        buffer.set_text(&key)
     })
 }
 

@@ -1,6 +1,7 @@
 //! Searches, from an array of queries to arrays of ids and distances.
 
 use std::iter::repeat;
+use std::time::{Duration, Instant};
 
 use absindex::{Answer, SearchOptions, Strategy};
 
@@ -24,9 +25,11 @@ struct absindex_search_options {
     radius: f64,
     strategy: i32,
     reserved: i32,
+    timeout: f64,
+    cut_short: *mut u8,
 }
 
-// SAFETY: numbers and a pointer without padding, the size first.
+// SAFETY: numbers and pointers without padding, the size first.
 unsafe impl Growing for absindex_search_options {
     const FIRST_SIZE: usize = 40;
 }
@@ -55,6 +58,12 @@ unsafe fn convert<'a>(
     } else if given.radius != 0.0 {
         return Err(Failure::argument("options sets radius, but not has_radius"));
     }
+    if given.timeout != 0.0 {
+        let timeout = Duration::try_from_secs_f64(given.timeout);
+        let timeout = timeout
+            .map_err(|_| Failure::argument("options.timeout must be a number of seconds"))?;
+        options = Instant::now().checked_add(timeout).map_or(options, |end| options.deadline(end));
+    }
     if !given.filter.is_null() {
         // SAFETY: the caller's promise.
         options = options.filter(unsafe { Handle::get(given.filter) }?);
@@ -67,6 +76,7 @@ struct Results {
     ids: Buffer<u64>,
     distances: Buffer<f32>,
     found: Buffer<usize>,
+    cut_short: Buffer<u8>,
     k: usize,
 }
 
@@ -76,14 +86,20 @@ impl Results {
     unsafe fn new(
         ids: *mut u64,
         distances: *mut f32,
-        found: *mut usize,
+        (found, options): (*mut usize, *const absindex_search_options),
         count: usize,
         k: usize,
     ) -> Result<Results> {
         let cells = read::cells("ids", count, k)?;
         // SAFETY: the caller's promise.
         unsafe {
+            let flags = growing::options(options)?.cut_short;
             Ok(Results {
+                cut_short: Buffer::new(
+                    "options.cut_short",
+                    flags,
+                    if flags.is_null() { 0 } else { count },
+                )?,
                 ids: Buffer::new("ids", ids, cells)?,
                 distances: Buffer::new("distances", distances, cells)?,
                 found: Buffer::new("found", found, if found.is_null() { 0 } else { count })?,
@@ -99,6 +115,7 @@ impl Results {
         });
         self.ids.fill(cells.clone().map(|(id, _)| id));
         self.distances.fill(cells.map(|(_, distance)| distance));
+        self.cut_short.fill(answers.iter().map(|answer| answer.is_cut_short.into()));
         self.found.fill(answers.iter().map(|answer| answer.neighbours.len()));
     }
 }
@@ -118,7 +135,7 @@ unsafe extern "C" fn absindex_search(
     // SAFETY: the header's rules for pointers.
     error.guard(|| unsafe {
         let (index, query) = (Handle::get(index)?, read::array("query", query, dim)?);
-        let results = Results::new(ids, distances, found, 1, k)?;
+        let results = Results::new(ids, distances, (found, options), 1, k)?;
         results.write(&[index.search(query, &convert(options, k)?)?]);
         Ok(())
     })
@@ -140,7 +157,7 @@ unsafe extern "C" fn absindex_search_batch(
     // SAFETY: the header's rules for pointers.
     error.guard(|| unsafe {
         let (index, queries) = (Handle::get(index)?, read::rows("queries", queries, count, dim)?);
-        let results = Results::new(ids, distances, found, count, k)?;
+        let results = Results::new(ids, distances, (found, options), count, k)?;
         results.write(&index.search_batch(queries, dim, &convert(options, k)?)?);
         Ok(())
     })

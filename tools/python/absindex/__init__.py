@@ -7,11 +7,11 @@ ids, distances = absindex.open("x.abs").search(queries, k=10, recall=0.99)
 from importlib import import_module
 from typing import TYPE_CHECKING
 
-from ._errors import IndexFileError
+from ._errors import CutShortWarning, IndexFileError
 from ._native import VERSION, Filter
 
 __version__ = VERSION
-__all__ = ["Filter", "Index", "IndexFileError", "append", "build", "open", "remove", "tune", "upsert"]
+__all__ = ["CutShortWarning", "Filter", "Index", "IndexFileError", "append", "build", "open", "remove", "tune", "upsert"]
 
 if TYPE_CHECKING:
     from ._build import append, build, remove, tune, upsert

@@ -40,6 +40,9 @@ def build(
     params: Params | None = None,
     replace: bool = False,
     patch: bool = False,
+    metadata: Mapping[str, str | None] | None = None,
+    repair: bool = False,
+    drop_lost: bool = False,
     tune_queries: ArrayLike | None = None,
     keep_queries: bool | None = None,
     goal: Goal | None = None,
@@ -88,6 +91,9 @@ def build(
         replace: An added row replaces the rows with its key, in the index and in earlier inputs.
         patch: Leave the indexes among the inputs alone, and write only the changes. `open` takes them
             all as a list, with `path` at its end.
+        metadata: Pairs of text to store, up to 64 KiB in all. An update keeps the others, and None removes one.
+        repair: Rebuild a damaged index, which is the only input, from its rows, keys and attributes.
+        drop_lost: Let the repair drop the rows and the metadata that are damaged, with a warning.
         tune_queries: Queries to tune on, in place of held-out rows.
         keep_queries: True stores them in the file for later updates and tuning, and False removes those
             that it has.
@@ -112,7 +118,7 @@ def build(
     if params is not None and remove_where is None:
         raise ValueError("params are those of a condition, and none is given")
     parts = listed(inputs)
-    base = _base((part for part in parts if is_path(part) and os.path.isfile(part)), bool(patch))
+    base = _base((part for part in parts if not repair and is_path(part) and os.path.isfile(part)), bool(patch))
     requests, given = split_attributes(attributes)
     names = {bare_name(name): name for name in [*(name for name, _ in (base[2] if base else ())), *requests]}
     store_type, given_names = store or (base[1] if base and not compact else "f32"), set(map(bare_name, given))
@@ -132,6 +138,9 @@ def build(
         given, requests = _of_frames(parts, wanted, requests) | given, []
     target, queries = os.fsdecode(path), as_queries(tune_queries)
     options: dict[str, object] = {
+        "metadata": None if metadata is None else dict(metadata),
+        "repair": repair,
+        "drop_lost": drop_lost,
         "metric": metric,
         "store": store,
         "compact": compact,

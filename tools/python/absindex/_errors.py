@@ -1,4 +1,6 @@
-"""The exception for faults of an index file. All other errors use Python's own classes."""
+"""The package's own exception and warning. All others are Python's."""
+
+from collections.abc import Sequence
 
 
 class IndexFileError(ValueError):
@@ -9,3 +11,17 @@ class IndexFileError(ValueError):
     """
 
     __module__ = "absindex"
+
+
+class CutShortWarning(UserWarning):
+    """A timeout has ended a search, whose answer has the best rows so far.
+
+    Attributes:
+        queries: The positions of the queries that it ended.
+    """
+
+    __module__ = "absindex"
+
+    def __init__(self, message: str, queries: Sequence[int] = ()) -> None:
+        super().__init__(message)
+        self.queries = list(queries)

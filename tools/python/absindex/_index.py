@@ -3,6 +3,7 @@
 import json
 import os
 import pathlib
+import warnings
 from collections.abc import Callable, Iterable, Sequence
 from typing import Any, Literal, NoReturn, Self, TypeAlias, TypedDict, Unpack, cast, overload
 
@@ -15,7 +16,7 @@ from ._attributes import Params, as_bound, as_datetimes
 from ._errors import IndexFileError
 from ._filters import Filters, refuse_params
 from ._native import Filter
-from ._paths import Sources, as_sources
+from ._paths import Source, Sources, as_sources
 from ._progress import Listener, Progress
 from ._selection import Ids, Rows, as_ids, as_selection
 
@@ -42,7 +43,7 @@ class _Snapshot:
     `reload` swaps the snapshot of an index from any thread, so a call that takes several steps reads it once.
     """
 
-    def __init__(self, sources: list[str | bytes], paging: Paging) -> None:
+    def __init__(self, sources: list[Source], paging: Paging) -> None:
         self.native = _native.Index(sources, paging)
         self.rows, self.dim, self.metric, self.has_keys, self.next_id, self.identity = self.native.header()
         self.columns = dict(self.native.columns())
@@ -72,24 +73,29 @@ class Index:
         store: The type that the rows are stored in: "f32", "f16", "bf16", "u8" or "i8".
         is_compact: Whether it holds codes in place of its rows. Its distances and vectors are then estimates.
         has_keys: Whether rows have keys.
+        metadata: The pairs of text that were stored with it.
         columns: The type of each attribute, by name: "boolean", "integer", "float", "text" or "timestamp",
             or "null" until it has had a value.
     """
 
     __module__ = "absindex"
 
-    def __init__(self, path: Sources, *, paging: Paging = "auto") -> None:
+    def __init__(self, path: Sources, *, paging: Paging = "auto", cache_bytes: int | None = None) -> None:
         # Symbolic links are not resolved in these, since pointing one elsewhere replaces the file.
         self._sources = [str(pathlib.Path(it).absolute()) if isinstance(it, str) else it for it in as_sources(path)]
-        self._paging = paging
+        self._paging, self._cache_bytes = paging, cache_bytes
         self._snapshot = snapshot = _Snapshot(self._sources, paging)
         self._resolved = [os.path.realpath(it) if isinstance(it, str) else it for it in self._sources]
         self._rows, self._identity = snapshot.rows, snapshot.identity
-        self.paths = tuple(it if isinstance(it, str) else NO_PATH for it in self._resolved)
+        self.paths = tuple(it if isinstance(it, str) else getattr(it, "name", NO_PATH) for it in self._resolved)
         self.path = self.paths[0]
         self.dim, self.metric, self.has_keys = snapshot.dim, snapshot.metric, snapshot.has_keys
         self.store, self.is_compact = snapshot.native.store(), snapshot.native.max_recall(None) is not None
-        self.columns = dict(snapshot.columns)
+        self.columns, self.metadata = dict(snapshot.columns), snapshot.native.metadata()
+        if cache_bytes is not None:
+            snapshot.native.limit_cache(cache_bytes)
+        for warning in snapshot.native.warnings():
+            warnings.warn(warning, stacklevel=3)
 
     def __len__(self) -> int:
         return self._rows
@@ -123,7 +129,7 @@ class Index:
     def __reduce__(self) -> tuple[Callable[..., "Index"], tuple[object, ...]]:
         state = vars(self).copy()  # in one step, as another thread may reload
         fallback = None if state["_resolved"] == state["_sources"] else state["_resolved"]
-        return _reopen, (state["_sources"], state["_paging"], state["_identity"], fallback)
+        return _reopen, (state["_sources"], state["_paging"], state["_identity"], fallback, state["_cache_bytes"])
 
     def is_replaced(self) -> bool:
         """Return whether any path that it was opened from now leads to another file, or to none."""
@@ -136,7 +142,7 @@ class Index:
         new ones. If the new files do not open, the error is raised and the index keeps the old ones.
         """
         if replaced := self.is_replaced():
-            vars(self).update(vars(Index(self._sources, paging=self._paging)))
+            vars(self).update(vars(Index(self._sources, paging=self._paging, cache_bytes=self._cache_bytes)))
         return replaced
 
     def search(
@@ -152,6 +158,7 @@ class Index:
         strategy: Strategy | None = None,
         bsize: int | None = None,
         delta: float | None = None,
+        timeout: float | None = None,
         threads: int | None = None,
     ) -> tuple[Ids, Floats]:
         """Return the ids and the distances of the nearest rows, nearest first. Those are exact unless `is_compact`.
@@ -171,12 +178,13 @@ class Index:
                 "auto", which takes the faster. One that the index has no setting for is a ValueError.
             bsize: The size of the beam, to set the search by hand. No recall is promised.
             delta: The expansion factor that goes with `bsize`.
+            timeout: End the whole call after this many seconds, with the best rows so far and a `CutShortWarning`.
             threads: The number of threads for a matrix; all cores by default, or for -1.
         """
         snapshot = self._snapshot
         is_filtered = allow is not None or where is not None or params is not None
         filters = snapshot.filters.for_search(allow, where, params) if is_filtered else None
-        request = (k, (recall, exact, bsize, delta, strategy), None, filters, threads)
+        request = (k, (recall, exact, bsize, delta, strategy, timeout), None, filters, threads)
         found: tuple[Ids, Floats] | None = snapshot.native.search(queries, request)
         return found or snapshot.native.search(as_vectors(queries), request)
 
@@ -194,6 +202,7 @@ class Index:
         strategy: Strategy | None = None,
         bsize: int | None = None,
         delta: float | None = None,
+        timeout: float | None = None,
         threads: int | None = None,
     ) -> tuple[Ids, Floats] | tuple[list[Ids], list[Floats]]:
         """Return the ids and distances of the rows at `radius` or nearer: all, or the nearest `k`.
@@ -203,7 +212,7 @@ class Index:
         """
         snapshot = self._snapshot
         filters = snapshot.filters.for_search(allow, where, params)
-        request = (k, (recall, exact, bsize, delta, strategy), float(radius), filters, threads)
+        request = (k, (recall, exact, bsize, delta, strategy, timeout), float(radius), filters, threads)
         ids, distances = snapshot.native.search(as_vectors(queries), request)
         return ids, distances
 
@@ -240,7 +249,7 @@ class Index:
         snapshot = self._snapshot
         filters = snapshot.filters.for_search(None if allow is None else snapshot.filters.of_rows(allow), where, params)
         within = None if radius is None else float(radius)
-        request = (k, (recall, exact, None, None, strategy), within, filters, threads)
+        request = (k, (recall, exact, None, None, strategy, None), within, filters, threads)
         with Listener(progress) as listener:
             return snapshot.native.search_all(request, listener)
 
@@ -313,6 +322,10 @@ class Index:
         """Return what `absdump --json` prints: the header, sections, degrees, seeds and tuning."""
         return dict(json.loads(self._snapshot.native.info()))
 
+    def traffic(self) -> dict[str, int]:
+        """Return the `round_trips`, the `requests` and the `bytes` that a remote index has fetched so far."""
+        return dict(json.loads(self._snapshot.native.traffic()))
+
     def max_recall(self, k: int | None = None) -> float | None:
         """Return the highest recall that a compact index can give for `k` results, and None for any other."""
         return self._snapshot.native.max_recall(k)
@@ -351,29 +364,33 @@ def _shaped(values: list[Any], shape: tuple[int, ...]) -> Any:
     return values if len(shape) == 1 else np.array(values, object).reshape(shape).tolist()
 
 
-def open(path: Sources, *, paging: Paging = "auto") -> Index:
+def open(path: Sources, *, paging: Paging = "auto", cache_bytes: int | None = None) -> Index:
     """Open an index. A file is mapped in constant time, and must not be changed in place while it is open.
 
     Args:
-        path: The path of an index file, or its content as bytes. A list is searched as one index: it holds an
-            index and then its patches in order, or other indexes, whose rows get the next ids.
+        path: The path of an index file, or its content as bytes. An "https://" or "s3://" URL and a file object, such
+            as one from fsspec, are read by ranges. A list is searched as one index: it holds an index and then its
+            patches in order, or other indexes, whose rows get the next ids.
         paging: How a file's pages are read, which never changes the answers. "random" reads only what each
             query needs, "preload" reads the whole file now, "plain" leaves it to the kernel, and "auto" adapts.
+    cache_bytes: How much each file that is read by ranges keeps between calls; 256 MiB by default.
     """
-    return Index(path, paging=paging)
+    return Index(path, paging=paging, cache_bytes=cache_bytes)
 
 
-def _reopen(path: Sources, paging: Paging, identity: int, resolved: Sources | None = None) -> Index:
+def _reopen(
+    path: Sources, paging: Paging, identity: int, resolved: Sources | None = None, cache_bytes: int | None = None
+) -> Index:
     """Unpickle an index. If its paths had links that now lead elsewhere, their old targets may still be there."""
     try:
-        index = Index(path, paging=paging)
+        index = Index(path, paging=paging, cache_bytes=cache_bytes)
         if index._identity != identity:
             raise IndexFileError(f"{index.path!r} has been replaced since this index was opened")
     except (OSError, IndexFileError) as error:
         if resolved is None:
             raise
         try:
-            return _reopen(resolved, paging, identity)
+            return _reopen(resolved, paging, identity, None, cache_bytes)
         except OSError:
             raise error from None
     return index

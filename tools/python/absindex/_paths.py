@@ -3,12 +3,15 @@
 import mmap
 import os
 from collections.abc import Iterable
-from typing import Any, TypeAlias
+from typing import IO, Any, TypeAlias
+
+from ._remote import RangeFile, Url, is_url
 
 Path: TypeAlias = str | os.PathLike[str]
 Paths: TypeAlias = Path | Iterable[Path]
 Content: TypeAlias = bytes | bytearray | memoryview | mmap.mmap
-Sources: TypeAlias = Path | Content | Iterable[Path | Content]
+Source: TypeAlias = str | bytes | Url | RangeFile
+Sources: TypeAlias = Path | Content | IO[bytes] | Iterable[Path | Content | IO[bytes] | Source]
 
 LONGEST_PATH = 4096
 
@@ -24,19 +27,27 @@ def _is_content(value: object) -> bool:
     return isinstance(value, Content)
 
 
-def as_sources(given: Sources) -> list[str | bytes]:
+def _as_source(item: Any) -> Source:
+    if isinstance(item, Url | RangeFile):
+        return item
+    if _is_content(item):
+        return bytes(item)
+    if hasattr(item, "read") and not is_path(item):
+        return RangeFile(item)
+    return Url(item) if isinstance(item, str) and is_url(item) else os.fsdecode(item)
+
+
+def as_sources(given: Sources) -> list[Source]:
     """Return each path as a string and each content as bytes. Buffers that could change are copied."""
-    if hasattr(given, "read") and not is_path(given) and not _is_content(given):
-        raise TypeError("give the path of the index or its bytes, as from file.read(), not a file object")
     items: Iterable[Any] = [given]
-    if isinstance(given, Iterable) and not isinstance(given, str | os.PathLike | Content):
+    if isinstance(given, Iterable) and not isinstance(given, str | os.PathLike | Content) and not hasattr(given, "read"):
         items = given
-    return [bytes(item) if _is_content(item) else os.fsdecode(item) for item in items]
+    return [_as_source(item) for item in items]
 
 
 def as_paths(given: Paths) -> list[str]:
     sources = as_sources(given)
     paths = [source for source in sources if isinstance(source, str)]
     if len(paths) < len(sources):
-        raise TypeError("only a file can be changed; write the bytes to one, and give its path")
+        raise TypeError("only a local file can be changed; write the bytes to one, and give its path")
     return paths

@@ -43,6 +43,12 @@ pub fn builder<'a>(
     {
         builder = builder.attribute(name, attributes::values(&cells, "the attributes")?);
     }
+    for (key, value) in options
+        .take::<std::collections::BTreeMap<String, Option<String>>>("metadata")?
+        .unwrap_or_default()
+    {
+        builder = builder.metadata(key, value.unwrap_or_default());
+    }
     let removal = options.take::<(String, Vec<Parameter>)>("remove_where")?;
     let memory = options.take::<String>("memory")?.map(|text| size::parse(&text));
     let reading = options.take::<Bound<PyDict>>("read_options")?;
@@ -62,6 +68,8 @@ pub fn builder<'a>(
         paper = options.take("paper")?,
         replace = options.take("replace")?,
         patch = options.take("patch")?,
+        repair = options.take("repair")?,
+        drop_lost = options.take("drop_lost")?,
         warn_of_ambiguous_ids = options.take("warn_of_ambiguous_ids")?,
         seed = options.take("seed")?,
         threads = options.threads()?,

@@ -15,6 +15,10 @@ const NO_SPACE_ERRNO: i32 = 28;
 pub fn exception(error: Error) -> PyErr {
     let message = for_python(&error.to_string());
     match error {
+        // A reader of ranges has raised it.
+        Error::Io { source, .. } if source.get_ref().is_some_and(|inner| inner.is::<PyErr>()) => {
+            source.into()
+        }
         Error::Io { path, source, .. } => match source.raw_os_error() {
             // Python chooses the subclass of OSError by the number, and adds the number to the
             // message. On Windows it reads the number from the fourth argument instead.

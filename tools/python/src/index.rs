@@ -2,7 +2,7 @@
 
 use std::path::PathBuf;
 
-use absindex::{Builder, TunedOn, Value, VerifyOptions};
+use absindex::{Builder, TunedOn, UrlReader, Value, VerifyOptions};
 use numpy::{PyArray1, PyArrayMethods, PyReadonlyArray1, PyReadonlyArray2};
 use pyo3::prelude::*;
 use pyo3::pybacked::{PyBackedBytes, PyBackedStr};
@@ -13,20 +13,24 @@ use crate::attributes::{self, Parameter};
 use crate::common::json;
 use crate::errors::exception;
 use crate::options::{convert, rows, strategy_of, thread_count};
+use crate::remote::{FileObject, Interruptible};
 use crate::{job, memory, search};
 
 /// Keys and attributes are read for this many ids at a time, with a check for Ctrl-C in between.
 const IDS_AT_ONCE: usize = 1 << 14;
+const ROWS_AT_ONCE: usize = 256;
 /// A value in Rust and as a Python object, without its text.
 const BYTES_PER_VALUE: usize = 128;
 /// The library's lists of ids grow by doubling, and are made from lists of rows.
 const BYTES_PER_LISTED_ID: usize = 20;
 
-/// The content of an index file, or its path.
+/// The content of an index file, its path, its URL, or a file object.
 #[derive(FromPyObject)]
 enum Source {
     Content(PyBackedBytes),
     Path(PathBuf),
+    Url { url: String },
+    File(FileObject),
 }
 
 #[pyclass(frozen, module = "absindex._native")]
@@ -81,14 +85,18 @@ impl Index {
     fn values_of<'a, 'py>(
         &'a self,
         ids: PyReadonlyArray1<'py, i64>,
-        read: impl Fn(&'a absindex::Index, u64) -> absindex::Result<Value<'a>> + Sync,
+        read: impl Fn(&'a absindex::Index, &[u64]) -> absindex::Result<Vec<Value<'a>>> + Sync,
     ) -> PyResult<Bound<'py, PyList>> {
         let (py, list) = (ids.py(), PyList::empty(ids.py()));
         for chunk in ids.as_slice()?.chunks(IDS_AT_ONCE) {
             memory::require(chunk.len() * BYTES_PER_VALUE, "the values")?;
             let values: Vec<Value> = self.detached(py, |index| {
-                let value = |&id: &i64| id.try_into().map_or(Ok(Value::Null), |id| read(index, id));
-                chunk.iter().map(value).collect()
+                let given = Vec::from_iter(chunk.iter().filter_map(|&id| u64::try_from(id).ok()));
+                let mut values = read(index, &given)?.into_iter();
+                Ok(chunk
+                    .iter()
+                    .map(|&id| if id < 0 { None } else { values.next() }.into())
+                    .collect())
             })?;
             values.into_iter().try_for_each(|it| list.append(attributes::to_python(py, it)?))?;
             py.check_signals()?;
@@ -106,6 +114,10 @@ impl Index {
             let files = sources.into_iter().map(|source| match source {
                 Source::Content(bytes) => absindex::Index::from_bytes(bytes),
                 Source::Path(path) => absindex::Index::open_with(path, paging),
+                Source::Url { url } => {
+                    absindex::Index::from_ranges(Interruptible(UrlReader::new(&url)?.into()))
+                }
+                Source::File(file) => absindex::Index::from_ranges(file),
             });
             absindex::Index::chain(files.collect::<Result<Vec<_>, _>>()?)
         });
@@ -121,8 +133,24 @@ impl Index {
         (info.rows, info.dim, metric, index.has_keys(), info.next_id, index.identity())
     }
 
-    fn is_replaced(&self) -> bool {
-        self.inner.is_replaced()
+    fn is_replaced(&self, py: Python) -> bool {
+        py.detach(|| self.inner.is_replaced())
+    }
+
+    fn metadata(&self) -> std::collections::BTreeMap<String, String> {
+        self.inner.metadata()
+    }
+
+    fn warnings(&self) -> Vec<String> {
+        self.inner.warnings().iter().map(|text| crate::wording::for_python(text)).collect()
+    }
+
+    fn traffic(&self) -> String {
+        json::traffic(self.inner.traffic().unwrap_or_default()).to_string()
+    }
+
+    fn limit_cache(&self, bytes: &Bound<PyAny>) -> PyResult<()> {
+        convert("cache_bytes", bytes).map(|bytes| self.inner.limit_cache(bytes))
     }
 
     fn store(&self) -> String {
@@ -214,7 +242,7 @@ impl Index {
         ids: PyReadonlyArray1<'py, i64>,
         name: &str,
     ) -> PyResult<Bound<'py, PyList>> {
-        self.values_of(ids, |index, id| index.attribute(id, name))
+        self.values_of(ids, |index, ids| Ok(index.read_attributes(ids, &[name])?.concat()))
     }
 
     fn ids<'py>(&self, py: Python<'py>) -> PyResult<Bound<'py, PyArray1<u64>>> {
@@ -227,23 +255,28 @@ impl Index {
         let (py, ids, dim) = (ids.py(), ids.as_slice()?, self.inner.dim());
         let values = memory::empty_array::<f32>(py, ids.len() * dim)?;
         let mut writable = values.try_readwrite()?;
-        let mut rows = writable.as_slice_mut()?.chunks_exact_mut(dim).zip(ids);
+        let mut rows =
+            writable.as_slice_mut()?.chunks_mut(dim * ROWS_AT_ONCE).zip(ids.chunks(ROWS_AT_ONCE));
         self.detached(py, |index| {
-            rows.try_for_each(|(row, &id)| index.read_vector(id).map(|it| row.copy_from_slice(&it)))
+            rows.try_for_each(|(rows, ids)| {
+                index.read_vectors(ids).map(|it| rows.copy_from_slice(&it))
+            })
         })?;
         Ok(values)
     }
 
     fn keys<'py>(&self, ids: PyReadonlyArray1<'py, i64>) -> PyResult<Bound<'py, PyList>> {
-        self.values_of(ids, |index, id| index.key(id).map(Value::from))
+        self.values_of(ids, |index, ids| {
+            Ok(index.read_keys(ids)?.into_iter().map(Value::from).collect())
+        })
     }
 
-    fn id_of(&self, key: &str) -> PyResult<u64> {
-        self.inner.id_of(key).map_err(exception)
+    fn id_of(&self, py: Python, key: &str) -> PyResult<u64> {
+        self.detached(py, |index| index.id_of(key))
     }
 
-    fn ids_of(&self, key: &str) -> PyResult<Vec<u64>> {
-        self.inner.ids_of(key).map_err(exception)
+    fn ids_of(&self, py: Python, key: &str) -> PyResult<Vec<u64>> {
+        self.detached(py, |index| index.ids_of(key))
     }
 
     fn verify(

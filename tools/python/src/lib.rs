@@ -12,6 +12,7 @@ mod job;
 mod lock;
 mod memory;
 mod options;
+mod remote;
 mod search;
 mod tools;
 mod wording;

@@ -1,6 +1,7 @@
 //! Searches, from an array of queries to arrays of ids and distances.
 
 use std::ffi::CString;
+use std::time::{Duration, Instant};
 
 use absindex::{Answer, Error, Method, SearchOptions};
 use numpy::{PyArrayDyn, PyArrayMethods, PyUntypedArrayMethods};
@@ -23,8 +24,24 @@ pub enum Filters<'py> {
     OneForEach(Vec<Bound<'py, Filter>>),
 }
 
-/// recall, exact, bsize, delta and strategy.
-type Quality<'py> = (Option<f64>, bool, Bound<'py, PyAny>, Option<f32>, Bound<'py, PyAny>);
+/// recall, exact, bsize, delta, strategy and timeout.
+type Quality<'py> =
+    (Option<f64>, bool, Bound<'py, PyAny>, Option<f32>, Bound<'py, PyAny>, Option<f64>);
+
+pyo3::import_exception!(absindex._errors, CutShortWarning);
+
+/// Warns if the timeout has ended the queries with these numbers.
+fn warn_if_cut_short(py: Python, queries: Vec<usize>) -> PyResult<()> {
+    if queries.is_empty() {
+        return Ok(());
+    }
+    let text = format!(
+        "the timeout cut {} of the answers short, so no recall is promised for them",
+        queries.len()
+    );
+    let warning = CutShortWarning::new_err((text, queries)).into_value(py);
+    py.import("warnings")?.call_method1("warn", (warning, py.None(), 2)).map(drop)
+}
 
 /// k, quality, radius, filter and threads.
 pub type Arguments<'py> =
@@ -47,21 +64,32 @@ pub fn search<'py>(
     let Request { options, chunking, own, width } = Request::new(index, &arguments, count)?;
     let &[_, dim] = array.shape() else {
         let answer = py.detach(|| index.inner.search(values, &options)).map_err(exception)?;
+        warn_if_cut_short(py, Vec::from_iter(answer.is_cut_short.then_some(0)))?;
         return arrays(py, &answer).map(Some);
     };
     let filters = own.iter().map(|filter| &filter.get().0).collect();
     let batch = Batch { index: &index.inner, values, count, dim, options, filters, chunking };
-    match width {
+    let (mut rows, mut cut_short) = (0.., Vec::new());
+    let mut next_row = |answer: &Answer| {
+        let row = rows.next().unwrap_or_default();
+        cut_short.extend(answer.is_cut_short.then_some(row));
+        row
+    };
+    let found = match width {
         Some(width) => tables(py, (count, width), |cells| {
-            let mut rows = 0..;
             batch.for_each(py, |answer| {
-                cells.set(rows.next().unwrap_or_default(), answer);
+                cells.set(next_row(answer), answer);
                 Ok(())
             })
         }),
-        None => lists(py, |take| batch.for_each(py, |answer| take(arrays(py, answer)?))),
-    }
-    .map(Some)
+        None => lists(py, |take| {
+            batch.for_each(py, |answer| {
+                next_row(answer);
+                take(arrays(py, answer)?)
+            })
+        }),
+    }?;
+    warn_if_cut_short(py, cut_short).map(|()| Some(found))
 }
 
 pub fn search_all<'py>(
@@ -152,8 +180,14 @@ impl<'a, 'py> Request<'a, 'py> {
 }
 
 fn options_for<'a>(quality: &Quality) -> PyResult<SearchOptions<'a>> {
-    let &(recall, exact, ref bsize, delta, ref strategy) = quality;
-    let options = SearchOptions::new().strategy(strategy_of(strategy)?);
+    let &(recall, exact, ref bsize, delta, ref strategy, timeout) = quality;
+    let mut options = SearchOptions::new().strategy(strategy_of(strategy)?);
+    if let Some(seconds) = timeout.filter(|&seconds| seconds != f64::INFINITY) {
+        let timeout = Duration::try_from_secs_f64(seconds);
+        let timeout = timeout
+            .map_err(|_| PyValueError::new_err(format!("timeout is out of range: {seconds}")))?;
+        set!(options, deadline = Instant::now().checked_add(timeout));
+    }
     let refuse = |reason| Err(PyValueError::new_err(reason));
     match (recall, exact, convert("bsize", bsize)?, delta) {
         (None, false, None, None) => Ok(options),

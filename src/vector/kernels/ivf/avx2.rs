@@ -6,10 +6,8 @@ use zerocopy::transmute;
 
 use super::generic::{self, instances};
 use super::{ByteVector, CellBlocks, CellQuery, Found, IvfKernels, QUERIES_PER_SCAN};
-use crate::Store;
 use crate::vector::cell_blocks::{LANES, PANEL_TERMS, panel_bytes};
-use crate::vector::kernels::avx2::{ROWS, SET_LANES};
-use crate::vector::kernels::simd::detected;
+use crate::vector::kernels::simd::{SET_LANES, detected};
 use crate::vector::kernels::{Item, Prefetcher};
 use crate::vector::row_codes::{CodeShape, RowCode, RowQuantizer};
 
@@ -21,14 +19,14 @@ pub(in crate::vector::kernels) const KERNELS: IvfKernels = IvfKernels {
     drop_beyond: detected!(drop_beyond(found)),
     kth_least: detected!(kth_least(scores, k, slack)),
     take_within: detected!(take_within(scores, limit, out)),
-    reflect: detected!(reflect(values, vector, factor)),
+    subtract_bf16: detected!(subtract_bf16(values, vector, factor)),
     round_to_levels: detected!(round_to_levels(quantizer, scale)),
     decode: detected!(decode(shape, code, base, out)),
 };
 
 #[target_feature(enable = "avx2")]
-fn reflect(values: &mut [f32], vector: &[u16], factor: f32) {
-    generic::reflect(values, vector, factor, ROWS[Store::Bf16 as usize].dot);
+fn subtract_bf16(values: &mut [f32], vector: &[u16], factor: f32) {
+    generic::subtract_bf16(values, vector, factor);
 }
 
 #[target_feature(enable = "avx2")]

@@ -149,14 +149,8 @@ pub(super) fn keep(estimates: [f32; LANES], first_slot: u32, mask: u16, found: &
 
 /// `dot` is the kernel for a row of bfloat16.
 #[inline(always)]
-pub(super) fn reflect(
-    values: &mut [f32],
-    vector: &[u16],
-    factor: f32,
-    dot: fn(&[f32], &[u8]) -> f32,
-) {
-    let along = factor * dot(values, zerocopy::IntoBytes::as_bytes(vector));
+pub(super) fn subtract_bf16(values: &mut [f32], vector: &[u16], factor: f32) {
     for (value, &bits) in values.iter_mut().zip(vector) {
-        *value -= along * f32::from_bits(u32::from(bits) << 16);
+        *value -= factor * f32::from_bits(u32::from(bits) << 16);
     }
 }

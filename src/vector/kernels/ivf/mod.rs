@@ -100,8 +100,8 @@ pub(crate) struct IvfKernels {
     pub kth_least: fn(&[f32], usize, usize) -> f32,
     /// Appends the scores up to a limit, with their positions, and replaces them with infinity.
     pub take_within: fn(&mut [f32], f32, &mut Vec<Item>),
-    /// Subtracts a factor times <values, vector> times a vector of bfloat16.
-    pub reflect: fn(&mut [f32], &[u16], f32),
+    /// Subtracts a factor times a vector of bfloat16.
+    pub subtract_bf16: fn(&mut [f32], &[u16], f32),
     /// [`RowQuantizer::round`].
     pub round_to_levels: fn(&mut RowQuantizer, f32),
     /// [`CodeShape::decode`].

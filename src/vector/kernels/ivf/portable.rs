@@ -12,10 +12,7 @@ pub(in crate::vector::kernels) const KERNELS: IvfKernels = IvfKernels {
     drop_beyond: generic::drop_beyond,
     kth_least,
     take_within,
-    reflect: |values, vector, factor| {
-        let dot = crate::vector::kernels::best().rows[crate::Store::Bf16 as usize].dot;
-        generic::reflect(values, vector, factor, dot)
-    },
+    subtract_bf16: generic::subtract_bf16,
     round_to_levels: |quantizer, scale| quantizer.round(scale),
     decode: |shape, code, base, out| shape.decode(code, base, out),
 };
