@@ -52,6 +52,9 @@ class Kind(IntEnum):
     ATTRIBUTE_SIZES = 33
     ATTRIBUTE_DATA = 34
     CEILINGS = 35
+    PAGE_CHECKSUMS = 36
+    METADATA = 37
+    ORIGIN = 38
     PATCH = 40
     HIDDEN_IDS = 41
 
@@ -60,7 +63,7 @@ KEY_FLAGS = {Kind.KEY_OFFSETS: 0, Kind.KEY_TEXT: 0, Kind.KEY_ORDER: 0}
 PATCH_FLAGS = {Kind.PATCH: REQUIRED | SMALL, Kind.HIDDEN_IDS: REQUIRED}
 OPTIONAL_FLAGS = KEY_FLAGS | {Kind.RAMPS: SMALL, Kind.KEPT_QUERIES: SAFE_TO_COPY, Kind.FINGERPRINTS: 0} | PATCH_FLAGS
 OPTIONAL_FLAGS |= {Kind.ATTRIBUTE_NAMES: SMALL | SAFE_TO_COPY, Kind.ATTRIBUTE_SIZES: SMALL, Kind.ATTRIBUTE_DATA: 0}
-OPTIONAL_FLAGS |= {Kind.WORKLOADS: SMALL}
+OPTIONAL_FLAGS |= {Kind.WORKLOADS: SMALL, Kind.PAGE_CHECKSUMS: 0, Kind.METADATA: SMALL | SAFE_TO_COPY, Kind.ORIGIN: SMALL}
 SMALL_KINDS = (Kind.SEEDS, Kind.TUNING, Kind.CODEBOOK, Kind.CEILINGS)
 FLAGS = dict.fromkeys(Kind, REQUIRED) | dict.fromkeys(SMALL_KINDS, REQUIRED | SMALL) | OPTIONAL_FLAGS
 # A file has the first set unless it is compact, and the second only if it is.
@@ -142,6 +145,7 @@ class Index:
         self._read_attribute_names()
         self._place_columns()
         self._read_patch()
+        self._read_metadata()
         self._read_rows()
         self.has_keys = Kind.KEY_TEXT in self._known
         kept = self._array(Kind.KEPT_QUERIES, "<f4") if Kind.KEPT_QUERIES in self._known else np.empty(0, "<f4")
@@ -220,6 +224,7 @@ class Index:
         lengths = {
             Kind.VECTORS: self.count * self._row_stride,
             Kind.NEIGHBOURS: 4 * self.edges,
+            Kind.ORIGIN: 8,
             Kind.FINGERPRINTS: 64 * (self.count // 9 + 1),
             Kind.CHECKSUMS: 4 * len(range(0, self.sections[-1].offset, BLOCK)),
             **dict.fromkeys((Kind.OFFSETS, Kind.KEY_OFFSETS), 8 * (self.count + 1)),
@@ -317,6 +322,32 @@ class Index:
             require(self.patch.files and self.patch.first_id + self.count <= self.next_id, "bad files or first_id")
             require(self._known[Kind.HIDDEN_IDS].length in range(0, 4 * self.patch.first_id + 1, 4), "bad hidden ids")
             self.hidden = self._array(Kind.HIDDEN_IDS, "<u4")
+
+    def _read_metadata(self) -> None:
+        rest, texts = self.section(Kind.METADATA).tobytes(), []
+        while rest:
+            end = 4 + int.from_bytes(rest[:4], "little")
+            require(end <= len(rest), "a text of the metadata is cut off")
+            texts.append(rest[4:end])
+            rest = rest[end:]
+        require(len(texts) % 2 == 0 and all(a < b for a, b in pairwise([b"", *texts[::2]])), "bad keys of the metadata")
+        try:
+            self.metadata = {key.decode(): value.decode() for key, value in zip(texts[::2], texts[1::2], strict=True)}
+        except UnicodeDecodeError:
+            raise Refused("damaged", "the metadata is not UTF-8") from None
+        self.origin = int(self._array(Kind.ORIGIN, "<u8")[0]) if Kind.ORIGIN in self._known else None
+
+    def identity(self) -> int:
+        return self.header_crc << 32 | int(self._table_crc)
+
+    def page_checksums(self) -> tuple[int, list[int]] | None:
+        """The size of a page and the checksum of each, unless the file has none or they have been moved."""
+        pages = self._known.get(Kind.PAGE_CHECKSUMS)
+        blocks = pages.offset // BLOCK if pages else 0
+        size = next((2**bits for bits in range(10, 16) if blocks * BLOCK <= 2 ** (bits + 22)), BLOCK)
+        if not pages or not blocks or pages.length != 4 * blocks * BLOCK // size:
+            return None
+        return size, self._array(Kind.PAGE_CHECKSUMS, "<u4").tolist()
 
     def summary(self, kinds: tuple[int, ...]) -> bytes:
         """What a later patch is bound to, given the kinds of section that count."""

@@ -69,7 +69,7 @@ fn verification_finds_what_searches_trip_over() {
         assert!(faults.iter().any(is_named), "{faults:?}, not {words}");
     }
     let twice = edited("ip_compact", |d| d.part(IDS).content[..8].fill(0));
-    assert_eq!(fault_of(verify(&Index::from_bytes(twice).unwrap())).section, "ids");
+    assert_eq!(fault_of(verify(&Index::from_bytes(twice).unwrap())).section, "id order");
 }
 
 #[test]

@@ -10,8 +10,10 @@ mod crafted;
 mod draft;
 mod exercise;
 mod interrupted;
+mod metadata;
 mod open_rules;
 mod patches;
+mod repair;
 mod rewrites;
 mod salvage;
 mod sparse;
@@ -82,6 +84,7 @@ fn frozen(name: &str) -> Vec<u8> {
         .or_else(|_| read("compact"))
         .or_else(|_| read("patches"))
         .or_else(|_| read("attributes"))
+        .or_else(|_| read("metadata"))
         .unwrap()
 }
 

@@ -70,7 +70,7 @@ refused! {
     no_dimensions: header(TINY, 48, 0u32) => "dimension";
     too_many_dimensions: header(TINY, 48, 65_537u32) => "dimension";
     an_unknown_metric: header(TINY, 52, 4u32) => "metric";
-    an_unknown_element_type: header(HALF, 56, 6u32) => "element type";
+    an_unknown_element_type: header(HALF, 56, 99u32) => "element type";
     no_element_type: header(TINY, 56, 0u32) => "element type";
     a_narrow_type_in_version_1: header(HALF, 8, 1u32) => "element type";
     float32_in_version_2: header(TINY, 8, 2u32) => "element type";
@@ -216,10 +216,10 @@ fn missing_foreign_and_truncated_files_are_told_apart() {
 
 #[test]
 fn a_newer_version_is_too_new_and_both_versions_are_named() {
-    let error = Index::from_bytes(header(TINY, 8, 3u32)).unwrap_err();
-    assert!(matches!(error, Error::TooNew { version: 3, supported: 2, section: None, .. }));
+    let error = Index::from_bytes(header(TINY, 8, 4u32)).unwrap_err();
+    assert!(matches!(error, Error::TooNew { version: 4, supported: 3, section: None, .. }));
     let message = error.to_string();
-    assert!(["too new", "version 3", "version 2"].iter().all(|words| message.contains(words)));
+    assert!(["too new", "version 4", "version 3"].iter().all(|words| message.contains(words)));
 }
 
 #[test]

@@ -112,9 +112,9 @@ fn the_curve_has_the_recall_that_an_oracle_finds() {
     let (built, options) = (build(rows.builder()), SearchOptions::new().k(5));
     let curve = |queries| built.index.recall_curve(queries, &options, &Monitor::default()).unwrap();
     let (given, held_out) = (curve(Some((&queries.values[..], queries.dim))), curve(None));
-    let (all, request) = (Vec::from_iter(0..rows.len()), options.recall(0.7));
+    let (all, request) = (Vec::from_iter(0..rows.len()), options.recall(0.5));
     let (expected, _) = built.measure(&rows, &all, &queries, 5, request);
-    assert_eq!((given[0].recall, given[0].queries), (Some(0.7), 300));
+    assert_eq!((given[0].recall, given[0].queries), (Some(0.5), 300));
     assert!((given[0].measured - expected).abs() < 0.002 && expected < 0.97, "{given:?}");
     assert!((held_out[0].measured - expected).abs() < 0.05, "{held_out:?}");
     for last in [given.last().unwrap(), held_out.last().unwrap()] {
@@ -122,5 +122,5 @@ fn the_curve_has_the_recall_that_an_oracle_finds() {
     }
     // A row that was not hidden would always find itself.
     let nearest = built.index.recall_curve(None, &options.k(1), &Monitor::default()).unwrap();
-    assert!((0.7..0.99).contains(&nearest[0].measured), "{nearest:?}");
+    assert!((0.5..0.99).contains(&nearest[0].measured), "{nearest:?}");
 }

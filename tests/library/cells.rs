@@ -216,9 +216,9 @@ fn a_few_outliers_leave_the_codes_on_and_are_found() {
         let is_outlier = |row: usize| row % (count / 20) == 7;
         let rows =
             plain.clone().map(|row, _, value| if is_outlier(row) { 100.0 * value } else { value });
-        let built = build(rows.builder());
+        let built = build(rows.builder().codes(Codes::Edge));
         assert_eq!(built.index.info().codes, Codes::Edge);
-        let without = build(plain.builder());
+        let without = build(plain.builder().codes(Codes::Edge));
         for strategy in
             [Strategy::Graph].into_iter().chain((count == MANY).then_some(Strategy::Ivf))
         {

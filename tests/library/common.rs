@@ -184,7 +184,8 @@ impl Built {
     pub fn meets_target_by(&self, strategy: Strategy, base: &Rows, queries: &Rows) -> f64 {
         let options = SearchOptions::new().strategy(strategy);
         assert_eq!(self.index.method(&options).unwrap(), Method::Measured);
-        assert_eq!(share_by(strategy, &self.answers(queries, options)), 1.0, "{strategy}");
+        // A query that is far from every row gets an exact scan.
+        assert!(share_by(strategy, &self.answers(queries, options)) > 0.99, "{strategy}");
         let ids: Vec<usize> = self.index.ids().unwrap().into_iter().map(|id| id as usize).collect();
         let (recall, visits) = self.measure(base, &ids, queries, 10, options);
         assert!(

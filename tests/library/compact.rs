@@ -142,7 +142,7 @@ fn a_new_class_gets_cells_and_bits_of_its_own() {
 fn an_update_that_crowds_the_old_rows_warns_and_stops_saying_measured() {
     let rows = embeddings(COUNT / 3, 17);
     let (built, (monitor, heard)) = (compact(rows.builder()), warnings());
-    let added = around(&rows, 6, 0.6, 18);
+    let added = around(&rows.select(0..50), 100, 0.15, 18);
     let update = Builder::new().add_file(&built.path).add_rows(&added.values, added.dim);
     let Built { index, .. } = &build(update.monitor(monitor));
     assert_eq!(index.method(&SearchOptions::new()).unwrap(), Method::Capped);
@@ -206,7 +206,7 @@ fn a_memory_budget_changes_no_byte() {
 #[test]
 fn what_needs_rows_or_a_graph_is_refused() {
     let rows = embeddings(40, 24);
-    let built = compact(rows.builder());
+    let (built, other) = (compact(rows.builder()), compact(embeddings(40, 25).builder()));
     let update = || Builder::new().add_file(&built.path);
     let builds = [
         (rows.builder().compact(true).store(Store::F16), "--store"),
@@ -214,7 +214,7 @@ fn what_needs_rows_or_a_graph_is_refused() {
         (rows.builder().compact(true).recall(1.0), "recall"),
         (update().compact(false), "stays compact"),
         (update().metric(Metric::Cosine), "keeps its metric"),
-        (rows.builder().add_file(&built.path), "give it as the first input"),
+        (update().add_file(&other.path), "give it as the first input"),
     ];
     for (builder, words) in builds {
         let refusal = builder.build(built.folder.path().join("x.abs")).unwrap_err().to_string();

@@ -34,10 +34,9 @@ fn nothing_but_identical_rows() {
     let base = copies(queries().row(0), 5000);
     let built = build(base.builder());
     finds_100_copies(&built, base.row(0));
-    assert!(
-        built.meets_target(&base, &queries()) < 100.0,
-        "the search does not walk the whole chain"
-    );
+    let (own, all) = (base.select(0..20), Vec::from_iter(0..5000));
+    assert!(built.meets_target(&base, &own) < 100.0, "the search does not walk the whole chain");
+    assert_eq!(built.measure(&base, &all, &queries(), 10, SearchOptions::new()).0, 1.0);
 }
 
 #[test]

@@ -9,6 +9,7 @@ mod cells;
 mod changes;
 mod common;
 mod compact;
+mod deadlines;
 #[allow(dead_code)]
 #[path = "../damage/draft.rs"]
 mod draft;
@@ -19,10 +20,12 @@ mod keys;
 mod kinds;
 mod large_graphs;
 mod layers;
+mod metadata;
 mod partitions;
 mod patch_model;
 mod patches;
 mod promise;
+mod remote;
 mod search;
 mod stores;
 mod strategies;

@@ -29,8 +29,7 @@ pub fn holds(built: &Built, queries: &Rows, ks: &[usize]) {
     holds_by(Strategy::Graph, built, queries, ks);
 }
 
-/// The same for any strategy, which has to have found every answer. For `Auto`, only the few queries
-/// that are far from every row may get an exact scan.
+/// The same for any strategy. Only the few queries that are far from every row may get an exact scan.
 #[track_caller]
 pub fn holds_by(strategy: Strategy, built: &Built, queries: &Rows, ks: &[usize]) {
     let truth = built.answers(queries, SearchOptions::new().k(ks[ks.len() - 1]).exact());
@@ -41,7 +40,7 @@ pub fn holds_by(strategy: Strategy, built: &Built, queries: &Rows, ks: &[usize])
         let method = built.index.method(&options).unwrap();
         let answers = built.answers(queries, options);
         assert!(share_by(Strategy::Exact, &answers) < 0.01, "{target} at k = {k}");
-        assert!(strategy == Strategy::Auto || share_by(strategy, &answers) == 1.0);
+        assert!(strategy == Strategy::Auto || share_by(strategy, &answers) > 0.99);
         let recall = recall(&answers, &truth, k);
         report += &format!(" {recall:.3} for {target} at k = {k} ({method});");
         is_kept &= method == Method::Measured && recall >= target - 0.01;
@@ -164,12 +163,14 @@ fn walks_under_filters_that_forbid_the_neighbourhood() {
                 let walk = |query| {
                     asked.store(0, Relaxed);
                     let answer = index.search(queries.row(query), &options).unwrap();
-                    assert!(asked.load(Relaxed) < rows.len(), "only a scan asks about every row");
-                    assert_eq!(answer.strategy, Strategy::Graph);
+                    let is_scanned = asked.load(Relaxed) >= rows.len();
+                    assert_eq!(answer.strategy == Strategy::Exact, is_scanned);
                     assert!(ids(&answer).iter().all(|&id| allows(id as usize / size)));
                     answer
                 };
-                let recall = recall(&Vec::from_iter((0..queries.len()).map(walk)), &truth, 10);
+                let answers = Vec::from_iter((0..queries.len()).map(walk));
+                assert!(share_by(Strategy::Graph, &answers) > 0.99, "{codes} {case}");
+                let recall = recall(&answers, &truth, 10);
                 println!("{codes} codes, filter {case}: {recall:.3} for {target}");
                 assert!(recall >= target - 0.01, "{codes} {case}: {recall} for {target}");
             }

@@ -13,13 +13,13 @@ fn has_cells(index: &Index) -> bool {
 
 #[test]
 fn a_file_for_the_graph_has_a_full_ladder_and_stays_without_cells() {
-    // A default file of these rows prefers its cells.
-    let (rows, queries) = (gaussian(MANY, 24, 12), gaussian(QUERIES, 24, 13));
+    // A default file of so many rows has cells.
+    let (rows, queries) = (embeddings(MANY, 12), embeddings(QUERIES, 13));
     let built = build(rows.builder().strategy(Strategy::Graph));
     assert!(!has_cells(&built.index) && built.index.info().codes == Codes::Edge);
     holds(&built, &queries, &[1, 10, 32, 100]);
 
-    let updated = build(Builder::new().add_file(&built.path).add_rows(&queries.values[..240], 24));
+    let updated = build(Builder::new().add_file(&built.path).add_rows(&queries.values[..320], 32));
     Tuner::new().recall(0.9).tune(&updated.index, &updated.path).unwrap();
     for index in [&updated.index, &Index::open(&updated.path).unwrap()] {
         assert!(!has_cells(index) && index.info().strategy == Strategy::Graph);

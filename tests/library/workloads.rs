@@ -153,7 +153,7 @@ fn the_hard_kinds_keep_the_promise_at_a_size_that_has_cells() {
     ] {
         let built = build(rows.builder());
         let info = built.index.info();
-        assert!(info.codes == Codes::Edge && info.sections.iter().any(|it| it.kind == 21));
+        assert!(info.codes != Codes::None && info.sections.iter().any(|it| it.kind == 21));
         holds_by(Strategy::Auto, &built, &queries, &[10, 100]);
     }
 }

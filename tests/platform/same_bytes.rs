@@ -33,7 +33,10 @@ fn large_file(threads: usize) -> String {
         }
     });
     let builder = Builder::new().add_rows(&rows, DIM).metric(Metric::Cosine).monitor(monitor);
-    let identity = identity(builder.threads(threads), &["edge codes", "cell codes", "cell ladder"]);
+    let identity = identity(
+        builder.codes(Codes::Edge).threads(threads),
+        &["edge codes", "cell ladder", "page checksums"],
+    );
     assert!(sampled.load(Ordering::Relaxed), "the links were not found by matrix products");
     identity
 }

@@ -14,7 +14,7 @@ fn a_build_takes_its_options_and_reports_in_json() {
     let report = folder.json(&format!("absbuild {SAMPLE} -o x.abs {options}"));
     assert_eq!(
         fields(&report),
-        "bytes codes covers_new_groups default_rung dim rows seconds tuned_on tuning_seconds"
+        "bytes codes compact covers_new_groups default_rung dim max_recall rows seconds tuned_on tuning_seconds"
     );
     assert_eq!(report["bytes"], folder.read("x.abs").len());
     let info = folder.json("absdump x.abs");

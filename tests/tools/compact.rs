@@ -11,7 +11,7 @@ fn every_tool_says_what_a_compact_file_has_lost() {
     assert!(info["compact"] == true && info["max_recall"].as_f64().unwrap() < 0.9, "{info}");
     assert!(5 * folder.read("small.abs").len() < 400 * 3000);
 
-    let found = folder.run("abssearch small.abs --key king -k 2");
+    let found = folder.run("abssearch small.abs --key king");
     found.says("the distances are estimates");
     assert!(found.column(4)[0] == "king" && !found.stderr.contains("warning"));
     for flag in ["--exact", "--recall 0.99"] {

@@ -25,9 +25,9 @@ fn the_overview_shows_every_part() {
     let info = folder.json("absdump words.abs");
     assert_eq!(
         fields(&info),
-        "attributes bytes codes covers_new_groups default_rung degrees dim edges goal has_keys identity k \
-         kept_queries ladder metric next_id paper recall rows sections seeds store tuned_on \
-         tuning_queries version"
+        "attributes bytes codes compact covers_new_groups default_rung degrees dim edges goal has_keys identity k \
+         kept_queries ladder log_base max_recall metadata metric next_id paper recall rows sections seed seeds store \
+         strategy tuned_on tuning_queries updates version"
     );
     assert_eq!(fields(&info["degrees"]), "histogram max mean median min q1 q3");
     assert_eq!(

@@ -51,7 +51,7 @@ fn the_curve_comes_as_a_table_as_json_and_as_a_plot() {
     let folder = Folder::with_words();
     let table =
         folder.run("mv words.abs $'<a&\\e>.abs'; abssearch *.abs --plot curve.svg -k 3").stdout;
-    assert!(table.starts_with("k = 3, ") && table.contains("\n exact    1.0000 "), "{table}");
+    assert!(table.starts_with("k = 3, ") && table.contains(" exact    1.0000  "), "{table}");
     let plot = String::from_utf8(folder.read("curve.svg")).unwrap();
     assert!(plot.contains(">&lt;a&amp;\\u001b&gt;.abs: k = 3") && !plot.contains("NaN"), "{plot}");
     assert_eq!(plot.matches("<circle").count(), 2 * (table.lines().count() - 2));
@@ -61,7 +61,10 @@ fn the_curve_comes_as_a_table_as_json_and_as_a_plot() {
         (fields(&summary).as_str(), summary["queries"].as_u64()),
         ("curve k queries", Some(20))
     );
-    assert_eq!(fields(&summary["curve"][0]), "measured method p50_ms qps recall");
+    assert_eq!(
+        fields(&summary["curve"][0]),
+        "bsize delta goal measured method p50_ms qps recall strategy visits"
+    );
     folder
         .exits(2, "echo king > one.txt; abssearch *.abs --curve --allow one.txt")
         .says("takes queries");
@@ -90,7 +93,7 @@ fn a_pareto_file_has_one_target_in_every_tool() {
     let folder = Folder::new();
     let json = |command: &str| folder.json(&format!("{command} fixtures/v1/ip_none_pareto.abs"));
     let target = &json("absverify --recall --strategy graph")["recall_check"]["recall"];
-    assert_eq!(&json("absdump")["tuning"]["recall"], target);
+    assert_eq!(&json("absdump")["recall"], target);
     let curve = json("abssearch --curve");
     assert!(curve["curve"].as_array().unwrap().iter().any(|it| it["goal"].is_string()), "{curve}");
 }

@@ -19,7 +19,7 @@ fn each_file_gets_its_own_verdict() {
     let verdicts: Vec<Value> = lines.lines().map(|it| serde_json::from_str(it).unwrap()).collect();
     let passed: Vec<_> = verdicts.iter().map(|verdict| &verdict["ok"]).collect();
     assert_eq!(passed, [false, false, false, false, true]);
-    assert_eq!(fields(&verdicts[0]), "error faults ok path recall_check");
+    assert_eq!(fields(&verdicts[0]), "error faults is_patch misses ok path recall_check repair");
     assert_eq!(fields(&verdicts[0]["faults"][0]), "reason section stored_rows");
 }
 

@@ -53,7 +53,6 @@ impl<'a, T: FromBytes + Immutable + Copy> Array<'a, T> {
         self.len
     }
 
-
     /// `None` if the range is out of bounds. Values that are still to be fetched read as zeros, and
     /// the attempt is then made again.
     #[inline(always)]

@@ -373,7 +373,7 @@ def open(path: Sources, *, paging: Paging = "auto", cache_bytes: int | None = No
             patches in order, or other indexes, whose rows get the next ids.
         paging: How a file's pages are read, which never changes the answers. "random" reads only what each
             query needs, "preload" reads the whole file now, "plain" leaves it to the kernel, and "auto" adapts.
-    cache_bytes: How much each file that is read by ranges keeps between calls; 256 MiB by default.
+        cache_bytes: How much each file that is read by ranges keeps between calls; 256 MiB by default.
     """
     return Index(path, paging=paging, cache_bytes=cache_bytes)
 

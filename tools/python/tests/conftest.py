@@ -1,3 +1,5 @@
+import sys
+
 import numpy as np
 import pytest
 from pages import ROOT
@@ -10,6 +12,26 @@ def folder(tmp_path, monkeypatch):
     """Every test works in an empty folder of its own."""
     monkeypatch.chdir(tmp_path)
     return tmp_path
+
+
+@pytest.fixture(scope="session")
+def s3_port(tmp_path_factory):
+    sys.path.append(str(ROOT / "tools/bench"))
+    import s3_server
+
+    with s3_server.running(tmp_path_factory.mktemp("s3")) as port:
+        yield port
+
+
+@pytest.fixture
+def s3(s3_port, monkeypatch):
+    """A client of an S3 server on the loopback address, which the environment names too."""
+    import s3_server
+
+    monkeypatch.delenv("AWS_PROFILE", raising=False)
+    for name, value in s3_server.environment(s3_port).items():
+        monkeypatch.setenv(name, value)
+    return s3_server.client(s3_port)
 
 
 @pytest.fixture(scope="session")

@@ -135,8 +135,8 @@ def test_an_index_opens_from_its_bytes(kind):
             absindex.open(wrong)
     with pytest.raises(TypeError, match="only a file"):
         absindex.remove(base, [0])
-    with pytest.raises(TypeError, match="file object"):
-        absindex.open(io.BytesIO(base))
+    with pytest.raises(TypeError, match="binary mode"):
+        absindex.open(io.StringIO("text"))
 
 
 def test_a_pickle_finds_its_file_through_the_link_or_at_the_old_target():

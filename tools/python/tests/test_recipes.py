@@ -1,7 +1,9 @@
 """The pages of docs/recipes. Each runs as a script, followed by checks that see its variables."""
 
 import inspect
+import subprocess
 import textwrap
+from pathlib import Path
 
 import numpy as np
 from numpy.testing import assert_allclose, assert_array_equal
@@ -51,6 +53,31 @@ def test_recipe_serving():
         assert current() is not before
     """
     follow("serving", checks)
+
+
+def test_recipe_bucket(s3):
+    follow("bucket", "assert index.traffic()['bytes'] < os.path.getsize('passages.abs') / 4")
+    assert len(absindex.open("s3://indexes/passages.abs")) == 20_000
+
+
+def test_recipe_received_file():
+    follow("received-file")
+    assert absindex.open("live.abs").metadata["version"] == "2" and not Path("incoming.abs").exists()
+    whole, live = Path("sent.abs").read_bytes(), Path("live.abs").read_bytes()
+    absindex.build("sent.abs", "model.abs", metadata={"model": "bert"})
+    absindex.build("sent.abs", "recall.abs", recall=0.5)
+    absindex.remove("sent.abs", ["king"], patch="patch.abs")
+    Path("zeros.abs").write_bytes(whole[:500_000].ljust(len(whole), b"\0"))
+    Path("cut.abs").write_bytes(whole[:500_000])
+    for name, message in {
+        "model": 'meta.model: expected "glove-100", found "bert"',
+        "recall": "recall: expected at least 0.9",
+        "patch": 'found "a patch"',
+        "zeros": "ends in zeros",
+        "cut": "truncated",
+    }.items():
+        ran = subprocess.run(["bash", "accept.sh", f"{name}.abs"], capture_output=True, text=True, check=False)
+        assert ran.returncode and message in ran.stdout and Path("live.abs").read_bytes() == live
 
 
 def test_recipe_updates():

@@ -154,7 +154,10 @@ pub(super) fn get(agent: &Agent, mut url: Url, range: &Range<u64>) -> Result<Rep
             // The file ends before the range.
             (416, _) => return Ok(Reply::Part(Vec::new())),
             (408 | 429 | 500.., _) => {
-                return Err(passing(ErrorKind::Other, format!("the server answered HTTP {status}")));
+                return Err(passing(
+                    ErrorKind::Other,
+                    format!("the server answered HTTP {status}"),
+                ));
             }
             // Signatures and passwords are only ever in the URL, so another host gets none.
             (300..400, Some(location)) => {
