@@ -28,7 +28,7 @@ fn the_summary_scores_against_saved_ids() {
     let summary = folder.json(&format!("{search} --truth truth.npy --repeat 2 --paging preload"));
     assert_eq!(
         fields(&summary),
-        "cut_short method open_ms p50_ms p99_ms qps queries recall strategies strategy traffic visits"
+        "cut_short method open_ms p50_ms p99_ms qps queries recall strategies strategy visits"
     );
     assert!(summary["recall"].as_f64().unwrap() > 0.9);
     let narrow = folder.json(&format!("{search} --truth truth.npy --bsize 2 --delta 0.8"));
