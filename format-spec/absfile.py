@@ -25,8 +25,9 @@ ELEMENTS = {1: ("f32", "<f4"), 2: ("f16", "<f2"), 3: ("bf16", "<u2"), 4: ("u8", 
 ELEMENTS[6] = ("compact", "u1")
 VERSION_OF = {1: 1, 2: 2, 3: 2, 4: 2, 5: 2, 6: 3}  # by element type
 VERSIONS = (1, 2, 3)
-METRICS = {1: "l2", 2: "cosine", 3: "ip"}
-ATTRIBUTE_TYPES = ("null", "boolean", "integer", "float", "text", "timestamp")
+METRICS = {1: "l2", 2: "cosine", 3: "ip", 4: "l1", 5: "hamming", 6: "jaccard"}
+LIST_TYPES = ("integer[]", "text[]", "list")
+ATTRIBUTE_TYPES = ("null", "boolean", "integer", "float", "text", "timestamp", *LIST_TYPES)
 
 
 class Kind(IntEnum):
@@ -57,6 +58,8 @@ class Kind(IntEnum):
     ORIGIN = 38
     PATCH = 40
     HIDDEN_IDS = 41
+    USER_IDS = 42
+    USER_ID_ORDER = 43
 
 
 KEY_FLAGS = {Kind.KEY_OFFSETS: 0, Kind.KEY_TEXT: 0, Kind.KEY_ORDER: 0}
@@ -64,6 +67,8 @@ PATCH_FLAGS = {Kind.PATCH: REQUIRED | SMALL, Kind.HIDDEN_IDS: REQUIRED}
 OPTIONAL_FLAGS = KEY_FLAGS | {Kind.RAMPS: SMALL, Kind.KEPT_QUERIES: SAFE_TO_COPY, Kind.FINGERPRINTS: 0} | PATCH_FLAGS
 OPTIONAL_FLAGS |= {Kind.ATTRIBUTE_NAMES: SMALL | SAFE_TO_COPY, Kind.ATTRIBUTE_SIZES: SMALL, Kind.ATTRIBUTE_DATA: 0}
 OPTIONAL_FLAGS |= {Kind.WORKLOADS: SMALL, Kind.PAGE_CHECKSUMS: 0, Kind.METADATA: SMALL | SAFE_TO_COPY, Kind.ORIGIN: SMALL}
+USER_ID_FLAGS = {Kind.USER_IDS: REQUIRED, Kind.USER_ID_ORDER: REQUIRED}
+OPTIONAL_FLAGS |= USER_ID_FLAGS
 SMALL_KINDS = (Kind.SEEDS, Kind.TUNING, Kind.CODEBOOK, Kind.CEILINGS)
 FLAGS = dict.fromkeys(Kind, REQUIRED) | dict.fromkeys(SMALL_KINDS, REQUIRED | SMALL) | OPTIONAL_FLAGS
 # A file has the first set unless it is compact, and the second only if it is.
@@ -148,6 +153,7 @@ class Index:
         self._read_metadata()
         self._read_rows()
         self.has_keys = Kind.KEY_TEXT in self._known
+        self.has_user_ids = Kind.USER_IDS in self._known
         kept = self._array(Kind.KEPT_QUERIES, "<f4") if Kind.KEPT_QUERIES in self._known else np.empty(0, "<f4")
         self.kept_queries = kept.reshape(-1, self.dim)
 
@@ -182,14 +188,18 @@ class Index:
         require(header_bytes == HEADER_END and self.file_bytes >= TABLE_END, "bad header_bytes or file_bytes")
         require(self.count <= self.next_id < 2**32, "bad count or next_id")
         require(self.edges <= self.file_bytes // 4, "too many edges")
-        require(VERSION_OF.get(element) == self.version, f"element type {element}")
+        require(element in ELEMENTS and self.version in (VERSION_OF[element], 3), f"element type {element}")
         self.store, self._dtype = ELEMENTS[element]
         self.is_compact = self.store == "compact"
         self._row_stride = 0 if self.is_compact else np.dtype(self._dtype).itemsize * self.dim
         self._id_bits = (max(self.next_id, 2) - 1).bit_length() if self.is_compact else 32
         require(1 <= self.dim <= 65536 and row_stride == self._row_stride, "bad layout of rows")
-        require(metric in METRICS, f"metric {metric}")
-        self.metric = METRICS[metric]
+        require(metric in METRICS and (metric <= 3 or (self.version == 3 and not self.is_compact)), f"metric {metric}")
+        self.metric, self.bit_order = METRICS[metric], None
+        if self.metric in ("hamming", "jaccard"):
+            (order,) = struct.unpack_from("<I", self._data, 80)
+            require(self.store == "u8" and order <= 1, "bad element type or bit order")
+            self.bit_order = ("big", "little")[order]
         require(0 < self.max_norm < math.inf if self.metric == "ip" else self.max_norm == 0, "bad max_norm")
         require(self._section_count <= 124, "too many sections")
 
@@ -228,7 +238,8 @@ class Index:
             Kind.FINGERPRINTS: 64 * (self.count // 9 + 1),
             Kind.CHECKSUMS: 4 * len(range(0, self.sections[-1].offset, BLOCK)),
             **dict.fromkeys((Kind.OFFSETS, Kind.KEY_OFFSETS), 8 * (self.count + 1)),
-            **dict.fromkeys((Kind.ID_ORDER, Kind.KEY_ORDER), 4 * self.count),
+            **dict.fromkeys((Kind.ID_ORDER, Kind.KEY_ORDER, Kind.USER_ID_ORDER), 4 * self.count),
+            Kind.USER_IDS: 8 * self.count,
             Kind.IDS: (self.count * self._id_bits + 7) // 8 + 8 * self.is_compact,
         }
         for kind, section in self._known.items():
@@ -238,6 +249,7 @@ class Index:
         if kept := self._known.get(Kind.KEPT_QUERIES):
             require(kept.length and not kept.length % (4 * self.dim), "bad length of the kept queries")
         require(len({kind in self._known for kind in KEY_FLAGS}) == 1, "a section of the keys is missing")
+        require(len({kind in self._known for kind in USER_ID_FLAGS}) == 1, "a section of the user ids is missing")
 
     def _read_tuning(self) -> None:
         tuning = self.content(self._known[Kind.TUNING])
@@ -292,7 +304,8 @@ class Index:
         self.attribute_names: list[tuple[str, str]] = []
         rest = bytes(self.content(self._known[Kind.ATTRIBUTE_NAMES])) if Kind.ATTRIBUTE_NAMES in self._known else b""
         while rest:
-            require(len(rest) > 2 and rest[0] < 6 and 0 < rest[1] <= len(rest) - 2, "bad record of an attribute")
+            types = len(ATTRIBUTE_TYPES) if self.version == 3 else 6
+            require(len(rest) > 2 and rest[0] < types and 0 < rest[1] <= len(rest) - 2, "bad record of an attribute")
             holds, name, rest = rest[0], rest[2 : 2 + rest[1]], rest[2 + rest[1] :]
             require(name.decode(errors="ignore").encode() == name, "the name of an attribute is not UTF-8")
             self.attribute_names.append((name.decode(), ATTRIBUTE_TYPES[holds]))
@@ -306,7 +319,8 @@ class Index:
         require(0 < sizes.length == 16 * len(self.attribute_names), "bad length of the attribute sizes")
         records = struct.iter_unpack("<2Q", self.content(sizes))
         for (name, holds), (distinct, text_bytes) in zip(self.attribute_names, records, strict=True):
-            require(distinct <= self.count * (holds != "null") and (holds == "text" or not text_bytes), "bad sizes")
+            has_text = holds in ("text", *LIST_TYPES)
+            require(distinct <= self.count * (holds != "null") and (has_text or not text_bytes), "bad sizes")
             ends = list(accumulate([end, 8 * distinct, 4 * distinct + 8, 4 * self.count, 4 * self.count, text_bytes]))
             self.columns.append(ColumnPlace(name, holds, *(self.content(data)[a:b] for a, b in pairwise(ends))))
             end = ends[-1] + -ends[-1] % 8
@@ -430,6 +444,10 @@ class Index:
 
     def vector(self, row_id: int) -> NDArray[np.float32]:
         return self.rows(self._node(self._rank(row_id)))
+
+    def user_id(self, row_id: int) -> int:
+        """What users call the row, which is its id unless they gave it another."""
+        return int(self._array(Kind.USER_IDS, "<u8")[self._rank(row_id)]) if self.has_user_ids else row_id
 
     def key(self, row_id: int) -> str | None:
         if not self.has_keys:

@@ -7,7 +7,7 @@ from zlib import crc32
 from absfile import Index, require
 from reader import Answer
 
-ROW_KINDS = (1, 7, 13, 14, 32, 33, 34, 41)
+ROW_KINDS = (1, 7, 13, 14, 32, 33, 34, 41, 42)
 CODE_KINDS = (23, 31)
 MISMATCH = "mismatch"
 
@@ -19,8 +19,9 @@ class Chain:
         self.files, self.next_id = files, 0
         self.rows: dict[int, tuple[int, int]] = {}
         require(len({file.has_keys for file in files if file.count}) <= 1, "only some have keys", MISMATCH)
+        require(len({file.has_user_ids for file in files if file.count}) <= 1, "only some have user ids", MISMATCH)
+        require(len({(file.dim, file.metric, file.bit_order) for file in files}) == 1, "other dim or metric", MISMATCH)
         for place, file in enumerate(files):
-            require((file.dim, file.metric) == (files[0].dim, files[0].metric), "other dim or metric", MISMATCH)
             require(files[0].store in ("f32", "compact", file.store), "other element type", MISMATCH)
             require(place == 0 or not file.is_compact, "a later file is compact", MISMATCH)
             self._check_binding(file, files[:place])
@@ -30,12 +31,17 @@ class Chain:
             self.rows |= {own if keeps_ids else self.next_id + rank: (place, own) for rank, own in enumerate(own_ids)}
             self.next_id = file.next_id if keeps_ids else self.next_id + file.count
         require(self.next_id < 2**32, "too many ids", MISMATCH)
+        require(len(set(map(self.user_id, self.rows))) == len(self.rows), "a user id repeats", MISMATCH)
 
     def _check_binding(self, file: Index, before: Sequence[Index]) -> None:
         if patch := file.patch:
             require((patch.files, patch.first_id) == (len(before), self.next_id), "out of place", MISMATCH)
             is_same = patch.headers_crc == headers_crc(before) or patch.rows_crc == rows_crc(before)
             require(is_same, "made for other rows", MISMATCH)
+
+    def user_id(self, row_id: int) -> int:
+        place, own = self.rows[row_id]
+        return self.files[place].user_id(own) if self.files[place].has_user_ids else row_id
 
     def key(self, row_id: int) -> str | None:
         place, own = self.rows[row_id]

@@ -25,6 +25,8 @@ def as_query(index: Index, values: ArrayLike) -> Floats:
     query = np.asarray(values, np.float32)
     if query.shape != (index.dim,) or not np.isfinite(query).all():
         raise ValueError(f"a query must have {index.dim} finite values")
+    if index.bit_order and not np.isin(query, np.arange(256)).all():
+        raise ValueError("a query of bits must have bytes as its values")
     return query.astype(np.float64)
 
 
@@ -34,6 +36,12 @@ def distances(index: Index, query: Floats, nodes: list[int] | slice) -> Floats:
     require(np.isfinite(rows).all(), "a row is not finite")
     if index.metric == "l2":
         return np.asarray(np.linalg.norm(rows - query, axis=1))
+    if index.metric == "l1":
+        return np.asarray(np.abs(rows - query).sum(axis=1))
+    if index.bit_order:
+        ours, theirs = np.unpackbits(rows.astype(np.uint8), axis=1), np.unpackbits(query.astype(np.uint8))
+        divisor = np.maximum((ours | theirs).sum(axis=1), 1) if index.metric == "jaccard" else 1
+        return np.asarray((ours ^ theirs).sum(axis=1) / divisor)
     # Not a matrix product: BLAS may round copies of a row differently, which would break their tie.
     dots: Floats = (rows * query).sum(axis=1)
     if index.metric == "ip":
@@ -44,11 +52,11 @@ def distances(index: Index, query: Floats, nodes: list[int] | slice) -> Floats:
 
 def score_at(index: Index, query: Floats, distance: ArrayLike) -> NDArray[np.float32]:
     found = np.asarray(distance, np.float64)
-    if index.metric == "l2":
+    if index.metric in ("l2", "l1"):
         found = found**2
     elif index.metric == "cosine":
         found = 2 * found
-    else:
+    elif index.metric == "ip":
         # A zero query has the distance 0 to every row, and so the score 2.
         found = np.maximum(0, 2 + 2 * found / (float(np.linalg.norm(query)) * index.max_norm or 1))
     return np.asarray(found, np.float32)
@@ -174,7 +182,7 @@ def main() -> None:
             answer = exact(index, query, k) if args.exact else search(index, query, k, args.recall)
             for rank, (row_id, distance) in enumerate(answer):
                 key = [json.dumps(index.key(row_id), ensure_ascii=False)] if index.has_keys else []
-                print(number, rank, row_id, np.float32(distance), *key, sep="\t")
+                print(number, rank, index.user_id(row_id), np.float32(distance), *key, sep="\t")
     except (Refused, OSError, ValueError) as error:
         sys.exit(f"error: {error}")
 

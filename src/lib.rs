@@ -41,5 +41,9 @@ pub use index::{
 };
 pub use optimizer::Goal;
 pub use plan::{Answer, Method, Neighbour, Strategy, TunedOn};
-pub use vector::{Codes, Metric};
+pub use vector::{BitOrder, Codes, Metric};
+
+#[cfg(doctest)]
+#[doc = include_str!("../docs/recipes/serving.md")]
+struct ServingRecipe;
 pub use verify::{Change, Losses, RecallCheck, Salvage, VerifyOptions};

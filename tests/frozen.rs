@@ -244,3 +244,13 @@ fn the_worked_example_of_the_specification_is_true() {
     let found = Vec::from_iter(answer.neighbours.iter().map(|found| (found.id, found.distance)));
     assert_eq!((found, index.info().ladder[0].bsize), (vec![(1, 2.0), (0, 3.0)], 2));
 }
+
+#[test]
+fn the_files_of_the_later_metrics_answer_as_scipy_did() {
+    for name in ["hamming", "jaccard", "l1"] {
+        let index = Index::open(format!("fixtures/metrics/{name}.abs")).unwrap();
+        index.verify(&VerifyOptions::new()).unwrap();
+        assert_eq!(index.metric().to_string(), name);
+        assert_exact_answers(name, &index, cases(&format!("metrics/{name}")));
+    }
+}

@@ -8,11 +8,11 @@ use std::path::{Path, PathBuf};
 use std::time::Instant;
 
 use absindex::input::{ReadOptions, Vectors, read_tuning_queries};
-use absindex::{Builder, Codes, Condition, Goal, Metric, Plan, Store, Strategy};
+use absindex::{BitOrder, Builder, Codes, Condition, Goal, Metric, Plan, Store, Strategy};
 
 use crate::common::console::Console;
 use crate::common::failure::protect_inputs;
-use crate::common::flags::{JobFlags, ReadFlags, TuneFlags, parse_pair, set};
+use crate::common::flags::{JobFlags, ReadFlags, TuneFlags, for_bits, parse_pair, set};
 use crate::common::list::{self, ListOf, Rows};
 use crate::common::{Failure, Outcome, size};
 
@@ -56,9 +56,12 @@ struct BuildFlags {
     /// Files of vectors, folders of shards, indexes to update, or - for standard input
     #[arg(value_name = "INPUT", required_unless_present_any = ["partition", "merge"])]
     inputs: Vec<PathBuf>,
-    /// l2, cosine or ip [default: the one that an input names, or l2]
+    /// l2, cosine, ip or l1; or hamming or jaccard for packed bits [default: the one that an input names, or l2]
     #[arg(long)]
     metric: Option<Metric>,
+    /// Whether the first bit of a byte is its highest (big) or its lowest (little) [default: as an input says, or big]
+    #[arg(long, value_name = "ORDER")]
+    bit_order: Option<BitOrder>,
     /// Store the rows as f32, f16, bf16, u8 or i8 [default: as an updated index does, or f32]
     #[arg(long, value_name = "TYPE")]
     store: Option<Store>,
@@ -68,12 +71,21 @@ struct BuildFlags {
     /// A key for each added row, one a line
     #[arg(long, value_name = "FILE")]
     keys: Option<PathBuf>,
+    /// An id for each added row in place of its number: a .npy, or one a line
+    #[arg(long, value_name = "FILE")]
+    ids: Option<PathBuf>,
+    /// Take those ids from this column. An index of FAISS or hnswlib has the column "label"
+    #[arg(long, value_name = "NAME", conflicts_with = "ids")]
+    id_column: Option<String>,
     /// Store these columns with the rows. A name may end in a type, as in zip:text
     #[arg(long, value_name = "NAMES", value_delimiter = ',')]
     attributes: Vec<String>,
     /// Take the attributes from this table, a row for each added row: all its columns, or those named
     #[arg(long, value_name = "TABLE")]
     attributes_from: Option<PathBuf>,
+    /// Remove these attributes from the index that is updated
+    #[arg(long, value_name = "NAMES", value_delimiter = ',')]
+    drop_attributes: Vec<String>,
     /// Remove these rows from the index that is updated: ids or keys one a line, or a .npy
     #[arg(long, value_name = "FILE")]
     remove: Option<PathBuf>,
@@ -83,7 +95,7 @@ struct BuildFlags {
     /// Remove the rows whose attributes meet this condition, written as in SQL
     #[arg(long, value_name = "CONDITION", allow_hyphen_values = true)]
     remove_where: Option<String>,
-    /// An added row replaces the rows with its key, in the index and in earlier inputs
+    /// An added row replaces the rows with its key or its given id, in the index and in earlier inputs
     #[arg(long)]
     replace: bool,
     /// Leave the indexes alone, and write only the changes, for `abssearch --with`
@@ -168,6 +180,7 @@ pub fn run(args: Args, console: &Console) -> Outcome {
     let lists = [
         &args.build.attributes_from,
         &args.build.keys,
+        &args.build.ids,
         &args.build.remove,
         &args.tuning.tune_queries,
     ];
@@ -188,7 +201,18 @@ fn tuning_queries(args: &Args) -> Outcome<Option<Vectors>> {
         true => args.reading.options_without_limit(),
         false => ReadOptions::new(),
     };
-    Ok(Some(read_tuning_queries(path, &options)?))
+    let base = args
+        .build
+        .inputs
+        .iter()
+        .find_map(|path| path.is_file().then(|| absindex::Index::open(path).ok()).flatten());
+    let is_of_bits = matches!(args.build.metric, Some(Metric::Hamming | Metric::Jaccard));
+    let order = args
+        .build
+        .bit_order
+        .or(base.and_then(|it| it.bit_order()))
+        .or(is_of_bits.then(BitOrder::default));
+    Ok(Some(read_tuning_queries(path, &for_bits(options, order))?))
 }
 
 fn builder<'a>(args: &Args, queries: Option<&'a Vectors>) -> Outcome<Builder<'a>> {
@@ -198,9 +222,12 @@ fn builder<'a>(args: &Args, queries: Option<&'a Vectors>) -> Outcome<Builder<'a>
     set!(
         builder,
         metric = build.metric,
+        bit_order = build.bit_order,
         store = build.store,
         compact = build.compact.then_some(true),
         keys_file = &build.keys,
+        ids_file = &build.ids,
+        id_column = &build.id_column,
         attributes_file = &build.attributes_from,
         remove_matching = build.remove_where.as_deref().map(Condition::parse).transpose()?,
         codes = build.codes,
@@ -217,7 +244,10 @@ fn builder<'a>(args: &Args, queries: Option<&'a Vectors>) -> Outcome<Builder<'a>
         keep_queries = tuning.keep_queries,
         threads = args.job.threads,
     );
-    builder = builder.repair(build.repair).drop_lost(build.drop_lost);
+    builder = builder
+        .repair(build.repair)
+        .drop_lost(build.drop_lost)
+        .drop_attributes(&build.drop_attributes);
     builder = build.meta.iter().fold(builder, |builder, (key, value)| builder.metadata(key, value));
     if let Some(queries) = queries {
         builder = builder.tune_queries(&queries.values, queries.dim);

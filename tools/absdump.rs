@@ -99,7 +99,7 @@ fn export(args: &Args, index: &Index, console: &Console) -> absindex::Result<()>
     if let Some(vectors) = &args.vectors {
         if args.ids.is_none() && index.info().next_id != index.len() {
             warn(
-                "rows have been removed, so a vector's position is not its id; --ids writes the ids",
+                "rows have been removed or were given ids, so a vector's position is not its id; --ids writes the ids",
             );
         }
         index.export_vectors(vectors, args.ids.as_deref(), &console.monitor())?;

@@ -96,6 +96,12 @@ pub struct Args {
     /// Return only the rows whose attributes meet this condition, written as in SQL
     #[arg(long, value_name = "CONDITION", allow_hyphen_values = true)]
     r#where: Option<String>,
+    /// For each query, the rows not to return: a JSON array of ids or keys on each line, or a .npy padded with -1
+    #[arg(long, value_name = "FILE", conflicts_with_all = ["all_rows", "judging"])]
+    exclude: Option<PathBuf>,
+    /// Return only the nearest row for each value of this attribute
+    #[arg(long, value_name = "NAME", conflicts_with_all = ["all_rows", "judging"])]
+    group_by: Option<String>,
     /// Add these attributes to each line. Null is \N
     #[arg(long, value_name = "NAMES", value_delimiter = ',', conflicts_with_all = ["output", "distances", "json"])]
     show: Vec<String>,
@@ -147,10 +153,10 @@ pub fn run(mut args: Args, console: &Console) -> Outcome {
     args.show.iter().try_for_each(|name| index.attribute_type(name).map(drop))?;
     let filter = filter(&args, &index)?;
     let mut options = search_options(&args);
-    set!(options, filter = &filter);
+    set!(options, filter = &filter, group_by = &args.group_by);
     let (info, values) = (index.info(), queries(&args, &index)?);
     let k = args.k.unwrap_or(info.k).min(info.rows as usize);
-    let inputs = [&args.queries, &args.allow, &args.truth].into_iter().flatten();
+    let inputs = [&args.queries, &args.allow, &args.exclude, &args.truth].into_iter().flatten();
     let inputs = inputs.chain([&args.index]).chain(&args.with);
     for output in [&args.output, &args.distances, &args.plot].into_iter().flatten() {
         protect_inputs(output, inputs.clone())?;
@@ -187,7 +193,15 @@ pub fn run(mut args: Args, console: &Console) -> Outcome {
         true => {
             Queries::AllRows(if rows.is_some() { Monitor::default() } else { console.monitor() })
         }
-        false => Queries::Given(values, fixed_k.or(args.k).unwrap_or(info.rows as usize)),
+        false => Queries::Given {
+            excluded: args
+                .exclude
+                .as_ref()
+                .map(|path| list::read_exclusions(path, values.len() / index.dim(), &index))
+                .transpose()?,
+            values,
+            most_results: fixed_k.or(args.k).unwrap_or(info.rows as usize),
+        },
     };
     let (count, mut recalls) = (queries.count(&index), 0.0);
     let truth = args.truth.as_ref().map(|path| Truth::read(path, count, k, args.reading.limit));
@@ -281,7 +295,9 @@ fn search_options<'a>(args: &Args) -> SearchOptions<'a> {
 /// The values of all the queries, row after row.
 fn queries(args: &Args, index: &Index) -> Outcome<Vec<f32>> {
     let (path, dim) = (args.queries.as_deref(), index.dim());
-    if let Some((path, queries)) = path.zip(read_queries(path, &args.reading.options())?) {
+    if let Some((path, queries)) =
+        path.zip(read_queries(path, args.reading.options(), index.bit_order())?)
+    {
         let found = queries.dim;
         return (found == dim).then_some(queries.values).ok_or_else(|| {
             Failure::Data(format!("{path:?}: expected vectors of {dim} dimensions, found {found}"))

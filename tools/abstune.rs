@@ -13,7 +13,7 @@ use absindex::{Index, Tuner};
 use crate::common::Outcome;
 use crate::common::console::Console;
 use crate::common::failure::protect_inputs;
-use crate::common::flags::{JobFlags, ReadFlags, TuneFlags, read_originals, set};
+use crate::common::flags::{JobFlags, ReadFlags, TuneFlags, for_bits, read_originals, set};
 
 const EXAMPLES: &str = "Examples:
   abstune words.abs --recall 0.99 -k 20
@@ -49,7 +49,7 @@ pub fn run(args: Args, console: &Console) -> Outcome {
     let queries = tuning
         .tune_queries
         .as_ref()
-        .map(|path| read_tuning_queries(path, &args.reading.options()))
+        .map(|path| read_tuning_queries(path, &for_bits(args.reading.options(), index.bit_order())))
         .transpose()?;
     let mut tuner = Tuner::new().monitor(console.monitor());
     set!(

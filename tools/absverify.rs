@@ -128,7 +128,12 @@ impl Verdict {
 
 /// Checks each index in turn.
 pub fn run(args: Args, console: &Console) -> Outcome {
-    let queries = read_queries(args.queries.as_deref(), &args.reading.options())?;
+    let first = args.queries.iter().find_map(|_| absindex::Index::open(args.indexes.first()?).ok());
+    let queries = read_queries(
+        args.queries.as_deref(),
+        args.reading.options(),
+        first.and_then(|it| it.bit_order()),
+    )?;
     let originals = read_originals(args.originals.as_deref(), &args.reading)?;
     let originals = originals.as_ref().map(|(values, dim)| (&values[..], *dim));
     let options = VerifyOptions::new()

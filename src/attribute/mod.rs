@@ -1,5 +1,6 @@
 //! The values that are stored with rows, and their types.
 
+pub(crate) mod list;
 pub(crate) mod timestamp;
 mod value;
 
@@ -28,6 +29,12 @@ pub enum AttributeType {
     Text,
     /// [`Value::Timestamp`].
     Timestamp,
+    /// A [`Value::List`] of integers.
+    IntegerList,
+    /// A [`Value::List`] of texts.
+    TextList,
+    /// Lists that have had no item but null so far. The first one that an update adds decides.
+    List,
 }
 
 named!(
@@ -37,26 +44,63 @@ named!(
     Integer = "integer",
     Float = "float",
     Text = "text",
-    Timestamp = "timestamp"
+    Timestamp = "timestamp",
+    IntegerList = "integer[]",
+    TextList = "text[]",
+    List = "list"
 );
 
 impl AttributeType {
     /// In the order of their numbers in a file.
-    pub(crate) const ALL: [AttributeType; 6] =
-        [Self::Null, Self::Boolean, Self::Integer, Self::Float, Self::Text, Self::Timestamp];
+    pub(crate) const ALL: [AttributeType; 9] = [
+        Self::Null,
+        Self::Boolean,
+        Self::Integer,
+        Self::Float,
+        Self::Text,
+        Self::Timestamp,
+        Self::IntegerList,
+        Self::TextList,
+        Self::List,
+    ];
+
+    /// The type of its items, if it is that of a list.
+    pub(crate) fn items(self) -> Option<AttributeType> {
+        match self {
+            Self::IntegerList => Some(Self::Integer),
+            Self::TextList => Some(Self::Text),
+            Self::List => Some(Self::Null),
+            _ => None,
+        }
+    }
+
+    pub(crate) fn is_list(self) -> bool {
+        self.items().is_some()
+    }
+
+    /// Whether a file keeps its values in the column's text, and not in 8 bytes each.
+    pub(crate) fn is_in_text(self) -> bool {
+        self == Self::Text || self.is_list()
+    }
 
     /// The type of a column that has values of both.
     pub(crate) fn unite(self, other: AttributeType) -> Option<AttributeType> {
         match (self, other) {
             (Self::Null, only) | (only, Self::Null) => Some(only),
             (Self::Integer, Self::Float) | (Self::Float, Self::Integer) => Some(Self::Float),
+            (Self::List, only) | (only, Self::List) if only.is_list() => Some(only),
             _ => (self == other).then_some(self),
         }
     }
 
     /// What follows "holds" in a message.
     pub(crate) fn plural(self) -> String {
-        if self == Self::Text { self.to_string() } else { format!("{self}s") }
+        match self {
+            Self::Text => self.to_string(),
+            Self::IntegerList => "lists of integers".into(),
+            Self::TextList => "lists of text".into(),
+            _ => format!("{self}s"),
+        }
     }
 }
 
@@ -73,7 +117,7 @@ pub struct Attribute {
 /// Splits `zip:text` into a name and the type that is asked for.
 pub(crate) fn split_type(request: &str) -> (&str, Option<AttributeType>) {
     let typed = request.rsplit_once(':').and_then(|(name, suffix)| {
-        let holds = AttributeType::ALL[1..].iter().find(|holds| holds.to_string() == suffix)?;
+        let holds = AttributeType::ALL[1..8].iter().find(|holds| holds.to_string() == suffix)?;
         Some((name, Some(*holds)))
     });
     typed.unwrap_or((request, None))

@@ -26,6 +26,8 @@ pub enum Value<'a> {
     Text(Cow<'a, str>),
     /// Microseconds since the start of 1970 in UTC, within the years 1 to 9999.
     Timestamp(i64),
+    /// Integers or texts, and any nulls among them. It is displayed in brackets, with its texts quoted.
+    List(Vec<Value<'a>>),
 }
 
 impl Value<'_> {
@@ -38,6 +40,7 @@ impl Value<'_> {
             Value::Float(real) => Value::Float(real),
             Value::Text(text) => Value::Text(text.into_owned().into()),
             Value::Timestamp(micros) => Value::Timestamp(micros),
+            Value::List(items) => Value::List(items.into_iter().map(Value::into_owned).collect()),
         }
     }
 
@@ -49,6 +52,7 @@ impl Value<'_> {
         match self {
             Value::Float(real) if real.is_nan() => Value::Null,
             Value::Float(real) if real.to_bits() << 1 == 0 => Value::Float(0.0),
+            Value::List(items) => Value::List(items.into_iter().map(Value::normalized).collect()),
             other => other,
         }
     }
@@ -61,6 +65,11 @@ impl Value<'_> {
             Value::Float(_) => AttributeType::Float,
             Value::Text(_) => AttributeType::Text,
             Value::Timestamp(_) => AttributeType::Timestamp,
+            Value::List(items) => match items.iter().find(|item| **item != Value::Null) {
+                None => AttributeType::List,
+                Some(Value::Text(_)) => AttributeType::TextList,
+                Some(_) => AttributeType::IntegerList,
+            },
         }
     }
 
@@ -112,6 +121,9 @@ impl fmt::Display for Value<'_> {
             Value::Float(real) => write!(f, "{real:?}"),
             Value::Text(text) => text.fmt(f),
             Value::Timestamp(micros) => timestamp::format(*micros).fmt(f),
+            Value::List(items) => {
+                write!(f, "[{}]", Vec::from_iter(items.iter().map(Value::quoted)).join(", "))
+            }
         }
     }
 }
@@ -149,5 +161,11 @@ wide_conversions!(u64, usize, isize, i128, u128);
 impl<'a, T: Into<Value<'a>>> From<Option<T>> for Value<'a> {
     fn from(value: Option<T>) -> Self {
         value.map_or(Value::Null, Into::into)
+    }
+}
+
+impl<'a, T: Into<Value<'a>>> From<Vec<T>> for Value<'a> {
+    fn from(items: Vec<T>) -> Self {
+        Value::List(items.into_iter().map(Into::into).collect())
     }
 }

@@ -17,3 +17,5 @@ pub use store::Store;
 pub const MAX_DIM: usize = 65_536;
 /// The most rows that an index may hold, and the most ids that it may ever give out.
 pub const MAX_ROWS: u64 = u32::MAX as u64;
+/// The highest id that a user may give a row. Arrays of ids are signed, with -1 as padding.
+pub(crate) const MAX_USER_ID: u64 = i64::MAX as u64;

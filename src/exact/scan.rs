@@ -30,6 +30,8 @@ const HITS_PER_PASS: usize = 1 << 19;
 pub(crate) struct ExactScan<'a> {
     pub space: Space,
     pub vectors: StoredRows<'a>,
+    /// Their bytes, unless they have to be fetched.
+    pub mapped: &'a [u8],
     /// The rows in place of `vectors`, if the file is compact.
     pub compact: Option<CompactRows<'a>>,
     /// The id of each row, if that is not its position.
@@ -57,6 +59,7 @@ impl<'a> ExactScan<'a> {
         ExactScan {
             space,
             vectors: vectors.into(),
+            mapped: vectors.bytes,
             deadline: None,
             compact: None,
             ids: None,
@@ -165,7 +168,9 @@ impl ExactScan<'_> {
             nearest: Nearest::new(k, query.within),
         });
         let mut searches: Vec<Search> = prepared.collect();
-        let mut sieve = (searches.len() >= FEW_QUERIES).then(|| Sieve::new(self.space, &searches));
+        let has_products = searches.len() >= FEW_QUERIES && self.space.metric.is_euclidean();
+        let mut scores = Vec::new();
+        let mut sieve = has_products.then(|| Sieve::new(self.space, &searches));
         let piece =
             (PIECE_BYTES / 4 / self.space.width).clamp(1, 1024).next_multiple_of(PANEL_ROWS);
         let mut nodes = Vec::with_capacity(piece);
@@ -204,7 +209,13 @@ impl ExactScan<'_> {
                 Some(sieve) => sieve.pass(&piece, &mut searches)?,
                 None => {
                     for search in &mut searches {
-                        (0..nodes.len()).try_for_each(|at| piece.measure(at, search))?;
+                        scores.clear();
+                        let are_scored = search.query.score_bits(self.mapped, &nodes, &mut scores);
+                        for at in 0..nodes.len() {
+                            if !are_scored || scores[at] <= search.nearest.within() {
+                                piece.measure(at, search)?;
+                            }
+                        }
                     }
                 }
             }

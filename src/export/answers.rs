@@ -50,10 +50,10 @@ impl Answer {
         let (mut sorter, mut width) = (Sorter::new(folder, HELD_WORDS), least_width);
         let outcome = search(&mut |row, answer| {
             width = width.max(answer.neighbours.len());
-            sorter.push(row, answer.neighbours.iter().map(pack))
+            sorter.push(row, Vec::from_iter(answer.neighbours.iter().flat_map(pack)).into_iter())
         })?;
-        let id_of = |word: u64| (word >> 32) as i64;
-        let distance_of = |word: u64| f32::from_bits(word as u32);
+        let id_of = |[id, _]: [u64; 2]| id as i64;
+        let distance_of = |[_, bits]: [u64; 2]| f32::from_bits(bits as u32);
         let ids = ids.map(|path| write_table(path, &mut sorter, width, ("<i8", -1), id_of));
         let ids = ids.transpose()?;
         let padding = ("<f4", f32::INFINITY);
@@ -65,8 +65,8 @@ impl Answer {
     }
 }
 
-fn pack(neighbour: &Neighbour) -> u64 {
-    neighbour.id << 32 | u64::from(neighbour.distance.to_bits())
+fn pack(neighbour: &Neighbour) -> [u64; 2] {
+    [neighbour.id, neighbour.distance.to_bits().into()]
 }
 
 fn write_table<V: IntoBytes + zerocopy::Immutable + Copy>(
@@ -74,16 +74,16 @@ fn write_table<V: IntoBytes + zerocopy::Immutable + Copy>(
     sorter: &mut Sorter,
     width: usize,
     (element, padding): (&str, V),
-    value_of: impl Fn(u64) -> V,
+    value_of: impl Fn([u64; 2]) -> V,
 ) -> Result<AtomicFile> {
     let file = AtomicFile::filled(path, |out| {
         out(&npy_header(element, &format!("{}, {width}", sorter.len())))?;
         let mut values = Vec::new();
         sorter.in_order(|words| {
             values.clear();
-            values.extend(words.iter().map(|&word| value_of(word)));
+            values.extend(words.as_chunks().0.iter().map(|&pair| value_of(pair)));
             out(values.as_bytes())?;
-            (words.len()..width).try_for_each(|_| out(padding.as_bytes()))
+            (values.len()..width).try_for_each(|_| out(padding.as_bytes()))
         })
     })?;
     file.sync().map(|()| file)

@@ -34,7 +34,7 @@ impl Index {
         });
         let line = |rank: usize| -> Result<String> {
             let node = view.node_at_rank(rank)?;
-            let mut line = format!("{{\"{id_name}\":{}", view.ids.get(node));
+            let mut line = format!("{{\"{id_name}\":{}", view.public_id_at_rank(rank)?);
             if self.has_keys() {
                 line += &format!(",\"{key_name}\":{}", json_string(view.key_at_rank(rank)?));
             }
@@ -59,6 +59,9 @@ impl Value<'_> {
     pub fn to_json(&self) -> String {
         match *self {
             Value::Text(_) | Value::Timestamp(_) => json_string(&self.to_string()),
+            Value::List(ref items) => {
+                format!("[{}]", Vec::from_iter(items.iter().map(Value::to_json)).join(","))
+            }
             Value::Float(f64::INFINITY) => "\"Infinity\"".into(),
             Value::Float(f64::NEG_INFINITY) => "\"-Infinity\"".into(),
             _ => self.borrowed().normalized().to_string(),

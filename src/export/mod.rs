@@ -16,7 +16,7 @@ use self::npy::{Output, estimate, gather, npy_header, write_ids, write_vectors};
 use self::outputs::{check_npy_outputs, check_output};
 use crate::file::OpenFile;
 use crate::file::write::{warn_of_extension, write_file};
-use crate::{Error, Index, Monitor, Result, VerifyOptions};
+use crate::{Error, Fault, Index, Monitor, Result, VerifyOptions};
 
 impl Index {
     /// Writes every row to a float32 `.npy` file in the order of the ids, and those ids to another
@@ -45,7 +45,16 @@ impl Index {
             true => estimate(nodes, &view, out),
             false => gather(nodes, shape, |node| view.row(node).bytes, out, monitor),
         };
-        write_vectors(view.each_id().zip(0..).collect(), self.dim(), read, vectors, ids, monitor)
+        let rows = (0..view.count)
+            .map(|rank| Ok((view.public_id_at_rank(rank)?, view.node_at_rank(rank)?)));
+        write_vectors(
+            file.blamed(rows.collect::<Result<_, Fault>>())?,
+            self.dim(),
+            read,
+            vectors,
+            ids,
+            monitor,
+        )
     }
 
     /// Writes the ids of all rows, ascending, to an int64 `.npy` file. It checks the checksums first.
@@ -75,6 +84,11 @@ impl Index {
         if !is_npy {
             warn_of_extension(path, "tab-separated text", &["tsv", "txt"], monitor);
         }
+        let mut ids = vec![0; view.count];
+        for rank in 0..view.count {
+            ids[file.blamed(view.node_at_rank(rank))? as usize] =
+                file.blamed(view.public_id_at_rank(rank))?;
+        }
         write_file(path, |out| {
             if is_npy {
                 out(&npy_header(
@@ -87,7 +101,7 @@ impl Index {
                     monitor.progress("exporting", node, view.count)?;
                 }
                 for &other in self.first().blamed(view.list(node as u32))? {
-                    let pair = [view.ids.get(node as u32), view.ids.get(other)].map(i64::from);
+                    let pair = [ids[node], ids[other as usize]];
                     if is_npy {
                         out(pair.as_bytes())?
                     } else {

@@ -54,18 +54,17 @@ pub(super) fn estimate(nodes: &[u32], view: &View, out: Output) -> Result<()> {
     })
 }
 
-/// Writes vectors as float32 in the order of their ids, and those ids if asked. `rows` has the id
+/// Writes vectors as float32, and their ids if asked. `rows` has the id
 /// and the node of each, and `read` gives the values of a list of nodes.
 pub(super) fn write_vectors(
-    mut rows: Vec<(u32, u32)>,
+    rows: Vec<(u64, u32)>,
     dim: usize,
     read: impl FnOnce(&[u32], Output) -> Result<()> + Send,
     vectors: &Path,
     ids: Option<&Path>,
     monitor: &Monitor,
 ) -> Result<()> {
-    rows.sort_unstable();
-    let (sorted_ids, nodes): (Vec<u32>, Vec<u32>) = rows.into_iter().unzip();
+    let (row_ids, nodes): (Vec<u64>, Vec<u32>) = rows.into_iter().unzip();
     let file = AtomicFile::create(vectors)?;
     let header = npy_header("<f4", &format!("{}, {dim}", nodes.len()));
     file.write_at(&header, 0)?;
@@ -81,7 +80,7 @@ pub(super) fn write_vectors(
     if let Some(path) = ids {
         // A full disk must show before the ids are replaced, or they would not match the vectors.
         file.sync()?;
-        write_ids(path, sorted_ids.into_iter().map(u64::from))?;
+        write_ids(path, row_ids.into_iter())?;
     }
     file.commit()
 }

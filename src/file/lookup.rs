@@ -3,11 +3,12 @@
 //! A row's rank is its place in the order of ids. Keys are stored by rank.
 
 use crate::Fault;
+use crate::common::MAX_USER_ID;
 use crate::file::format::Kind;
 use crate::file::view::View;
 
 impl<'a> View<'a> {
-    fn checked_entry(&self, kind: Kind, at: usize) -> Result<u32, Fault> {
+    pub fn checked_entry(&self, kind: Kind, at: usize) -> Result<u32, Fault> {
         let entry = self.array::<u32>(kind).get(at as u64..at as u64 + 1).map(|it| it[0]);
         entry
             .filter(|&entry| (entry as usize) < self.count)
@@ -50,6 +51,32 @@ impl<'a> View<'a> {
 
     pub fn node_of(&self, id: u64) -> Result<Option<u32>, Fault> {
         self.rank_of(id)?.map(|rank| self.node_at_rank(rank)).transpose()
+    }
+
+    /// Only for a file with user ids, here and in the next two. `rank` must be below the count.
+    pub fn user_id_at_rank(&self, rank: usize) -> Result<u64, Fault> {
+        let id = self.array::<u64>(Kind::UserIds).at(rank as u64);
+        (id <= MAX_USER_ID)
+            .then_some(id)
+            .ok_or_else(|| Fault::new(Kind::UserIds, "an id is out of range"))
+    }
+
+    /// The rank and the user id at a place in the order of those.
+    pub fn sorted_user_id(&self, at: usize) -> Result<(usize, u64), Fault> {
+        let rank = self.checked_entry(Kind::UserIdOrder, at)? as usize;
+        Ok((rank, self.user_id_at_rank(rank)?))
+    }
+
+    pub fn rank_of_user_id(&self, id: u64) -> Result<Option<usize>, Fault> {
+        let at =
+            self.ids.bytes.lower_bound(0..self.count, |at| Ok(self.sorted_user_id(at)?.1 < id))?;
+        let found = (at < self.count).then(|| self.sorted_user_id(at)).transpose()?;
+        Ok(found.filter(|&(_, found)| found == id).map(|(rank, _)| rank))
+    }
+
+    /// The id that a user sees for a row of this file alone.
+    pub fn public_id_at_rank(&self, rank: usize) -> Result<u64, Fault> {
+        if self.has(Kind::UserIds) { self.user_id_at_rank(rank) } else { self.id_at_rank(rank) }
     }
 
     /// Only for a file with keys.

@@ -1,13 +1,12 @@
 //! One file that has been opened: its bytes, and where its sections are.
 
-use std::path::Path;
 use std::sync::Arc;
 
 use super::Storage;
 use super::format::{Kind, Layout};
-use super::remote;
+
 use super::view::View;
-use crate::{Error, Paging, Result};
+use crate::{Error, Result};
 
 #[derive(Clone)]
 pub(crate) struct OpenFile {
@@ -20,19 +19,6 @@ impl OpenFile {
     pub fn new(storage: Storage) -> Result<OpenFile> {
         let layout = Layout::parse(storage.bytes()).map_err(|error| storage.blame(error))?;
         Ok(OpenFile { storage: Arc::new(storage), layout })
-    }
-
-    /// Opens a path or a URL.
-    pub fn at(location: &Path, paging: Paging) -> Result<OpenFile> {
-        remote::open_url(location).unwrap_or_else(|| OpenFile::new(Storage::map(location, paging)?))
-    }
-
-    /// Opens what is now where this file was, unless its bytes were handed over in memory.
-    pub fn reopened(&self) -> Option<Result<OpenFile>> {
-        match self.storage.remote() {
-            Some(remote) => Some(remote.reopen()),
-            None => Some(self.storage.map_again()?.and_then(OpenFile::new)),
-        }
     }
 
     /// Whether its rows have to be fetched. Only [`read`](Self::read) and its kin reach them then.
@@ -74,6 +60,10 @@ impl OpenFile {
 
     pub fn has_keys(&self) -> bool {
         self.layout.has(Kind::KeyOrder)
+    }
+
+    pub fn has_user_ids(&self) -> bool {
+        self.layout.has(Kind::UserIds)
     }
 
     pub fn is_patch(&self) -> bool {

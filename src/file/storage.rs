@@ -7,7 +7,7 @@ use std::sync::{Arc, OnceLock};
 
 use super::format::held::AlignedBytes;
 use super::pager::{Fetch, Pager};
-use super::remote::Remote;
+
 use super::stamp::Stamp;
 use crate::os::{Mapping, files};
 use crate::{Error, Paging, Result};
@@ -42,7 +42,13 @@ pub(crate) enum Storage {
     File(MappedFile),
     Memory(Box<dyn AsRef<[u8]> + Send + Sync>),
     /// The bytes are the whole file, or else the sections that its layout says are held.
-    Remote(Box<dyn AsRef<[u8]> + Send + Sync>, Arc<Remote>),
+    Remote(Box<dyn AsRef<[u8]> + Send + Sync>, Arc<dyn Origin>),
+}
+
+/// Where the rest of a remote file is. `remote/` knows how to read from it.
+pub(crate) trait Origin: std::any::Any + Send + Sync {
+    fn name(&self) -> &Path;
+    fn is_replaced(&self) -> bool;
 }
 
 impl Storage {
@@ -80,8 +86,8 @@ impl Storage {
         Storage::Memory(Box::new(AlignedBytes::copy_of(bytes)))
     }
 
-    pub(super) fn remote(&self) -> Option<&Arc<Remote>> {
-        if let Storage::Remote(_, remote) = self { Some(remote) } else { None }
+    pub(super) fn origin(&self) -> Option<&dyn Origin> {
+        if let Storage::Remote(_, origin) = self { Some(&**origin) } else { None }
     }
 
     /// The path that the file was opened from. Another file may be there by now.
@@ -93,7 +99,7 @@ impl Storage {
     pub fn is_replaced(&self) -> bool {
         let Storage::File(MappedFile { absolute_path: path, place, stamp, times, .. }) = self
         else {
-            return self.remote().is_some_and(|remote| remote.is_replaced());
+            return self.origin().is_some_and(Origin::is_replaced);
         };
         // Opening a file on a FUSE mount drops its cached pages, so a poll must not always do that.
         let is_touched = || path.metadata().ok().map(files::times) != *times;
@@ -155,7 +161,7 @@ impl Storage {
         let mut error = error.into();
         match self {
             Storage::File(mapped) => error.name_file(&mapped.path),
-            Storage::Remote(_, remote) => error.name_file(&remote.name),
+            Storage::Remote(_, origin) => error.name_file(origin.name()),
             Storage::Memory(_) => {}
         }
         error

@@ -10,6 +10,9 @@ use crate::file::view::{Cells, View};
 /// A predicate is tried on this many rows, to estimate how many it allows.
 const PREDICATE_SAMPLE: usize = 1024;
 
+/// A list of fewer than one row in this many is worth copying for one search, which may then scan only those.
+const LISTED_SHARE: usize = 16;
+
 enum Membership<'a> {
     Listed {
         /// The allowed nodes, ascending.
@@ -19,8 +22,8 @@ enum Membership<'a> {
         /// Made by the first IVF scan that needs them.
         masks: OnceLock<Option<CellMasks>>,
     },
-    /// Takes the id that a row has in this file.
-    Predicate(Box<dyn Fn(u64) -> bool + Send + Sync + 'a>),
+    /// Takes a node, and the id that it has in this file.
+    Predicate(Box<dyn Fn(u32, u32) -> bool + Send + Sync + 'a>),
 }
 
 pub(crate) struct AllowedRows<'a> {
@@ -59,7 +62,37 @@ impl<'a> AllowedRows<'a> {
 
     /// For a predicate that is known to allow this many rows.
     pub fn counted(count: usize, allows: impl Fn(u64) -> bool + Send + Sync + 'a) -> Self {
-        AllowedRows { count, membership: Membership::Predicate(Box::new(allows)) }
+        AllowedRows {
+            count,
+            membership: Membership::Predicate(Box::new(move |_, id| allows(id.into()))),
+        }
+    }
+
+    /// The rows of `base`, or all of a file's `rows`, but for the nodes in these ascending lists.
+    pub fn except(base: Option<&'a AllowedRows>, rows: usize, barred: &'a [Vec<u32>]) -> Self {
+        let is_barred = |node: u32| {
+            barred.iter().any(|list| {
+                list.first() <= Some(&node)
+                    && Some(&node) <= list.last()
+                    && list.binary_search(&node).is_ok()
+            })
+        };
+        match base.and_then(AllowedRows::nodes).filter(|nodes| nodes.len() * LISTED_SHARE < rows) {
+            Some(nodes) => AllowedRows::of_nodes(
+                rows,
+                nodes.iter().copied().filter(|&it| !is_barred(it)).collect(),
+            ),
+            None => {
+                let left = rows.saturating_sub(barred.iter().map(Vec::len).sum());
+                let count = base.map_or(left, |base| {
+                    (base.count as u64 * left as u64 / rows.max(1) as u64) as usize
+                });
+                let allows = move |node, id| {
+                    base.is_none_or(|base| base.admits(node, || id)) && !is_barred(node)
+                };
+                AllowedRows { count, membership: Membership::Predicate(Box::new(allows)) }
+            }
+        }
     }
 
     /// The allowed nodes in order, unless only a predicate knows them.
@@ -90,7 +123,7 @@ impl<'a> AllowedRows<'a> {
                 Some(word) => word >> (node % 64) & 1 == 1,
                 None => nodes.binary_search(&node).is_ok(),
             },
-            Membership::Predicate(allows) => allows(id().into()),
+            Membership::Predicate(allows) => allows(node, id()),
         }
     }
 }

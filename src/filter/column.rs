@@ -3,6 +3,8 @@
 //! Its different values are sorted, and a row has the place of its own among them: its *code*. Null
 //! has the code after the last. So a comparison picks a range of codes, and their rows lie together.
 
+use super::sorted::Sorted;
+use crate::attribute::list::{self, Posting};
 use crate::attribute::timestamp;
 use crate::common::text::quote_all;
 use crate::file::format::attributes::{ColumnPlace, decode_names};
@@ -74,7 +76,6 @@ impl<'a> Column<'a> {
         Fault::new(Kind::AttributeData, format!("in {:?}, {what}", self.name))
     }
 
-    #[cfg(feature = "sql")]
     pub fn null_code(&self) -> u32 {
         self.values.len() as u32
     }
@@ -96,13 +97,66 @@ impl<'a> Column<'a> {
                 return Err(self.fault("a timestamp is beyond the years 1 to 9999"));
             }
             AttributeType::Timestamp => Value::Timestamp(bits as i64),
-            AttributeType::Text => {
-                let start = code.checked_sub(1).map_or(0, |before| self.values.at(before));
-                let text = self.text.get(start..bits);
-                let text = text.ok_or_else(|| self.fault("a text is out of bounds"))?;
-                str::from_utf8(text).map_err(|_| self.fault("a text is not UTF-8"))?.into()
+            AttributeType::Text => str::from_utf8(self.text_of(code as u32)?)
+                .map_err(|_| self.fault("a text is not UTF-8"))?
+                .into(),
+            AttributeType::IntegerList | AttributeType::TextList | AttributeType::List => {
+                let items = list::decode(self.text_of(code as u32)?, self.holds);
+                Value::List(items.ok_or_else(|| self.fault("a list is malformed"))?)
             }
         })
+    }
+
+    /// The stored bytes of a text or a list, whose code is below that of null.
+    pub fn text_of(&self, code: u32) -> Result<&'a [u8], Fault> {
+        let text = self.text.get(self.text_end(code)..self.text_end(code + 1));
+        text.ok_or_else(|| self.fault("a text is out of bounds"))
+    }
+
+    /// Where the first `codes` texts or lists end.
+    fn text_end(&self, codes: u32) -> u64 {
+        codes.checked_sub(1).map_or(0, |last| self.values.at(last))
+    }
+
+    /// Only a column of lists has any.
+    pub fn postings(&self) -> Result<Array<'a, Posting>, Fault> {
+        let (start, end) = (self.text_end(self.null_code()), self.text.len());
+        self.text.check_complete()?;
+        match start <= end && (end - start).is_multiple_of(size_of::<Posting>() as u64) {
+            true => Ok(self.text.part(start..end)),
+            false => Err(self.fault("the postings do not fill the text")),
+        }
+    }
+
+    /// The codes of the lists that have an item.
+    #[cfg(feature = "sql")]
+    pub fn codes_having(&self, item: &Value) -> Result<Vec<usize>, Fault> {
+        let (Some(wanted), postings) = (list::content(item), self.postings()?) else {
+            return Ok(Vec::new());
+        };
+        let content = |at: usize| {
+            let start = postings.at(at as u64).item_at.get().min(self.text.len());
+            let length =
+                self.text.get(start..start + 4).map(|it| u32::from_le_bytes(it.as_chunks().0[0]));
+            let content =
+                length.and_then(|length| self.text.get(start + 4..start + 4 + u64::from(length)));
+            content.ok_or_else(|| self.fault("an item is out of bounds"))
+        };
+        let all = 0..postings.len() as usize;
+        let start = postings.lower_bound(all.clone(), |at| Ok(content(at)? < &wanted[..]))?;
+        let end = postings.lower_bound(all, |at| Ok(content(at)? <= &wanted[..]))?;
+        let found = postings
+            .get(start as u64..end as u64)
+            .filter(|_| postings.misses() == 0)
+            .unwrap_or_default();
+        let code = |it: &Posting| {
+            Some(it.code.get() as usize).filter(|&code| code < self.null_code() as usize)
+        };
+        found
+            .iter()
+            .map(code)
+            .collect::<Option<_>>()
+            .ok_or_else(|| self.fault("a code is out of range"))
     }
 
     /// `node` must be below the count.
@@ -111,12 +165,34 @@ impl<'a> Column<'a> {
     }
 
     /// The nodes that have these codes, which end with that of null at most. They may be out of range.
-    #[cfg(feature = "sql")]
     pub fn nodes(&self, codes: std::ops::Range<usize>) -> Result<&'a [u32], Fault> {
         let [start, end] =
             [codes.start, codes.end].map(|code| u64::from(self.starts.at(code as u64)));
         self.order
             .get(start..end)
             .ok_or_else(|| self.fault("the rows of a value are out of bounds"))
+    }
+}
+
+impl<'a> Sorted<'a> for Column<'a> {
+    fn len(&self) -> usize {
+        self.null_code() as usize
+    }
+
+    fn value_at(&self, at: usize) -> Result<Value<'a>, Fault> {
+        self.decode(at as u32)
+    }
+
+    fn witness(&self) -> Array<'a, u8> {
+        self.text
+    }
+
+    #[cfg(feature = "sql")]
+    fn fetch(&self, codes: std::ops::Range<usize>) -> Result<(), Fault> {
+        self.values.get(codes.start as u64..codes.end as u64);
+        let text = self.text_end(codes.start as u32)..self.text_end(codes.end as u32);
+        self.text.check_complete()?;
+        self.text.get(text);
+        self.text.check_complete()
     }
 }

@@ -32,6 +32,12 @@ impl Index {
         mut take: impl FnMut(u64, u64, &Answer) -> Result<(), E>,
     ) -> Result<(), E> {
         self.method(options)?;
+        if options.is_selective() {
+            return Err(Error::invalid(
+                "a search for all rows takes no exclusions, no groups and only one filter",
+            )
+            .into());
+        }
         if self.is_remote() {
             return self.downloaded(monitor)?.search_all(options, monitor, take);
         }
@@ -43,7 +49,8 @@ impl Index {
         };
         // A radius may take in every row, so the first batch allows for that.
         let mut batch = fitting(k.min(self.len() as usize));
-        let mut places = Places::new(self)?;
+        let by_serial = self.by_serial();
+        let mut places = Places::new(&by_serial)?;
         for (at, file) in self.files().enumerate() {
             let (count, mut end) = (file.view().count, 0);
             while end < count {
@@ -52,7 +59,7 @@ impl Index {
                 end = nodes.end as usize;
                 let (rows, values) =
                     in_default_float_mode(|| self.rows_to_search((at, file), nodes, options))?;
-                let answers = self.search_batch(&values, dim, options).map_err(|error| {
+                let answers = by_serial.search_batch(&values, dim, options).map_err(|error| {
                     let is_of_a_row = matches!(error, Error::NotFinite { .. });
                     let fault = Fault::new(Kind::Vectors, "a value is not finite");
                     if is_of_a_row { file.storage.blame(fault) } else { error }
@@ -65,7 +72,8 @@ impl Index {
                         answer.neighbours.insert(0, Neighbour { id, distance });
                         answer.neighbours.truncate(k);
                     }
-                    take(places.claim(id)?, id, &answer)?;
+                    self.publish(std::slice::from_mut(&mut answer))?;
+                    take(places.claim(id)?, self.public_ids(vec![id])?[0], &answer)?;
                     done += 1;
                 }
             }

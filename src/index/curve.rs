@@ -103,7 +103,7 @@ impl Index {
 
     /// The number of queries, and the values of those that are used.
     fn sample(&self, queries: &[f32], dim: usize) -> Result<(usize, Vec<f32>)> {
-        let count = check_queries(queries, dim, self.dim())?;
+        let count = check_queries(queries, dim, self.shape())?;
         let taken = spread(count, MAX_QUERIES).map(|at| &queries[at * dim..][..dim]);
         Ok((count, taken.flatten().copied().collect()))
     }

@@ -8,6 +8,8 @@ use crate::Condition;
 #[cfg(feature = "sql")]
 use crate::file::view::View;
 use crate::filter::AllowedRows;
+#[cfg(feature = "sql")]
+use crate::filter::Labels;
 use crate::{Error, Result};
 
 /// The rows that a search may return. [`Index::allow`] and [`Index::allow_where`] make one, for that
@@ -42,7 +44,9 @@ impl std::fmt::Debug for Filter<'_> {
 impl Index {
     /// A filter that allows these ids. Those that no row has are ignored.
     pub fn allow(&self, ids: impl IntoIterator<Item = u64>) -> Result<Filter<'static>> {
-        Ok(self.filter_of(self.segments.nodes_of(ids.into_iter())?))
+        Ok(self.filter_of(
+            self.segments.nodes_of(self.known_serials(ids.into_iter().collect())?.into_iter())?,
+        ))
     }
 
     /// A filter that allows the ids for which `predicate` is true. It is called as searches go,
@@ -55,13 +59,26 @@ impl Index {
         let segments = self.files().enumerate().map(|(at, file)| {
             let (segments, predicate) = (self.segments.clone(), predicate.clone());
             match segments.has_own_ids(at) {
+                _ if self.has_user_ids() => {
+                    AllowedRows::of_predicate(&file.view(), move |own_id| {
+                        let read = |serial| {
+                            segments
+                                .read_rows(&[serial], |view, rank| view.user_id_at_rank(rank))
+                                .ok()
+                        };
+                        segments
+                            .shown_id(at, own_id)
+                            .and_then(read)
+                            .is_some_and(|ids| predicate(ids[0]))
+                    })
+                }
                 true => AllowedRows::of_predicate(&file.view(), move |id| predicate(id)),
                 false => AllowedRows::of_predicate(&file.view(), move |own_id| {
                     segments.shown_id(at, own_id).is_some_and(&*predicate)
                 }),
             }
         });
-        Filter { segments: segments.collect(), identity: self.identity() }
+        self.filter_by(segments)
     }
 
     /// A filter that allows the rows for which a condition is true. It is the one that
@@ -113,18 +130,20 @@ impl Index {
             all.append(&mut self.segments.shown(segment, segment.file.read(own_ids)?)?);
         }
         all.sort_unstable();
-        Ok(all)
+        self.public_ids(all)
     }
 
     /// The nodes that meet a condition and are not hidden, for each segment and ascending.
     #[cfg(feature = "sql")]
     fn matching_nodes(&self, condition: &Condition) -> Result<Vec<Vec<u32>>> {
-        let (attributes, lacks) = (self.attributes(), |name: &str| self.lacks_attribute(name));
+        let (mut attributes, lacks) = (self.attributes(), |name: &str| self.lacks_attribute(name));
+        let labels = Labels::among(&mut attributes, self.has_keys());
         let (test, hidden) = (condition.resolve(&attributes, &lacks)?, self.segments.hidden()?);
         let lists = self.files().enumerate().map(|(at, file)| {
             file.read(|view| {
                 let in_order = || if view.is_remote() { *view } else { file.sequential_view() };
-                let mut nodes = test.nodes(view, in_order)?;
+                let mut nodes =
+                    test.nodes(view, in_order, (&labels, self.segments.all[at].first_new_id()))?;
                 view.check_complete()?;
                 if hidden.count_in(at) > 0 {
                     nodes.retain(|&node| {
@@ -155,10 +174,18 @@ impl Index {
         Ok(all)
     }
 
+    /// A filter of what each segment allows.
+    pub(super) fn filter_by<'a>(
+        &self,
+        segments: impl Iterator<Item = AllowedRows<'a>>,
+    ) -> Filter<'a> {
+        Filter { segments: segments.collect(), identity: self.identity() }
+    }
+
     fn filter_of(&self, lists: Vec<Vec<u32>>) -> Filter<'static> {
         let segments = self.files().zip(lists);
         let segments =
             segments.map(|(file, nodes)| AllowedRows::of_nodes(file.len() as usize, nodes));
-        Filter { segments: segments.collect(), identity: self.identity() }
+        self.filter_by(segments)
     }
 }

@@ -14,6 +14,7 @@ impl Index {
         let Some(last) = self.files().skip(1).last().filter(|file| !file.is_patch()) else {
             return Ok(());
         };
+        self.segments.check_distinct()?;
         let attributes = self.attributes();
         if attributes.len() > MAX_ATTRIBUTES {
             let (needed, limit) = (attributes.len(), MAX_ATTRIBUTES);
@@ -38,12 +39,13 @@ impl Index {
         if !self.files().map(has_some).collect::<Result<Vec<_>>>()?.contains(&true) {
             return Ok(None);
         }
-        let index = self.downloaded(&Monitor::default())?;
+        let index = self.downloaded(&Monitor::default())?.by_serial();
         for id in index.ids()?.into_iter().filter(|&id| hidden.binary_search(&(id as u32)).is_err())
         {
             if let whole @ Value::Integer(_) = index.attribute(id, name)?
                 && whole.exactly_as(AttributeType::Float).is_none()
             {
+                let id = self.public_ids(vec![id])?[0];
                 return Ok(Some(format!(
                     "the attribute {} would hold floats, but the row with id {id} has the integer \
                      {whole}, which no float equals; a full build with --attributes {} rounds it",

@@ -5,6 +5,7 @@ use std::collections::BTreeMap;
 use zerocopy::FromBytes;
 
 use super::{Index, Patch};
+use crate::common::MAX_USER_ID;
 use crate::file::format::ivf::CellRung;
 use crate::file::format::{Entry, Kind, Recipe, RungRecord};
 use crate::plan::{GraphRung, Tuning};
@@ -28,7 +29,7 @@ pub struct Info {
     pub store: Store,
     /// For a [compact](crate::Builder::compact) file, the highest recall that it can give at its own k.
     pub max_recall: Option<f64>,
-    /// The id that the next added row will get.
+    /// The id that the next added row will get. With [user ids](Index::has_user_ids) it is 2^63, which is above them all.
     pub next_id: u64,
     /// The number of links in the graph.
     pub edges: u64,
@@ -236,7 +237,7 @@ impl Index {
             metric: self.metric(),
             store: self.store(),
             max_recall: self.max_recall(k),
-            next_id: self.next_id(),
+            next_id: if self.has_user_ids() { MAX_USER_ID + 1 } else { self.next_id() },
             edges: header.edges,
             codes: view.layout.codes(),
             paper: self.recipe().is_some_and(|recipe| recipe.paper == 1),
@@ -247,7 +248,9 @@ impl Index {
             seed: self.recipe().map_or(0, |recipe| recipe.seed),
             log_base: self.recipe().map(|recipe| recipe.log_base),
             updates: view.section::<u64>(Kind::Origin).first().copied(),
-            seeds: seeds.filter_map(|id| self.segments.shown_id(0, id)).collect(),
+            seeds: self
+                .public_ids(seeds.filter_map(|id| self.segments.shown_id(0, id)).collect())
+                .unwrap_or_default(),
             sections: self.first().layout.entries().iter().map(Section::of).collect(),
             goal: tuning.goal(),
             k,

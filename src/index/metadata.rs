@@ -17,7 +17,7 @@ pub struct AttributeSummary {
     pub bytes: u64,
     /// The rows that have no value.
     pub nulls: u64,
-    /// The least value, or null if there is none.
+    /// The least value, or null if there is none or they are lists.
     pub min: Value<'static>,
     /// The greatest.
     pub max: Value<'static>,
@@ -58,10 +58,11 @@ impl Index {
     pub fn warnings(&self) -> Vec<String> {
         let is_walked = |file: &&OpenFile| file.is_remote() && !file.layout.has(Kind::CellLadder);
         let walked = self.files().filter(is_walked).filter_map(OpenFile::location).map(|name| {
-            format!(
-                "{name:?} has no inverted file, so a search takes hundreds of round trips; download it, or \
-                 build it with --compact, or from 16,384 rows on with the default codes and strategy"
-            )
+            let remedy = match self.metric().is_euclidean() {
+    true => ", or build it with --compact, or from 16,384 rows on with the default codes and strategy",
+    false => "",
+};
+format!("{name:?} has no inverted file, so a search takes hundreds of round trips; download it{remedy}")
         });
         united_metadata(self.files()).1.into_iter().chain(walked).collect()
     }
@@ -77,7 +78,11 @@ impl Index {
                 };
                 let distinct = column.values.len();
                 let bytes = 12 * distinct + 8 + 8 * file.len() + column.text.len();
-                let ends = distinct.checked_sub(1).into_iter().flat_map(|last| [0, last as u32]);
+                let ends = distinct
+                    .checked_sub(1)
+                    .filter(|_| !column.holds.is_list())
+                    .into_iter()
+                    .flat_map(|last| [0, last as u32]);
                 let ends = ends
                     .map(|code| Ok(column.decode(code)?.into_owned()))
                     .collect::<Result<_, Fault>>()?;

@@ -16,6 +16,8 @@ mod remote;
 mod rows;
 mod search;
 mod segments;
+mod selective;
+mod user_ids;
 
 use std::path::Path;
 use std::sync::Arc;
@@ -31,7 +33,7 @@ pub(crate) use segments::{Segment, Segments};
 
 use crate::file::{OpenFile, Storage};
 use crate::plan::Tuning;
-use crate::{Error, Metric, Paging, Result, Store};
+use crate::{BitOrder, Error, Metric, Paging, Result, Store};
 
 /// An open index. It is `Send` and `Sync`: share one between threads.
 ///
@@ -40,6 +42,8 @@ use crate::{Error, Metric, Paging, Result, Store};
 /// may give an error or a wrong answer, but never a crash.
 pub struct Index {
     pub(crate) segments: Arc<Segments>,
+    /// Whether it hides any user ids, for the library's own work.
+    shows_serials: bool,
 }
 
 impl Index {
@@ -64,7 +68,7 @@ impl Index {
     }
 
     pub(crate) fn of_files(files: Vec<OpenFile>) -> Result<Index> {
-        Ok(Index { segments: Arc::new(Segments::new(files)?) })
+        Ok(Index { segments: Arc::new(Segments::new(files)?), shows_serials: false })
     }
 
     /// Reads several open files as one index: the one that a [`Builder`](crate::Builder) would make
@@ -128,7 +132,7 @@ impl Index {
         self.len() == 0
     }
 
-    /// The number of values in a row.
+    /// The number of values in a row. Under a metric of bits each is a byte.
     pub fn dim(&self) -> usize {
         self.first().layout.header.dim as usize
     }
@@ -136,6 +140,16 @@ impl Index {
     /// How distance is measured.
     pub fn metric(&self) -> Metric {
         self.first().layout.header.metric()
+    }
+
+    /// Under a metric of bits, the order in which booleans must be [packed](BitOrder::pack) to be a query.
+    pub fn bit_order(&self) -> Option<BitOrder> {
+        self.metric().is_of_bits().then(|| self.first().layout.header.bit_order())
+    }
+
+    /// What a query has to fit.
+    pub(crate) fn shape(&self) -> (usize, Metric) {
+        (self.dim(), self.metric())
     }
 
     /// Whether the index, or the first file of its chain, is [compact](crate::Builder::compact). Its

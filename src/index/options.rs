@@ -2,6 +2,7 @@
 
 use std::time::Instant;
 
+use crate::common::text::quote;
 use crate::os::Deadline;
 use crate::plan::{Quality, check_recall};
 use crate::{Error, Filter, Index, Result, Strategy};
@@ -20,6 +21,10 @@ pub struct SearchOptions<'a> {
     pub(super) deadline: Deadline,
     pub(super) radius: Option<f32>,
     pub(super) filter: Option<&'a Filter<'a>>,
+    /// One for each query, here and in `exclude`.
+    pub(super) filters: Option<&'a [&'a Filter<'a>]>,
+    pub(super) exclude: Option<&'a [Vec<u64>]>,
+    pub(super) group_by: Option<&'a str>,
     pub(super) threads: usize,
     /// Nodes of the first file that stand in for unseen queries, and so are left out, ascending.
     pub(super) held_out: &'a [u32],
@@ -84,7 +89,30 @@ impl<'a> SearchOptions<'a> {
     /// A search has one filter: **a second call replaces the first**, and does not narrow it. To
     /// require two things, such as a tenant and a year, [intersect](crate::Index::intersect) their filters.
     pub fn filter(self, filter: &'a Filter<'a>) -> Self {
-        Self { filter: Some(filter), ..self }
+        Self { filter: Some(filter), filters: None, ..self }
+    }
+
+    /// Gives each query of a batch its own filter, in place of [one for all](Self::filter).
+    pub fn filters(self, filters: &'a [&'a Filter<'a>]) -> Self {
+        Self { filter: None, filters: Some(filters), ..self }
+    }
+
+    /// For each query, the ids of the rows that it must not return. Those that no row has are ignored.
+    /// This combines with any filter, and takes memory only for the lists.
+    pub fn exclude(self, lists: &'a [Vec<u64>]) -> Self {
+        Self { exclude: Some(lists), ..self }
+    }
+
+    /// Returns only the nearest row for each value of this attribute, so that k and the recall count
+    /// those values. The rows where it is null are one group.
+    pub fn group_by(self, attribute: &'a str) -> Self {
+        Self { group_by: Some(attribute), ..self }
+    }
+
+    /// Whether the rows that may be returned differ from query to query.
+    #[inline]
+    pub(super) fn is_selective(&self) -> bool {
+        self.filters.is_some() || self.exclude.is_some() || self.group_by.is_some()
     }
 
     /// The threads that a batch runs on. 0, the default, is the current rayon pool or all cores.
@@ -129,6 +157,14 @@ impl<'a> SearchOptions<'a> {
             (self.max_visits != Some(0), "max visits must be at least 1"),
             (!self.radius.is_some_and(f32::is_nan), "the radius must be a number"),
         ];
+        if let Some(name) = self.group_by
+            && index.attribute_type(name)?.is_list()
+        {
+            return Err(Error::invalid(format!(
+                "{} holds lists, which cannot be groups",
+                quote(name)
+            )));
+        }
         match rules.iter().find(|(holds, _)| !holds) {
             Some(&(_, broken)) => Err(Error::invalid(broken)),
             None => self.filter.map_or(Ok(()), |filter| filter.check(index)),

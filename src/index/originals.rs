@@ -51,7 +51,8 @@ impl Index {
                 )));
             }
         };
-        let (count, ids) = (check_queries(values, dim, self.dim())? as u64, self.ids()?);
+        let (count, ids) =
+            (check_queries(values, dim, self.shape())? as u64, self.by_serial().ids()?);
         let values = if count == self.len() {
             Cow::Borrowed(values)
         } else if count == self.next_id() {
@@ -89,8 +90,9 @@ impl Index {
         let metric = if self.metric() == Metric::Cosine { Metric::Cosine } else { Metric::L2 };
         let space = Space { metric, width: self.dim(), ..originals.space };
         let (count, mut buffer, mut strays) = (COMPARED_ROWS.min(originals.count), Vec::new(), 0);
+        let index = self.by_serial();
         let estimate = |at: usize| {
-            self.read_vector(
+            index.read_vector(
                 originals.ids.get((at % count * originals.count / count) as u32).into(),
             )
         };

@@ -37,11 +37,11 @@ impl Index {
     /// The same index, with every file at hand and verified.
     pub(crate) fn downloaded(&self, monitor: &Monitor) -> Result<Index> {
         if !self.is_remote() {
-            return Ok(Index { segments: self.segments.clone() });
+            return Ok(Index { segments: self.segments.clone(), ..*self });
         }
-        Index::of_files(
-            self.files().map(|file| file.downloaded(true, monitor)).collect::<Result<_>>()?,
-        )
+        let files =
+            self.files().map(|file| file.downloaded(true, monitor)).collect::<Result<_>>()?;
+        Ok(Index { segments: Index::of_files(files)?.segments, ..*self })
     }
 
     /// Refuses a call that lends bytes, which a cache may drop at any time.

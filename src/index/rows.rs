@@ -13,7 +13,7 @@ use crate::os::in_default_float_mode;
 use crate::{Attribute, AttributeType, Error, Fault, Result, Value};
 
 /// `holds` is the attribute's type in the whole index. A file that lacks it has nulls.
-fn value_at<'a>(
+pub(super) fn value_at<'a>(
     view: &View<'a>,
     rank: usize,
     name: &str,
@@ -29,6 +29,10 @@ fn value_at<'a>(
 impl Index {
     /// The ids of all rows, ascending.
     pub fn ids(&self) -> Result<Vec<u64>> {
+        if self.has_user_ids() {
+            let lists = self.segments.all.iter().map(|segment| self.segments.user_ids_in(segment));
+            return Ok(lists.collect::<Result<Vec<_>>>()?.concat());
+        }
         self.segments.gather(|file| {
             file.read_in_order(|view| {
                 (0..view.count).map(|rank| view.id_at_rank(rank)).collect::<Result<_, Fault>>()
@@ -56,7 +60,7 @@ impl Index {
         if self.is_compact() || self.is_remote() {
             return self.read_vectors(&[id]).map(Cow::Owned);
         }
-        let (Segment { file, .. }, rank) = self.segments.locate(id)?;
+        let (Segment { file, .. }, rank) = self.segments.locate(self.serial(id)?)?;
         let view = file.view();
         Ok(view.row(file.blamed(view.node_at_rank(rank))?).floats())
     }
@@ -68,36 +72,36 @@ impl Index {
             let node = view.node_at_rank(rank)?;
             Ok(in_default_float_mode(|| RowReader::of(view).given(node).floats().into_owned()))
         };
-        Ok(self.segments.read_rows(ids, read)?.concat())
+        Ok(self.segments.read_rows(&self.serials(ids)?, read)?.concat())
     }
 
     /// The ids that a row links to in the graph of its file. A compact file has no links.
     pub fn links(&self, id: u64) -> Result<Vec<u64>> {
-        let (segment, rank) = self.segments.locate(id)?;
+        let (segment, rank) = self.segments.locate(self.serial(id)?)?;
         let ids = segment.file.read(|view| {
             let list = view.list(view.node_at_rank(rank)?)?;
             Ok::<_, Fault>(list.iter().map(|&node| view.ids.get(node).into()).collect())
         });
-        self.segments.shown(segment, ids?)
+        self.public_ids(self.segments.shown(segment, ids?)?)
     }
 
     /// A row's key, or `None` if the index has no keys.
     pub fn key(&self, id: u64) -> Result<Option<&str>> {
         self.check_can_lend("key", "read_keys")?;
-        let (Segment { file, .. }, rank) = self.segments.locate(id)?;
+        let (Segment { file, .. }, rank) = self.segments.locate(self.serial(id)?)?;
         file.blamed(file.has_keys().then(|| file.view().key_at_rank(rank)).transpose())
     }
 
     /// As [`key`](Self::key), for several rows and for any index.
     pub fn read_keys(&self, ids: &[u64]) -> Result<Vec<Option<String>>> {
-        self.segments.read_rows(ids, |view, rank| {
+        self.segments.read_rows(&self.serials(ids)?, |view, rank| {
             view.has(Kind::KeyOrder).then(|| view.key_at_rank(rank).map(String::from)).transpose()
         })
     }
 
     /// The ids of the rows that have this key, ascending. Keys may repeat.
     pub fn ids_of(&self, key: &str) -> Result<Vec<u64>> {
-        self.segments.gather(|file| file.read(|view| view.ids_of(key)))
+        self.public_ids(self.segments.gather(|file| file.read(|view| view.ids_of(key)))?)
     }
 
     /// The lowest id that has this key.
@@ -114,7 +118,7 @@ impl Index {
     /// A row's value of an attribute.
     pub fn attribute(&self, id: u64, name: &str) -> Result<Value<'_>> {
         self.check_can_lend("attribute", "read_attributes")?;
-        let (Segment { file, .. }, rank) = self.segments.locate(id)?;
+        let (Segment { file, .. }, rank) = self.segments.locate(self.serial(id)?)?;
         file.blamed(value_at(&file.view(), rank, name, self.attribute_type(name)?))
     }
 
@@ -127,7 +131,7 @@ impl Index {
         let columns =
             names.iter().map(|name| Ok((name.as_ref(), self.attribute_type(name.as_ref())?)));
         let columns: Vec<_> = columns.collect::<Result<_>>()?;
-        self.segments.read_rows(ids, |view, rank| {
+        self.segments.read_rows(&self.serials(ids)?, |view, rank| {
             columns
                 .iter()
                 .map(|&(name, holds)| Ok(value_at(view, rank, name, holds)?.into_owned()))

@@ -41,9 +41,37 @@ impl Index {
     ) -> Result<()> {
         in_default_float_mode(|| {
             self.segments.refuse_lone_patch()?;
-            check_queries(query, query.len(), self.dim())?;
-            Search::new(self, options, false)?.run(query, std::slice::from_mut(answer))
+            check_queries(query, query.len(), self.shape())?;
+            self.answer(query, options, false, std::slice::from_mut(answer))
         })
+    }
+
+    #[inline]
+    fn answer(
+        &self,
+        queries: &[f32],
+        options: &SearchOptions,
+        is_batch: bool,
+        answers: &mut [Answer],
+    ) -> Result<()> {
+        let search = Search::new(self, options, is_batch)?;
+        match options.is_selective() {
+            true => self.select(queries, options, is_batch, answers)?,
+            false => search.run(queries, answers)?,
+        }
+        self.publish(answers)
+    }
+
+    /// The answers by serial, under the one filter of options that have been checked.
+    pub(super) fn search_plainly(
+        &self,
+        queries: &[f32],
+        options: &SearchOptions,
+        is_batch: bool,
+    ) -> Result<Vec<Answer>> {
+        let mut answers = vec![Answer::default(); queries.len() / self.dim()];
+        in_default_float_mode(|| Search::new(self, options, is_batch)?.run(queries, &mut answers))
+            .map(|()| answers)
     }
 
     /// Answers many queries in parallel. `queries` holds them one after another, `dim` values each.
@@ -54,12 +82,12 @@ impl Index {
         options: &SearchOptions,
     ) -> Result<Vec<Answer>> {
         self.segments.refuse_lone_patch()?;
-        let mut answers = vec![Answer::default(); check_queries(queries, dim, self.dim())?];
-        let search = in_default_float_mode(|| Search::new(self, options, true))?;
+        let mut answers = vec![Answer::default(); check_queries(queries, dim, self.shape())?];
+        let mut run = || self.answer(queries, options, true, &mut answers);
         match self.is_remote() {
             // The calling thread fetches, so that its reader can watch for signals.
-            true => in_default_float_mode(|| search.run(queries, &mut answers))?,
-            false => threads::run_brief(options.threads, || search.run(queries, &mut answers))?,
+            true => in_default_float_mode(&mut run)?,
+            false => threads::run_brief(options.threads, || in_default_float_mode(run))?,
         }
         Ok(answers)
     }
@@ -116,7 +144,7 @@ impl Index {
     }
 
     fn distances(&self, query: &[f32], ids: &[u64]) -> Result<Vec<f32>> {
-        check_queries(query, query.len(), self.dim())?;
+        check_queries(query, query.len(), self.shape())?;
         let mut point = Vec::new();
         let query = self.first().view().space.query(query, &mut point);
         Ok(self

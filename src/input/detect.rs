@@ -64,7 +64,7 @@ pub(super) fn refuse_known_strangers(file: &InputFile) -> Result<()> {
         }
         None if is_usearch(file) => Err(file.reading.error(
             "this is a USearch index; save index.get(index.keys) with numpy.save, and pass the keys \
-             with --keys",
+             with --ids or --keys",
         )),
         None => Ok(()),
     }

@@ -12,6 +12,7 @@ use super::reader::file::InputFile;
 use super::reader::interface::Reader;
 use super::reader::options::ReadOptions;
 use super::signatures::{is_arrow, is_hdf5, is_parquet, is_zip, no_signature};
+use super::text::fps;
 use super::text_formats::{self, TextFormat};
 use crate::Result;
 
@@ -96,10 +97,12 @@ formats! {
     Npz = "npz": is_zip, with_feature!("npz", super::npz::reader::open);
     /// Columns of an Arrow IPC file or stream, or of a Feather file. Needs the cargo feature `arrow`.
     Arrow = "arrow": is_arrow, with_feature!("arrow", super::arrow::reader::open);
-    /// The vectors of a flat, HNSW-flat or IVF-flat index of FAISS.
+    /// The vectors of a flat, HNSW-flat or IVF-flat index of FAISS, which may be a binary one.
     Faiss = "faiss": faiss::has_signature, faiss::open;
     /// The vectors of an index of hnswlib.
     Hnswlib = "hnswlib": hnswlib::has_signature, hnswlib::open;
+    /// Chemical fingerprints in hex digits, each with a name.
+    Fps = "fps": fps::has_signature, fps::open;
 }
 
 impl ReadOptions {

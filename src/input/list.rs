@@ -10,7 +10,8 @@ use super::reader::options::ReadOptions;
 use super::reader::reading::{Purpose, Reading};
 use super::text::encoding::{decode, is_text};
 use super::text::lines::Lines;
-use crate::{Place, Result};
+use crate::common::text::quote;
+use crate::{Error, Place, Result};
 
 /// A selection of rows.
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -33,6 +34,21 @@ pub fn read_list(path: impl AsRef<Path>) -> Result<List> {
     }
     let filled = lines(file)?.filter(|line| !line.as_ref().is_ok_and(String::is_empty));
     filled.collect::<Result<_>>().map(List::Lines)
+}
+
+/// The ids of some rows, in their order.
+pub(crate) fn read_ids(path: &Path) -> Result<Vec<u64>> {
+    let refusal = |place, reason| Error::Input { path: path.into(), place, reason };
+    let parse = |(line, row): (String, u64)| {
+        line.trim().parse().map_err(|_| {
+            refusal(Some(Place::Row(row)), format!("expected an id, found {}", quote(&line)))
+        })
+    };
+    match read_list(path)? {
+        List::Ids(ids) => Ok(ids),
+        List::Lines(lines) => lines.into_iter().zip(0..).map(parse).collect(),
+        List::Mask(_) => Err(refusal(None, "expected ids, found booleans".into())),
+    }
 }
 
 /// One key a line. An empty line is an empty key, unless only empty lines follow it.

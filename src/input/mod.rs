@@ -22,6 +22,7 @@
 mod arrow;
 mod audience;
 mod binary;
+mod bits;
 mod columns;
 mod csv;
 mod detect;
@@ -49,8 +50,8 @@ mod text_formats;
 
 pub(crate) use audience::Audience;
 pub use formats::Format;
-pub(crate) use list::key_lines;
 pub use list::{List, read_list};
+pub(crate) use list::{key_lines, read_ids};
 pub use read::{Truth, Vectors, read_truth, read_tuning_queries, read_vectors};
 pub(crate) use read::{open_attributes, open_base};
 pub use reader::options::ReadOptions;

@@ -99,7 +99,7 @@ fn check_needs_no_columns(reading: &Reading) -> Result<()> {
         Err(reading.error("attributes are read from Parquet, Arrow, CSV or JSON Lines"))
     } else if !reading.options.attributes.required.is_empty() {
         Err(reading.error(
-            "the file has no columns for --attributes; give them in a table with --attributes-from",
+            "the file has no columns for --attributes or --id-column; give them in a table with --attributes-from, or in a list with --ids",
         ))
     } else {
         Ok(())

@@ -5,6 +5,7 @@ use std::mem;
 use std::path::Path;
 
 use super::audience::Audience;
+use super::bits::Packing;
 use super::folder::listing::list_shards;
 use super::folder::names::may_be_empty;
 use super::folder::shard::Shard;
@@ -16,7 +17,7 @@ use super::reader::options::ReadOptions;
 use super::reader::reading::{Purpose, Reading};
 use super::reader::sink::Sink;
 use crate::source::{Batch, KeyColumn, RowStream};
-use crate::{Metric, Result, Store};
+use crate::{BitOrder, Metric, Result, Store};
 
 pub(super) struct Stream {
     /// What is wanted of the file or folder, with the row limit that remains.
@@ -26,6 +27,7 @@ pub(super) struct Stream {
     open: Option<OpenShard>,
     /// The shape of all the shards together.
     shape: Shape,
+    packing: Packing,
     key_column: Option<KeyColumn>,
     /// Whether the keys that the files have are not passed on.
     drops_keys: bool,
@@ -59,8 +61,8 @@ impl Stream {
         shape.rows = shape.rows.map(|rows| rows.min(options.limit.unwrap_or(rows)));
         audience.tell(&whole, shape, &choice);
         let audience = (purpose == Purpose::Base).then_some(audience);
-        let key_column = choice.key_column;
-        Ok(Stream { whole, shards, open, shape, key_column, drops_keys: false, audience })
+        let (key_column, packing) = (choice.key_column, Packing::of(&whole, shape)?);
+        Ok(Stream { whole, shards, open, shape, packing, key_column, drops_keys: false, audience })
     }
 
     /// The next batch, which has at least one row.
@@ -71,6 +73,11 @@ impl Stream {
                 None => OpenShard::new(&self.whole, shard)?,
             };
             check_agreement(&open.reading, open.shape, self.shape)?;
+            if Packing::of(&open.reading, open.shape)? != self.packing {
+                return Err(open
+                    .reading
+                    .error("this shard and earlier ones hold their bits in different types"));
+            }
             let has_rows = open.fill()?;
             if let Some(audience) = self.audience.take() {
                 audience.check_keys(&open.reading, &open.choice, &open.sink.keys);
@@ -141,7 +148,7 @@ fn check_agreement(reading: &Reading, shard: Shape, earlier: Shape) -> Result<()
 
 impl RowStream for Stream {
     fn dim(&self) -> usize {
-        self.shape.dim
+        self.packing.shape(self.shape).dim
     }
 
     fn rows(&self) -> Option<u64> {
@@ -152,12 +159,16 @@ impl RowStream for Stream {
         self.shape.metric
     }
 
+    fn bit_order(&self) -> Option<BitOrder> {
+        self.packing.shape(self.shape).bit_order
+    }
+
     fn store(&self) -> Option<Store> {
-        self.shape.store
+        self.packing.shape(self.shape).store
     }
 
     fn offset(&self) -> Option<u64> {
-        self.shape.offset
+        self.packing.shape(self.shape).offset
     }
 
     fn has_keys(&self) -> bool {
@@ -186,6 +197,6 @@ impl RowStream for Stream {
             mem::swap(&mut batch.keys, &mut sink.keys);
         }
         batch.attributes = mem::take(&mut sink.attributes);
-        Ok(true)
+        self.packing.apply(&mut batch.values, self.shape.dim, &self.whole).map(|()| true)
     }
 }

@@ -12,7 +12,7 @@ use crate::scoring::Hit;
 #[derive(Clone, Copy, Debug, PartialEq)]
 #[non_exhaustive]
 pub struct Neighbour {
-    /// The row's number in the input.
+    /// The row's number in the input, or the id that it [was given](crate::Builder::ids).
     pub id: u64,
     /// Its exact distance from the query, under the index's [`Metric`](crate::Metric). In a
     /// [compact](crate::Builder::compact) file it is an estimate.
@@ -23,7 +23,7 @@ pub struct Neighbour {
 #[derive(Clone, Debug, Default)]
 #[non_exhaustive]
 pub struct Answer {
-    /// Nearest first; ties go to the smaller id.
+    /// Nearest first; ties go to the row that was added first.
     pub neighbours: Vec<Neighbour>,
     /// The number of distances that were computed or estimated. An IVF scan estimates 16 rows
     /// for the work of one distance, so those count as one.

@@ -214,9 +214,12 @@ impl Planner<'_> {
                 params.depth as f64 * score_cycles(view) > self.exact_cycles
             }
             _ if is_extrapolated && expected_visits > VISITS_PER_ROW * view.count as f64 => true,
-            // Without a filter, a batch gets the answers that its queries would get alone.
+            // Without a filter, a batch gets the answers that its queries would get alone. A scan of bits
+            // costs each query the same either way, and is often the faster.
             _ => {
-                filter.is_some()
+                (filter.is_some()
+                    || view.space.metric.is_of_bits()
+                        && !matches!(self.request.quality, Quality::Manual { .. }))
                     && self.request.strategy == Strategy::Auto
                     && expected_visits * cycles_per_visit(view, effort) > self.exact_cycles
             }

@@ -2,12 +2,12 @@
 //! choose between strategies, and an error of a third moves that choice only where it matters little.
 
 use super::Effort;
-use crate::Codes;
 use crate::exact::FEW_QUERIES;
 use crate::file::format::Kind;
 use crate::file::view::View;
 use crate::filter::AllowedRows;
 use crate::vector::cell_blocks::{LANES, block_bytes, panel_bytes};
+use crate::{Codes, Metric};
 
 /// Two multiply-adds of eight lanes a cycle, of which a loop reaches most.
 const VALUES_PER_CYCLE: f64 = 14.0;
@@ -17,6 +17,8 @@ const BYTES_PER_CYCLE: f64 = 6.0;
 const PANEL_CYCLES: f64 = 3.0;
 /// Estimating one value of a compact file's row from its code.
 const DECODING_CYCLES: f64 = 1.0;
+/// Counting the set bits of 8 bytes.
+const WORD_CYCLES: f64 = 1.5;
 /// Comparing a row's distance with the worst result, and asking a filter about a row.
 const COMPARE_CYCLES: f64 = 2.0;
 const FILTER_CYCLES: f64 = 5.0;
@@ -53,7 +55,14 @@ pub(crate) fn exact_cycles(view: &View, allowed: usize, listed: usize, batch: us
             true => view.vectors.store.size() as f64 / BYTES_PER_CYCLE,
             false => PANEL_CYCLES / batch as f64,
         };
-    let row = COMPARE_CYCLES + view.space.dim as f64 * (loading + 1.0 / VALUES_PER_CYCLE);
+    let per_value = match view.space.metric {
+        // These have no matrix product, so a query costs the same in a batch.
+        Metric::Hamming => WORD_CYCLES / 8.0,
+        Metric::Jaccard => 2.0 * WORD_CYCLES / 8.0,
+        Metric::L1 => 2.0 / VALUES_PER_CYCLE,
+        _ => loading + 1.0 / VALUES_PER_CYCLE,
+    };
+    let row = COMPARE_CYCLES + view.space.dim as f64 * per_value;
     // Rows that lie together share the reading of their pages, and so do the queries of a batch.
     let rows =
         if view.is_compact() && view.is_remote() { Kind::FurtherBits } else { Kind::Vectors };

@@ -111,7 +111,8 @@ impl<'a> QueryContext<'a> {
             self.score_each(nodes, scores, view.space.dim, code, score);
         } else if view.is_compact() {
             self.score_estimates(nodes, scores);
-        } else {
+        } else if self.spec.fetch.is_cold() || !query.score_bits(view.vectors.bytes, nodes, scores)
+        {
             let Rows { store, stride, .. } = view.vectors;
             let score = |_, bytes| query.score(Row { store, bytes });
             self.score_each(nodes, scores, stride, |node| view.row(node).bytes, score);

@@ -3,7 +3,7 @@
 use rustc_hash::FxHashMap;
 
 use crate::attribute::Cell;
-use crate::{Metric, Result, Store};
+use crate::{BitOrder, Metric, Result, Store};
 
 /// Some consecutive rows of a stream.
 #[derive(Debug, Default)]
@@ -78,6 +78,8 @@ pub(crate) trait RowStream: Send {
     /// The metric, if the input names one.
     fn metric(&self) -> Option<Metric>;
 
+    /// The order of its bits, if it has some and knows how they are packed.
+    fn bit_order(&self) -> Option<BitOrder>;
     /// The type of the input's values, if it is one that an index can store.
     fn store(&self) -> Option<Store> {
         None

@@ -16,6 +16,6 @@ pub(crate) mod space;
 mod store;
 
 pub use codes::Codes;
-pub use metric::Metric;
+pub use metric::{BitOrder, Metric};
 pub(crate) use quantizer::Quantizer;
 pub(crate) use rotation::Rotation;

@@ -1,13 +1,18 @@
-//! Turns every metric into squared Euclidean distance between points, which is what the graph,
+//! Turns a metric into squared Euclidean distance between points, which is what the graph,
 //! the codes and Δ work with, and measures the true distances that users see.
 //!
 //! Under cosine a point is the unit row. Under inner product it is the row over the greatest norm,
 //! lifted onto the unit sphere by one more coordinate, which is 0 for queries. Zero rows under
 //! cosine are lifted in the same way, which puts them at distance 1 from every query.
+//!
+//! L1 and the metrics of bits have no such points, and so no codes. Their score is the square of the L1
+//! distance, or the distance between bits, which grows as a square does.
 
-use crate::vector::kernels::{self, Kernels, RowKernels};
+use zerocopy::IntoBytes;
+
+use crate::vector::kernels::{self, ByteKernels, Kernels, RowKernels};
 use crate::vector::rows::Row;
-use crate::{Error, Metric, Result};
+use crate::{Error, Metric, Result, Store};
 
 /// Sums of squares in this range lost nothing that matters to overflow or underflow in float32.
 const SAFE_SQUARES: std::ops::Range<f32> = 1e-25..1e35;
@@ -28,7 +33,7 @@ impl Space {
         let (scaled, lift) = point.split_at_mut(self.dim);
         row.widen(scaled);
         match self.metric {
-            Metric::L2 => {}
+            Metric::L2 | Metric::L1 | Metric::Hamming | Metric::Jaccard => {}
             Metric::Cosine => {
                 let norm = precise_norm((&*scaled).into());
                 divide(scaled, norm);
@@ -45,19 +50,29 @@ impl Space {
     /// Prepares a query, which may be a stored row.
     pub fn query<'a>(&self, values: impl Into<Row<'a>>, buffer: &'a mut Vec<f32>) -> Query<'a> {
         let values = values.into();
-        buffer.resize(self.width + values.borrowed().map_or(self.dim, |_| 0), 0.0);
-        let (point, widened) = buffer.split_at_mut(self.width);
+        let packed = if self.metric.is_of_bits() { self.dim } else { 0 };
+        buffer.resize(
+            packed.div_ceil(4) + self.width + values.borrowed().map_or(self.dim, |_| 0),
+            0.0,
+        );
+        let (bits, buffer) = buffer.split_at_mut(packed.div_ceil(4));
+        let (bits, (point, widened)) =
+            (&mut bits.as_mut_bytes()[..packed], buffer.split_at_mut(self.width));
         let raw = values.borrowed().unwrap_or_else(|| {
             values.widen(widened);
             widened
         });
         point[..self.dim].copy_from_slice(raw);
         point[self.dim..].fill(0.0);
-        let norm = if self.metric == Metric::L2 { 1.0 } else { precise_norm(raw.into()) };
+        if packed > 0 {
+            Store::U8.narrow(raw, bits);
+        }
+        let is_scaled = matches!(self.metric, Metric::Cosine | Metric::InnerProduct);
+        let norm = if is_scaled { precise_norm(raw.into()) } else { 1.0 };
         if norm != 1.0 {
             divide(&mut point[..self.dim], norm);
         }
-        Query { space: *self, raw, point, norm, kernels: kernels::best() }
+        Query { space: *self, raw, point, bits, norm, kernels: kernels::best() }
     }
 }
 
@@ -66,6 +81,8 @@ pub(crate) struct Query<'a> {
     space: Space,
     pub raw: &'a [f32],
     pub point: &'a [f32],
+    /// Empty unless the metric is of bits.
+    bits: &'a [u8],
     norm: f64,
     kernels: &'static Kernels,
 }
@@ -86,7 +103,21 @@ impl Query<'_> {
             Metric::Cosine => self.chord(row) / 2.0,
             // Subtracting from zero never gives -0.
             Metric::InnerProduct => 0.0 - self.product(row) as f32,
+            Metric::L1 => (self.kernels_for(row).l1)(self.raw, row.bytes),
+            Metric::Hamming | Metric::Jaccard => self.score(row),
         }
+    }
+
+    /// Under a metric of bits, appends the score of each of these rows of a table in one call, and returns true.
+    #[inline(always)]
+    pub fn score_bits(&self, table: &[u8], nodes: &[u32], scores: &mut Vec<f32>) -> bool {
+        let kernels = self.bit_kernels().filter(|_| !table.is_empty());
+        kernels.map(|it| (it.to_each)(self.bits, table, nodes, scores)).is_some()
+    }
+
+    #[inline(always)]
+    fn bit_kernels(&self) -> Option<&ByteKernels> {
+        self.kernels.of_bits(self.space.metric)
     }
 
     #[inline]
@@ -100,7 +131,8 @@ impl Query<'_> {
         match self.space.metric {
             Metric::L2 => Self::root_of_safe_square(score),
             Metric::Cosine => Some(score / 2.0),
-            Metric::InnerProduct => None,
+            Metric::InnerProduct | Metric::L1 => None,
+            Metric::Hamming | Metric::Jaccard => Some(score),
         }
     }
 
@@ -111,6 +143,10 @@ impl Query<'_> {
             Metric::L2 => (self.kernels_for(row).l2)(self.raw, row.bytes, 1.0),
             Metric::Cosine => self.chord(row),
             Metric::InnerProduct => self.score_at(-self.product(row)),
+            Metric::L1 => self.score_at((self.kernels_for(row).l1)(self.raw, row.bytes).into()),
+            Metric::Hamming | Metric::Jaccard => {
+                self.bit_kernels().map_or(0.0, |it| (it.between)(self.bits, row.bytes))
+            }
         }
     }
 
@@ -123,7 +159,8 @@ impl Query<'_> {
     /// The score of a row at this distance.
     pub fn score_at(&self, distance: f64) -> f32 {
         match self.space.metric {
-            Metric::L2 => (distance * distance) as f32,
+            Metric::L2 | Metric::L1 => (distance * distance) as f32,
+            Metric::Hamming | Metric::Jaccard => distance as f32,
             Metric::Cosine => 2.0 * distance as f32,
             Metric::InnerProduct if self.norm == 0.0 => 2.0,
             Metric::InnerProduct => {
@@ -238,11 +275,28 @@ pub(crate) fn check_rows(values: &[f32], dim: usize) -> Result<usize> {
     }
 }
 
+/// What to do with values that are no packed bits.
+pub(crate) const BITS_HINT: &str = "hamming and jaccard take packed bits as bytes (uint8), or booleans; to keep the signs of floats, pass vectors > 0";
+
 /// As `check_rows`, for queries that say their dimension is `found`.
-pub(crate) fn check_queries(values: &[f32], found: usize, expected: usize) -> Result<usize> {
-    if found == expected {
-        check_rows(values, found)
+pub(crate) fn check_queries(
+    values: &[f32],
+    found: usize,
+    (expected, metric): (usize, Metric),
+) -> Result<usize> {
+    let count = if found == expected {
+        check_rows(values, found)?
     } else {
-        Err(Error::Dimension { expected, found })
+        return Err(Error::Dimension { expected, found });
+    };
+    let is_no_byte = |&value: &f32| f32::from(value as u8) != value;
+    match metric.is_of_bits().then(|| values.iter().position(is_no_byte)).flatten() {
+        Some(at) => Err(Error::invalid(format!(
+            "row {}, column {}: {:?} is no byte; {BITS_HINT}",
+            at / found,
+            at % found,
+            values[at]
+        ))),
+        None => Ok(count),
     }
 }

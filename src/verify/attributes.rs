@@ -3,14 +3,15 @@
 use std::cmp::Ordering;
 
 use rustc_hash::FxHashSet;
+use zerocopy::IntoBytes;
 
 use super::structure::Checker;
-use crate::attribute::timestamp;
+use crate::attribute::{list, timestamp};
 use crate::file::OpenFile;
 use crate::file::format::Kind;
 use crate::file::view::View;
 use crate::filter::column::Column;
-use crate::{AttributeType, Fault, Result};
+use crate::{AttributeType, Fault, Result, Value};
 
 pub(super) fn check(checker: &mut Checker, view: &View, _: &OpenFile) -> Result<()> {
     let mut names = FxHashSet::default();
@@ -35,6 +36,13 @@ fn check_ends(column: &Column) -> Result<(), Fault> {
         && starts[null] <= starts[null + 1]
         && u64::from(starts[null + 1]) == column.order.len();
     require(spans_order, column, "the starts do not rise from 0 to the number of rows")?;
+    if column.holds.is_list() {
+        let lists =
+            (0..null as u32).map(|code| column.text_of(code)).collect::<Result<Vec<_>, _>>()?;
+        let are_right =
+            list::postings(lists.into_iter()).as_bytes() == column.postings()?.whole().as_bytes();
+        return require(are_right, column, "the postings are not those of the lists");
+    }
     let last_end = column.values.whole().last().filter(|_| column.holds == AttributeType::Text);
     let spans_text = last_end.map_or(0, |&end| end) == column.text.len();
     require(spans_text, column, "the last text does not end with the others")
@@ -52,7 +60,11 @@ fn check_value(column: &Column, code: u32) -> Result<(), Fault> {
     };
     require(is_valid, column, "a value is not of its type")?;
     let value = column.decode(code)?;
-    let rises = code == 0 || column.decode(code - 1)?.compare(&value) == Some(Ordering::Less);
+    let rises = code == 0
+        || match value {
+            Value::List(_) => column.text_of(code - 1)? < column.text_of(code)?,
+            _ => column.decode(code - 1)?.compare(&value) == Some(Ordering::Less),
+        };
     require(rises, column, "values repeat or are out of order")
 }
 

@@ -2,6 +2,7 @@
 
 use std::cmp::Ordering;
 
+use crate::file::format::Kind;
 use crate::file::view::View;
 use crate::file::{OpenFile, RowReader};
 use crate::os::in_default_float_mode;
@@ -37,12 +38,13 @@ fn row_at<'a>(view: &View<'a>, at: usize, by_key: bool) -> Result<Option<Row<'a>
     if at >= view.count {
         return Ok(None);
     }
-    let rank = if by_key { view.sorted_key(at)?.0 } else { at };
-    let key = view
-        .has(crate::file::format::Kind::KeyOrder)
-        .then(|| view.key_at_rank(rank))
-        .transpose()?;
-    Ok(Some(Row { node: view.node_at_rank(rank)?, id: view.id_at_rank(rank)?, key }))
+    let rank = match by_key {
+        true => view.sorted_key(at)?.0,
+        false if view.has(Kind::UserIds) => view.sorted_user_id(at)?.0,
+        false => at,
+    };
+    let key = view.has(Kind::KeyOrder).then(|| view.key_at_rank(rank)).transpose()?;
+    Ok(Some(Row { node: view.node_at_rank(rank)?, id: view.public_id_at_rank(rank)?, key }))
 }
 
 impl Index {

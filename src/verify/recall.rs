@@ -55,7 +55,7 @@ impl Index {
             return self.check_searches(None, queries, options);
         }
         let file = self.first();
-        queries.map(|(values, dim)| check_queries(values, dim, self.dim())).transpose()?;
+        queries.map(|(values, dim)| check_queries(values, dim, self.shape())).transpose()?;
         let (view, in_order, head) = (file.view(), file.sequential_view(), self.tuning().head);
         let (target, strategy) = (self.tuning().promised_recall(), options.strategy);
         // This refuses a strategy that the file has no setting for.
@@ -125,10 +125,11 @@ impl Index {
         queries: Option<(&[f32], usize)>,
         options: &VerifyOptions,
     ) -> Result<RecallCheck> {
-        queries.map(|(values, dim)| check_queries(values, dim, self.dim())).transpose()?;
-        if self.is_remote() {
+        queries.map(|(values, dim)| check_queries(values, dim, self.shape())).transpose()?;
+        if self.is_remote() || self.has_user_ids() {
             return self
                 .downloaded(&options.monitor)?
+                .by_serial()
                 .check_recall_against(originals, filter, queries, options);
         }
         let search = SearchOptions::new().strategy(options.strategy);
@@ -207,7 +208,7 @@ impl Index {
         queries: Option<(&[f32], usize)>,
         options: &VerifyOptions,
     ) -> Result<RecallCheck> {
-        queries.map(|(values, dim)| check_queries(values, dim, self.dim())).transpose()?;
+        queries.map(|(values, dim)| check_queries(values, dim, self.shape())).transpose()?;
         let view = self.first().view();
         self.first().blamed(threads::run(options.threads, || {
             let mut buffer = Vec::new();

@@ -3,6 +3,8 @@
 
 use std::ops::Range;
 
+use zerocopy::{FromBytes, IntoBytes};
+
 use super::Salvage;
 use super::checksums::by_pages;
 use super::salvage::overlaps;
@@ -10,7 +12,7 @@ use crate::file::OpenFile;
 use crate::file::format::{Entry, Kind, Layout, Recipe, metadata};
 use crate::file::view::View;
 use crate::vector::space::first_not_finite;
-use crate::{AttributeType, Error, Fault, Index, Result};
+use crate::{Error, Fault, Index, Result, Value};
 
 /// What a repair would lose.
 #[derive(Clone, Debug, Default, PartialEq, Eq)]
@@ -25,12 +27,12 @@ pub struct Losses {
 impl Salvage {
     /// What a [repair](crate::Builder::repair) would lose. It is an error if there can be none.
     pub fn losses(&self) -> Result<Losses> {
-        self.rescue().map(|(_, losses)| losses)
+        self.rescue().map(|(_, losses, _)| losses)
     }
 
     /// An index with the rows, the keys, the attributes and the options, which is good only as the
-    /// input of a build. The lost rows must be left out of that.
-    pub(crate) fn rescue(&self) -> Result<(Index, Losses)> {
+    /// input of a build. The lost rows, whose serials come last, must be left out of that.
+    pub(crate) fn rescue(&self) -> Result<(Index, Losses, Vec<u64>)> {
         let (bytes, whole) = (self.storage.bytes(), &self.layout);
         let refuse = |kind: Kind, why: &str| {
             Err(self.storage.blame(Fault::new(kind, format!("{why}, so it cannot be repaired"))))
@@ -56,7 +58,7 @@ impl Salvage {
         for entry in whole.entries() {
             use Kind::*;
             let is_kept = match (entry.kind(), is_sound(entry)) {
-                (Some(kind @ (Ids | AttributeNames | AttributeSizes)), false) => {
+                (Some(kind @ (Ids | UserIds | AttributeNames | AttributeSizes)), false) => {
                     return refuse(kind, "it is damaged");
                 }
                 (Some(Metadata | KeptQueries), false) | (None, false)
@@ -65,8 +67,14 @@ impl Salvage {
                     losses.sections.push(entry.name());
                     false
                 }
-                // The order of the keys only says that there are keys. A build does not read it.
-                (Some(Vectors | KeyOffsets | KeyText | KeyOrder | AttributeData), _) => true,
+                // The orders of the keys and the user ids only say that there are some. A build does not read them.
+                (
+                    Some(
+                        Vectors | KeyOffsets | KeyText | KeyOrder | UserIds | UserIdOrder
+                        | AttributeData,
+                    ),
+                    _,
+                ) => true,
                 (
                     Some(
                         Ids | AttributeNames | AttributeSizes | Metadata | KeptQueries | Recipe
@@ -79,20 +87,17 @@ impl Salvage {
             };
             is_kept.then(|| layout.push(*entry)).transpose()?;
         }
-        self.storage_blamed(check_kept(&layout, bytes))?;
+        check_kept(&layout, bytes).map_err(|fault| self.storage.blame(fault))?;
         let file = OpenFile { storage: self.storage.clone(), layout };
-        losses.ids = file.read_in_order(|view| lost_ids(view, &damage))?;
-        Ok((Index::of_files(vec![file])?, losses))
-    }
-
-    fn storage_blamed<T>(&self, outcome: Result<T, Fault>) -> Result<T> {
-        outcome.map_err(|fault| self.storage.blame(fault))
+        let (lost, index) =
+            (file.read_in_order(|view| lost_ids(view, &damage))?, Index::of_files(vec![file])?);
+        losses.ids = index.public_ids(lost.clone())?;
+        Ok((index, losses, lost))
     }
 }
 
 /// A checksum does not prove that a section makes sense.
 fn check_kept(layout: &Layout, bytes: &[u8]) -> Result<(), Fault> {
-    use zerocopy::FromBytes;
     let section = |kind| &bytes[layout.range(kind)];
     let rules = [
         (
@@ -118,7 +123,6 @@ fn lost_ids(view: &View, damage: &[Range<usize>]) -> Result<Vec<u64>, Fault> {
     };
     let (columns, mut lost, mut next) = (Vec::from_iter(view.columns()), Vec::new(), 0);
     for rank in 0..view.count {
-        use zerocopy::IntoBytes;
         let (node, id) = (view.node_at_rank(rank)?, view.id_at_rank(rank)?);
         if !(next..view.layout.header.next_id).contains(&id) {
             return Err(Fault::new(
@@ -135,12 +139,13 @@ fn lost_ids(view: &View, damage: &[Range<usize>]) -> Result<Vec<u64>, Fault> {
         let has_values = columns.iter().all(|column| {
             let code = u64::from(column.codes.at(node));
             // A text starts where the one before it ends.
-            let first = code.saturating_sub(u64::from(column.holds == AttributeType::Text));
+            let first = code.saturating_sub(u64::from(column.holds.is_in_text()));
             is_sound(column.codes.slice(node.into(), 1).as_bytes())
                 && column.values.get(first..code + 1).is_none_or(|bits| is_sound(bits.as_bytes()))
-                && column.value(node).is_ok_and(|value| match value {
-                    crate::Value::Text(text) => is_sound(text.as_bytes()),
-                    _ => true,
+                && column.value(node).is_ok_and(|value| {
+                    value == Value::Null
+                        || !column.holds.is_in_text()
+                        || column.text_of(code as u32).is_ok_and(is_sound)
                 })
         });
         lost.extend((!(has_vector && has_key && has_values)).then_some(id));

@@ -100,8 +100,8 @@ impl Salvage {
         &self.storage.bytes()[self.entry(Kind::Vectors, self.row_bytes(), node)]
     }
 
-    /// The id and the node of each row that can be rescued.
-    pub(crate) fn intact_rows(&self) -> Vec<(u32, u32)> {
+    /// The id and the node of each row that can be rescued, in the order in which they were added.
+    pub(crate) fn intact_rows(&self) -> Vec<(u64, u32)> {
         let bytes = self.storage.bytes();
         let holes = if self.checked { Vec::new() } else { self.holes() };
         let intact = |entry: Range<usize>| {
@@ -117,15 +117,28 @@ impl Salvage {
         let mut rows = Vec::from_iter((0..present as u32).filter_map(row));
         rows.sort_unstable();
         // Nothing tells which of two rows with one id is its owner.
-        rows.chunk_by(|a, b| a.0 == b.0).filter(|alike| alike.len() == 1).map(|it| it[0]).collect()
+        let rows =
+            rows.chunk_by(|a, b| a.0 == b.0).filter(|alike| alike.len() == 1).map(|it| it[0]);
+        if !self.layout.has(Kind::UserIds) {
+            return rows.map(|(id, node)| (id.into(), node)).collect();
+        }
+        // User ids are stored by rank, so they need the order of the ids too.
+        let nodes = rustc_hash::FxHashSet::from_iter(rows.map(|(_, node)| node));
+        let row = |rank: u32| {
+            let node = *cast::<u32>(intact(self.entry(Kind::IdOrder, 4, rank))?).first()?;
+            let id = *cast::<u64>(intact(self.entry(Kind::UserIds, 8, rank))?).first()?;
+            nodes.contains(&node).then_some((id, node))
+        };
+        (0..present as u32).filter(|_| self.layout.has(Kind::IdOrder)).filter_map(row).collect()
     }
 
     /// The runs of zeros that were probably never written. A sparse vector has shorter ones.
     fn holes(&self) -> Vec<Range<usize>> {
         let (bytes, mut holes) = (self.storage.sequential_bytes(), Vec::new());
         let least = LEAST_HOLE_BYTES.max(2 * self.row_bytes());
-        let last_needed =
-            self.layout.range(Kind::Ids).end.max(self.layout.range(Kind::Vectors).end);
+        let ends =
+            [Kind::Ids, Kind::Vectors, Kind::UserIds].map(|kind| self.layout.range(kind).end);
+        let last_needed = ends.into_iter().fold(0, usize::max);
         let next = |from: usize, is_zero: bool| {
             let found = bytes[from..].iter().position(|&byte| (byte == 0) == is_zero);
             found.map_or(bytes.len(), |distance| from + distance)

@@ -77,6 +77,7 @@ pub(super) fn check(file: &OpenFile, monitor: &Monitor) -> Result<Vec<Fault>> {
         (lists, false),
         (ids, false),
         (keys, false),
+        (user_ids, false),
         (attributes::check, false),
         (patch::check, false),
         (codes::check, true),
@@ -136,6 +137,21 @@ fn ids(checker: &mut Checker, view: &View, file: &OpenFile) -> Result<()> {
         let node = view.node_at_rank(rank as usize)?;
         require(is_rising, Kind::IdOrder, "ids repeat or are out of order")
             .map_err(|fault| fault.at(node))
+    })
+}
+
+fn user_ids(checker: &mut Checker, view: &View, _: &OpenFile) -> Result<()> {
+    if !view.has(Kind::UserIds) {
+        return Ok(());
+    }
+    // Strictly rising ids also prove that the order names every rank once.
+    checker.rows(|at| {
+        let id = view.sorted_user_id(at as usize)?.1;
+        require(
+            at == 0 || view.sorted_user_id(at as usize - 1)?.1 < id,
+            Kind::UserIdOrder,
+            "ids repeat or are out of order",
+        )
     })
 }
 

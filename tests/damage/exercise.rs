@@ -1,7 +1,10 @@
 //! Asks an index everything, and checks what has to hold whatever its content. The index fuzzer
 //! uses it too.
 
-use absindex::{Answer, Attribute, Condition, Error, Index, Monitor, Result, SearchOptions, Value};
+use absindex::{
+    Answer, Attribute, AttributeType, Condition, Error, Index, Monitor, Result, SearchOptions,
+    Value,
+};
 
 /// The damage that the calls ran into.
 #[derive(Default)]
@@ -30,13 +33,27 @@ fn check_answer(index: &Index, answer: &Answer) {
 /// As `exercise`, for the attributes alone.
 pub fn exercise_attributes(index: &Index) -> Vec<Error> {
     // The one row of a rare value is listed, and others are marked in a bitset.
-    let texts =
-        ["@ = :value", "@ >= :value or @ is null", "@ not in (:value)", "@ = :value and @ = @"];
+    let texts = [
+        "@ = :value",
+        "@ >= :value or @ is null",
+        "@ not in (:value)",
+        "@ = :value and @ = @",
+        "@ like '%a%'",
+        "array_has_any(@, :value) or not array_has_all(@, :value)",
+        "@ is null or id > 2",
+        "key like 'a%'",
+    ];
     let mut findings = Findings::default();
     for Attribute { name, .. } in index.attributes() {
         let values =
             Vec::from_iter((1..6).filter_map(|id| findings.note(index.attribute(id, &name))));
         let value = values.into_iter().next_back().unwrap_or(Value::Null);
+        if index.attribute_type(&name).is_ok_and(|it| it == AttributeType::Integer) {
+            findings.note(index.search(
+                &vec![0.0; index.dim()],
+                &SearchOptions::new().k(3).group_by(&name).exclude(&[vec![1]]),
+            ));
+        }
         for text in texts {
             let text = text.replace('@', &format!("\"{}\"", name.replace('"', "\"\"")));
             let condition = Condition::parse(&text).and_then(|it| it.bind("value", value.clone()));
@@ -75,7 +92,11 @@ pub fn exercise(index: &Index) -> Vec<Error> {
         findings.note(index.id_of(key.unwrap_or("twin")));
     }
 
-    let query = Vec::from_iter((0..index.dim()).map(|column| (column % 5) as f32 / 4.0 - 0.4));
+    let is_of_bits = index.bit_order().is_some();
+    let value = |column: usize| {
+        if is_of_bits { (column % 5) as f32 } else { (column % 5) as f32 / 4.0 - 0.4 }
+    };
+    let query = Vec::from_iter((0..index.dim()).map(value));
     let (listed, most) = (findings.note(index.allow(0..40)), index.allow_where(|id| id % 16 != 0));
     let plain = SearchOptions::new();
     let requests = [
@@ -101,7 +122,7 @@ pub fn exercise(index: &Index) -> Vec<Error> {
         index.search(&query, &plain.k(1).recall(0.5).filter(halved.as_ref().unwrap_or(&most))),
     );
     // Far beyond the range of the codes, and then of their squares.
-    for scale in [1e4, 1e30] {
+    for scale in [1e4, 1e30].into_iter().filter(|_| !is_of_bits) {
         findings.note(index.search(&Vec::from_iter(query.iter().map(|it| it * scale)), &plain));
     }
     if index.len() <= 64 {

@@ -10,6 +10,7 @@ mod crafted;
 mod draft;
 mod exercise;
 mod interrupted;
+mod labels;
 mod metadata;
 mod open_rules;
 mod patches;
@@ -48,6 +49,7 @@ const KEY_TEXT: u32 = 14;
 const KEY_ORDER: u32 = 15;
 const PROBES: u32 = 16;
 const RECIPE: u32 = 17;
+const ORIGIN: u32 = 38;
 const RAMPS: u32 = 18;
 const KEPT_QUERIES: u32 = 19;
 const FINGERPRINTS: u32 = 20;
@@ -84,7 +86,7 @@ fn frozen(name: &str) -> Vec<u8> {
         .or_else(|_| read("compact"))
         .or_else(|_| read("patches"))
         .or_else(|_| read("attributes"))
-        .or_else(|_| read("metadata"))
+        .or_else(|_| read("metadata", "labels", "metrics"))
         .unwrap()
 }
 

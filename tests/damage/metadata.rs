@@ -4,7 +4,6 @@ use crate::sweeps::{flip_under_fresh_checksums, on_one_thread};
 use crate::*;
 
 const METADATA: u32 = 37;
-const ORIGIN: u32 = 38;
 
 #[test]
 fn the_frozen_files_say_what_they_said() {

@@ -45,7 +45,11 @@ fn retuning_keeps_unknown_sections_and_an_update_those_safe_to_copy() {
     let unknown_parts = |path: &Path| {
         verify(&Index::open(path).unwrap()).unwrap();
         let parts = Draft::of(&fs::read(path).unwrap()).parts.into_iter();
-        Vec::from_iter(parts.filter(|part| part.kind > RECIPE && part.kind != 38).map(|it| (it.kind, it.content)))
+        Vec::from_iter(
+            parts
+                .filter(|part| part.kind > RECIPE && part.kind != ORIGIN)
+                .map(|it| (it.kind, it.content)),
+        )
     };
     let both = unknown_parts(source.as_ref());
     Tuner::new().k(2).tune(&Index::open(source).unwrap(), &path).unwrap();

@@ -35,6 +35,9 @@ fn dot(a: &[f32], b: &[f32]) -> f64 {
 }
 
 pub fn distance(metric: Metric, a: &[f32], b: &[f32]) -> f64 {
+    let bits = |join: fn(u8, u8) -> u8| {
+        a.iter().zip(b).map(|(&x, &y)| f64::from(join(x as u8, y as u8).count_ones())).sum::<f64>()
+    };
     match metric {
         Metric::L2 => a
             .iter()
@@ -45,6 +48,9 @@ pub fn distance(metric: Metric, a: &[f32], b: &[f32]) -> f64 {
         Metric::Cosine => {
             1.0 - dot(a, b) / (dot(a, a).sqrt() * dot(b, b).sqrt()).max(f64::MIN_POSITIVE)
         }
+        Metric::L1 => a.iter().zip(b).map(|(&x, &y)| (f64::from(x) - f64::from(y)).abs()).sum(),
+        Metric::Hamming => bits(|x, y| x ^ y),
+        Metric::Jaccard => bits(|x, y| x ^ y) / bits(|x, y| x | y).max(1.0),
         _ => -dot(a, b),
     }
 }

@@ -12,12 +12,15 @@ use crate::patches::chain;
 
 const DIM: usize = 3;
 const KEYS: u32 = 40;
+/// A prime above the number of rows that a run adds.
+const USER_IDS: u64 = 1009;
 
 #[derive(Clone)]
 struct Row {
     id: u64,
     key: String,
     year: Option<i32>,
+    tags: Option<Vec<i32>>,
     values: Vec<f32>,
 }
 
@@ -28,6 +31,8 @@ struct Run {
     /// The model, by id.
     rows: Vec<Row>,
     next_id: u64,
+    /// How many user ids have been given, if the rows have any.
+    given_ids: Option<u64>,
     /// What stands for it on disk.
     files: Vec<PathBuf>,
     folder: TempDir,
@@ -49,7 +54,14 @@ impl Run {
     fn new_rows(&mut self) -> Vec<Row> {
         let count = [0, 1, 5, 5, 20, 60][self.rng.usize(..6)];
         let row = |id| Row {
-            id,
+            id: self.given_ids.as_mut().map_or(id, |given| {
+                *given += 1;
+                *given * 613 % USER_IDS
+            }),
+            tags: self
+                .rng
+                .bool()
+                .then(|| (0..self.rng.u8(..3)).map(|_| self.rng.i32(0..4)).collect()),
             key: format!("k{}", self.rng.u32(..KEYS)),
             year: self.rng.bool().then(|| self.rng.i32(0..9)),
             values: self.vector(),
@@ -60,7 +72,14 @@ impl Run {
     fn add(&mut self, rows: Vec<Row>) {
         let ids = self.next_id..self.next_id + rows.len() as u64;
         self.next_id = ids.end;
-        self.rows.extend(rows.into_iter().zip(ids).map(|(row, id)| Row { id, ..row }));
+        let numbered =
+            |(row, id): (Row, u64)| if self.given_ids.is_some() { row } else { Row { id, ..row } };
+        self.rows.extend(rows.into_iter().zip(ids).map(numbered));
+    }
+
+    /// A number above every id.
+    fn id_bound(&self) -> u64 {
+        self.given_ids.map_or(self.next_id, |_| USER_IDS)
     }
 
     /// Builds these files and rows into a new file.
@@ -72,6 +91,10 @@ impl Run {
         // So some files lack the attribute, but never the first.
         if files.is_empty() && self.files.is_empty() || rows.iter().any(|row| row.year.is_some()) {
             builder = builder.attribute("year:integer", rows.iter().map(|row| row.year));
+        }
+        builder = builder.attribute("tags", rows.iter().map(|row| row.tags.clone()));
+        if self.given_ids.is_some() {
+            builder = builder.ids(Vec::from_iter(rows.iter().map(|row| row.id)));
         }
         if !rows.is_empty() {
             builder = builder.keys(Vec::from_iter(rows.iter().map(|row| row.key.clone())));
@@ -136,15 +159,24 @@ impl Run {
     fn check_rows(&self, index: &Index) {
         index.verify(&VerifyOptions::new().threads(1)).unwrap();
         assert_eq!(index.ids().unwrap(), Vec::from_iter(self.rows.iter().map(|row| row.id)));
-        assert_eq!((index.len(), index.info().next_id), (self.rows.len() as u64, self.next_id));
+        assert_eq!(index.len(), self.rows.len() as u64);
+        assert_eq!(index.has_user_ids(), self.given_ids.is_some() && !self.rows.is_empty());
+        assert_eq!(index.info().next_id, if index.has_user_ids() { 1 << 63 } else { self.next_id });
+        let tagged = self
+            .rows
+            .iter()
+            .filter(|row| row.id < 20 || row.tags.as_ref().is_some_and(|it| it.contains(&2)));
+        let matching = index.ids_matching(&condition("id < 20 or array_has(tags, ?)", 2)).unwrap();
+        assert_eq!(matching, Vec::from_iter(tagged.map(|row| row.id)));
         assert_eq!(index.has_keys(), !self.rows.is_empty());
-        for id in 0..=self.next_id {
+        for id in 0..=self.id_bound() {
             let Some(row) = self.rows.iter().find(|row| row.id == id) else {
                 assert!(matches!(index.key(id), Err(Error::UnknownId(_))), "{id}");
                 continue;
             };
             assert_eq!(index.key(id).unwrap(), Some(&*row.key));
             assert_eq!(index.attribute(id, "year").unwrap(), row.year.into());
+            assert_eq!(index.attribute(id, "tags").unwrap(), row.tags.clone().into());
             assert_eq!(*index.read_vector(id).unwrap(), row.values);
         }
         for key in (0..KEYS).map(|key| format!("k{key}")) {
@@ -160,6 +192,11 @@ impl Run {
         let quality =
             if self.rng.bool() { SearchOptions::new() } else { SearchOptions::new().exact() };
         assert!(folded.len() < 512);
+        let excluded =
+            [Vec::from_iter(self.rows.iter().map(|row| row.id).filter(|_| self.rng.bool()))];
+        let groups = [None, Some("year")][self.rng.usize(..2)];
+        let excluded = self.rng.bool().then_some(&excluded);
+        let batch_excluded = excluded.map(|list| vec![list[0].clone(); 9]);
         let (modulus, radius) = (self.rng.u64(2..5), [-2.1, 0.31, 2.1][self.rng.usize(..3)]);
         for (filter, has_k, has_radius) in
             (0..4).flat_map(|it| [(it, true, false), (it, false, true), (it, true, true)])
@@ -172,7 +209,8 @@ impl Run {
                 _ => early.contains(&id),
             };
             let [found, expected] = [chain, folded].map(|index| {
-                let listed = index.allow((0..self.next_id + 3).filter(|&id| allows(id))).unwrap();
+                let listed =
+                    index.allow((0..self.id_bound() + 3).filter(|&id| allows(id))).unwrap();
                 assert_eq!(
                     listed.allowed(),
                     self.rows.iter().filter(|row| allows(row.id)).count() as u64
@@ -184,7 +222,12 @@ impl Run {
                 options = filter.map_or(options, |filter| options.filter(filter));
                 options = if has_k { options.k(k) } else { options };
                 options = if has_radius { options.radius(radius) } else { options };
-                let found = index.search(&query, &options).unwrap().neighbours;
+                options = groups.map_or(options, |name| options.group_by(name));
+                let found = index
+                    .search(&query, &excluded.map_or(options, |it| options.exclude(it)))
+                    .unwrap()
+                    .neighbours;
+                let options = batch_excluded.as_ref().map_or(options, |it| options.exclude(it));
                 let batch = index.search_batch(&query.repeat(9), DIM, &options.threads(1)).unwrap();
                 assert!(batch.iter().all(|answer| answer.neighbours == found));
                 found
@@ -192,7 +235,13 @@ impl Run {
             assert_eq!(found, expected);
 
             let far = |row: &Row| distance(self.metric, &query, &row.values);
-            let mut model = Vec::from_iter(self.rows.iter().filter(|row| allows(row.id)).map(far));
+            let allows = |id: u64| allows(id) && excluded.is_none_or(|list| !list[0].contains(&id));
+            let mut rows = Vec::from_iter(self.rows.iter().filter(|row| allows(row.id)));
+            if groups.is_some() {
+                rows.sort_by(|a, b| a.year.cmp(&b.year).then(far(a).total_cmp(&far(b))));
+                rows.dedup_by_key(|row| row.year);
+            }
+            let mut model = Vec::from_iter(rows.into_iter().map(far));
             model.retain(|&distance| !has_radius || distance <= radius.into());
             model.sort_by(f64::total_cmp);
             model.truncate(if has_k { k } else { usize::MAX });
@@ -212,10 +261,15 @@ fn random_changes_agree_with_a_list_of_rows() {
     for seed in 0..24 {
         let mut run = Run {
             rng: Rng::with_seed(seed as u64),
-            metric: [Metric::L2, Metric::Cosine, Metric::InnerProduct][seed % 3],
+            metric: if seed < 21 {
+                [Metric::L2, Metric::Cosine, Metric::InnerProduct][seed % 3]
+            } else {
+                Metric::L1
+            },
             store: [Store::F32, Store::F32, Store::F16, Store::I8][seed % 4],
             rows: Vec::new(),
             next_id: 0,
+            given_ids: (seed % 5 < 2).then_some(0),
             files: Vec::new(),
             // In memory where that is possible, since every file is synced.
             folder: tempfile::tempdir_in("/dev/shm").or_else(|_| tempfile::tempdir()).unwrap(),

@@ -57,6 +57,41 @@ fn trips(index: &Index) -> u64 {
     index.traffic().unwrap().round_trips
 }
 
+#[test]
+fn user_ids_lists_patterns_exclusions_and_groups_work_by_ranges() {
+    let tags = (0..MANY).map(|row| vec![format!("t{}", row % 700), format!("u{}", row % 11)]);
+    let change = Builder::new().add_file(&COMPACT.path).attribute("tags", tags);
+    let built = build(change.ids(Vec::from_iter((0..MANY as u64).map(|row| row * 7919 % 100_003))));
+    let (index, _) = serve(built.bytes());
+    index.limit_cache(0);
+    assert!(index.is_remote());
+    for text in [
+        "array_has_all(tags, ['t5', 'u5'])",
+        "team like '%m 4_'",
+        "key like '%0017' or id in (7919, 3)",
+    ] {
+        let (condition, before) = (Condition::parse(text).unwrap(), trips(&index));
+        let found = index.ids_matching(&condition).unwrap();
+        assert!(
+            !found.is_empty() && found == built.index.ids_matching(&condition).unwrap(),
+            "{text}"
+        );
+        assert!(trips(&index) - before < 60, "{text}: {}", trips(&index) - before);
+    }
+    for query in (0..5).map(|at| QUERIES.row(at)) {
+        let seen = [ids(&built.index.search(query, &by_cells().k(100)).unwrap())];
+        let options = by_cells().exclude(&seen).group_by("team");
+        let (found, expected) = (
+            ids(&index.search(query, &options).unwrap()),
+            ids(&built.index.search(query, &options).unwrap()),
+        );
+        assert!(
+            found.iter().all(|id| !seen[0].contains(id))
+                && found.iter().filter(|id| expected.contains(id)).count() >= 8
+        );
+    }
+}
+
 fn by_cells() -> SearchOptions<'static> {
     SearchOptions::new().strategy(Strategy::Ivf)
 }

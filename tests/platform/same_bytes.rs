@@ -41,7 +41,7 @@ fn large_file(threads: usize) -> String {
     identity
 }
 
-const LARGE_FILE: &str = "49301ec78a0bad46";
+const LARGE_FILE: &str = "2876613d48c1d712";
 
 #[test]
 fn a_large_file_with_edge_codes_and_cells() {
@@ -80,7 +80,7 @@ fn small_files_of_each_narrow_type_and_metric() {
 fn a_compact_file() {
     let rows = rows(1024);
     let builder = Builder::new().add_rows(&rows, DIM).metric(Metric::Cosine).compact(true);
-    assert_eq!(identity(builder.recall(0.8), &["further bits"]), "0");
+    assert_eq!(identity(builder.recall(0.8), &["further bits"]), "47d6f5a80a430e89");
 }
 
 #[test]
@@ -88,5 +88,5 @@ fn a_file_from_partitions_that_are_full() {
     // Copies all want one partition, so they fill it to its last place.
     let rows = [rows(1).repeat(4000), rows(1500)].concat();
     let builder = Builder::new().add_rows(&rows, DIM).memory((48 << 20) + 1_200_000);
-    assert_eq!(identity(builder, &["vectors"]), "a05ba693ea4ef21a");
+    assert_eq!(identity(builder, &["vectors"]), "12d43f9c7b988825");
 }

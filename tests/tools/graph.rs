@@ -63,7 +63,7 @@ fn the_curve_comes_as_a_table_as_json_and_as_a_plot() {
     );
     assert_eq!(
         fields(&summary["curve"][0]),
-        "bsize delta goal measured method p50_ms qps recall strategy visits"
+        "bsize delta far_delta goal measured method p50_ms qps recall strategy visits"
     );
     folder
         .exits(2, "echo king > one.txt; abssearch *.abs --curve --allow one.txt")

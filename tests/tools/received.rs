@@ -105,7 +105,7 @@ fn a_search_that_is_cut_short_says_so() {
     for flags in ["--timeout 1e-9 --exact", "--max-visits 20"] {
         let summary = folder.json(&format!("abssearch words.abs --key king {flags}"));
         assert!(summary["method"] == "cut-short" && summary["cut_short"] == 1, "{summary}");
-        folder.run(&format!("abssearch words.abs --key king {flags}")).says("cut short");
+        folder.run(&format!("abssearch words.abs --key king {flags}")).says("answers short");
     }
     assert_eq!(folder.json("abssearch words.abs --key king --timeout 600")["method"], "measured");
 }

@@ -80,7 +80,15 @@ int32_t absindex_open(const char *const *paths, size_t count, const absindex_ope
 /* NULL is ignored. */
 void absindex_close(absindex_index *index);
 
-enum { ABSINDEX_METRIC_L2 = 0, ABSINDEX_METRIC_COSINE = 1, ABSINDEX_METRIC_IP = 2 };
+enum {
+    ABSINDEX_METRIC_L2 = 0,
+    ABSINDEX_METRIC_COSINE = 1,
+    ABSINDEX_METRIC_IP = 2,
+    ABSINDEX_METRIC_L1 = 3,
+    /* Under these two, each value of a row or a query is a byte of packed bits, from 0 to 255. */
+    ABSINDEX_METRIC_HAMMING = 4,
+    ABSINDEX_METRIC_JACCARD = 5
+};
 
 enum {
     ABSINDEX_STORE_F32 = 0,
@@ -146,7 +154,8 @@ enum {
     ABSINDEX_KIND_INTEGER = 2,
     ABSINDEX_KIND_FLOAT = 3,
     ABSINDEX_KIND_TEXT = 4,
-    ABSINDEX_KIND_TIMESTAMP = 5
+    ABSINDEX_KIND_TIMESTAMP = 5,
+    ABSINDEX_KIND_LIST = 6 /* of integers or of texts, with any nulls */
 };
 
 /* Only the fields of its kind are read. */
@@ -154,8 +163,8 @@ typedef struct absindex_value {
     int64_t kind;
     int64_t integer; /* also a boolean, and a timestamp in microseconds since 1970 in UTC */
     double real;
-    const char *text;
-    size_t length;   /* of the text, in bytes */
+    const char *text; /* for a list that you pass in, its items: an array of absindex_value, cast to this type */
+    size_t length;   /* of the text in bytes, or of the list in items */
 } absindex_value;
 
 /* The name and the kind of an attribute, by its position from 0. A name has at most 255 bytes. */
@@ -165,6 +174,10 @@ int32_t absindex_get_attribute(const absindex_index *index, size_t position, cha
 /* A row's value of an attribute. Text is copied to `buffer`, and `value->text` points there. */
 int32_t absindex_get_value(const absindex_index *index, uint64_t id, const char *name,
                            absindex_value *value, char *buffer, size_t capacity, absindex_error *error);
+
+/* The same for an item of a list, by its position from 0. absindex_get_value gives only a list's length. */
+int32_t absindex_get_item(const absindex_index *index, uint64_t id, const char *name, size_t position,
+                          absindex_value *value, char *buffer, size_t capacity, absindex_error *error);
 
 /* ---- Filters ----
  *
@@ -203,6 +216,11 @@ enum {
     ABSINDEX_STRATEGY_IVF = 2    /* a scan of the nearest cells */
 };
 
+typedef struct absindex_ids {
+    const uint64_t *ids;
+    size_t count;
+} absindex_ids;
+
 typedef struct absindex_search_options {
     uint32_t size;
     uint32_t threads;   /* of a batch; default: all cores */
@@ -215,6 +233,9 @@ typedef struct absindex_search_options {
     int32_t reserved;   /* leave it at 0 */
     double timeout;     /* the seconds after which the call ends, with the best rows so far; default: none */
     uint8_t *cut_short; /* NULL, or a place for each query, which becomes 1 if the timeout ended it and else 0 */
+    const absindex_filter *const *filters; /* NULL, or one for each query in place of `filter` */
+    const absindex_ids *exclude;           /* NULL, or for each query the rows that it must not return */
+    const char *group_by;                  /* NULL, or an attribute: only the nearest row for each of its values */
 } absindex_search_options;
 
 /* Finds the k rows nearest to a query, nearest first, on the calling thread. `ids` and `distances`
@@ -268,9 +289,10 @@ typedef struct absindex_build_options {
     int32_t compact;                /* store codes in place of the rows: see docs/compact.md */
     const absindex_pair *metadata;  /* texts to store with the index, up to 64 KiB in all */
     size_t metadata_count;
+    const uint64_t *ids;            /* one for each row, distinct and below 2^63; default: 0, 1, 2 and so on */
 } absindex_build_options;
 
-/* Indexes `count` rows, one after another, with ids from 0. The file at `path` is created or
+/* Indexes `count` rows, one after another. The file at `path` is created or
  * replaced atomically. */
 int32_t absindex_build(const char *path, const float *rows, size_t count, size_t dim,
                        const absindex_build_options *options, absindex_error *error);

@@ -150,10 +150,17 @@ pub fn index(index: &Index) -> Result<String> {
         shape(info.rows, info.dim, info.metric),
         match info.max_recall {
             Some(most) => format!("compact   {}", compactness((info.bytes, info.rows), most)),
+            None if let Some(order) = index.bit_order() => {
+                format!("store     {} bits a row, in {order} bit order", 8 * info.dim)
+            }
             None => format!("store     {}", info.store),
         },
         format!("keys      {}", if index.has_keys() { "yes" } else { "no" }),
-        format!("next id   {}", info.next_id),
+        if index.has_user_ids() {
+            "ids       as given".into()
+        } else {
+            format!("next id   {}", info.next_id)
+        },
         format!("codes     {}", info.codes),
         format!("strategy  {}", info.strategy),
         format!(

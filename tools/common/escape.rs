@@ -43,5 +43,9 @@ pub fn markup(text: &str) -> String {
 
 /// An attribute as a cell. Null is `\N`, which differs from every escaped text.
 pub fn value(value: &Value) -> String {
-    if *value == Value::Null { "\\N".into() } else { cell(&value.to_string()).into_owned() }
+    match value {
+        Value::Null => "\\N".into(),
+        Value::List(_) => cell(&value.to_json()).into_owned(),
+        _ => cell(&value.to_string()).into_owned(),
+    }
 }

@@ -4,7 +4,7 @@ use std::path::{Path, PathBuf};
 use std::time::Duration;
 
 use absindex::input::{Format, ReadOptions, Vectors, read_vectors};
-use absindex::{Goal, Index, Paging, Report};
+use absindex::{BitOrder, Goal, Index, Paging, Report};
 
 use super::console::{Console, warn};
 use super::{Failure, Outcome, describe, json};
@@ -49,7 +49,7 @@ impl JobFlags {
 #[command(next_help_heading = "Reading files (worked out from the file unless given)")]
 pub struct ReadFlags {
     /// npy, fvecs, bvecs, ivecs, fbin, u8bin, i8bin, ibin, hdf5, parquet, safetensors, word2vec,
-    /// words, csv, jsonl, npz, arrow, faiss or hnswlib
+    /// words, csv, jsonl, npz, arrow, faiss, hnswlib or fps
     #[arg(long, value_name = "NAME")]
     format: Option<Format>,
     /// The column, field, dataset or tensor with the vectors, or a range of columns FIRST:LAST
@@ -145,8 +145,18 @@ pub fn open_chain(first: &Path, with: &[PathBuf], paging: Paging) -> absindex::R
     Index::chain(files).inspect(|index| index.warnings().iter().for_each(|it| warn(it)))
 }
 
-pub fn read_queries(path: Option<&Path>, options: &ReadOptions) -> Outcome<Option<Vectors>> {
-    Ok(path.map(|path| read_vectors(path, options)).transpose()?)
+/// The options for the queries of an index, which may be one of bits in this order.
+pub fn for_bits(mut options: ReadOptions, order: Option<BitOrder>) -> ReadOptions {
+    set!(options, bits = order);
+    options
+}
+
+pub fn read_queries(
+    path: Option<&Path>,
+    options: ReadOptions,
+    order: Option<BitOrder>,
+) -> Outcome<Option<Vectors>> {
+    Ok(path.map(|path| read_vectors(path, &for_bits(options, order))).transpose()?)
 }
 
 /// The values and the dimension of the rows that `--originals` names.

@@ -2,7 +2,7 @@
 
 use std::path::Path;
 
-use absindex::input::{List, read_list};
+use absindex::input::{List, ReadOptions, read_list, read_truth};
 use absindex::{Filter, Index};
 
 use super::console::{say, warn};
@@ -58,6 +58,11 @@ fn read_rows(path: &Path, list_of: Option<ListOf>, index: &Index) -> Outcome<Row
 
 /// A mask needs an entry for every id ever given. One of any other length would select wrong rows.
 fn masked(path: &Path, mask: &[bool], index: &Index) -> Outcome<Rows> {
+    if index.has_user_ids() {
+        return Err(Failure::Data(format!(
+            "{path:?}: the index was built with --ids, so it takes ids and no mask"
+        )));
+    }
     let (found, ids) = (mask.len() as u64, index.info().next_id);
     if found != ids {
         return Err(Failure::Data(format!(
@@ -87,6 +92,47 @@ fn infer(path: &Path, lines: &[String], index: &Index) -> Outcome<ListOf> {
     }
     say(&format!("{path:?} is read as ids, since none of its numbers is a key"));
     Ok(ListOf::Ids)
+}
+
+/// The lists of `--exclude`, one for each of `queries`.
+pub fn read_exclusions(path: &Path, queries: usize, index: &Index) -> Outcome<Vec<Vec<u64>>> {
+    let parse = |(line, row): (String, usize)| {
+        let refusal =
+            || Failure::Data(format!("{path:?}: row {row}: expected a JSON array of ids or keys"));
+        let mut ids = Vec::new();
+        for item in serde_json::from_str::<Vec<serde_json::Value>>(&line).map_err(|_| refusal())? {
+            match item.as_str() {
+                Some(key) if index.has_keys() => ids.extend(index.ids_of(key)?),
+                Some(key) => {
+                    return Err(Failure::Data(format!(
+                        "{path:?}: {key:?} is not an id, and the index has no keys"
+                    )));
+                }
+                None => ids.push(item.as_u64().ok_or_else(refusal)?),
+            }
+        }
+        Ok(ids)
+    };
+    let is_array = path.extension().is_some_and(|extension| extension == "npy");
+    let lists: Vec<Vec<u64>> = match (!is_array).then(|| read_list(path)).transpose()? {
+        Some(List::Lines(lines)) => {
+            lines.into_iter().zip(0..).map(parse).collect::<Outcome<_>>()?
+        }
+        _ => {
+            let table = read_truth(path, &ReadOptions::new())?;
+            table
+                .ids
+                .chunks(table.k)
+                .map(|row| row.iter().filter_map(|&id| id.try_into().ok()).collect())
+                .collect()
+        }
+    };
+    match lists.len() {
+        found if found == queries => Ok(lists),
+        found => {
+            Err(Failure::Data(format!("{path:?}: there are {found} lists for {queries} queries")))
+        }
+    }
 }
 
 impl Rows {

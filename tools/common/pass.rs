@@ -19,15 +19,19 @@ fn batch_size(results: usize) -> usize {
 const TIMED_QUERIES: u64 = 1 << 20;
 
 pub enum Queries {
-    /// The values of the queries, row after row, and the most results that each can have.
-    Given(Vec<f32>, usize),
+    /// The values of the queries, row after row, and for each the ids that it must not return.
+    Given {
+        values: Vec<f32>,
+        excluded: Option<Vec<Vec<u64>>>,
+        most_results: usize,
+    },
     AllRows(Monitor),
 }
 
 impl Queries {
     pub fn count(&self, index: &Index) -> usize {
         match self {
-            Queries::Given(values, _) => values.len() / index.dim(),
+            Queries::Given { values, .. } => values.len() / index.dim(),
             Queries::AllRows(_) => index.len() as usize,
         }
     }
@@ -35,7 +39,7 @@ impl Queries {
     pub fn values<'a>(&'a self, index: &'a Index, label: u64) -> Outcome<Cow<'a, [f32]>> {
         let dim = index.dim();
         Ok(match self {
-            Queries::Given(values, _) => values[label as usize * dim..][..dim].into(),
+            Queries::Given { values, .. } => values[label as usize * dim..][..dim].into(),
             Queries::AllRows(_) => index.read_vector(label)?,
         })
     }
@@ -82,7 +86,7 @@ impl Pass {
         };
         match queries {
             Queries::AllRows(monitor) => index.search_all(options, monitor, take)?,
-            Queries::Given(values, most_results) => {
+            Queries::Given { values, excluded, most_results } => {
                 let (dim, mut numbers) = (index.dim(), 0..);
                 // A single query is answered sooner than threads could start.
                 let is_one_walk = values.len() == dim
@@ -90,6 +94,10 @@ impl Pass {
                 let (mut rest, mut size) = (&values[..], batch_size(*most_results));
                 while !rest.is_empty() {
                     let batch = rest.split_off(..rest.len().min(size * dim)).unwrap_or_default();
+                    let lists = excluded
+                        .as_ref()
+                        .map(|all| &all[numbers.start as usize..][..batch.len() / dim]);
+                    let options = &lists.map_or(*options, |lists| options.exclude(lists));
                     let answers = match is_one_walk {
                         true => vec![index.search(batch, options)?],
                         false => index.search_batch(batch, dim, options)?,

@@ -4,7 +4,9 @@ use std::borrow::Cow;
 
 use super::Design;
 use crate::file::format::edges::Geometry;
-use crate::graph::construction::{DEGREES, Points, Role, TRIED_K, WorkModel, choose_degree};
+use crate::graph::construction::{
+    DEGREES, Points, Role, TRIED_K, USUAL_DEGREE, WorkModel, choose_degree,
+};
 use crate::vector::cell_blocks::{LANES, block_bytes};
 use crate::vector::edge_blocks::BLOCK_EDGES;
 use crate::{Codes, Monitor, Result};
@@ -74,11 +76,14 @@ fn work_model(design: &Design, codes: Codes, has_ivf: bool) -> WorkModel {
         true => (design.rows * block_bytes(width) / LANES) as f64 * OUTRUN_SHARE / growth,
         false => f64::INFINITY,
     };
+    // Rows of bits are so short that the lists are most of their file.
+    let max_degree = if design.settings.metric.is_of_bits() { USUAL_DEGREE } else { usize::MAX };
     let scoring_nodes = |bytes: usize| WorkModel {
         per_step: LATENCY_BYTES,
         per_link: 16,
         per_visit: bytes + 128,
         outrun_at,
+        max_degree,
     };
     match codes {
         Codes::Edge => {
@@ -88,6 +93,7 @@ fn work_model(design: &Design, codes: Codes, has_ivf: bool) -> WorkModel {
                 per_link: geometry.block_bytes / BLOCK_EDGES + 16,
                 per_visit: 0,
                 outrun_at,
+                max_degree,
             }
         }
         Codes::Node => scoring_nodes(width),

@@ -74,7 +74,8 @@ impl Design {
     /// The header of the file, before it has any section.
     pub fn header(&self, dataset: &Dataset) -> Header {
         let Space { metric, dim, max_norm, .. } = self.encoder.space;
-        let header = Header::new(metric, dim, dataset.len(), dataset.next_id, max_norm);
+        let header = Header::new(metric, dim, dataset.len(), dataset.next_id, max_norm)
+            .with_bit_order(self.settings.bit_order);
         if self.settings.is_compact {
             header.compact()
         } else {

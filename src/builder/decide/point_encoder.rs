@@ -22,7 +22,11 @@ impl PointEncoder {
     }
 
     pub fn point_kind(&self) -> PointKind {
-        PointKind { width: self.space.width, coded: !self.origins.is_empty() }
+        PointKind {
+            width: self.space.width,
+            coded: !self.origins.is_empty(),
+            metric: self.space.metric,
+        }
     }
 
     /// Writes a row's point, in the units of the codes if there are any.
@@ -32,9 +36,27 @@ impl PointEncoder {
         self.quantizer().rescale_row(point);
     }
 
+    /// The length of a [`Self::averaged_point`].
+    pub fn averaged_width(&self) -> usize {
+        self.space.width * if self.space.metric.is_of_bits() { 8 } else { 1 }
+    }
+
+    /// Writes a point whose means make sense, for which bits are unpacked.
+    pub fn averaged_point(&self, row: Row, point: &mut [f32]) {
+        if !self.space.metric.is_of_bits() {
+            return self.rescaled_point(row, point);
+        }
+        point
+            .iter_mut()
+            .enumerate()
+            .for_each(|(at, bit)| *bit = (row.bytes[at / 8] >> (at % 8) & 1).into());
+    }
+
     /// Whether rows of this type are byte for byte their points.
     pub fn are_points(&self, store: Store) -> bool {
-        store == Store::U8 && self.lossless && self.point_kind().stride() == self.space.dim
+        store == Store::U8
+            && (self.lossless || self.space.metric.is_of_bits())
+            && self.point_kind().stride() == self.space.dim
     }
 
     /// Hands the stored points of some rows to `take`, in order.

@@ -31,7 +31,7 @@ pub(super) fn fit_encoder(
     monitor.progress(STAGE, 0, 2)?;
     let space = measure_norms(dataset, settings.metric, monitor);
     let mut encoder = PointEncoder { space, origins: Vec::new(), step: 1.0, lossless: false };
-    if dataset.len() >= MIN_CODED_ROWS && !settings.is_compact {
+    if dataset.len() >= MIN_CODED_ROWS && !settings.is_compact && settings.metric.is_euclidean() {
         encoder.fit_codes(dataset, monitor)?;
         monitor.progress(STAGE, 1, 2)?;
         let are_good = encoder.lossless
@@ -107,7 +107,9 @@ fn measure_norms(dataset: &Dataset, metric: Metric, monitor: &Monitor) -> Space 
     let (dim, rows) = (dataset.dim, dataset.rows());
     let norms = (0..rows.len() as u32).into_par_iter().map(|row| precise_norm(rows.get(row)));
     match metric {
-        Metric::L2 => Space { metric, dim, width: dim, max_norm: 0.0 },
+        Metric::L2 | Metric::L1 | Metric::Hamming | Metric::Jaccard => {
+            Space { metric, dim, width: dim, max_norm: 0.0 }
+        }
         Metric::Cosine => {
             let zeros = norms.filter(|&norm| norm == 0.0).count();
             if zeros > 0 {

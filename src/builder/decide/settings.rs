@@ -2,7 +2,7 @@
 
 use crate::file::format::Recipe;
 use crate::tune::Target;
-use crate::{Codes, Goal, Metric, Store};
+use crate::{BitOrder, Codes, Goal, Metric, Store};
 
 const DEFAULT_LOG_BASE: f64 = 1.35;
 const PUBLISHED_LOG_BASE: f64 = 1.2;
@@ -11,6 +11,7 @@ const PUBLISHED_LOG_BASE: f64 = 1.2;
 pub(crate) struct Settings {
     pub metric: Metric,
     pub store: Store,
+    pub bit_order: BitOrder,
     pub is_compact: bool,
     pub target: Target,
     pub recipe: Recipe,

@@ -22,6 +22,8 @@ pub(crate) struct Dataset<'a> {
     pub input: Option<InputBlock>,
     pub ids: Table<'a, u32>,
     pub next_id: u64,
+    /// The ids that the user gave the rows. Empty without any.
+    pub user_ids: Table<'a, u64>,
     /// Where each row's key starts in the text, and where the last ends. Empty without keys.
     pub key_offsets: Table<'a, u64>,
     pub key_text: Table<'a, u8>,
@@ -45,6 +47,10 @@ impl Dataset<'_> {
         !self.key_offsets.is_empty()
     }
 
+    pub fn has_user_ids(&self) -> bool {
+        !self.user_ids.is_empty()
+    }
+
     /// The dataset must have keys.
     pub fn key(&self, row: u32) -> &[u8] {
         let offset = |at: usize| self.key_offsets[at] as usize;
@@ -64,19 +70,21 @@ impl Dataset<'_> {
     pub fn heap_bytes(&self) -> usize {
         self.values.heap_bytes()
             + self.ids.heap_bytes()
+            + self.user_ids.heap_bytes()
             + self.key_offsets.heap_bytes()
             + self.key_text.heap_bytes()
             + self.attributes.heap_bytes()
     }
 
-    /// The content of the tables, in the order of their fields.
-    pub fn tables(&self) -> [&[u8]; 5] {
+    /// The content of the tables.
+    pub fn tables(&self) -> [&[u8]; 6] {
         [
             &self.values,
             self.ids.as_bytes(),
             self.key_offsets.as_bytes(),
             &self.key_text,
             &self.attributes,
+            self.user_ids.as_bytes(),
         ]
     }
 }

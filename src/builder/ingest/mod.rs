@@ -8,6 +8,7 @@ mod narrowing;
 pub(super) mod pipe_relay;
 mod read_inputs;
 mod replacing;
+mod user_ids;
 
 pub(super) use attributes::{Draft, Intake, Keys};
 pub(super) use dataset::Dataset;
@@ -16,3 +17,4 @@ pub(super) use narrowing::suggest_store;
 pub(super) use read_inputs::{
     Changes, MIXED_KEYS, Source, check_id_count, common_dim, is_index, read_inputs,
 };
+pub(super) use user_ids::{GivenIds, MIXED_IDS, repeated_id};

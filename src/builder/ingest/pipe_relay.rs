@@ -9,7 +9,7 @@ use std::time::Duration;
 use crate::builder::ingest::Keys;
 use crate::input::{self, Audience, ReadOptions};
 use crate::source::{Batch, KeyColumn, RowStream};
-use crate::{Error, Metric, Monitor, Result};
+use crate::{BitOrder, Error, Metric, Monitor, Result};
 
 const CANCEL_CHECK_INTERVAL: Duration = Duration::from_millis(50);
 const KEYS_IN_FLIGHT: usize = 4096;
@@ -49,7 +49,8 @@ fn open_stream(
     })
     .and_then(|mut opened| opened.next().unwrap_or(Err(Error::Cancelled)))?;
     let (dim, rows, metric) = (stream.dim(), stream.rows(), stream.metric());
-    let (has_keys, key_column) = (stream.has_keys(), stream.key_column());
+    let (has_keys, key_column, bit_order) =
+        (stream.has_keys(), stream.key_column(), stream.bit_order());
     let batches = Relay::start(path, 0, monitor, move |_, out| {
         let mut batches = std::iter::from_fn(|| {
             let mut batch = Batch::default();
@@ -57,7 +58,7 @@ fn open_stream(
         });
         batches.all(|batch| hand_over(out, batch));
     })?;
-    Ok(Box::new(PipedRows { dim, rows, metric, has_keys, key_column, batches }))
+    Ok(Box::new(PipedRows { dim, rows, metric, bit_order, has_keys, key_column, batches }))
 }
 
 pub(crate) fn open_keys(path: &Path, monitor: &Monitor) -> Result<Keys<'static>> {
@@ -123,6 +124,7 @@ struct PipedRows {
     dim: usize,
     rows: Option<u64>,
     metric: Option<Metric>,
+    bit_order: Option<BitOrder>,
     has_keys: bool,
     key_column: Option<KeyColumn>,
     batches: Relay<Batch>,
@@ -141,6 +143,10 @@ impl RowStream for PipedRows {
         self.metric
     }
 
+    fn bit_order(&self) -> Option<BitOrder> {
+        self.bit_order
+    }
+
     fn has_keys(&self) -> bool {
         self.has_keys
     }
@@ -149,10 +155,15 @@ impl RowStream for PipedRows {
         self.key_column.clone()
     }
 
+    fn drop_keys(&mut self) {
+        (self.has_keys, self.key_column) = (false, None);
+    }
+
     fn next_batch(&mut self, batch: &mut Batch) -> Result<bool> {
         let next = self.batches.next().transpose()?;
         let more = next.is_some();
         *batch = next.unwrap_or_default();
+        batch.keys.retain(|_| self.has_keys);
         Ok(more)
     }
 }

@@ -7,6 +7,7 @@ use zerocopy::IntoBytes;
 use super::attributes::{KeyList, Keys};
 use super::narrowing::Narrowing;
 use super::replacing::drop_replaced;
+use super::user_ids::{GivenIds, MIXED_IDS, check_distinct, take_column};
 use super::{InputBlock, Intake};
 use crate::builder::ingest::Dataset;
 use crate::builder::resources::{Resources, Spool, Table};
@@ -16,7 +17,7 @@ use crate::source::{Batch, RowStream};
 use crate::vector::gather::gather_rows;
 use crate::vector::rows::{Row, Rows};
 use crate::vector::space::check_rows;
-use crate::{Error, Index, MAX_DIM, MAX_ROWS, Metric, Monitor, Result, Store};
+use crate::{BitOrder, Error, Index, MAX_DIM, MAX_ROWS, Metric, Monitor, Result, Store};
 
 const STAGE: &str = "reading";
 pub(crate) const MIXED_KEYS: &str = "some inputs have keys and others do not; give keys for all \
@@ -40,6 +41,9 @@ pub(crate) struct Changes<'a> {
     pub keys: Option<Keys<'a>>,
     pub keys_file: Option<&'a Path>,
     pub attributes: Intake<'a>,
+    pub user_ids: Option<GivenIds<'a>>,
+    /// Whether the values of the rows are not needed, as they stay where they are.
+    pub skips_values: bool,
 }
 
 pub(crate) fn is_index(path: &Path) -> bool {
@@ -77,6 +81,14 @@ impl Source<'_> {
             Source::Rows(..) => None,
             Source::Index(index, _) => Some(index.metric()),
             Source::Stream(stream, _) => stream.metric(),
+        }
+    }
+
+    pub fn bit_order(&self) -> Option<BitOrder> {
+        match self {
+            Source::Rows(..) => None,
+            Source::Index(index, _) => index.bit_order(),
+            Source::Stream(stream, _) => stream.bit_order(),
         }
     }
 
@@ -174,11 +186,14 @@ struct Collector<'a, 'k> {
     given_count: usize,
     keys_file: Option<&'k Path>,
     attributes: Intake<'k>,
+    user_ids: Spool<'a, u64>,
+    given_ids: Option<GivenIds<'k>>,
+    skips_values: bool,
 }
 
 pub(crate) fn read_inputs<'a>(
     sources: &mut [Source<'a>],
-    Changes { removed, first_id, replaces, keys, keys_file, attributes }: Changes,
+    Changes { removed, first_id, replaces, keys, keys_file, attributes, user_ids, skips_values }: Changes,
     store: Store,
     resources: Resources,
 ) -> Result<Dataset<'a>> {
@@ -187,8 +202,10 @@ pub(crate) fn read_inputs<'a>(
     // Narrow inputs are widened to float32 only as the file is written.
     let own = sources[0].store().filter(|&own| sources.iter().all(|it| it.store() == Some(own)));
     let store = own.filter(|_| store == Store::F32).unwrap_or(store);
-    let compact =
-        sources[0].index().map(Index::first).filter(|file| file.layout.header.is_compact());
+    let compact = sources[0]
+        .index()
+        .map(Index::first)
+        .filter(|file| skips_values || file.layout.header.is_compact());
     let bytes = expected.saturating_sub(compact.map_or(0, |file| file.len() as usize));
     let bytes = bytes.saturating_mul(dim * store.size());
     let input = if let [source] = sources { source.block(store) } else { None };
@@ -214,8 +231,12 @@ pub(crate) fn read_inputs<'a>(
         given_count: 0,
         keys_file,
         attributes,
+        user_ids: small.spool(0),
+        given_ids: user_ids,
+        skips_values,
     };
     let (mut foreign, mut starts) = (Vec::new(), Vec::new());
+    let has_base = sources[0].index().is_some();
     for (at, source) in sources.iter_mut().enumerate() {
         starts.push(all.ids.len());
         all.add_source(source, (at == 0).then_some(removed))
@@ -236,6 +257,7 @@ pub(crate) fn read_inputs<'a>(
         let hint = if may_be_header { "; if the first line is a header, remove it" } else { "" };
         return Err(all.miscount(format!("there are {keys} keys for {rows} added rows{hint}")));
     }
+    all.settle_user_ids(if has_base { starts.get(1).copied() } else { Some(0) })?;
     all.narrowing.warn_of_rounding(resources.monitor);
     let values = all.values.map(Spool::finish).transpose()?.or(in_place);
     let (key_offsets, key_text) = (all.key_offsets.finish()?, all.key_text.finish()?);
@@ -248,12 +270,14 @@ pub(crate) fn read_inputs<'a>(
         input,
         ids: all.ids.finish()?,
         next_id: all.next_id,
+        user_ids: all.user_ids.finish()?,
         key_offsets,
         key_text,
         attributes,
         foreign,
     };
-    if replaces { drop_replaced(dataset, &starts, resources) } else { Ok(dataset) }
+    let dataset = if replaces { drop_replaced(dataset, &starts, resources)? } else { dataset };
+    check_distinct(&dataset.user_ids).map(|()| dataset)
 }
 
 /// The sections of unknown kinds that the new file may keep. It warns of the others.
@@ -286,6 +310,29 @@ impl Collector<'_, '_> {
         }
     }
 
+    /// Adds a list of ids that was given, for the rows from `first_added` on, or else for all.
+    fn settle_user_ids(&mut self, first_added: Option<usize>) -> Result<()> {
+        if let Some(GivenIds::List(ids)) = self.given_ids {
+            let rows = self.ids.len() - first_added.unwrap_or(0);
+            if ids.len() != rows {
+                let whose = if first_added.is_some() { "added rows" } else { "rows of the index" };
+                return Err(Error::invalid(format!(
+                    "there are {} ids for {rows} {whose}",
+                    ids.len()
+                )));
+            }
+            if first_added.is_none() {
+                self.user_ids = self.resources.spool(rows);
+            }
+            self.user_ids.extend(ids)?;
+        }
+        if [0, self.ids.len()].contains(&self.user_ids.len()) {
+            Ok(())
+        } else {
+            Err(Error::invalid(MIXED_IDS))
+        }
+    }
+
     fn add_key(&mut self, key: &str) -> Result<()> {
         if self.key_offsets.len() == 0 {
             self.key_offsets.extend(&[0])?;
@@ -312,8 +359,17 @@ impl Collector<'_, '_> {
             Source::Stream(stream, path) => {
                 let mut batch = Batch::default();
                 while stream.next_batch(&mut batch)? {
-                    let (fields, before) =
+                    let (mut fields, before) =
                         (std::mem::take(&mut batch.attributes), self.ids.len() - first);
+                    if let Some(GivenIds::Column(name, stays)) = self.given_ids {
+                        self.user_ids.extend(&take_column(
+                            &mut fields,
+                            (name, stays),
+                            batch.values.len() / dim,
+                            path,
+                            before,
+                        )?)?;
+                    }
                     self.attributes.add_fields(fields, self.next_id, path, before as u64)?;
                     add(self, &batch.values, &batch.keys)?;
                 }
@@ -388,13 +444,21 @@ impl Collector<'_, '_> {
         nodes.retain(|&node| stays(node));
         let mut ranks = (0..view.count).filter(|&rank| view.node_at_rank(rank).is_ok_and(stays));
         let mut add_labels = |all: &mut Self, nodes: &[u32]| {
-            let keyed = ranks.by_ref().take(if file.has_keys() { nodes.len() } else { 0 });
-            let keys = keyed.map(|rank| view.key_at_rank(rank)).collect::<Result<Vec<_>, _>>()?;
+            let ranks = Vec::from_iter(ranks.by_ref().take(nodes.len()));
+            if file.has_user_ids()
+                && (kept_id.is_some() || !matches!(all.given_ids, Some(GivenIds::List(_))))
+            {
+                ranks
+                    .iter()
+                    .try_for_each(|&rank| all.user_ids.extend(&[view.user_id_at_rank(rank)?]))?;
+            }
+            let keyed = ranks.iter().filter(|_| file.has_keys());
+            let keys = keyed.map(|&rank| view.key_at_rank(rank)).collect::<Result<Vec<_>, _>>()?;
             let Some(kept_id) = kept_id else { return all.add_new(nodes.len(), &keys) };
             keys.iter().try_for_each(|key| all.add_key(key))?;
             all.add_ids(&Vec::from_iter(nodes.iter().filter_map(|&node| kept_id(id_of(node)))))
         };
-        if view.is_compact() {
+        if view.is_compact() || self.skips_values {
             self.coded = nodes.len();
             return nodes.chunks(1 << 16).try_for_each(|nodes| add_labels(self, nodes));
         }

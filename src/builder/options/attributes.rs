@@ -6,12 +6,13 @@ use super::Builder;
 use crate::attribute::split_type;
 use crate::builder::ingest::{Intake, Keys, Source};
 use crate::builder::resources::Resources;
-use crate::{Index, Result, Value};
+use crate::{Error, Index, Result, Value};
 
 #[derive(Clone, Debug, Default)]
 pub(super) struct AttributeOptions<'a> {
     /// Names of columns, perhaps with types.
     requests: Vec<String>,
+    dropped: Vec<String>,
     given: Vec<(String, Arc<[Value<'a>]>)>,
     #[cfg(feature = "formats")]
     table: Option<std::path::PathBuf>,
@@ -28,11 +29,27 @@ impl<'a> Builder<'a> {
         !self.removed_ids.is_empty() || !self.removed_keys.is_empty()
     }
 
+    pub(super) fn changes_attributes(&self) -> bool {
+        let AttributeOptions { requests, dropped, given, .. } = &self.attributes;
+        #[cfg(feature = "formats")]
+        if self.attributes.table.is_some() {
+            return true;
+        }
+        !(requests.is_empty() && dropped.is_empty() && given.is_empty())
+    }
+
+    /// Removes these attributes from the index that is updated. An update that changes nothing but attributes,
+    /// [ids](Self::ids) and metadata copies the graph and the tuning.
+    pub fn drop_attributes(mut self, names: impl IntoIterator<Item: Into<String>>) -> Self {
+        self.attributes.dropped.extend(names.into_iter().map(Into::into));
+        self
+    }
+
     /// Stores these columns of the input files as attributes, or of the [table beside
     /// them](Self::attributes_file). An update also takes the columns that its index has.
     ///
-    /// The values decide the type, unless the name ends in `:boolean`, `:integer`, `:float`, `:text`
-    /// or `:timestamp`. There may be 1,024 attributes, with names of up to 255 bytes.
+    /// The values decide the type, unless the name ends in `:boolean`, `:integer`, `:float`, `:text`,
+    /// `:timestamp`, `:integer[]` or `:text[]`. There may be 1,024 attributes, with names of up to 255 bytes.
     #[cfg(feature = "formats")]
     pub fn attributes(mut self, names: impl IntoIterator<Item: Into<String>>) -> Self {
         self.attributes.requests.extend(names.into_iter().map(Into::into));
@@ -92,7 +109,9 @@ impl<'a> Builder<'a> {
         // One that does not open is refused in its turn.
         let indexes = indexes.filter_map(|path| Index::open_with(path, crate::Paging::Random).ok());
         let inherited = indexes.flat_map(|index| index.attributes()).map(|it| it.name);
+        let inherited = inherited.filter(|name| !self.attributes.dropped.contains(name));
         let required = self.requested_names().filter(|_| self.attributes.table.is_none());
+        let required = required.chain(self.id_column_name().map(String::from));
         self.read_options
             .clone()
             .with_attributes(required, inherited)
@@ -100,7 +119,7 @@ impl<'a> Builder<'a> {
     }
 
     #[cfg(feature = "formats")]
-    fn requested_names(&self) -> impl Iterator<Item = String> {
+    pub(super) fn requested_names(&self) -> impl Iterator<Item = String> {
         self.attributes.requests.iter().map(|request| split_type(request).0.to_owned())
     }
 
@@ -112,10 +131,18 @@ impl<'a> Builder<'a> {
         sources: &[Source],
         resources: Resources<'r>,
     ) -> Result<(Intake<'r>, Option<(Keys<'static>, &std::path::Path)>)> {
-        let AttributeOptions { requests, given, .. } = &self.attributes;
+        let AttributeOptions { requests, dropped, given, .. } = &self.attributes;
+        for name in dropped {
+            let no_update = || {
+                Error::invalid(
+                    "attributes can be dropped only by an update of an index, and not by a patch",
+                )
+            };
+            old.filter(|_| !self.patch).ok_or_else(no_update)?.attribute_type(name)?;
+        }
         let given_names = given.iter().map(|(name, _)| name);
         let requests = Vec::from_iter(requests.iter().chain(given_names).cloned());
-        let mut intake = Intake::new(old, &requests, !self.patch, resources)?;
+        let mut intake = Intake::new(old, (&requests, dropped), !self.patch, resources)?;
         #[cfg(feature = "formats")]
         let table = self.attributes.table.as_deref();
         #[cfg(not(feature = "formats"))]
@@ -165,7 +192,7 @@ impl<'a> Builder<'a> {
         {
             let name = crate::common::text::quote(name);
             let reason = format!("there is no column {name} for the keys, here or in the inputs");
-            return Err(crate::Error::Input { path: path.into(), place: None, reason });
+            return Err(Error::Input { path: path.into(), place: None, reason });
         }
         attached.map_or(Ok(()), |old| intake.note_keys_of(old))?;
         let has_keys = self.keys.is_some() || sources.last().is_some_and(Source::has_keys);

@@ -45,6 +45,10 @@ impl Builder<'_> {
                 self.patch,
                 "a patch keeps its original rows, also if it follows a compact index; leave out --compact",
             ),
+            (
+                !settings.metric.is_euclidean(),
+                "the codes of a compact index serve only l2, cosine and ip; leave out --compact",
+            ),
             (self.store.is_some(), "a compact index holds no rows, so --store does not apply"),
             (
                 of_graph,

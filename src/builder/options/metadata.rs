@@ -30,7 +30,10 @@ impl Builder<'_> {
         // The whole has to fit also once a patch is folded in, though the patch holds only its changes.
         let whole = metadata::encode(&pairs)?;
         let own = if self.patch { metadata::encode(&self.metadata)? } else { whole };
-        let origin = old.map(|old| (Kind::Origin.into(), old.identity().to_le_bytes().to_vec()));
+        // A fold names the file that its patches followed, and so has the bytes of the same update without them.
+        let identity =
+            old.map(|old| if self.patch { old.identity() } else { old.first().identity() });
+        let origin = identity.map(|it| (Kind::Origin.into(), it.to_le_bytes().to_vec()));
         Ok((!own.is_empty())
             .then(|| (Kind::Metadata.into(), own))
             .into_iter()

@@ -2,8 +2,11 @@
 
 mod attributes;
 mod compact;
+mod ids;
 mod metadata;
+mod metric;
 mod prepare;
+mod relabel;
 mod removal;
 mod repair;
 mod run;
@@ -12,7 +15,7 @@ use std::borrow::Cow;
 use std::path::PathBuf;
 
 use super::Tuner;
-use crate::{Codes, Goal, Metric, Monitor, Store, Strategy};
+use crate::{BitOrder, Codes, Goal, Metric, Monitor, Store, Strategy};
 
 #[derive(Clone, Debug)]
 enum Input<'a> {
@@ -29,7 +32,7 @@ enum GivenKeys<'a> {
 
 /// Builds an index file, or updates one.
 ///
-/// Rows get ids in the order that they are added, from 0. If an index is among the inputs, the
+/// Rows get ids in the order that they are added, from 0, unless you [give them some](Self::ids). If an index is among the inputs, the
 /// build is an update of the first such: its rows keep their ids, its graph is reused, its options
 /// stand unless they are set here, and the other rows follow its highest id ever given. Its
 /// [patches](Self::patch) are folded in if they come after it, in order.
@@ -42,6 +45,7 @@ pub struct Builder<'a> {
     #[cfg(feature = "formats")]
     read_options: crate::input::ReadOptions,
     keys: Option<GivenKeys<'a>>,
+    ids: Option<ids::IdSource<'a>>,
     attributes: attributes::AttributeOptions<'a>,
     removed_ids: Vec<u64>,
     removed_keys: Vec<String>,
@@ -52,6 +56,7 @@ pub struct Builder<'a> {
     repair: bool,
     drop_lost: bool,
     metric: Option<Metric>,
+    bit_order: Option<BitOrder>,
     store: Option<Store>,
     compact: Option<bool>,
     codes: Option<Codes>,
@@ -123,8 +128,8 @@ impl<'a> Builder<'a> {
         self
     }
 
-    /// Makes an added row replace the rows that have its key, in the index that is updated and in
-    /// earlier inputs. It gets a new id. The rows of one input do not replace each other.
+    /// Makes an added row replace the rows that have its key or its [given id](Self::ids), in the index that is updated and in
+    /// earlier inputs. Without a given id it gets a new one. The rows of one input do not replace each other.
     /// An added row with an empty key is an error.
     pub fn replace(self, replace: bool) -> Self {
         Self { replace, ..self }

@@ -4,6 +4,7 @@ use std::path::Path;
 
 use zerocopy::IntoBytes;
 
+use super::metric::explain;
 use super::removal::refuse_empty_keys;
 use super::{Builder, GivenKeys, Input};
 use crate::builder::decide::{Design, Prepared, Settings};
@@ -14,7 +15,14 @@ use crate::builder::resources::budget::{Budget, check_disk};
 use crate::builder::resources::{Resources, WorkDir};
 use crate::builder::update::{gather_base, make_patch, take_followed};
 use crate::file::format::{Kind, Recipe};
+#[cfg(feature = "formats")]
+use crate::source::{Certainty, KeyColumn};
 use crate::{Codes, Error, Index, Paging, Result, Store, Strategy};
+
+#[cfg(feature = "formats")]
+type InputOptions = crate::input::ReadOptions;
+#[cfg(not(feature = "formats"))]
+type InputOptions = ();
 
 impl<'a> Builder<'a> {
     pub(super) fn prepare(
@@ -29,18 +37,27 @@ impl<'a> Builder<'a> {
             self.index_files().take(1).find_map(|path| Index::open_with(path, Paging::Random).ok());
         let inherited = rescued.as_ref().and_then(Source::index).or(opened.as_ref());
         let is_compact = self.is_compact(inherited);
+        #[cfg(feature = "formats")]
+        let options = &crate::input::ReadOptions {
+            bits: self.packing(inherited),
+            ..self.options_for_inputs()
+        };
+        #[cfg(not(feature = "formats"))]
+        let options = &();
         let inherited = inherited.filter(|_| !is_compact).map(|old| old.store());
         let store = self.store.or(inherited).unwrap_or_default();
         let mut sources =
-            rescued.map_or_else(|| self.open_inputs(store), |source| Ok(vec![source]))?;
+            rescued.map_or_else(|| self.open_inputs(store, options), |source| Ok(vec![source]))?;
         gather_base(&mut sources, self.patch)?;
         let dim = common_dim(&sources)?;
         let settings = self.settings(&sources, sources[0].index(), dim, store)?;
         self.check_compact(&sources, &settings, dim)?;
+        let store = settings.store;
         let followed = self.patch.then(|| take_followed(&mut sources, &settings, self.replace));
         let followed = followed.transpose()?;
         let old = followed.as_deref().or(sources[0].index());
-        let is_store_chosen = self.store.is_some() || old.is_some() || is_compact;
+        let is_store_chosen =
+            self.store.is_some() || old.is_some() || is_compact || settings.metric.is_of_bits();
 
         let expected = sources.iter().filter_map(Source::rows).fold(0, u64::saturating_add);
         let first_id = old.map_or(0, Index::next_id);
@@ -62,11 +79,22 @@ impl<'a> Builder<'a> {
             Some((keys, table)) => (Some(keys as Keys), Some(table)),
             None => (keys, keys_file),
         };
-        let replaces = self.replace;
-        let changes =
-            Changes { removed: &removed, first_id, replaces, keys, keys_file, attributes };
-        let mut dataset = read_inputs(&mut sources, changes, store, resources)?;
-        if self.replace {
+        let (replaces, mut buffer) = (self.replace, Vec::new());
+        let user_ids = self.given_ids(&mut buffer)?;
+        let changes = Changes {
+            removed: &removed,
+            first_id,
+            replaces,
+            keys,
+            keys_file,
+            attributes,
+            user_ids,
+            skips_values: false,
+        };
+        let mut dataset = read_inputs(&mut sources, changes, store, resources)
+            .map_err(|error| explain(error, settings.metric))?;
+        drop(buffer);
+        if self.replace && dataset.has_keys() {
             refuse_empty_keys(&dataset, first_id)?;
         }
         if let Some(followed) = &followed {
@@ -104,9 +132,7 @@ impl<'a> Builder<'a> {
     }
 
     #[cfg_attr(not(feature = "formats"), allow(unused_variables))]
-    fn open_inputs(&self, store: Store) -> Result<Vec<Source<'a>>> {
-        #[cfg(feature = "formats")]
-        let options = self.options_for_inputs();
+    fn open_inputs(&self, store: Store, options: &InputOptions) -> Result<Vec<Source<'a>>> {
         let open = |input: &Input<'a>| match input {
             Input::Rows(values, dim) => Ok(Source::Rows(values, *dim)),
             Input::File(path) if crate::file::is_url(path) => Err(Error::invalid(format!(
@@ -117,7 +143,14 @@ impl<'a> Builder<'a> {
             Input::File(path) if !crate::builder::ingest::is_index(path) => {
                 let audience = self.audience(store);
                 let mut rows =
-                    crate::builder::ingest::pipe_relay::open_rows(path, &options, audience)?;
+                    crate::builder::ingest::pipe_relay::open_rows(path, options, audience)?;
+                // A column of ids is no key as well, unless the user says so.
+                let is_id = |key: KeyColumn| {
+                    key.certainty != Certainty::Named && Some(&*key.name) == self.id_column_name()
+                };
+                if rows.key_column().is_some_and(is_id) {
+                    rows.drop_keys();
+                }
                 // There may be more inputs than a process may have open files.
                 if self.inputs.len() > 1 {
                     rows.close_until_read();
@@ -144,9 +177,7 @@ impl<'a> Builder<'a> {
         }
         for source in sources {
             if let Source::Stream(rows, path) = source
-                && rows
-                    .key_column()
-                    .is_some_and(|it| it.certainty == crate::source::Certainty::Possible)
+                && rows.key_column().is_some_and(|it| it.certainty == Certainty::Possible)
             {
                 rows.drop_keys();
                 let note =
@@ -184,20 +215,8 @@ impl<'a> Builder<'a> {
         dim: usize,
         store: Store,
     ) -> Result<Settings> {
-        let metric =
-            self.metric.or_else(|| sources.iter().find_map(Source::metric)).unwrap_or_default();
-        for (source, named) in sources.iter().filter_map(|source| Some((source, source.metric()?)))
-        {
-            if self.metric.is_none() && named != metric {
-                return Err(source.refusal(format!("its metric is {named}, but another input's is {metric}; choose one with --metric")));
-            }
-        }
-        let origin = match self.metric {
-            Some(_) => "as given",
-            None if sources.iter().any(|source| source.metric().is_some()) => "as the input says",
-            None => "the default",
-        };
-        self.tuner.monitor.note(&format!("metric: {metric}, {origin}"));
+        let metric = self.settle_metric(sources)?;
+        let (store, bit_order) = self.settle_bits(sources, metric, store)?;
         let (is_compact, mut old_recipe) = (self.is_compact(old), old.and_then(Index::recipe));
         if is_compact {
             old_recipe =
@@ -207,8 +226,11 @@ impl<'a> Builder<'a> {
         Ok(Settings {
             metric,
             store,
+            bit_order,
             is_compact,
-            target: self.tuner.target(old.filter(|it| it.first().layout.has(Kind::Tuning)), dim)?,
+            target: self
+                .tuner
+                .target(old.filter(|it| it.first().layout.has(Kind::Tuning)), (dim, metric))?,
             recipe,
         })
     }

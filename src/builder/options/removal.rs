@@ -7,7 +7,7 @@ use crate::builder::ingest::Dataset;
 use crate::{Error, Index, Result};
 
 impl Builder<'_> {
-    /// The ids to remove, sorted.
+    /// The serials of the rows to remove, sorted.
     pub(super) fn removed(&self, old: Option<&Index>) -> Result<Vec<u64>> {
         let mut ids = self.removed_ids.clone();
         ids.sort_unstable();
@@ -21,6 +21,7 @@ impl Builder<'_> {
             let is_empty = ids.is_empty() && self.removed_keys.is_empty();
             return if is_empty { Ok(ids) } else { Err(nothing_to_remove_from()) };
         };
+        let (mut ids, old) = (old.serials(&ids)?.into_owned(), old.by_serial());
         ids.iter().try_for_each(|&id| old.segments.locate(id).map(drop))?;
         // Many rows may share a key, and the list may name it once for each of them.
         let mut seen = BTreeSet::new();

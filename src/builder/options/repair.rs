@@ -36,7 +36,8 @@ impl<'a> Builder<'a> {
                 "a repair takes one index as its input, and adds or removes no rows",
             ));
         };
-        let ((index, losses), monitor) = (Salvage::open(path)?.rescue()?, &self.tuner.monitor);
+        let ((index, losses, lost_serials), monitor) =
+            (Salvage::open(path)?.rescue()?, &self.tuner.monitor);
         if losses != Losses::default() {
             let lost = in_words(&losses);
             if !self.drop_lost {
@@ -54,7 +55,7 @@ impl<'a> Builder<'a> {
                 ));
             }
         }
-        Ok(Some((Source::Index(Box::new(index), path.to_owned()), losses.ids)))
+        Ok(Some((Source::Index(Box::new(index), path.to_owned()), lost_serials)))
     }
 }
 

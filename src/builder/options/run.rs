@@ -28,6 +28,9 @@ impl Builder<'_> {
         let (target, monitor) = (&lock.destination, &self.tuner.monitor);
         let (budget, origins) = (Budget::new(self.memory), self.origins());
         threads::run(self.tuner.threads, || {
+            if let Some(report) = self.try_relabel(&work, budget, target)? {
+                return Ok(report);
+            }
             let prepared = self.prepare(&work, budget, Some(target))?;
             // A compact build reads its rows as a stream, so it needs no partitions.
             if prepared.whole_bytes() > budget.bytes && !prepared.design.settings.is_compact {

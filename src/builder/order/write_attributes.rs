@@ -4,6 +4,7 @@ use std::cmp::Ordering;
 
 use rayon::prelude::*;
 
+use crate::attribute::list;
 use crate::builder::ingest::{Dataset, Draft};
 use crate::file::format::Kind;
 use crate::file::format::attributes::Sizes;
@@ -54,6 +55,7 @@ fn collect(
         let bits = match (holds, cell.holds) {
             (AttributeType::Text, _) => cell.text_at,
             (_, AttributeType::Null) => continue,
+            _ if holds.is_list() => cell.text_at,
             (AttributeType::Float, AttributeType::Integer) => (cell.bits as i64 as f64).to_bits(),
             _ => cell.bits,
         };
@@ -73,9 +75,9 @@ fn write_column(
     filled: &mut [Filled],
     count: usize,
 ) -> Result<Sizes> {
-    let is_text = holds == AttributeType::Text;
+    let is_text = holds.is_in_text();
     let order = |a: &Filled, b: &Filled| match holds {
-        AttributeType::Text => draft.text(a.bits).cmp(draft.text(b.bits)),
+        _ if is_text => draft.text(a.bits).cmp(draft.text(b.bits)),
         AttributeType::Float => f64::from_bits(a.bits).total_cmp(&f64::from_bits(b.bits)),
         _ => (a.bits as i64).cmp(&(b.bits as i64)),
     };
@@ -106,6 +108,11 @@ fn write_column(
     filled.iter().map(|row| row.node).chain(nulls).try_for_each(|node| writer.write(&node))?;
     if is_text {
         runs().try_for_each(|alike| writer.write(draft.text(alike[0].bits)))?;
+    }
+    if holds.is_list() {
+        let postings = list::postings(runs().map(|alike| draft.text(alike[0].bits)));
+        sizes.text_bytes += size_of_val(&*postings) as u64;
+        writer.write(postings.as_slice())?;
     }
     let [.., text] = sizes.parts(0, count as u64);
     writer.write(&[0u8; 8][..(sizes.bytes(count as u64) - text.end) as usize]).map(|()| sizes)

@@ -4,7 +4,7 @@ use rayon::prelude::*;
 
 use super::write_attributes::write_attributes;
 use crate::builder::decide::Design;
-use crate::builder::ingest::Dataset;
+use crate::builder::ingest::{Dataset, Draft};
 use crate::builder::resources::Resources;
 use crate::file::format::{Ids, Kind};
 use crate::file::write::{Destination, Writer};
@@ -56,14 +56,21 @@ pub(crate) fn write_labels(
 ) -> Result<()> {
     dataset.check_unchanged()?;
     let mut table: Vec<u32> = rows.par_iter().map(|&row| dataset.ids[row as usize]).collect();
-    let header = writer.layout.header;
+    let mut types = Draft::new(&dataset.attributes).into_iter().flat_map(Draft::types);
+    let is_newest = dataset.has_user_ids() || types.any(|(_, holds)| holds.is_list());
+    let header = writer.layout.header.versioned(is_newest);
+    writer.layout.header = header;
     match header.is_compact() {
         true => writer.section(Kind::Ids, Ids::pack(&header, &table).as_slice())?,
         false => writer.section(Kind::Ids, table.as_slice())?,
     }
     rows.iter().zip(0..).for_each(|(&row, node)| table[row as usize] = node);
     // Keys and attributes are looked up by id for every result, which must not wait for a sort.
-    if !header.is_compact() || dataset.has_keys() || !dataset.attributes.is_empty() {
+    if !header.is_compact()
+        || dataset.has_keys()
+        || dataset.has_user_ids()
+        || !dataset.attributes.is_empty()
+    {
         writer.section(Kind::IdOrder, table.as_slice())?;
     }
     write_attributes(writer, dataset, &table, monitor)?;
@@ -76,6 +83,12 @@ pub(crate) fn write_labels(
             (&text[offsets[rank as usize] as usize..offsets[rank as usize + 1] as usize], rank)
         });
         writer.section(Kind::KeyOrder, table.as_slice())?;
+    }
+    if dataset.has_user_ids() {
+        writer.section(Kind::UserIds, &*dataset.user_ids)?;
+        table.iter_mut().zip(0..).for_each(|(entry, rank)| *entry = rank);
+        table.par_sort_unstable_by_key(|&rank| dataset.user_ids[rank as usize]);
+        writer.section(Kind::UserIdOrder, table.as_slice())?;
     }
     dataset
         .foreign

@@ -12,7 +12,7 @@ use crate::file::format::{Entry, Header, Recipe};
 use crate::tune::Target;
 use crate::{Goal, Result, Store};
 
-const TABLES: [&str; 5] = ["rows", "ids", "key-offsets", "key-text", "attributes"];
+const TABLES: [&str; 6] = ["rows", "ids", "key-offsets", "key-text", "attributes", "user-ids"];
 
 /// Everything of fixed size that decides what the merged file holds.
 #[derive(Clone, Copy, FromBytes, IntoBytes, Immutable)]
@@ -104,7 +104,8 @@ impl Manifest {
 
     /// The plan file comes last: once it is there, so is the rest.
     pub fn save(&self, dataset: Dataset, work: &WorkDir) -> Result<()> {
-        let [rows, ids, key_offsets, key_text, attributes] = TABLES.map(|name| work.file(name));
+        let [rows, ids, key_offsets, key_text, attributes, user_ids] =
+            TABLES.map(|name| work.file(name));
         if self.input.is_none() {
             dataset.values.save(&rows)?;
         }
@@ -112,6 +113,7 @@ impl Manifest {
         dataset.key_offsets.save(&key_offsets)?;
         dataset.key_text.save(&key_text)?;
         dataset.attributes.save(&attributes)?;
+        dataset.user_ids.save(&user_ids)?;
         let mut plan = BundleWriter::create(&work.file("plan"))?;
         plan.array(&self.facts)?;
         plan.array(&self.split)?;
@@ -136,7 +138,14 @@ impl Manifest {
             .map(|at| Ok((plan.record(at)?, plan.array(at + 1).to_vec())));
         let (metric, store) = (space.metric, facts.header.store());
         let is_compact = facts.header.is_compact();
-        let settings = Settings { metric, store, is_compact, target, recipe: facts.recipe };
+        let settings = Settings {
+            metric,
+            store,
+            bit_order: facts.header.bit_order(),
+            is_compact,
+            target,
+            recipe: facts.recipe,
+        };
         let (origins, lossless) = (plan.array(2).to_vec(), facts.lossless == 1);
         let encoder = PointEncoder { space, origins, step: facts.step, lossless };
         Ok(Manifest {
@@ -163,7 +172,8 @@ impl Manifest {
 
     /// Maps the saved rows. Only `thorough` reads them all to check them.
     pub fn dataset(&self, work: &WorkDir, thorough: bool) -> Result<Dataset<'static>> {
-        let [rows, ids, key_offsets, key_text, attributes] = TABLES.map(|name| work.file(name));
+        let [rows, ids, key_offsets, key_text, attributes, user_ids] =
+            TABLES.map(|name| work.file(name));
         let dataset = Dataset {
             dim: self.design.encoder.space.dim,
             store: self.held_as(),
@@ -175,6 +185,7 @@ impl Manifest {
             key_offsets: Table::open(&key_offsets)?,
             key_text: Table::open(&key_text)?,
             attributes: Table::open(&attributes)?,
+            user_ids: Table::open(&user_ids)?,
             foreign: self.foreign.clone(),
         };
         let is_whole = dataset.len() == self.rows();

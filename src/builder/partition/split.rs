@@ -150,7 +150,7 @@ pub(super) fn split(
     seed: u64,
     monitor: &Monitor,
 ) -> Result<Vec<Members>> {
-    let (rows, width) = (dataset.len(), encoder.space.width);
+    let (rows, width) = (dataset.len(), encoder.averaged_width());
     if count == 1 {
         return Ok(vec![Members { residents: (0..rows as u32).collect(), ..Members::default() }]);
     }
@@ -158,7 +158,7 @@ pub(super) fn split(
     let mut rng = fastrand::Rng::with_seed(seed);
     let mut sample = vec![0.0; (SAMPLE_BYTES / 4 / width).min(1000 * count).max(2 * count) * width];
     for point in sample.chunks_exact_mut(width) {
-        encoder.rescaled_point(dataset.row(rng.u32(..rows as u32), Access::Scattered), point);
+        encoder.averaged_point(dataset.row(rng.u32(..rows as u32), Access::Scattered), point);
     }
     let (centres, border) = PartitionCentres::fit(&sample, width, count, monitor)?;
     drop(sample);
@@ -166,7 +166,7 @@ pub(super) fn split(
     let measure = |rows: Range<usize>| {
         let (mut distances, mut point) = (Vec::with_capacity(rows.len() * count), vec![0.0; width]);
         for row in rows {
-            encoder.rescaled_point(dataset.row(row as u32, Access::InOrder), &mut point);
+            encoder.averaged_point(dataset.row(row as u32, Access::InOrder), &mut point);
             distances.extend(centres.distances(&point));
         }
         Ok(distances)

@@ -3,7 +3,7 @@
 use zerocopy::IntoBytes;
 
 use crate::builder::decide::Settings;
-use crate::builder::ingest::{Dataset, Draft, MIXED_KEYS, Source};
+use crate::builder::ingest::{Dataset, Draft, MIXED_IDS, MIXED_KEYS, Source, repeated_id};
 use crate::file::format::Kind;
 use crate::{AttributeType, Error, Index, Monitor, Result};
 
@@ -47,7 +47,21 @@ pub(in crate::builder) fn make_patch(
     if dataset.len() > 0 && filled.is_some_and(|file| file.has_keys() != dataset.has_keys()) {
         return Err(added.refusal(MIXED_KEYS.into()));
     }
-    if replaces {
+    if dataset.len() > 0 && filled.is_some_and(|file| file.has_user_ids() != dataset.has_user_ids())
+    {
+        return Err(added.refusal(MIXED_IDS.into()));
+    }
+    for (serial, &id) in
+        followed.segments.find_serials(&dataset.user_ids)?.into_iter().zip(&*dataset.user_ids)
+    {
+        match serial {
+            Some(serial) if replaces => hidden.push(serial),
+            Some(serial) if hidden.binary_search(&serial).is_err() => return Err(repeated_id(id)),
+            _ => {}
+        }
+    }
+    if replaces && dataset.has_keys() {
+        let followed = followed.by_serial();
         // Each key is looked up once, since all the chunks of a document may share one.
         let mut rows = Vec::from_iter(0..dataset.len() as u32);
         rows.sort_unstable_by_key(|&row| dataset.key(row));

@@ -4,12 +4,28 @@ use std::path::Path;
 
 use crate::builder::encode::add_missing_sections;
 use crate::builder::finish::{Report, finish};
-use crate::file::format::Kind;
+use crate::file::format::{Entry, Kind};
 use crate::file::write::{WriteLock, Writer};
 use crate::os::{in_default_float_mode, threads};
 use crate::plan::Tuning;
 use crate::tune::{CodeTrial, MAX_USER_QUERIES, Target};
-use crate::{Error, Goal, Index, Monitor, Result, TunedOn};
+use crate::{Error, Goal, Index, Metric, Monitor, Result, TunedOn};
+
+/// `bytes` is the whole file that the entry is from.
+pub(super) fn copy_section(
+    writer: &mut Writer,
+    entry: &Entry,
+    bytes: &[u8],
+    monitor: &Monitor,
+) -> Result<()> {
+    const STEP: usize = 16 << 20;
+    writer.stream(*entry, |writer| {
+        entry.range().step_by(STEP).try_for_each(|start| {
+            monitor.progress("copying", start, bytes.len())?;
+            writer.write(&bytes[start..entry.range().end.min(start + STEP)])
+        })
+    })
+}
 
 /// Retunes an index without rebuilding its graph. What is not set stays as the file has it.
 #[derive(Clone, Debug, Default)]
@@ -76,7 +92,7 @@ impl<'a> Tuner<'a> {
     }
 
     /// The target that these options make of an old file's, or of the default.
-    pub(crate) fn target(&self, old: Option<&Index>, dim: usize) -> Result<Target> {
+    pub(crate) fn target(&self, old: Option<&Index>, shape: (usize, Metric)) -> Result<Target> {
         let base = old.map_or_else(Target::default, |old| {
             let head = old.tuning().head;
             Target {
@@ -92,7 +108,7 @@ impl<'a> Tuner<'a> {
         };
         target.check(
             self.queries
-                .map(|(values, found)| crate::vector::space::check_queries(values, found, dim))
+                .map(|(values, found)| crate::vector::space::check_queries(values, found, shape))
                 .transpose()?,
         )?;
         let has_kept = old.is_some_and(|old| old.first().layout.has(Kind::KeptQueries));
@@ -151,7 +167,7 @@ impl<'a> Tuner<'a> {
             ));
         }
         let index = newer.as_ref().unwrap_or(index);
-        let target = self.target(Some(index), index.dim())?;
+        let target = self.target(Some(index), index.shape())?;
         let originals = in_default_float_mode(|| index.originals(self.originals, "tuning"))?;
         originals.iter().try_for_each(|_| target.check_compact())?;
         self.warn_of_lost_queries(index);
@@ -167,12 +183,7 @@ impl<'a> Tuner<'a> {
                 match entry.kind() {
                     Some(Kind::KeptQueries | Kind::PageChecksums | Kind::Checksums) => {}
                     Some(kind) if Tuning::KINDS.contains(&kind) => {}
-                    _ => writer.stream(*entry, |writer| {
-                        (entry.range().step_by(16 << 20)).try_for_each(|start| {
-                            monitor.progress("copying", start, bytes.len())?;
-                            writer.write(&bytes[start..entry.range().end.min(start + (16 << 20))])
-                        })
-                    })?,
+                    _ => copy_section(&mut writer, entry, bytes, monitor)?,
                 }
             }
             let (kept, queries) =

@@ -8,6 +8,9 @@ use super::cast;
 use super::held::Attempt;
 use crate::Fault;
 
+/// A search that lacks bytes also asks for those of this many evenly spaced places.
+const SPECULATIVE_PROBES: usize = 16;
+
 /// In a mapped file this is a slice, and the rest of it is never reached.
 pub(crate) struct Array<'a, T> {
     mapped: &'a [T],
@@ -107,9 +110,16 @@ impl<'a, T: FromBytes + Immutable + Copy> Array<'a, T> {
         mut is_before: impl FnMut(usize) -> Result<bool, Fault>,
     ) -> Result<usize, Fault> {
         let misses = self.misses();
-        while start < end && self.misses() == misses {
+        while start < end {
             let middle = start.midpoint(end);
-            if is_before(middle)? { start = middle + 1 } else { end = middle }
+            let outcome = is_before(middle);
+            if self.misses() > misses {
+                // Naming the bytes of the next steps too saves their round trips.
+                let step = (end - start).div_ceil(SPECULATIVE_PROBES);
+                (start..end).step_by(step).for_each(|at| drop(is_before(at)));
+                break;
+            }
+            if outcome? { start = middle + 1 } else { end = middle }
         }
         Ok(start)
     }

@@ -100,7 +100,9 @@ impl Layout {
         let (columns, used) = decode_names(names)
             .fold((0, 0), |(columns, used), (name, _)| (columns + 1, used + 2 + name.len()));
         let invalid = |kind| Err(Fault::new(kind, "its content is invalid"));
-        if used != names.len() || columns > MAX_ATTRIBUTES {
+        let is_too_new =
+            self.header.version < 3 && decode_names(names).any(|(_, holds)| holds.is_list());
+        if used != names.len() || is_too_new || columns > MAX_ATTRIBUTES {
             return invalid(Kind::AttributeNames);
         }
         if !has_data {
@@ -110,7 +112,7 @@ impl Layout {
         let mut end = 0;
         for ((_, holds), sizes) in decode_names(names).zip(cast::<Sizes>(sizes)) {
             let most_values = if holds == AttributeType::Null { 0 } else { count };
-            let most_text = if holds == AttributeType::Text { length } else { 0 };
+            let most_text = if holds.is_in_text() { length } else { 0 };
             if sizes.distinct > most_values || sizes.text_bytes > most_text || end > length {
                 return invalid(Kind::AttributeSizes);
             }

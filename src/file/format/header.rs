@@ -2,9 +2,10 @@
 
 use zerocopy::{FromBytes, FromZeros, Immutable, IntoBytes, KnownLayout};
 
+use crate::common::text::position;
 use crate::vector::cell_blocks::MAX_WIDTH;
 use crate::vector::space::Space;
-use crate::{Error, Fault, MAX_DIM, MAX_ROWS, Metric, Result, Store};
+use crate::{BitOrder, Error, Fault, MAX_DIM, MAX_ROWS, Metric, Result, Store};
 
 pub(crate) const MAGIC: [u8; 8] = *b"\x89ABS\r\n\x1a\n";
 /// The newest version. A file has the oldest that can hold it.
@@ -34,16 +35,29 @@ pub(crate) struct Header {
     pub max_norm: f64,
     pub section_count: u32,
     pub table_crc: u32,
-    reserved: [u32; 11],
+    /// Under a metric of bits, 1 if the first bit of a byte is its lowest; else 0.
+    bit_order: u32,
+    reserved: [u32; 10],
     pub header_crc: u32,
 }
 
-/// Readers of version 1 know float32 alone, and would call any other type damage.
-fn version_for(store: Store) -> u32 {
-    if store == Store::F32 { 1 } else { 2 }
-}
-
 impl Header {
+    /// The oldest version whose readers know such rows. Older ones would call them damage.
+    fn least_version(&self) -> u32 {
+        match self.store() {
+            _ if self.is_compact() || !self.metric().is_euclidean() => 3,
+            Store::F32 => 1,
+            _ => 2,
+        }
+    }
+
+    pub fn bit_order(&self) -> BitOrder {
+        if self.bit_order == 1 { BitOrder::Little } else { BitOrder::Big }
+    }
+
+    pub fn with_bit_order(self, order: BitOrder) -> Header {
+        Header { bit_order: (order == BitOrder::Little).into(), ..self }
+    }
     /// `width` is that of the file's codes, if it has any.
     pub fn space(&self, width: Option<usize>) -> Space {
         let (metric, dim) = (self.metric(), self.dim as usize);
@@ -58,11 +72,7 @@ impl Header {
             count: count as u64,
             next_id,
             dim: dim as u32,
-            metric: match metric {
-                Metric::L2 => 1,
-                Metric::Cosine => 2,
-                Metric::InnerProduct => 3,
-            },
+            metric: position(&Metric::ALL, metric) + 1,
             max_norm,
             ..Header::new_zeroed()
         }
@@ -72,7 +82,12 @@ impl Header {
     /// The same header for rows of this type.
     pub fn storing(self, store: Store) -> Header {
         let (element, row_stride) = (store as u32 + 1, store.size() as u32 * self.dim);
-        Header { version: version_for(store), element, row_stride, ..self }
+        Header { element, row_stride, ..self }.versioned(false)
+    }
+
+    /// The same header with the oldest version that can hold its rows, or else with the newest.
+    pub fn versioned(self, is_newest: bool) -> Header {
+        Header { version: if is_newest { VERSION } else { self.least_version() }, ..self }
     }
 
     /// The same header for a compact file.
@@ -92,11 +107,7 @@ impl Header {
     }
 
     pub fn metric(&self) -> Metric {
-        match self.metric {
-            2 => Metric::Cosine,
-            3 => Metric::InnerProduct,
-            _ => Metric::L2,
-        }
+        Metric::ALL.get((self.metric as usize).wrapping_sub(1)).copied().unwrap_or_default()
     }
 
     /// The dimension, the metric and the element type, as the file numbers them.
@@ -156,8 +167,17 @@ impl Header {
             ("next id", self.next_id <= MAX_ROWS),
             ("edge count", self.edges <= if self.is_compact() { 0 } else { self.file_bytes / 4 }),
             ("dimension", is_small),
-            ("metric", (1..=3).contains(&self.metric)),
-            ("element type", (self.element, self.version) == (usual.element, usual.version)),
+            (
+                "metric",
+                (1..=if self.version < 3 || self.is_compact() { 3 } else { 6 })
+                    .contains(&self.metric),
+            ),
+            ("bit order", !self.metric().is_of_bits() || self.bit_order <= 1),
+            ("element type", !self.metric().is_of_bits() || self.store() == Store::U8),
+            (
+                "element type",
+                self.element == usual.element && [usual.version, VERSION].contains(&self.version),
+            ),
             ("row stride", self.row_stride == usual.row_stride),
             ("greatest norm", if has_norm { norm_is_valid } else { self.max_norm == 0.0 }),
         ];

@@ -135,7 +135,8 @@ impl Layout {
             self.expect_length(kind, (count + 1) * 8)?;
         }
         self.expect_length(Kind::Ids, Ids::section_bytes(&self.header))?;
-        for kind in [Kind::IdOrder, Kind::KeyOrder] {
+        self.expect_length(Kind::UserIds, count * 8)?;
+        for kind in [Kind::IdOrder, Kind::KeyOrder, Kind::UserIdOrder] {
             self.expect_length(kind, count * 4)?;
         }
         for kind in [Kind::Seeds, Kind::Holdouts, Kind::Outliers] {
@@ -146,6 +147,9 @@ impl Layout {
         let buckets = fingerprints::bucket_count(count as usize) as u64;
         self.expect_length(Kind::Fingerprints, buckets * size_of::<fingerprints::Bucket>() as u64)?;
         let has = |kind| self.has(kind);
+        if has(Kind::UserIds) != has(Kind::UserIdOrder) {
+            return Err(Fault::new("section table", "the sections of the user ids are incomplete"));
+        }
         let keys_agree = [Kind::KeyText, Kind::KeyOrder].map(has) == [has(Kind::KeyOffsets); 2];
         let codes = usize::from(has(Kind::NodeCodes) || self.rows_are_codes())
             + usize::from(has(Kind::EdgeCodes) || self.header.is_compact());
@@ -195,6 +199,7 @@ impl Layout {
             Metric::L2 => 0..=0,
             Metric::Cosine => 0..=1,
             Metric::InnerProduct => 1..=1,
+            Metric::L1 | Metric::Hamming | Metric::Jaccard => return false,
         };
         let edges_are_valid = match self.has(Kind::EdgeCodes) {
             true => {

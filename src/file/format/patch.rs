@@ -8,7 +8,7 @@ use super::{Array, Kind, Layout, cast};
 use crate::Fault;
 
 /// What a patch depends on in the files before it. Retuning changes none of these.
-const ROW_SECTIONS: [Kind; 8] = [
+const ROW_SECTIONS: [Kind; 9] = [
     Kind::Vectors,
     Kind::Ids,
     Kind::KeyOffsets,
@@ -17,6 +17,7 @@ const ROW_SECTIONS: [Kind; 8] = [
     Kind::AttributeSizes,
     Kind::AttributeData,
     Kind::Hidden,
+    Kind::UserIds,
 ];
 
 /// The patch section.

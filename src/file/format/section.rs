@@ -78,6 +78,8 @@ kinds! {
     Origin = 38, "origin", CHECKED_AT_OPEN;
     Patch = 40, "patch", REQUIRED | CHECKED_AT_OPEN;
     Hidden = 41, "hidden ids", REQUIRED;
+    UserIds = 42, "user ids", REQUIRED;
+    UserIdOrder = 43, "user id order", REQUIRED;
 }
 
 impl std::fmt::Display for Kind {

@@ -9,6 +9,7 @@ mod open;
 #[cfg(feature = "remote")]
 mod url;
 
+use std::any::Any;
 use std::borrow::Cow;
 use std::io;
 use std::ops::Range;
@@ -20,10 +21,11 @@ use std::sync::{Arc, Mutex, OnceLock};
 #[cfg(feature = "remote")]
 pub use url::UrlReader;
 
-use super::OpenFile;
 use super::format::held::Held;
 use super::format::{FRONT_BYTES, Layout};
-use crate::{Error, Result};
+use super::storage::Origin;
+use super::{OpenFile, Storage};
+use crate::{Error, Paging, Result};
 
 const DEFAULT_CACHE_BYTES: u64 = 256 << 20;
 const SCHEMES: [&str; 3] = ["http://", "https://", "s3://"];
@@ -98,7 +100,7 @@ pub(crate) fn is_url(location: &Path) -> bool {
 }
 
 /// `None` unless the location is a URL.
-pub(super) fn open_url(location: &Path) -> Option<Result<OpenFile>> {
+fn open_url(location: &Path) -> Option<Result<OpenFile>> {
     split_scheme(location)?;
     #[cfg(feature = "remote")]
     return Some(
@@ -127,29 +129,44 @@ impl Source {
         }
     }
 
-    /// Whether the file no longer starts as it did.
-    fn differs_from(&self, front: &[u8]) -> Result<bool> {
-        Ok(self.read(std::slice::from_ref(&(0..FRONT_BYTES as u64)))?[0] != front)
+    /// How the file starts now.
+    fn front(&self) -> Result<Vec<u8>> {
+        Ok(self.read(std::slice::from_ref(&(0..FRONT_BYTES as u64)))?.swap_remove(0))
     }
 
     /// The error for bytes that were wrong or lacking each time that they were fetched.
     fn explain(&self, front: &[u8], error: Error) -> Error {
         let reason = "the file has been replaced since it was opened; open it again";
-        match self.differs_from(front) {
-            Ok(true) => Error::Mismatch { path: None, reason: reason.into() },
+        // A start that is wrong in itself comes of the same fault as the other bytes.
+        match self.front() {
+            Ok(now) if now != front && Layout::parse_front(&now).is_ok() => {
+                Error::Mismatch { path: None, reason: reason.into() }
+            }
             _ => error,
         }
     }
 }
 
-impl Remote {
-    pub fn is_replaced(&self) -> bool {
-        let is_gone =
-            |it| matches!(it, Error::Io { source, .. } if source.kind() == io::ErrorKind::NotFound);
-        self.source.differs_from(&self.front).unwrap_or_else(is_gone)
+impl Origin for Remote {
+    fn name(&self) -> &Path {
+        &self.name
     }
 
-    pub fn reopen(&self) -> Result<OpenFile> {
+    fn is_replaced(&self) -> bool {
+        let is_gone =
+            |it| matches!(it, Error::Io { source, .. } if source.kind() == io::ErrorKind::NotFound);
+        self.source.front().map_or_else(is_gone, |now| now != self.front)
+    }
+}
+
+impl Storage {
+    fn remote(&self) -> Option<&Remote> {
+        (self.origin()? as &dyn Any).downcast_ref()
+    }
+}
+
+impl Remote {
+    fn reopen(&self) -> Result<OpenFile> {
         let file = OpenFile::of_ranges(self.source.reader.clone())?;
         file.limit_cache(self.cache_limit.load(Relaxed));
         Ok(file)
@@ -157,6 +174,19 @@ impl Remote {
 }
 
 impl OpenFile {
+    /// Opens a path or a URL.
+    pub fn at(location: &Path, paging: Paging) -> Result<OpenFile> {
+        open_url(location).unwrap_or_else(|| OpenFile::new(Storage::map(location, paging)?))
+    }
+
+    /// Opens what is now where this file was, unless its bytes were handed over in memory.
+    pub fn reopened(&self) -> Option<Result<OpenFile>> {
+        match self.storage.remote() {
+            Some(remote) => Some(remote.reopen()),
+            None => Some(self.storage.map_again()?.and_then(OpenFile::new)),
+        }
+    }
+
     /// The path or the URL that it was opened from, without secrets.
     pub fn location(&self) -> Option<&Path> {
         self.storage.remote().map(|remote| &*remote.name).or(self.storage.path())

@@ -3,14 +3,20 @@
 //! `tokens.rs` and `syntax.rs` turn the text into a tree. `resolve.rs` checks that against the
 //! attributes of an index, and `rows.rs` finds the rows of one file.
 
+mod calls;
 mod code_set;
+mod labels;
+mod pattern;
+mod places;
 mod resolve;
+mod resolve_calls;
 mod rows;
 mod syntax;
 mod tokens;
 
 use std::collections::BTreeMap;
 
+pub(crate) use labels::Labels;
 use syntax::Tree;
 use tokens::{Operand, Term};
 
@@ -20,7 +26,8 @@ use crate::{Error, Result, Value};
 /// A test of a row's attributes, written as the `WHERE` clause of SQL.
 ///
 /// It has `=`, `!=`, `<>`, `<`, `<=`, `>`, `>=`, `in`, `between`, `is null`, `is true`, `is false`,
-/// `and`, `or`, `not` and parentheses. A row passes if the result is true, and a comparison with null
+/// `like`, `ilike`, `array_has`, `array_has_any`, `array_has_all`, `and`, `or`, `not` and parentheses.
+/// It may also test a row's `id` and `key`. A row passes if the result is true, and a comparison with null
 /// is neither true nor false. [`Index::allow_matching`](crate::Index::allow_matching) applies it.
 ///
 /// Never paste text from elsewhere into a condition. Write `:name` or `?`, and [bind](Self::bind) it.
@@ -53,7 +60,10 @@ impl Condition {
 
     /// Gives the parameter `:name` a value. The first `?` has the name `1`, the next `2`, and so on.
     pub fn bind<'a>(self, name: &str, value: impl Into<Value<'a>>) -> Result<Condition> {
-        self.set(name, Argument::One(value.into().normalized().into_owned()))
+        match value.into() {
+            Value::List(items) => self.bind_list(name, items),
+            value => self.set(name, Argument::One(value.normalized().into_owned())),
+        }
     }
 
     /// Gives a parameter any number of values, as in `lang in :languages`.

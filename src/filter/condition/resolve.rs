@@ -5,6 +5,7 @@ use std::cmp::Ordering;
 
 use rustc_hash::FxHashSet;
 
+use super::pattern::Pattern;
 use super::syntax::{Accepts, Tree};
 use super::tokens::Term;
 use super::{Argument, Condition, mistake};
@@ -16,21 +17,28 @@ use crate::{Attribute, AttributeType, Result, Value};
 pub(crate) enum Test<'a> {
     All(Vec<Test<'a>>),
     Any(Vec<Test<'a>>),
-    Compare(&'a str, Accepts, Value<'a>),
     Pair(&'a str, Accepts, &'a str),
-    In { name: &'a str, values: Vec<Value<'a>>, is_negated: bool },
-    IsNull { name: &'a str, is_negated: bool },
+    One { name: &'a str, check: Check<'a>, is_negated: bool },
+}
+
+/// What is asked of one value.
+pub(crate) enum Check<'a> {
+    Compare(Accepts, Value<'a>),
+    In(Vec<Value<'a>>),
+    IsNull,
+    Like(Pattern),
+    Has { items: Vec<Value<'a>>, needs_all: bool },
 }
 
 #[derive(Clone)]
-enum Side<'a> {
+pub(super) enum Side<'a> {
     Column(&'a Attribute),
     Value(Value<'a>),
     /// See [`Term::LargeInteger`].
     LargeInteger(f64, Ordering),
 }
 
-struct Resolver<'a> {
+pub(super) struct Resolver<'a> {
     condition: &'a Condition,
     attributes: &'a [Attribute],
     lacks: &'a dyn Fn(&str) -> String,
@@ -48,7 +56,7 @@ impl Condition {
 }
 
 impl<'a> Test<'a> {
-    fn constant(passes: bool) -> Test<'a> {
+    pub(super) fn constant(passes: bool) -> Test<'a> {
         Test::joined(passes, Vec::new())
     }
 
@@ -73,6 +81,9 @@ impl<'a> Resolver<'a> {
                 let accepts = if truth { accepts } else { accepts.inverse() };
                 compare(self.side(left)?, accepts, self.side(right)?, self.position(right))
             }
+            Tree::Flag(at) if let Term::Call(call) = &self.condition.operands[at].term => {
+                self.call(call, truth)
+            }
             Tree::Flag(at) => match self.side(at)? {
                 Side::Column(it) if it.holds.unite(AttributeType::Boolean).is_none() => {
                     let (name, holds) = (quote(&it.name), it.holds.plural());
@@ -82,7 +93,9 @@ impl<'a> Resolver<'a> {
                 side => compare(side, Accepts::EQUAL, Side::Value(truth.into()), self.position(at)),
             },
             Tree::IsNull(at) => Ok(match self.side(at)? {
-                Side::Column(column) => Test::IsNull { name: &column.name, is_negated: !truth },
+                Side::Column(column) => {
+                    Test::One { name: &column.name, check: Check::IsNull, is_negated: !truth }
+                }
                 side => Test::constant(matches!(side, Side::Value(Value::Null)) == truth),
             }),
             Tree::In(left, ref items) => self.membership(self.side(left)?, items, truth),
@@ -107,7 +120,9 @@ impl<'a> Resolver<'a> {
                     continue;
                 }
                 match (compare(left.clone(), accepts, right, self.position(item))?, &left) {
-                    (Test::Compare(_, own, value), Side::Column(_)) if own == accepts => {
+                    (Test::One { check: Check::Compare(own, value), .. }, Side::Column(_))
+                        if own == accepts =>
+                    {
                         values.push(value)
                     }
                     (Test::All(_), _) => constants.extend([true]),
@@ -118,21 +133,25 @@ impl<'a> Resolver<'a> {
         }
         tests.extend(constants.into_iter().map(Test::constant));
         if let (Side::Column(column), false) = (left, values.is_empty()) {
-            tests.push(Test::In { name: &column.name, values, is_negated: !truth });
+            tests.push(Test::One {
+                name: &column.name,
+                check: Check::In(values),
+                is_negated: !truth,
+            });
         }
         Ok(Test::joined(!truth, tests))
     }
 
-    fn position(&self, operand: usize) -> usize {
+    pub(super) fn position(&self, operand: usize) -> usize {
         self.condition.operands[operand].position
     }
 
-    fn argument(&self, operand: usize) -> Option<&'a Argument> {
+    pub(super) fn argument(&self, operand: usize) -> Option<&'a Argument> {
         let Term::Parameter(name) = &self.condition.operands[operand].term else { return None };
         self.condition.parameters.get(name)?.as_ref()
     }
 
-    fn sides(&self, operand: usize) -> Result<Vec<Side<'a>>> {
+    pub(super) fn sides(&self, operand: usize) -> Result<Vec<Side<'a>>> {
         Ok(match self.argument(operand) {
             Some(Argument::List(values)) => {
                 values.iter().map(|value| Side::Value(value.borrowed())).collect()
@@ -141,16 +160,20 @@ impl<'a> Resolver<'a> {
         })
     }
 
-    fn side(&self, operand: usize) -> Result<Side<'a>> {
+    pub(super) fn side(&self, operand: usize) -> Result<Side<'a>> {
         let refuse = |reason: String| Err(mistake(self.position(operand), reason));
         match (&self.condition.operands[operand].term, self.argument(operand)) {
             (Term::Literal(value), _) | (_, Some(Argument::One(value))) => {
                 Ok(Side::Value(value.borrowed()))
             }
+            (Term::Call(_), _) => refuse(
+                "only an attribute or a value can be compared; join tests by `and` or `or`".into(),
+            ),
             (&Term::LargeInteger(nearest, order), _) => Ok(Side::LargeInteger(nearest, order)),
-            (Term::Parameter(name), Some(_)) => {
-                refuse(format!("the parameter {} is a list, which only `in` takes", quote(name)))
-            }
+            (Term::Parameter(name), Some(_)) => refuse(format!(
+                "the parameter {} is a list, which only `in`, array_has_any and array_has_all take",
+                quote(name)
+            )),
             (Term::Parameter(name), None) => {
                 refuse(format!("the parameter {} has no value", quote(name)))
             }
@@ -175,7 +198,9 @@ fn compare<'a>(left: Side<'a>, accepts: Accepts, right: Side<'a>, at: usize) -> 
         let mut reason =
             format!("{} cannot be compared with {}", left.in_words(), right.in_words());
         let types = [left.own_type(), right.own_type()];
-        if types.contains(&AttributeType::Timestamp) {
+        if types.iter().any(|it| it.is_list()) {
+            reason += "; test a list with array_has, array_has_any or array_has_all";
+        } else if types.contains(&AttributeType::Timestamp) {
             reason += &format!("; write a time as '{}'", timestamp::format(1_709_208_000_000_000));
         }
         mistake(at, reason)
@@ -187,7 +212,8 @@ fn compare<'a>(left: Side<'a>, accepts: Accepts, right: Side<'a>, at: usize) -> 
         _ => side.clone(),
     };
     let sides = (fitted(&left, &right), fitted(&right, &left));
-    sides.0.own_type().unite(sides.1.own_type()).ok_or_else(misfit)?;
+    sides.0.own_type().unite(sides.1.own_type()).filter(|it| !it.is_list()).ok_or_else(misfit)?;
+    let one = |it: &'a Attribute, check| Test::One { name: &it.name, check, is_negated: false };
     Ok(match sides {
         (left, Side::LargeInteger(nearest, order)) => {
             compare(left, accepts.against_rounded(order), Side::Value(nearest.into()), at)?
@@ -195,14 +221,14 @@ fn compare<'a>(left: Side<'a>, accepts: Accepts, right: Side<'a>, at: usize) -> 
         (large @ Side::LargeInteger(..), right) => compare(right, accepts.mirror(), large, at)?,
         (Side::Value(Value::Null), _) | (_, Side::Value(Value::Null)) => Test::constant(false),
         (Side::Value(a), Side::Value(b)) => Test::constant(accepts.passes(a.compare(&b))),
-        (Side::Column(it), Side::Value(value)) => Test::Compare(&it.name, accepts, value),
-        (Side::Value(value), Side::Column(it)) => Test::Compare(&it.name, accepts.mirror(), value),
+        (Side::Column(it), Side::Value(value)) => one(it, Check::Compare(accepts, value)),
+        (Side::Value(value), Side::Column(it)) => one(it, Check::Compare(accepts.mirror(), value)),
         (Side::Column(a), Side::Column(b)) => Test::Pair(&a.name, accepts, &b.name),
     })
 }
 
 impl Side<'_> {
-    fn own_type(&self) -> AttributeType {
+    pub(super) fn own_type(&self) -> AttributeType {
         match self {
             Side::Column(attribute) => attribute.holds,
             Side::Value(value) => value.own_type(),
@@ -210,7 +236,7 @@ impl Side<'_> {
         }
     }
 
-    fn in_words(&self) -> String {
+    pub(super) fn in_words(&self) -> String {
         match self {
             Side::Column(it) => format!("the {} in {}", it.holds.plural(), quote(&it.name)),
             Side::Value(value) => format!("the {} {}", value.own_type(), value.quoted()),
@@ -229,6 +255,6 @@ fn a_list_tests_each_column_and_parameter_once() {
         panic!()
     };
     assert!(
-        matches!(&tests[..], [Test::Pair(..), Test::Any(_), Test::In { values, .. }] if values.len() == 2)
+        matches!(&tests[..], [Test::Pair(..), Test::Any(_), Test::One { check: Check::In(values), .. }] if values.len() == 2)
     );
 }

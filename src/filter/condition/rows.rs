@@ -4,11 +4,14 @@
 //! others, at a cost that does not grow with the file. Otherwise each part of the test fills a bitset.
 
 use super::code_set::CodeSet;
-use super::resolve::Test;
+use super::labels::Labels;
+use super::places::complement;
+use super::resolve::{Check, Test};
 use super::syntax::Accepts;
-use crate::Fault;
 use crate::file::view::View;
 use crate::filter::column::Column;
+use crate::filter::sorted::Sorted;
+use crate::{Fault, Value};
 
 /// Listing a row costs about as much as this many bits of a set.
 const BITS_PER_LISTED_ROW: usize = 64;
@@ -19,6 +22,8 @@ enum Rule<'a> {
     Any(Vec<Rows<'a>>),
     Codes(CodeSet<'a>),
     Pair(Column<'a>, Accepts, Column<'a>),
+    /// Ascending.
+    Nodes(Vec<u32>),
 }
 
 struct Rows<'a> {
@@ -28,14 +33,25 @@ struct Rows<'a> {
     count: usize,
 }
 
+/// The names of the id and the key, and the first id of a file whose rows are numbered anew.
+type Naming<'a> = (&'a Labels, Option<u64>);
+
 impl Test<'_> {
+    /// Whether finding its values takes longer than reading ahead in their rows would save.
+    fn is_costly(&self) -> bool {
+        match self {
+            Test::All(tests) | Test::Any(tests) => tests.iter().any(Test::is_costly),
+            _ => matches!(self, Test::One { check: Check::Like(_) | Check::Has { .. }, .. }),
+        }
+    }
     /// The nodes that pass, strictly ascending. A column that the file lacks is null throughout.
     pub fn nodes<'a>(
         &self,
         view: &View,
         in_order: impl FnOnce() -> View<'a>,
+        labels: Naming,
     ) -> Result<Vec<u32>, Fault> {
-        let rows = Rows::new(self, view)?;
+        let rows = Rows::new(self, view, labels)?;
         view.check_complete()?;
         if rows.are_few() {
             let mut nodes = rows.list()?;
@@ -43,7 +59,11 @@ impl Test<'_> {
             nodes.dedup();
             return Ok(nodes);
         }
-        let bits = Rows::new(self, &in_order())?.bits()?;
+        let bits = if self.is_costly() {
+            rows.bits()?
+        } else {
+            Rows::new(self, &in_order(), labels)?.bits()?
+        };
         let mut nodes =
             Vec::with_capacity(bits.iter().map(|word| word.count_ones() as usize).sum());
         for (at, mut word) in bits.into_iter().enumerate() {
@@ -60,35 +80,49 @@ impl Test<'_> {
 }
 
 impl<'a> Rows<'a> {
-    fn new(test: &Test, view: &View<'a>) -> Result<Rows<'a>, Fault> {
-        let count = view.count;
-        let codes = match *test {
+    fn new(test: &Test, view: &View<'a>, naming: Naming) -> Result<Rows<'a>, Fault> {
+        let (count, label) = (view.count, |name| naming.0.find(name, view, naming.1));
+        let listed = |nodes: Vec<u32>| Rows { most: nodes.len(), rule: Rule::Nodes(nodes), count };
+        match *test {
             Test::All(ref tests) | Test::Any(ref tests) => {
-                let parts = tests.iter().map(|test| Rows::new(test, view));
-                let needs_all = matches!(test, Test::All(_));
-                return Rows::joined(needs_all, parts.collect::<Result<_, _>>()?, count);
+                let parts = tests.iter().map(|test| Rows::new(test, view, naming));
+                Rows::joined(matches!(test, Test::All(_)), parts.collect::<Result<_, _>>()?, count)
             }
-            Test::Pair(left, accepts, right) => match view.column(left).zip(view.column(right)) {
-                Some((left, right)) => {
+            Test::Pair(left, accepts, right) => {
+                let sides = [left, right].map(|name| (view.column(name), label(name)));
+                if let [(Some(left), _), (Some(right), _)] = sides {
                     return Ok(Rows { rule: Rule::Pair(left, accepts, right), most: count, count });
                 }
-                None => None,
-            },
-            Test::Compare(name, accepts, ref value) => {
-                view.column(name).map(|it| CodeSet::compared(it, accepts, value)).transpose()?
+                let mut nodes = Vec::new();
+                for rank in 0..count {
+                    let node = view.node_at_rank(rank)?;
+                    let [left, right] = sides.each_ref().map(|side| match side {
+                        (Some(column), _) => column.value(node),
+                        (_, label) => label.map_or(Ok(Value::Null), |it| it.value_at_rank(rank)),
+                    });
+                    nodes.extend(accepts.passes(left?.compare(&right?)).then_some(node));
+                }
+                nodes.sort_unstable();
+                Ok(listed(nodes))
             }
-            Test::In { name, ref values, is_negated } => {
-                let listed = view.column(name).map(|it| CodeSet::listed(it, values)).transpose()?;
-                let others = |set: CodeSet<'a>| set.union(&CodeSet::null(set.column)).complement();
-                if is_negated { listed.map(others) } else { listed }
+            Test::One { name, ref check, is_negated } => {
+                let signed =
+                    |places, count| if is_negated { complement(places, count) } else { places };
+                let passes_null = matches!(check, Check::IsNull) && !is_negated;
+                if let Some(label) = label(name) {
+                    let places = check.places(&label, |_| Ok(Vec::new()))?;
+                    view.check_complete()?;
+                    return label.nodes(signed(places, count)).map(listed);
+                }
+                let Some(column) = view.column(name) else {
+                    return Rows::joined(passes_null, Vec::new(), count);
+                };
+                let mut codes =
+                    signed(check.places(&column, |item| column.codes_having(item))?, column.len());
+                codes.extend(passes_null.then(|| column.len()..column.len() + 1));
+                Rows::of_codes(CodeSet::new(column, codes))
             }
-            Test::IsNull { name, is_negated } => {
-                let null = view.column(name).map(CodeSet::null);
-                if is_negated { null.map(|set| set.complement()) } else { null }
-            }
-        };
-        let passes_null = matches!(test, Test::IsNull { is_negated: false, .. });
-        codes.map_or_else(|| Rows::joined(passes_null, Vec::new(), count), Rows::of_codes)
+        }
     }
 
     fn of_codes(codes: CodeSet<'a>) -> Result<Rows<'a>, Fault> {
@@ -141,6 +175,7 @@ impl<'a> Rows<'a> {
             Rule::All(parts) => !any_gives(parts, node, false)?,
             Rule::Any(parts) => any_gives(parts, node, true)?,
             Rule::Codes(codes) => codes.has_node(node),
+            Rule::Nodes(nodes) => nodes.binary_search(&node).is_ok(),
             Rule::Pair(left, accepts, right) => {
                 accepts.passes(left.value(node)?.compare(&right.value(node)?))
             }
@@ -158,6 +193,7 @@ impl<'a> Rows<'a> {
                 .map(|run| checked(run?, codes))
                 .collect::<Result<Vec<_>, _>>()
                 .map(|runs| runs.concat()),
+            Rule::Nodes(nodes) => Ok(nodes.clone()),
             Rule::All(parts) if !parts.is_empty() => {
                 retain(parts[0].list()?, |node| Ok(!any_gives(&parts[1..], node, false)?))
             }

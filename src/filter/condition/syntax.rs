@@ -67,7 +67,8 @@ impl Tree {
 }
 
 pub(super) fn parse(tokens: &Tokens) -> Result<Tree> {
-    if tokens.nesting <= SHALLOW_NESTING {
+    // WebAssembly has no threads, and the parser is optimised there.
+    if tokens.nesting <= SHALLOW_NESTING || cfg!(target_family = "wasm") {
         return parse_here(tokens);
     }
     std::thread::scope(|scope| {

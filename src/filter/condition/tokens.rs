@@ -46,6 +46,21 @@ pub(super) enum Term {
     /// An integer beyond 64 bits: the nearest float, and how the integer compares with that.
     LargeInteger(f64, Ordering),
     Parameter(String),
+    Call(Call),
+}
+
+/// A test with a syntax of its own. Each number is an index into the condition's operands.
+#[derive(Clone, Debug)]
+pub(super) enum Call {
+    Like {
+        text: usize,
+        pattern: usize,
+        escape: Option<usize>,
+        ignores_case: bool,
+        is_negated: bool,
+    },
+    /// `array_has` takes a single item, and the other two a list that is written out or else a parameter.
+    Has { list: usize, items: Vec<usize>, is_single: bool, is_written_out: bool, needs_all: bool },
 }
 
 #[derive(Clone, Debug)]
@@ -132,14 +147,23 @@ impl Tokens {
         match spans.find(|span| Some(span.start.column as usize) == position) {
             Some(span) => self.stranger(span),
             None if self.kept.is_empty() => mistake(1, "the condition is empty"),
-            None => mistake(self.letters.len() + 1, "the condition ends too soon"),
+            None => self.ends_too_soon(),
         }
+    }
+
+    pub fn ends_too_soon(&self) -> Error {
+        mistake(self.letters.len() + 1, "the condition ends too soon")
+    }
+
+    pub fn add_operand(&mut self, term: Term, position: usize) -> usize {
+        self.operands.push(Operand { term, position });
+        self.operands.len() - 1
     }
 
     fn stranger(&self, span: Span) -> Error {
         let (start, end) = (span.start.column as usize, span.end.column as usize);
         let text = quote(&String::from_iter(self.letters.iter().take(end - 1).skip(start - 1)));
-        let known = "=, !=, <, <=, >, >=, in, between, is null, and, or, not";
+        let known = "=, !=, <, <=, >, >=, in, between, like, is null, and, or, not";
         mistake(start, format!("{text} is unexpected; attributes and values are joined by {known}"))
     }
 
@@ -156,7 +180,8 @@ impl Tokens {
             self.kept.push(first.clone());
             return Ok(1);
         }
-        let (term, length) = self.term(rest)?;
+        let mut after = rest;
+        let (term, length) = (self.term_or_call(&mut after)?, rest.len() - after.len());
         let span = Span::new(first.span.start, rest[length - 1].span.end);
         let placeholder = Token::Placeholder(self.operands.len().to_string());
         let tokens = match term {
@@ -166,11 +191,11 @@ impl Tokens {
             _ => vec![placeholder],
         };
         self.kept.extend(tokens.into_iter().map(|token| TokenWithSpan::new(token, span)));
-        self.operands.push(Operand { term, position: span.start.column as usize });
+        self.add_operand(term, span.start.column as usize);
         Ok(length)
     }
 
-    fn term(&mut self, rest: &[TokenWithSpan]) -> Result<(Term, usize)> {
+    pub fn term(&mut self, rest: &[TokenWithSpan]) -> Result<(Term, usize)> {
         let token = |at: usize| rest.get(at).map_or(&Token::EOF, |token| &token.token);
         let (term, length) = match (token(0), keyword(token(0)), token(1)) {
             (Token::Number(digits, false), ..) => (number(digits), 1),

@@ -13,7 +13,7 @@ use crate::{Error, Monitor, Result};
 
 /// The degrees that are tried. Each fills whole blocks of edge codes.
 pub(crate) const DEGREES: [usize; 3] = [16, 32, 48];
-const USUAL_DEGREE: usize = 32;
+pub(crate) const USUAL_DEGREE: usize = 32;
 const QUERIES: usize = 192;
 pub(crate) const K: usize = 10;
 const DELTAS: [f32; 7] = [0.9, 0.97, 1.0, 1.03, 1.07, 1.12, 1.2];
@@ -39,6 +39,7 @@ pub(crate) struct WorkModel {
     pub per_visit: usize,
     /// If a graph search needs more work than this, the IVF scan will serve the searches instead.
     pub outrun_at: f64,
+    pub max_degree: usize,
 }
 
 /// The true neighbours found and the work done, for each degree and each Δ.
@@ -166,7 +167,9 @@ pub(crate) fn choose_degree<'a>(
     };
     let costs =
         DEGREES.into_iter().enumerate().map(|(at, degree)| (cost(at) * HANDICAPS[at], degree));
-    let best = costs.min_by(|a, b| a.0.total_cmp(&b.0).then(b.1.cmp(&a.1)));
+    let best = costs
+        .filter(|&(_, degree)| degree <= model.max_degree)
+        .min_by(|a, b| a.0.total_cmp(&b.0).then(b.1.cmp(&a.1)));
     Ok(best
         .map_or(Some(USUAL_DEGREE), |(cost, degree)| (cost <= model.outrun_at).then_some(degree)))
 }

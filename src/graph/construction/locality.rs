@@ -63,7 +63,8 @@ fn poles(points: &Points, nodes: &[(f32, u32)], rng: &mut Rng) -> Poles {
     let second = (first + rng.usize(1..nodes.len())) % nodes.len();
     let mut poles =
         [first, second].map(|at| crate::file::format::cast(points.get(nodes[at].1)).to_vec());
-    if nodes.len() < SAMPLE_NODES / 2 {
+    // Packed bits have no mean.
+    if nodes.len() < SAMPLE_NODES / 2 || points.kind.metric.is_of_bits() {
         return poles;
     }
     let size = (nodes.len() / 2).min(SAMPLE_NODES.max(nodes.len().isqrt()));

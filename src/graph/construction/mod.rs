@@ -23,7 +23,7 @@ mod roles;
 mod sat;
 mod seeds;
 
-pub(crate) use degree::{DEGREES, K as TRIED_K, WorkModel, choose_degree};
+pub(crate) use degree::{DEGREES, K as TRIED_K, USUAL_DEGREE, WorkModel, choose_degree};
 pub(crate) use incremental::Construction;
 pub(crate) use links::Links;
 pub(crate) use locality::locality_order;

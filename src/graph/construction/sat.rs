@@ -81,7 +81,10 @@ mod tests {
     #[test]
     fn keeps_one_node_in_each_direction_until_given_slack() {
         let line = [1.0f32, -1.5, 4.0, -2.0];
-        let points = Points::new(PointKind { width: 1, coded: false }, line.as_bytes());
+        let points = Points::new(
+            PointKind { width: 1, coded: false, metric: crate::Metric::L2 },
+            line.as_bytes(),
+        );
         let candidates = [0, 1, 3, 2].map(|node| Item::new(line[node as usize].powi(2), node));
         let mut reduction = Reduction::default();
         reduction.consider(&candidates);

@@ -55,6 +55,16 @@ impl Segment {
         Ok(self.ids.start + rank as u64)
     }
 
+    /// The first id of a file whose rows are numbered anew.
+    pub fn first_new_id(&self) -> Option<u64> {
+        self.is_renumbered.then_some(self.ids.start)
+    }
+
+    /// The id in the index of the row at this rank in the file.
+    pub(super) fn id_at_rank(&self, view: &View, rank: usize) -> Result<u64, Fault> {
+        self.first_new_id().map_or_else(|| view.id_at_rank(rank), |first| Ok(first + rank as u64))
+    }
+
     /// The rank in the file of the row with this id, which must be in the segment's range.
     fn rank_of(&self, view: &View, id: u64) -> Result<Option<usize>, Fault> {
         match self.is_renumbered {

@@ -11,18 +11,20 @@ pub(super) fn check_kinship(file: &OpenFile, before: &[OpenFile]) -> Result<()> 
     let differs = |what: &str, own: &dyn std::fmt::Display, other: &dyn std::fmt::Display| {
         Err(file.mismatch(format!("its {what} is {own}, but that of the first file is {other}")))
     };
-    let has_other_keys = |other: &OpenFile| other.has_keys() != file.has_keys();
+    let filled = before.iter().find(|it| !it.is_empty() && !file.is_empty());
     if own.is_compact() {
         Err(file.mismatch("it is compact, and only the first file of a chain may be"))
     } else if own.dim != first.dim {
         differs("dimension", &own.dim, &first.dim)
     } else if own.metric() != first.metric() {
         differs("metric", &own.metric(), &first.metric())
+    } else if own.metric().is_of_bits() && own.bit_order() != first.bit_order() {
+        differs("bit order", &own.bit_order(), &first.bit_order())
     } else if ![own.store(), Store::F32].contains(&first.store()) {
         differs("type of rows", &own.store(), &first.store())
-    } else if !file.is_empty()
-        && before.iter().find(|it| !it.is_empty()).is_some_and(has_other_keys)
-    {
+    } else if filled.is_some_and(|other| other.has_user_ids() != file.has_user_ids()) {
+        Err(file.mismatch("some of the files were built with --ids and others were not"))
+    } else if filled.is_some_and(|other| other.has_keys() != file.has_keys()) {
         Err(file.mismatch("some of the files have keys and others do not"))
     } else {
         Ok(())

@@ -8,6 +8,7 @@ mod binding;
 mod ids;
 mod kinship;
 mod small;
+mod user_ids;
 
 use std::ops::Range;
 use std::sync::OnceLock;
@@ -44,6 +45,7 @@ pub(crate) struct Segments {
     /// The rows that are not hidden.
     pub rows: u64,
     pub has_keys: bool,
+    pub has_user_ids: bool,
     pub identity: u64,
     /// Making these two takes time for each row, so it waits until they are needed.
     hidden: OnceLock<Hidden>,
@@ -85,6 +87,7 @@ impl Segments {
         let rows = files.iter().map(OpenFile::len).sum::<u64>().saturating_sub(hidden);
         let has_keys = (rows > 0 || hidden == 0) && files.iter().any(OpenFile::has_keys);
 
+        let has_user_ids = (rows > 0 || hidden == 0) && files.iter().any(OpenFile::has_user_ids);
         let are_small = small::choose(&files);
         let all = files.into_iter().zip(spans).zip(are_small);
         let all = all.map(|((file, (ids, is_renumbered)), is_small)| {
@@ -94,7 +97,7 @@ impl Segments {
             Segment { file, tuning, ids, is_renumbered, is_small, shown: OnceLock::new() }
         });
         let (hidden, small) = Default::default();
-        Ok(Segments { all: all.collect(), rows, has_keys, identity, hidden, small })
+        Ok(Segments { all: all.collect(), rows, has_keys, has_user_ids, identity, hidden, small })
     }
 
     /// The id that the next added row gets.

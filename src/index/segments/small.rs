@@ -35,7 +35,10 @@ pub(super) fn choose(files: &[OpenFile]) -> Vec<bool> {
     let row_bytes = code_stride(space_of(&files[0]).width) + size_of::<SmallRow>();
     let mut room = (MAX_BYTES / row_bytes) as u64;
     let is_small = |(at, file): (usize, &OpenFile)| {
-        let is_small = at > 0 && !file.is_remote() && file.len() <= MAX_FILE_ROWS.min(room);
+        let is_small = at > 0
+            && file.layout.header.metric().is_euclidean()
+            && !file.is_remote()
+            && file.len() <= MAX_FILE_ROWS.min(room);
         room -= if is_small { file.len() } else { 0 };
         is_small
     };

@@ -83,6 +83,18 @@ fn scalar(data_type: &DataType) -> Option<Scalar> {
     Some(match (data_type, content(data_type)) {
         (Dictionary(_, values), _) => scalar(values)?,
         (RunEndEncoded(_, values), _) => scalar(values.data_type())?,
+        (
+            List(item)
+            | LargeList(item)
+            | ListView(item)
+            | LargeListView(item)
+            | FixedSizeList(item, _),
+            _,
+        ) => {
+            let item = item.data_type();
+            scalar(item)
+                .filter(|_| item.is_integer() || item.is_null() || content(item) == Content::Text)?
+        }
         (Boolean, _) => Scalar::Boolean,
         (Date32, _) => Scalar::DAYS,
         (Timestamp(TimeUnit::Second, _), _) => Scalar::Time(1_000_000_000),
@@ -197,14 +209,35 @@ impl Leaf {
             }
             array = inner.map_or(array.clone(), |&at| array.as_struct().column(at).clone());
         }
-        let (mut cells, mut done) = (Cells { are_keys: true, ..Cells::default() }, 0);
+        let mut cells = Cells { are_keys: true, ..Cells::default() };
+        let Some((items, ranges)) = list_ranges(&array) else {
+            return self.push_filled(&array, is_filled, &mut cells).map(|()| cells);
+        };
+        for (range, is_filled) in ranges.into_iter().zip(is_filled) {
+            cells.list_lengths.push(is_filled.then_some(range.len()));
+            let items = items.slice(range.start, if is_filled { range.len() } else { 0 });
+            let is_filled =
+                items.logical_nulls().map_or(vec![true; items.len()], |it| it.iter().collect());
+            self.push_filled(&items, is_filled, &mut cells)?;
+        }
+        Ok(cells)
+    }
+
+    fn push_filled(
+        &self,
+        array: &dyn Array,
+        is_filled: Vec<bool>,
+        cells: &mut Cells,
+    ) -> Result<(), String> {
+        let mut done = 0;
         for run in is_filled.chunk_by(|a, b| a == b) {
             if run[0] {
-                self.push(&array.slice(done, run.len()), 0..run.len(), &mut cells)?;
+                self.push(&array.slice(done, run.len()), 0..run.len(), cells)?;
             }
             done += run.len();
         }
-        Ok(Cells { is_filled, ..cells })
+        cells.is_filled.extend(is_filled);
+        Ok(())
     }
 
     fn push(

@@ -3,7 +3,7 @@
 use std::fs::File;
 use std::io::{BufRead, Read, Seek, SeekFrom, Write};
 
-use crate::input::reader::element::Element;
+use crate::input::reader::element::{Element, Family};
 use crate::input::reader::file::{InputFile, read_up_to};
 use crate::input::reader::interface::{Reader, Shape};
 use crate::input::reader::reading::Reading;
@@ -99,6 +99,7 @@ impl Matrix {
             dim: self.dim,
             rows: Some(self.rows),
             store: self.element.store(),
+            are_booleans: self.element.kind == Family::Bool,
             ..Shape::default()
         }
     }

@@ -9,6 +9,8 @@ pub(crate) struct Cells {
     pub are_keys: bool,
     /// For a key or an attribute, whether each row has a value. Nulls have no number and no text.
     pub is_filled: Vec<bool>,
+    /// For an attribute of lists, the length of each row's list unless it is null. The other fields are then of the items.
+    pub list_lengths: Vec<Option<usize>>,
     /// For a vector, the number of values in each row, up to the first row that is null or holds a null.
     pub lengths: Vec<usize>,
     pub numbers: Vec<Number>,
@@ -39,6 +41,7 @@ impl Cells {
     pub fn append(&mut self, mut more: Cells) -> usize {
         let bytes = more.texts.iter().map(Vec::len).sum();
         self.is_filled.append(&mut more.is_filled);
+        self.list_lengths.append(&mut more.list_lengths);
         self.numbers.append(&mut more.numbers);
         self.texts.append(&mut more.texts);
         bytes

@@ -26,9 +26,20 @@ impl Scalar {
     /// The value of each row. An error is a reason that follows the column's name.
     pub fn values(self, cells: Cells) -> impl Iterator<Item = Result<Cell<'static>, String>> {
         let (mut numbers, mut texts) = (cells.numbers.into_iter(), cells.texts.into_iter());
-        cells.is_filled.into_iter().map(move |is_filled| match is_filled {
+        let mut values = cells.is_filled.into_iter().map(move |is_filled| match is_filled {
             false => Ok(Value::Null.into()),
             true => self.value(numbers.next(), texts.next()),
+        });
+        let (are_lists, mut lengths) =
+            (!cells.list_lengths.is_empty(), cells.list_lengths.into_iter());
+        std::iter::from_fn(move || {
+            if !are_lists {
+                return values.next();
+            }
+            let items = lengths
+                .next()?
+                .map(|length| values.by_ref().take(length).map(|cell| Ok(cell?.value)).collect());
+            Some(items.transpose().map(|items: Option<Vec<Value>>| Value::from(items).into()))
         })
     }
 

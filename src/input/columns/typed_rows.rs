@@ -91,7 +91,7 @@ pub(crate) fn open(
     }
     let attribute = |&at: &usize| {
         let name = &columns[at].name;
-        let types = "numbers, booleans, text, dates or timestamps, one a row";
+        let types = "numbers, booleans, text, dates, timestamps, or lists of integers or text";
         let misfit = || {
             reading.error(format!("{} cannot be an attribute, which holds {types}", quote(name)))
         };
@@ -134,7 +134,7 @@ impl Rows {
             rows += 1;
         }
         for (&slot, cells) in self.slots.iter().zip(&mut cells) {
-            if cells.is_filled.is_empty() {
+            if cells.is_filled.is_empty() && cells.list_lengths.is_empty() {
                 *cells = match &self.index {
                     Some((column, index)) if *column == slot.column => index.cells(first, rows),
                     _ => self.source.read(slot, 0..rows)?,

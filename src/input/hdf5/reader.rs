@@ -8,7 +8,7 @@ use super::library::call;
 use super::storage;
 use crate::common::text::quote;
 use crate::input::reader::choice::Choice;
-use crate::input::reader::element::Element;
+use crate::input::reader::element::{Element, Family};
 use crate::input::reader::file::InputFile;
 use crate::input::reader::interface::{Reader, Shape};
 use crate::input::reader::reading::{Purpose, Reading};
@@ -66,7 +66,15 @@ pub(crate) fn open(input: InputFile) -> Result<Box<dyn Reader>> {
             format!("{} is read, and the external link {} is not", quote(name), quote(link))
         }));
     }
-    let shape = Shape { dim, rows: Some(rows), metric, store: element.store(), ..Shape::default() };
+    let are_booleans = bits.is_some() || element.kind == Family::Bool;
+    let shape = Shape {
+        dim,
+        rows: Some(rows),
+        metric,
+        store: element.store(),
+        are_booleans,
+        ..Shape::default()
+    };
     let is_one_vector = axes.len() == 1;
     Ok(choice.attach(Box::new(Hdf5 {
         reading,

@@ -25,6 +25,13 @@ struct Header {
     metric: Option<Metric>,
 }
 
+impl Header {
+    /// The bytes of one value. A binary index has eight bits in each.
+    fn value_bytes(&self) -> u64 {
+        if self.metric == Some(Metric::Hamming) { 1 } else { 4 }
+    }
+}
+
 pub(crate) fn has_signature(InputFile { head, .. }: &InputFile) -> bool {
     let word = |at: u64| word_at(head, at);
     match head[..] {
@@ -39,10 +46,11 @@ pub(crate) fn has_signature(InputFile { head, .. }: &InputFile) -> bool {
 
 pub(crate) fn open(file: InputFile) -> Result<Box<dyn Reader>> {
     let mut cursor = Cursor::new(&file, "FAISS")?;
-    let has_map = file.head.starts_with(b"IxMp") || file.head.starts_with(b"IxM2");
+    let has_map =
+        [b"IxMp", b"IxM2", b"IBMp", b"IBM2"].iter().any(|kind| file.head.starts_with(*kind));
     let outer = if has_map {
-        cursor.skip(1, 4)?;
-        Some(read_header(&mut cursor)?)
+        let kind = cursor.bytes()?;
+        Some(read_header(&mut cursor, kind)?)
     } else {
         None
     };
@@ -59,7 +67,7 @@ pub(crate) fn open(file: InputFile) -> Result<Box<dyn Reader>> {
         Places::Scattered(_) => Labels::Signed,
     };
     cursor.expect_end()?;
-    let doubt = "the index is for a distance other than l2 and ip; choose one with --metric";
+    let doubt = "the index is for a distance other than l2, ip and l1; choose one with --metric";
     let choice = Choice {
         vectors: Some("a FAISS index".into()),
         key: Some("its ids".into()),
@@ -70,7 +78,17 @@ pub(crate) fn open(file: InputFile) -> Result<Box<dyn Reader>> {
     Ok(choice.attach(Box::new(Rows { cursor, dim, metric, places, labels })))
 }
 
-fn read_header(cursor: &mut Cursor) -> Result<Header> {
+fn read_header(cursor: &mut Cursor, kind: [u8; 4]) -> Result<Header> {
+    if kind.starts_with(b"IB") {
+        let (_bits, bytes, rows) = (cursor.u32()?, cursor.u32()?, cursor.u64()?);
+        // Whether it is trained, and a metric that it does not use.
+        cursor.skip(1, 1 + 4)?;
+        return Ok(Header {
+            dim: cursor.reading.check_dim(bytes.into())?,
+            rows,
+            metric: Some(Metric::Hamming),
+        });
+    }
     let (dim, rows) = (cursor.u32()?, cursor.u64()?);
     // The two unused fields, and whether it is trained.
     cursor.skip(1, 8 + 8 + 1)?;
@@ -78,7 +96,7 @@ fn read_header(cursor: &mut Cursor) -> Result<Header> {
         0 => Some(Metric::InnerProduct),
         1 => Some(Metric::L2),
         // The others have a parameter.
-        _ => cursor.skip(1, 4).map(|_| None)?,
+        other => cursor.skip(1, 4).map(|_| (other == 2).then_some(Metric::L1))?,
     };
     Ok(Header { dim: cursor.reading.check_dim(dim.into())?, rows, metric })
 }
@@ -94,22 +112,37 @@ fn read_index(
     if depth == MAX_DEPTH {
         return Err(cursor.damaged("its indexes are nested without end"));
     }
-    if !matches!(&kind, b"IxF2" | b"IxFI" | b"IxFl" | b"IHNf" | b"INSf" | b"IxRF" | b"IwFl") {
+    if !matches!(
+        &kind,
+        b"IxF2"
+            | b"IxFI"
+            | b"IxFl"
+            | b"IHNf"
+            | b"INSf"
+            | b"IxRF"
+            | b"IwFl"
+            | b"IBxF"
+            | b"IBHf"
+            | b"IBwF"
+    ) {
         return Err(cursor.reading.error(refusal(kind)));
     }
-    let header = read_header(cursor)?;
-    if outer.is_some_and(|outer| (outer.dim, outer.rows) != (header.dim, header.rows)) {
+    let header = read_header(cursor, kind)?;
+    if outer.is_some_and(|outer| {
+        (outer.dim, outer.rows, outer.value_bytes())
+            != (header.dim, header.rows, header.value_bytes())
+    }) {
         return Err(cursor.damaged("its parts differ in their rows or dimensions"));
     }
     let places = match &kind {
-        b"IHNf" => read_graph(cursor, &header, end, depth + 1)?,
+        b"IHNf" | b"IBHf" => read_graph(cursor, &header, end, depth + 1)?,
         b"INSf" => read_last_part(cursor, &header, end, depth + 1)?,
         // One float, the factor of its candidates, follows its rows.
         b"IxRF" => {
             let places = read_last_part(cursor, &header, end.saturating_sub(4), depth + 1)?;
             cursor.skip(1, 4).map(|_| places)?
         }
-        b"IwFl" => read_inverted_file(cursor, &header)?,
+        b"IwFl" | b"IBwF" => read_inverted_file(cursor, &header)?,
         _ => read_flat(cursor, &header)?,
     };
     Ok((header, places))
@@ -129,7 +162,8 @@ fn expect_array(cursor: &mut Cursor, count: u64, item_size: u64) -> Result<u64> 
 }
 
 fn read_flat(cursor: &mut Cursor, header: &Header) -> Result<Places> {
-    let start = expect_array(cursor, header.rows.saturating_mul(header.dim as u64), 4)?;
+    let start =
+        expect_array(cursor, header.rows.saturating_mul(header.dim as u64), header.value_bytes())?;
     Ok(Places::Block { start, rows: header.rows })
 }
 
@@ -144,7 +178,8 @@ fn read_graph(cursor: &mut Cursor, header: &Header, end: u64, depth: usize) -> R
 /// Reads the flat index that ends at `end`, and passes over whatever comes before it.
 fn read_last_part(cursor: &mut Cursor, header: &Header, end: u64, depth: usize) -> Result<Places> {
     // Its kind, its header with any parameter of the metric, and the length of its array.
-    let before_rows = 4 + 33 + if header.metric.is_none() { 4 } else { 0 } + 8;
+    let before_rows =
+        4 + 33 + if matches!(header.metric, None | Some(Metric::L1)) { 4 } else { 0 } + 8;
     let bytes = header.rows.saturating_mul(header.dim as u64 * 4).saturating_add(before_rows);
     if let Some(start) = end.checked_sub(bytes).filter(|&start| start >= cursor.position()) {
         cursor.go_to(start)?;
@@ -162,7 +197,7 @@ fn read_last_part(cursor: &mut Cursor, header: &Header, end: u64, depth: usize) 
 fn read_inverted_file(cursor: &mut Cursor, header: &Header) -> Result<Places> {
     // The centroids come next, in an index of any kind. The lists are found by how they begin, and
     // their sizes and the file's end then prove that it was the right place.
-    let (lists, row_bytes) = (cursor.u64()?, header.dim as u64 * 4);
+    let (lists, row_bytes) = (cursor.u64()?, header.dim as u64 * header.value_bytes());
     let sizes = [lists, row_bytes].map(u64::to_le_bytes).concat();
     let (start, mark) = (cursor.position(), [b"ilar", &sizes[..]].concat());
     let Some(found) = cursor.find(start, &mark)? else {

@@ -49,11 +49,11 @@ pub(crate) fn refusal(kind: [u8; 4]) -> String {
     }
     let name = match find(OTHERS) {
         Some(name) => name.to_owned(),
-        None if kind.starts_with(b"IB") => "IndexBinary, whose vectors are bits".to_owned(),
+
         None => format!("the kind \"{}\"", kind.escape_ascii()),
     };
     format!(
-        "this FAISS index uses {name}; only IndexFlat, IndexHNSWFlat, IndexNSGFlat, IndexIVFFlat \
-         and IndexRefineFlat are read, so build from the original vectors"
+        "this FAISS index uses {name}; only IndexFlat, IndexHNSWFlat, IndexNSGFlat, IndexIVFFlat, \
+         IndexRefineFlat, IndexBinaryFlat, IndexBinaryHNSW and IndexBinaryIVF are read, so build from the original vectors"
     )
 }

@@ -1,4 +1,4 @@
-//! Float32 rows at known places in an index file, with their labels.
+//! Rows of float32 or of packed bits at known places in an index file, with their labels.
 
 use std::collections::HashMap;
 
@@ -6,7 +6,7 @@ use super::cursor::Cursor;
 use crate::input::reader::element::Element;
 use crate::input::reader::interface::{Reader, Shape};
 use crate::input::reader::sink::Sink;
-use crate::{Metric, Result};
+use crate::{BitOrder, Metric, Result, Store, Value};
 
 pub(crate) enum Places {
     /// One row after another. A row's label is its position.
@@ -51,7 +51,18 @@ pub(crate) struct Rows {
     pub labels: Labels,
 }
 
+/// The one column of an index file.
+const LABEL: &str = "label";
+
 impl Rows {
+    fn is_binary(&self) -> bool {
+        self.metric == Some(Metric::Hamming)
+    }
+
+    fn wants_labels(&self) -> bool {
+        self.cursor.reading.options.attributes.required == [LABEL]
+            && !matches!(self.labels, Labels::Named(_))
+    }
     fn key(&mut self, label: u64) -> Result<String> {
         Ok(match &mut self.labels {
             Labels::Signed => (label as i64).to_string(),
@@ -73,11 +84,16 @@ impl Rows {
 
 impl Reader for Rows {
     fn shape(&self) -> Shape {
-        let keyed = self.cursor.reading.wants_keys() && !matches!(self.labels, Labels::None);
+        let keyed = self.cursor.reading.wants_keys()
+            && !matches!(self.labels, Labels::None)
+            && !self.wants_labels();
         Shape {
             dim: self.dim,
             rows: Some(self.places.len()),
             keyed,
+            store: self.is_binary().then_some(Store::U8),
+            bit_order: self.is_binary().then_some(BitOrder::Little),
+            has_columns: self.wants_labels(),
             metric: self.metric,
             ..Shape::default()
         }
@@ -85,7 +101,8 @@ impl Reader for Rows {
 
     fn read(&mut self, sink: &mut Sink) -> Result<bool> {
         let (first, count) = (sink.row(), sink.room_within(self.places.len()));
-        let mut bytes = vec![0; self.dim * 4];
+        let element = if self.is_binary() { Element::U8 } else { Element::F32 };
+        let mut bytes = vec![0; self.dim * element.size];
         for row in (first..).take(count) {
             let (label, offset) = match &self.places {
                 Places::Block { start, .. } => (row, start + row * bytes.len() as u64),
@@ -93,7 +110,14 @@ impl Reader for Rows {
             };
             self.cursor.go_to(offset)?;
             self.cursor.fill(&mut bytes)?;
-            sink.push_bytes(Element::F32, &bytes)?;
+            if self.wants_labels() {
+                let digits = self.key(label)?;
+                sink.push_attribute(
+                    LABEL,
+                    digits.parse().map_or_else(|_| digits.into(), Value::Integer).into(),
+                );
+            }
+            sink.push_bytes(element, &bytes)?;
             if self.shape().keyed {
                 sink.push_key(self.key(label)?);
             }

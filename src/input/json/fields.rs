@@ -103,9 +103,10 @@ pub(crate) fn attribute_cell(object: &Object, name: &str) -> Result<Option<Cell<
 pub(crate) fn value_cell(name: &str, value: &str) -> Result<Cell<'static>, String> {
     Ok(match value {
         "null" => Value::Null.into(),
+        _ if let Some(items) = list_items(value) => Value::List(items).into(),
         _ if value.starts_with(['[', '{']) => {
             return Err(format!(
-                "{} holds {}, and an attribute is one value",
+                "{} holds {}, and an attribute is one value or a list of integers or text",
                 quote(name),
                 quote(value)
             ));
@@ -118,4 +119,16 @@ pub(crate) fn value_cell(name: &str, value: &str) -> Result<Cell<'static>, Strin
         _ => (boolean_cell(value).or_else(|| number_cell(value, Decimal::Point)))
             .unwrap_or_else(|| Value::from(value.to_owned()).into()),
     })
+}
+
+/// The items of an array, unless any is other than a string, an integer or null.
+fn list_items(value: &str) -> Option<Vec<Value<'static>>> {
+    let items: Vec<&RawValue> =
+        serde_json::from_str(value.starts_with('[').then_some(value)?).ok()?;
+    let item = |item: &RawValue| match item.get() {
+        "null" => Some(Value::Null),
+        text if text.starts_with('"') => serde_json::from_str::<String>(text).ok().map(Value::from),
+        digits => digits.parse().ok().map(Value::Integer),
+    };
+    items.into_iter().map(item).collect()
 }

@@ -23,8 +23,16 @@ fn is_unsigned(column: &ColumnDescriptor) -> bool {
 }
 
 pub(super) fn content(column: &ColumnDescriptor) -> Content {
+    match column.max_rep_level() {
+        0 => item_content(column),
+        1 => item_content(column).in_list(),
+        _ => Content::Other,
+    }
+}
+
+fn item_content(column: &ColumnDescriptor) -> Content {
     let logical = column.logical_type_ref();
-    let scalar = match column.physical_type() {
+    match column.physical_type() {
         _ if decimal_scale(column).is_some() => Content::RareNumber,
         Physical::BOOLEAN => Content::RareNumber,
         Physical::FLOAT | Physical::DOUBLE => Content::Number,
@@ -47,18 +55,23 @@ pub(super) fn content(column: &ColumnDescriptor) -> Content {
             Content::Bytes
         }
         _ => Content::Other,
-    };
-    match (column.max_rep_level(), scalar) {
-        (0, scalar) => scalar,
-        (1, scalar) => scalar.in_list(),
-        _ => Content::Other,
     }
 }
 
 /// What the column means as an attribute, or None if it cannot be one.
 pub(super) fn scalar(column: &ColumnDescriptor) -> Option<Scalar> {
     let types = (column.physical_type(), column.logical_type_ref(), column.converted_type());
-    Some(match (types, content(column)) {
+    // The items of a list of structs have a longer path.
+    let is_list = column.max_rep_level() == 1
+        && (column.path().parts().len() == 1 || name(column) != column.path().string());
+    Some(match (types, item_content(column)) {
+        (_, Content::Text) if is_list => Scalar::Text,
+        ((Physical::INT32 | Physical::INT64, ..), Content::Number)
+        | ((_, Some(LogicalType::Unknown), _), _)
+            if is_list =>
+        {
+            Scalar::Number
+        }
         _ if column.max_rep_level() > 0 => return None,
         ((Physical::BOOLEAN, ..), _) => Scalar::Boolean,
         ((Physical::INT96, ..), _) => Scalar::MICROSECONDS,
@@ -98,14 +111,16 @@ pub(super) fn read(
     rows: usize,
     are_keys: bool,
 ) -> Result<Cells> {
-    let (unsigned, scale, content) = (is_unsigned(column), decimal_scale(column), content(column));
+    let (unsigned, scale, content) =
+        (is_unsigned(column), decimal_scale(column), item_content(column));
     let (mut cells, mut lengths) = (Cells { are_keys, ..Cells::default() }, Vec::new());
-    let mut is_filled = Vec::new();
+    let (mut is_filled, mut list_lengths) = (Vec::new(), Vec::new());
     let mut rows = Rows {
         column,
         count: rows,
         lengths: &mut lengths,
         is_filled: are_keys.then_some(&mut is_filled),
+        list_lengths: &mut list_lengths,
     };
     let push_integer = |cells: &mut Cells, signed: i64, bits: u64| match scale {
         Some(scale) => cells.push_decimal(&signed.to_be_bytes(), scale),
@@ -158,7 +173,7 @@ pub(super) fn read(
             .numbers
             .extend(rows.read(reader)?.iter().map(|time| Number::Whole(time.to_micros().into()))),
     }
-    Ok(Cells { lengths, is_filled, ..cells })
+    Ok(Cells { lengths, is_filled, list_lengths, ..cells })
 }
 
 /// A decimal's digits are a big-endian integer of as many bytes as they need.
@@ -174,6 +189,7 @@ struct Rows<'a> {
     count: usize,
     lengths: &'a mut Vec<usize>,
     is_filled: Option<&'a mut Vec<bool>>,
+    list_lengths: &'a mut Vec<Option<usize>>,
 }
 
 impl Rows<'_> {
@@ -189,6 +205,21 @@ impl Rows<'_> {
             return Err(ParquetError::EOF("a column has fewer rows than its row group".into()));
         }
         let present = self.column.max_def_level();
+        if let Some(is_filled) = self.is_filled.as_mut().filter(|_| self.column.max_rep_level() > 0)
+        {
+            // From this depth on there is an item, which may be null. One less is an empty list.
+            let listed = present - i16::from(self.column.self_type().is_optional());
+            for (&depth, &repeats) in defined.iter().zip(&repeated) {
+                match self.list_lengths.last_mut() {
+                    Some(Some(length)) if repeats > 0 => *length += usize::from(depth >= listed),
+                    _ => self
+                        .list_lengths
+                        .push((depth >= listed - 1).then_some((depth >= listed).into())),
+                }
+                is_filled.extend((depth >= listed).then_some(depth == present));
+            }
+            return Ok(values);
+        }
         if let Some(is_filled) = &mut self.is_filled {
             is_filled.extend(
                 (0..rows).map(|row| defined.get(row).is_none_or(|&depth| depth == present)),

@@ -2,7 +2,7 @@
 
 use super::choice::Choice;
 use super::sink::Sink;
-use crate::{Metric, Result, Store};
+use crate::{BitOrder, Metric, Result, Store};
 
 /// What is known of a file before its rows are read.
 #[derive(Clone, Copy, Default)]
@@ -16,6 +16,9 @@ pub(crate) struct Shape {
     pub metric: Option<Metric>,
     /// The type of the values, if it is one that an index can store.
     pub store: Option<Store>,
+    pub are_booleans: bool,
+    /// If the file says that its rows are packed bits, their order.
+    pub bit_order: Option<BitOrder>,
     /// Where the rows start, if the file is plain and has them as an index would.
     pub offset: Option<u64>,
 }

@@ -1,6 +1,7 @@
 //! What users can say about a file whose content leaves doubt.
 
 use super::choice::ChosenColumns;
+use crate::BitOrder;
 
 /// How to read a file. What is not set is worked out from the file.
 #[derive(Clone, Debug, Default)]
@@ -15,6 +16,7 @@ pub struct ReadOptions {
     pub(crate) decimal_comma: bool,
     pub(crate) encoding: Option<String>,
     pub(crate) limit: Option<u64>,
+    pub(crate) bits: Option<BitOrder>,
     pub(crate) attributes: Wanted,
     /// What the first shard of a folder chose, which then holds for the others.
     pub(crate) settled: Option<ChosenColumns>,
@@ -75,6 +77,12 @@ impl ReadOptions {
     /// four characters `\xNN`, so that different keys stay different.
     pub fn encoding(self, label: impl Into<String>) -> Self {
         Self { encoding: Some(label.into()), ..self }
+    }
+
+    /// Reads queries for an index of bits that has [this order](crate::Index::bit_order). Booleans are packed, int8 gets 128
+    /// added, and floats are refused. A build sets this itself.
+    pub fn bits(self, order: BitOrder) -> Self {
+        Self { bits: Some(order), ..self }
     }
 
     /// `--limit`: reads at most this many rows. A file may be cut short after them.

@@ -70,6 +70,10 @@ impl Reading {
         }
     }
 
+    pub fn is_base(&self) -> bool {
+        self.purpose == Purpose::Base
+    }
+
     pub fn wants_keys(&self) -> bool {
         self.purpose != Purpose::Truth && self.options.keys != Keys::None
     }

@@ -86,8 +86,16 @@ impl Sink {
 
     /// Adds an attribute to a row of the file that is in this batch.
     pub fn push_attribute_at(&mut self, row: u64, name: &str, cell: Cell<'static>) {
-        let text = if let Value::Text(text) = &cell.value { text.len() } else { 0 };
-        self.text_bytes += size_of::<Cell>() + text;
+        fn heap_bytes(value: &Value) -> usize {
+            match value {
+                Value::Text(text) => text.len(),
+                Value::List(items) => {
+                    items.iter().map(|item| size_of::<Value>() + heap_bytes(item)).sum()
+                }
+                _ => 0,
+            }
+        }
+        self.text_bytes += size_of::<Cell>() + heap_bytes(&cell.value);
         self.attributes.push(name, (row - self.first_row) as usize, cell);
     }
 

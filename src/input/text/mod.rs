@@ -4,6 +4,7 @@ pub(super) mod attribute_cells;
 pub(super) mod base64;
 mod dates;
 pub(super) mod encoding;
+pub(super) mod fps;
 pub(super) mod lines;
 pub(super) mod number;
 pub(super) mod vector;

@@ -42,6 +42,7 @@ pub(super) fn detect() -> Option<Kernels> {
         insert_sorted: detected!(insert_sorted(items, new_items)),
         panel: detected!(panel(rows, queries, row_terms, query_terms)),
         ivf: super::ivf::avx2::KERNELS,
+        bits: [super::bits::x86::kernels::<false>(), super::bits::x86::kernels::<true>()],
     };
     let supported = is_x86_feature_detected!("avx2")
         && is_x86_feature_detected!("fma")

@@ -12,6 +12,7 @@ mod avx2;
 #[cfg(target_arch = "x86_64")]
 #[allow(unsafe_code)]
 mod avx512;
+mod bits;
 mod element;
 mod item;
 mod ivf;
@@ -29,10 +30,13 @@ mod workloads;
 
 use std::sync::LazyLock;
 
+pub(crate) use bits::ByteKernels;
 pub(crate) use item::Item;
 pub(crate) use ivf::{ByteVector, CellBlocks, CellQuery, Found, QUERIES_PER_SCAN};
 pub(crate) use pairs::shorten;
 pub(crate) use pairs::{NO_DISTANCE, PAIR_COLUMNS, PAIR_ROWS, PairSide, SHORT_DOUBLING};
+
+use crate::Metric;
 
 /// The number of partial sums. They fill two registers of AVX-512, four of AVX2 or eight of NEON,
 /// which hides the latency of an addition.
@@ -72,6 +76,8 @@ pub(crate) struct RowKernels {
     /// |query - scale * row|².
     pub l2: fn(&[f32], &[u8], f32) -> f32,
     pub dot: fn(&[f32], &[u8]) -> f32,
+    /// The sum of the absolute differences.
+    pub l1: fn(&[f32], &[u8]) -> f32,
     /// |row|².
     pub square: fn(&[u8]) -> f32,
     pub widen: fn(&[u8], &mut [f32]),
@@ -114,6 +120,16 @@ pub(crate) struct Kernels {
     /// row and query. Bit r of mask q is clear if `<row, query>` is below the sum of their terms.
     pub panel: PanelFn,
     pub ivf: ivf::IvfKernels,
+    /// For Hamming and for Jaccard.
+    bits: [ByteKernels; 2],
+}
+
+impl Kernels {
+    /// The kernels of a metric of bits.
+    #[inline(always)]
+    pub fn of_bits(&self, metric: Metric) -> Option<&ByteKernels> {
+        metric.is_of_bits().then(|| &self.bits[usize::from(metric == Metric::Jaccard)])
+    }
 }
 
 /// The environment variable that names the fastest set of kernels that may be used.

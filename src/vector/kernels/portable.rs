@@ -16,6 +16,7 @@ macro_rules! row_kernels {
                 sum_pairs(query, row.as_chunks().0, |x, y| square(x - scale * $one(y)))
             },
             dot: |query, row| sum_pairs(query, row.as_chunks().0, |x, y| x * $one(y)),
+            l1: |query, row| sum_pairs(query, row.as_chunks().0, |x, y| (x - $one(y)).abs()),
             square: |row| sum_pairs(row.as_chunks().0, row.as_chunks().0, |x, y| $one(x) * $one(y)),
             widen: |row, out| {
                 out.iter_mut().zip(row.as_chunks().0).for_each(|(out, &value)| *out = $one(value));
@@ -26,6 +27,7 @@ macro_rules! row_kernels {
 
 pub(super) const KERNELS: Kernels = Kernels {
     ivf: super::ivf::portable::KERNELS,
+    bits: super::bits::PORTABLE,
     l2: |a, b, scale| sum_pairs(a, b, |x, y| square(x - scale * y)),
     dot: |a, b| sum_pairs(a, b, |x, y| x * y),
     l2_to_code: |a, code| sum_pairs(a, code, |x, y| square(x - f32::from(y))),

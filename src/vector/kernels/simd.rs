@@ -107,6 +107,15 @@ macro_rules! row_kernels {
         }
 
         #[target_feature(enable = $features)]
+        fn l1(query: &[f32], row: &[u8]) -> f32 {
+            let terms = |a: &_, b: &_| {
+                let gaps: [f32; 8] = transmute!(sub(load(a), eight(b)));
+                load(&gaps.map(f32::abs))
+            };
+            sum_pairs(query, row.as_chunks().0, terms, |a, b| (a - $one(b)).abs())
+        }
+
+        #[target_feature(enable = $features)]
         fn square(row: &[u8]) -> f32 {
             let row = row.as_chunks().0;
             sum_pairs(row, row, |a, _| squares(eight(a)), |a, _| $one(a) * $one(a))
@@ -126,6 +135,7 @@ macro_rules! row_kernels {
         RowKernels {
             l2: detected!(l2(query, row, scale)),
             dot: detected!(dot(query, row)),
+            l1: detected!(l1(query, row)),
             square: detected!(square(row)),
             widen: detected!(widen(row, out)),
         }

@@ -89,13 +89,47 @@ fn narrow_rows_give_what_their_floats_give() {
         let (bytes, row): (Vec<_>, Vec<_>) =
             floats(&mut rng, length).into_iter().map(encode).unzip();
         let (bytes, query) = (bytes.concat(), floats(&mut rng, length));
-        for RowKernels { l2, dot, square, widen } in all().map(|kernels| kernels.rows[store]) {
+        for RowKernels { l2, dot, l1, square, widen } in all().map(|kernels| kernels.rows[store]) {
             assert_eq!(l2(&query, &bytes, 0.3), (PORTABLE.l2)(&query, &row, 0.3));
             assert_eq!(dot(&query, &bytes), (PORTABLE.dot)(&query, &row));
+            assert_eq!(
+                l1(&query, &bytes),
+                (PORTABLE.rows[0].l1)(&query, zerocopy::IntoBytes::as_bytes(&row[..]))
+            );
             assert_eq!(square(&bytes), (PORTABLE.dot)(&row, &row));
             let mut wide = vec![0.0; length];
             widen(&bytes, &mut wide);
             assert_eq!(wide, row);
+        }
+    }
+}
+
+#[test]
+fn distances_between_bits_count_every_bit() {
+    let mut rng = Rng::with_seed(9);
+    for length in (1..70).chain([256, 1000]) {
+        let (from, table) =
+            (bytes(&mut rng, length), [bytes(&mut rng, length), vec![0; length]].concat());
+        let count = |join: fn(u8, u8) -> u8, row: &[u8]| {
+            from.iter().zip(row).map(|(&a, &b)| join(a, b).count_ones()).sum::<u32>() as f32
+        };
+        let hamming = Vec::from_iter(table.chunks(length).map(|row| count(|a, b| a ^ b, row)));
+        let jaccard = Vec::from_iter(
+            table
+                .chunks(length)
+                .zip(&hamming)
+                .map(|(row, it)| it / count(|a, b| a | b, row).max(1.0)),
+        );
+        for (kernels, expected) in
+            all().flat_map(|it| it.bits.into_iter().zip([&hamming, &jaccard]))
+        {
+            let mut found = Vec::new();
+            (kernels.to_each)(&from, &table, &[0, 1], &mut found);
+            assert_eq!(
+                (&found, (kernels.between)(&from, &table[..length])),
+                (expected, expected[0])
+            );
+            assert_eq!((kernels.between)(&table[length..], &table[length..]), 0.0);
         }
     }
 }

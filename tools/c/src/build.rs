@@ -52,6 +52,7 @@ struct absindex_build_options {
     compact: i32,
     metadata: *const absindex_pair,
     metadata_count: usize,
+    ids: *const u64,
 }
 
 // SAFETY: numbers and nullable pointers without padding, the size first.
@@ -94,6 +95,9 @@ impl absindex_build_options {
             if !self.keys.is_null() {
                 let key = |it: &absindex_text| Ok(read::text("text", it.text, it.length)?.into());
                 builder = builder.keys(read::each("options.keys", self.keys, count, key)?);
+            }
+            if !self.ids.is_null() {
+                builder = builder.ids(read::array("options.ids", self.ids, count)?);
             }
             let columns = read::each("options.columns", self.columns, self.column_count, |it| {
                 Ok((read::string("name", it.name)?, values(it.values, count)?))

@@ -12,6 +12,9 @@ const PAGING_PLAIN: i32 = 3;
 const METRIC_L2: i32 = 0;
 const METRIC_COSINE: i32 = 1;
 const METRIC_IP: i32 = 2;
+const METRIC_L1: i32 = 3;
+const METRIC_HAMMING: i32 = 4;
+const METRIC_JACCARD: i32 = 5;
 
 const STORE_F32: i32 = 0;
 const STORE_F16: i32 = 1;
@@ -62,6 +65,9 @@ impl Choice for Metric {
         (METRIC_L2, Metric::L2),
         (METRIC_COSINE, Metric::Cosine),
         (METRIC_IP, Metric::InnerProduct),
+        (METRIC_L1, Metric::L1),
+        (METRIC_HAMMING, Metric::Hamming),
+        (METRIC_JACCARD, Metric::Jaccard),
     ];
 }
 

@@ -1,5 +1,6 @@
 //! Searches, from an array of queries to arrays of ids and distances.
 
+use std::ffi::c_char;
 use std::iter::repeat;
 use std::time::{Duration, Instant};
 
@@ -15,6 +16,12 @@ use crate::write::Buffer;
 const NO_ID: u64 = u64::MAX;
 
 #[repr(C)]
+struct absindex_ids {
+    ids: *const u64,
+    count: usize,
+}
+
+#[repr(C)]
 struct absindex_search_options {
     size: u32,
     threads: u32,
@@ -27,6 +34,9 @@ struct absindex_search_options {
     reserved: i32,
     timeout: f64,
     cut_short: *mut u8,
+    filters: *const *const absindex_filter,
+    exclude: *const absindex_ids,
+    group_by: *const c_char,
 }
 
 // SAFETY: numbers and pointers without padding, the size first.
@@ -69,6 +79,40 @@ unsafe fn convert<'a>(
         options = options.filter(unsafe { Handle::get(given.filter) }?);
     }
     Ok(options)
+}
+
+/// Runs `search` with the options for `count` queries.
+///
+/// # Safety
+/// `given` follows the header's rules for pointers.
+unsafe fn with_options<T>(
+    given: *const absindex_search_options,
+    (k, count): (usize, usize),
+    search: impl FnOnce(&SearchOptions) -> absindex::Result<T>,
+) -> Result<T> {
+    // SAFETY: the caller's promise.
+    unsafe {
+        let (own, filters, lists);
+        own = growing::options(given)?;
+        let mut options = convert(given, k)?;
+        if !own.filters.is_null() {
+            if !own.filter.is_null() {
+                return Err(Failure::argument("options sets both filter and filters"));
+            }
+            filters = read::each("options.filters", own.filters, count, |&it| Handle::get(it))?;
+            options = options.filters(&filters);
+        }
+        if !own.exclude.is_null() {
+            lists = read::each("options.exclude", own.exclude, count, |it| {
+                Ok(read::array("ids", it.ids, it.count)?.to_vec())
+            })?;
+            options = options.exclude(&lists);
+        }
+        if !own.group_by.is_null() {
+            options = options.group_by(read::string("options.group_by", own.group_by)?);
+        }
+        Ok(search(&options)?)
+    }
 }
 
 /// The caller's arrays, with k places for each query.
@@ -136,7 +180,7 @@ unsafe extern "C" fn absindex_search(
     error.guard(|| unsafe {
         let (index, query) = (Handle::get(index)?, read::array("query", query, dim)?);
         let results = Results::new(ids, distances, (found, options), 1, k)?;
-        results.write(&[index.search(query, &convert(options, k)?)?]);
+        results.write(&[with_options(options, (k, 1), |options| index.search(query, options))?]);
         Ok(())
     })
 }
@@ -158,7 +202,9 @@ unsafe extern "C" fn absindex_search_batch(
     error.guard(|| unsafe {
         let (index, queries) = (Handle::get(index)?, read::rows("queries", queries, count, dim)?);
         let results = Results::new(ids, distances, (found, options), count, k)?;
-        results.write(&index.search_batch(queries, dim, &convert(options, k)?)?);
+        results.write(&with_options(options, (k, count), |options| {
+            index.search_batch(queries, dim, options)
+        })?);
         Ok(())
     })
 }

@@ -14,6 +14,7 @@ const KIND_INTEGER: i64 = 2;
 const KIND_FLOAT: i64 = 3;
 const KIND_TEXT: i64 = 4;
 const KIND_TIMESTAMP: i64 = 5;
+const KIND_LIST: i64 = 6;
 
 #[repr(C)]
 pub struct absindex_value {
@@ -36,14 +37,26 @@ impl absindex_value {
             Value::Float(real) => Self { kind: KIND_FLOAT, real, ..null },
             Value::Text(ref own) => Self { kind: KIND_TEXT, text, length: own.len(), ..null },
             Value::Timestamp(integer) => Self { kind: KIND_TIMESTAMP, integer, ..null },
+            Value::List(ref items) => Self { kind: KIND_LIST, length: items.len(), ..null },
             _ => return Err(unnumbered(value)),
         })
     }
 }
 
 /// # Safety
-/// As for [`read::array()`], and likewise for the text of each value of that kind.
+/// As for [`read::array()`], and likewise for the text or the items of each value.
 pub unsafe fn values<'a>(start: *const absindex_value, count: usize) -> Result<Vec<Value<'a>>> {
+    // SAFETY: the caller's promise.
+    unsafe { converted(start, count, true) }
+}
+
+/// # Safety
+/// As for [`values`].
+unsafe fn converted<'a>(
+    start: *const absindex_value,
+    count: usize,
+    takes_lists: bool,
+) -> Result<Vec<Value<'a>>> {
     let convert = |value: &absindex_value| {
         Ok(match value.kind {
             KIND_NULL => Value::Null,
@@ -53,6 +66,11 @@ pub unsafe fn values<'a>(start: *const absindex_value, count: usize) -> Result<V
             // SAFETY: the caller's promise.
             KIND_TEXT => unsafe { read::text("text", value.text, value.length) }?.into(),
             KIND_TIMESTAMP => Value::Timestamp(value.integer),
+            // SAFETY: the caller's promise.
+            KIND_LIST if takes_lists => {
+                Value::List(unsafe { converted(value.text.cast(), value.length, false) }?)
+            }
+            KIND_LIST => Err(Failure::argument("a list cannot hold lists"))?,
             kind => Err(Failure::argument(format!("kind is {kind}, which is no ABSINDEX_KIND_*")))?,
         })
     };
@@ -68,6 +86,7 @@ pub fn kind_of(holds: AttributeType) -> Result<i64> {
         AttributeType::Float => KIND_FLOAT,
         AttributeType::Text => KIND_TEXT,
         AttributeType::Timestamp => KIND_TIMESTAMP,
+        AttributeType::IntegerList | AttributeType::TextList | AttributeType::List => KIND_LIST,
         _ => return Err(unnumbered(holds)),
     })
 }

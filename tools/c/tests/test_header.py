@@ -17,7 +17,7 @@ CONSTANTS = dict(re.findall(r"^(?:pub )?const (\w+): [iu]\d+ = (.*);", SOURCE, r
 CALLBACK = re.findall(r'type OnWarning = unsafe extern "C" fn\((.*)\);', SOURCE)[0]
 TYPES = {"i32": "int32_t", "i64": "int64_t", "u32": "uint32_t", "u64": "uint64_t", "usize": "size_t"}
 TYPES |= {"f32": "float", "f64": "double", "c_char": "char", "std::ffi::c_char": "char", "c_void": "void", "": "void"}
-TYPES |= {"ErrorSlot": "absindex_error *", "Option<OnWarning>": "callback"}
+TYPES |= {"u8": "uint8_t", "ErrorSlot": "absindex_error *", "Option<OnWarning>": "callback"}
 
 
 def in_c(rust):

@@ -23,7 +23,7 @@ EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
 MICROSECOND = timedelta(microseconds=1)
 PLAIN_TYPES = frozenset([type(None), bool, int, float, str])
 INTEGERS = range(-(2**63), 2**63)
-TYPE_NAMES = ("boolean", "integer", "float", "text", "timestamp")
+TYPE_NAMES = ("boolean", "integer", "float", "text", "timestamp", "integer[]", "text[]")
 
 
 def _as_value(cell: Any, owner: str) -> object:
@@ -58,7 +58,10 @@ def _as_value(cell: Any, owner: str) -> object:
         return float(cell)
     if isinstance(cell, uuid.UUID):
         return str(cell)
-    raise TypeError(f"{owner} has a {type(cell).__name__}; it takes numbers, booleans, strings, dates and None")
+    if isinstance(cell, list | tuple | np.ndarray) and getattr(cell, "ndim", 1) == 1:
+        return [item if type(item) in PLAIN_TYPES else _as_value(item, owner) for item in as_list(cell)]
+    kinds = "numbers, booleans, strings, dates, None, and lists of integers or strings"
+    raise TypeError(f"{owner} has a {type(cell).__name__}; it takes {kinds}")
 
 
 def _is_list(value: object) -> bool:

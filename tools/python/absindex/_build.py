@@ -7,20 +7,23 @@ from collections.abc import Iterable, Mapping, Sequence
 from concurrent.futures import Executor
 from typing import Any, Literal, TypeAlias
 
+import numpy as np
 from numpy.typing import ArrayLike
 
 from . import _cluster, _native
-from ._arrays import as_queries
+from ._arrays import BitOrder, as_queries
 from ._attributes import Attributes, Columns, Params, as_bound, as_columns, bare_name, split_attributes
 from ._frames import find_column, is_frame, named_columns
 from ._inputs import Inputs, as_inputs, listed
 from ._matching import in_row_order, keys_of_table
 from ._paths import Path, Paths, as_paths, is_path
 from ._progress import Listener, Progress
-from ._selection import Rows, as_keys, as_selection, only_column
+from ._selection import Rows, as_ids, as_keys, as_selection, only_column, refuse_unordered
 
 Goal: TypeAlias = Literal["min-recall", "pareto-recall", "pareto-radius"]
 Report: TypeAlias = dict[str, Any]
+
+METRICS_OF_BITS = ("hamming", "jaccard", "tanimoto")
 
 
 def build(
@@ -28,13 +31,17 @@ def build(
     path: Path,
     *,
     metric: str | None = None,
+    bit_order: BitOrder | None = None,
     store: Literal["f32", "f16", "bf16", "u8", "i8"] | None = None,
     compact: bool | None = None,
     recall: float | None = None,
     k: int | None = None,
     keys: Iterable[str | int] | Path | None = None,
+    ids: ArrayLike | Path | None = None,
+    id_column: str | None = None,
     attributes: Attributes | None = None,
     attributes_from: Path | None = None,
+    drop_attributes: str | Iterable[str] = (),
     remove: Rows | None = None,
     remove_where: str | None = None,
     params: Params | None = None,
@@ -61,17 +68,19 @@ def build(
 ) -> Report:
     """Build an index, put it at `path` atomically, and return what `absbuild --json` prints.
 
-    Rows get ids in order, from 0. If the inputs include indexes, the first of them is updated: its rows keep
-    their ids, and it keeps the options that are not given here. Patches that follow it are folded in. The
-    build waits for any other job that is writing `path`.
+    Rows get ids in order, from 0, unless you give some. If the inputs include indexes, the first of them is
+    updated: its rows keep their ids, and it keeps the options that are not given here. Patches that follow it are
+    folded in. The build waits for any other job that is writing `path`.
 
     Args:
         inputs: An array of shape (rows, dimensions), a sparse matrix, a pandas or Polars frame, an Arrow
             table or stream, a Hugging Face dataset, a path that absbuild reads, or a list of these.
             A single contiguous float32 array is not copied, and must not change during the call.
         path: Where to put the index.
-        metric: "l2" ("euclidean"), "cosine" ("angular") or "ip" ("dot", "inner_product"). By default it is
-            the one that an input names, or "l2".
+        metric: "l2" ("euclidean"), "cosine" ("angular"), "ip" ("dot", "inner_product") or "l1" ("manhattan");
+            or, for booleans and packed bits, "hamming" or "jaccard" ("tanimoto"). By default it is the one that an
+            input names, or "l2".
+        bit_order: How bits are packed, as for `numpy.packbits`; by default as an input says, or "big".
         store: The type that the rows are stored in; "f32" by default. An integer type refuses a value
             that it cannot hold. A half type rounds, with a warning, and refuses one beyond its range.
         compact: Store codes in place of the rows and the graph, with as few bits as give `recall` at `k`.
@@ -79,16 +88,20 @@ def build(
         recall: The recall of searches that do not ask for another; 0.95 by default.
         k: The number of results of searches that do not ask for another; 10 by default.
         keys: A key for each added row, or the path of a file with one key on each line.
+        ids: An id for each added row, or the path of a file with them: distinct integers from 0 to 2**63 - 1.
+        id_column: The column of the inputs that has those ids. An index of FAISS or hnswlib has "label".
         attributes: Columns to store with the added rows: their names in the inputs, or a dict of columns,
             a frame, or a dict for each row. A name may end in a type, as "zip:text". An update also takes
             the columns that its index has. If it adds no rows, the columns describe the index's own rows.
             If the rows have keys and the given table has them too, it is matched to the rows by key.
         attributes_from: The path of a table with the attributes: all its columns, or those named.
+        drop_attributes: Attributes to remove. An update of nothing but attributes, ids and metadata copies the
+            graph and the tuning.
         remove: Ids, keys or a mask of the rows to remove from the index that is updated. Integers are ids,
             and one that is also the key of another row gives a warning before anything changes.
         remove_where: A condition on the attributes of the rows to remove, as for `Index.where`.
         params: The values of its parameters.
-        replace: An added row replaces the rows with its key, in the index and in earlier inputs.
+        replace: An added row replaces the rows with its key or its given id, in the index and in earlier inputs.
         patch: Leave the indexes among the inputs alone, and write only the changes. `open` takes them
             all as a list, with `path` at its end.
         metadata: Pairs of text to store, up to 64 KiB in all. An update keeps the others, and None removes one.
@@ -120,10 +133,16 @@ def build(
     parts = listed(inputs)
     base = _base((part for part in parts if not repair and is_path(part) and os.path.isfile(part)), bool(patch))
     requests, given = split_attributes(attributes)
-    names = {bare_name(name): name for name in [*(name for name, _ in (base[2] if base else ())), *requests]}
+    dropped = [drop_attributes] if isinstance(drop_attributes, str) else list(drop_attributes)
+    inherited = [name for name, _ in (base[2] if base else ()) if name not in dropped]
+    names = {bare_name(name): name for name in [*inherited, *requests]}
     store_type, given_names = store or (base[1] if base and not compact else "f32"), set(map(bare_name, given))
     reading = read_options or {}
-    sources, own_keys, key_names = as_inputs(parts, reading, keys is None, store_type, {*names, *given_names})
+    old_order = base[3] if base else None
+    is_of_bits = str(metric).lower() in METRICS_OF_BITS if metric else old_order is not None
+    bits = (bit_order or old_order or "big") if is_of_bits else None
+    form, stored_names = (store_type, bits), {*names, *given_names}
+    sources, own_keys, key_names = as_inputs(parts, reading, keys is None, form, stored_names, id_column)
     if keys is None and any(found is not None for found in own_keys):
         keys = _joined_keys(sources, own_keys)
     row_keys = None if keys is None or isinstance(keys, str | os.PathLike) else as_keys(keys)
@@ -136,12 +155,13 @@ def build(
         # Columns that are given in `attributes` replace the frames' columns of the same names.
         wanted = {name: request for name, request in names.items() if name not in given_names}
         given, requests = _of_frames(parts, wanted, requests) | given, []
-    target, queries = os.fsdecode(path), as_queries(tune_queries)
+    target, queries = os.fsdecode(path), as_queries(tune_queries, bits)
     options: dict[str, object] = {
         "metadata": None if metadata is None else dict(metadata),
         "repair": repair,
         "drop_lost": drop_lost,
         "metric": metric,
+        "bit_order": bit_order if all(map(is_path, parts)) else bits or bit_order,
         "store": store,
         "compact": compact,
         "recall": recall,
@@ -156,6 +176,8 @@ def build(
         "seed": seed,
         "keys": row_keys,
         "keys_file": keys if is_path(keys) else None,
+        **_id_options(ids, id_column, parts),
+        "drop_attributes": dropped,
         "attributes": requests,
         "given_attributes": list(given.items()),
         "attributes_from": attributes_from,
@@ -178,6 +200,21 @@ def build(
         else:
             report = _cluster.build(executor, sources, target, queries, options, max(threads or 0, 0), listener)
     return {**json.loads(report), "seconds": time.monotonic() - start}
+
+
+def _id_options(ids: ArrayLike | Path | None, column: str | None, inputs: list[Any]) -> dict[str, object]:
+    """The library reads a column from files, but that of frames is gathered here."""
+    if ids is not None and column is not None:
+        raise ValueError("give ids or id_column, not both")
+    if column is not None and any(map(is_frame, inputs)):
+        found = [find_column(dict(named_columns(part)), column) for part in inputs if is_frame(part)]
+        if any(cells is None for cells in found):
+            raise ValueError(f"there is no column {column!r} for the ids")
+        return {"ids": np.concatenate([as_ids(cells) for cells in found]).view(np.uint64)}
+    if ids is None or is_path(ids):
+        return {"ids_file": ids, "id_column": column}
+    refuse_unordered(ids, "ids")
+    return {"ids": as_ids(only_column(ids, "ids")).ravel().view(np.uint64)}
 
 
 def _joined_keys(sources: Sequence[object], own_keys: Sequence[list[str] | None]) -> list[str]:
@@ -213,8 +250,8 @@ def _wanted_columns(frame: list[tuple[str, Any]], wanted: Mapping[str, str]) -> 
     return [(wanted[name], cells) for name, cells in [*frame, *nested] if name in wanted and cells is not None]
 
 
-def _base(inputs: Iterable[Any], patch: bool = False) -> tuple[int, str, list[tuple[str, str]]] | None:
-    """Return the next id, the stored type and the attributes of the index that a build updates, if any."""
+def _base(inputs: Iterable[Any], patch: bool = False) -> tuple[int, str, list[tuple[str, str]], BitOrder | None] | None:
+    """Return the next id, the stored type, the attributes and the bit order of the index that a build updates."""
     return _native.base_of([os.fsdecode(part) for part in inputs if is_path(part)], patch)
 
 
@@ -236,8 +273,12 @@ def append(path: Paths, inputs: Inputs, *, patch: Path | None = None, **options:
 
 
 def upsert(path: Paths, inputs: Inputs, *, patch: Path | None = None, **options: Any) -> Report:
-    """As `append`, but each new row replaces the rows of the index that have its key, and `remove` takes only keys."""
-    if (removed := options.get("remove")) is not None:
+    """As `append`, but each new row replaces the rows of the index that have its key or its given id.
+
+    Unless ids are given, `remove` takes only keys.
+    """
+    has_ids = options.get("ids") is not None or options.get("id_column") is not None
+    if (removed := options.get("remove")) is not None and not has_ids:
         # `keys` turns integers into strings, so reading these as ids would remove other rows than were meant.
         ids, options["remove"], _ = as_selection(only_column(removed, "remove"), 0)
         if ids.size:
@@ -289,5 +330,6 @@ def tune(
     source, target = os.fsdecode(path), os.fsdecode(path if output is None else output)
     options = {"recall": recall, "k": k, "goal": goal, "keep_queries": keep_queries, "threads": threads}
     with Listener(progress) as listener:
-        report = _native.tune(source, target, as_queries(tune_queries), as_queries(originals), options, listener)
+        bits = None if tune_queries is None else _native.Index([source], "plain").bit_order()
+        report = _native.tune(source, target, as_queries(tune_queries, bits), as_queries(originals), options, listener)
     return dict(json.loads(report))

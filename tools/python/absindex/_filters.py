@@ -2,7 +2,7 @@
 
 import hashlib
 import marshal
-from collections.abc import Hashable
+from collections.abc import Hashable, Mapping, Sequence
 from typing import Any, cast
 
 import numpy as np
@@ -27,11 +27,13 @@ class Filters:
         # The oldest entry comes first. Each has a filter, and the number of rows that it keeps in memory.
         self._cache: dict[Hashable, tuple[Filter, int]] = {}
 
-    def for_search(self, allow: Any, where: str | None, params: Params | None) -> Filter | list[Filter] | None:
+    def for_search(self, allow: Any, where: Any, params: Params | None) -> Filter | list[Filter] | None:
         """Return one filter for all queries, or one for each."""
         if where is None:
             refuse_params(params)
             return None if allow is None else self._of_allow(allow)
+        if isinstance(where, list | tuple):
+            return self._for_each(allow, where, params)
         if not isinstance(where, str):
             raise TypeError(f'where is a condition such as "year >= 2020", not a {type(where).__name__}')
         bound = as_bound(params)
@@ -42,6 +44,25 @@ class Filters:
             return self._native.allow_matching(where, bound, filters)
         narrowed = {among: self._native.allow_matching(where, bound, among) for among in set(filters)}
         return [narrowed[among] for among in filters]
+
+    def _for_each(self, allow: Any, conditions: Sequence[Any], params: Params | None) -> list[Filter]:
+        """`params` is one dict for all the conditions, or has an entry for each."""
+        count = len(conditions)
+        among = None if allow is None else self._of_allow(allow)
+        bases = among if isinstance(among, list) else [among] * count
+        each = [params] * count if params is None or isinstance(params, Mapping) else list(params)
+        if len(each) != count or len(bases) != count:
+            raise ValueError(f"where has {count} conditions, so a list of params or of filters needs as many entries")
+        made: dict[Hashable, Filter] = {}
+        filters = []
+        for condition, own, base in zip(conditions, each, bases, strict=True):
+            if not isinstance(condition, str):
+                raise TypeError(f"where has a {type(condition).__name__} among its conditions; give filters as allow=")
+            key = (condition, marshal.dumps(cast(Any, bound := as_bound(own)), 2), base)
+            if key not in made:
+                made[key] = self.matching(condition, bound, base)
+            filters.append(made[key])
+        return filters
 
     def _of_allow(self, allow: Any) -> Filter | list[Filter]:
         if isinstance(allow, Filter):

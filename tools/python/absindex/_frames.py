@@ -6,7 +6,7 @@ from decimal import Decimal
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import DTypeLike, NDArray
 
 from ._progress import warn_caller
 
@@ -74,12 +74,14 @@ class Frame:
         self._key = self._find("key_column", options.get("key_column"))
         self._values = self._given_values(options.get("column")) or self._detect_values()
 
-    def vectors(self, dtype: type[np.floating[Any]] = np.float32) -> NDArray[Any]:
+    def vectors(self, dtype: DTypeLike | None = np.float32) -> NDArray[Any]:
+        """Without a `dtype`, the columns keep their own."""
         first = self._values[0]
         if self._kinds[first] == "vector" and len(self._values) == 1:
             return self._columns[first]
         if others := [at for at in self._values if self._kinds[at] != "number"]:
             raise TypeError(f"vectors must hold real numbers, and {self._quote(others)} does not")
+        dtype = dtype or np.result_type(*{self._columns[at].dtype for at in self._values})
         matrix = np.empty((len(self._columns[first]), len(self._values)), dtype)
         with np.errstate(over="ignore"):  # the library refuses the infinity, and names its place
             for place, at in enumerate(self._values):

@@ -8,7 +8,7 @@ from collections.abc import Callable, Iterable, Sequence
 from typing import Any, Literal, NoReturn, Self, TypeAlias, TypedDict, Unpack, cast, overload
 
 import numpy as np
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 
 from . import _native
 from ._arrays import Floats, as_queries, as_vectors
@@ -46,7 +46,7 @@ class _Snapshot:
     def __init__(self, sources: list[Source], paging: Paging) -> None:
         self.native = _native.Index(sources, paging)
         self.rows, self.dim, self.metric, self.has_keys, self.next_id, self.identity = self.native.header()
-        self.columns = dict(self.native.columns())
+        self.columns, self.bit_order = dict(self.native.columns()), self.native.bit_order()
         # An index that has lost its last row no longer says whether it had keys.
         self.takes_keys = self.has_keys or not self.rows
         self.filters = Filters(self.native, self.takes_keys, self.next_id)
@@ -69,13 +69,16 @@ class Index:
         path: The absolute path of the file, or of the first of several. It is "<bytes>" for an index in memory.
         paths: The paths of all its files.
         dim: The number of values in a row.
-        metric: "l2" (Euclidean), "cosine" (1 - cos) or "ip" (the negated dot product).
+        metric: "l2" (Euclidean), "cosine" (1 - cos), "ip" (the negated dot product), "l1", "hamming" or "jaccard".
+        bit_order: Under the last two, "big" or "little", and `dim` counts bytes. Otherwise it is None.
         store: The type that the rows are stored in: "f32", "f16", "bf16", "u8" or "i8".
         is_compact: Whether it holds codes in place of its rows. Its distances and vectors are then estimates.
         has_keys: Whether rows have keys.
+        has_user_ids: Whether rows have the ids that the build was given. "Ascending" then means the order in
+            which they were added.
         metadata: The pairs of text that were stored with it.
-        columns: The type of each attribute, by name: "boolean", "integer", "float", "text" or "timestamp",
-            or "null" until it has had a value.
+        columns: The type of each attribute, by name: "boolean", "integer", "float", "text", "timestamp",
+            "integer[]" or "text[]". It is "null" until it has had a value, and "list" until it has had an item.
     """
 
     __module__ = "absindex"
@@ -92,6 +95,7 @@ class Index:
         self.dim, self.metric, self.has_keys = snapshot.dim, snapshot.metric, snapshot.has_keys
         self.store, self.is_compact = snapshot.native.store(), snapshot.native.max_recall(None) is not None
         self.columns, self.metadata = dict(snapshot.columns), snapshot.native.metadata()
+        self.has_user_ids, self.bit_order = snapshot.native.has_user_ids(), snapshot.bit_order
         if cache_bytes is not None:
             snapshot.native.limit_cache(cache_bytes)
         for warning in snapshot.native.warnings():
@@ -152,8 +156,10 @@ class Index:
         *,
         recall: float | None = None,
         allow: Filter | Sequence[Filter] | Rows | None = None,
-        where: str | None = None,
+        where: str | Sequence[str] | None = None,
         params: Params | None = None,
+        exclude: Iterable[Rows] | Rows | None = None,
+        group_by: str | None = None,
         exact: bool = False,
         strategy: Strategy | None = None,
         bsize: int | None = None,
@@ -171,8 +177,10 @@ class Index:
                 recall that the index was built with.
             allow: The only rows to return: a `Filter` or whatever `Index.allow` takes, for all
                 queries; or a list with a `Filter` for each.
-            where: A condition that the rows must meet, as for `Index.where`.
-            params: The values of its parameters.
+            where: A condition that the rows must meet, as for `Index.where`; or a list with one for each query.
+            params: The values of its parameters. For a list of conditions, a list with those of each.
+            exclude: For each query, a list of the ids or keys that it must not return. One vector takes one list.
+            group_by: An attribute. Only the nearest row for each of its values is returned, and k counts those.
             exact: Scan every row.
             strategy: "graph" for the beam search, or "ivf" for a scan of the nearest cells. By default it is
                 "auto", which takes the faster. One that the index has no setting for is a ValueError.
@@ -184,9 +192,9 @@ class Index:
         snapshot = self._snapshot
         is_filtered = allow is not None or where is not None or params is not None
         filters = snapshot.filters.for_search(allow, where, params) if is_filtered else None
-        request = (k, (recall, exact, bsize, delta, strategy, timeout), None, filters, threads)
-        found: tuple[Ids, Floats] | None = snapshot.native.search(queries, request)
-        return found or snapshot.native.search(as_vectors(queries), request)
+        request = (k, (recall, exact, bsize, delta, strategy, timeout), None, (filters, exclude, group_by), threads)
+        found: tuple[Ids, Floats] | None = None if snapshot.bit_order else snapshot.native.search(queries, request)
+        return found or snapshot.native.search(as_vectors(queries, bits=snapshot.bit_order), request)
 
     def search_radius(
         self,
@@ -196,8 +204,10 @@ class Index:
         k: int | None = None,
         recall: float | None = None,
         allow: Filter | Sequence[Filter] | Rows | None = None,
-        where: str | None = None,
+        where: str | Sequence[str] | None = None,
         params: Params | None = None,
+        exclude: Iterable[Rows] | Rows | None = None,
+        group_by: str | None = None,
         exact: bool = False,
         strategy: Strategy | None = None,
         bsize: int | None = None,
@@ -212,8 +222,9 @@ class Index:
         """
         snapshot = self._snapshot
         filters = snapshot.filters.for_search(allow, where, params)
-        request = (k, (recall, exact, bsize, delta, strategy, timeout), float(radius), filters, threads)
-        ids, distances = snapshot.native.search(as_vectors(queries), request)
+        quality = (recall, exact, bsize, delta, strategy, timeout)
+        request = (k, quality, float(radius), (filters, exclude, group_by), threads)
+        ids, distances = snapshot.native.search(as_vectors(queries, bits=snapshot.bit_order), request)
         return ids, distances
 
     @overload
@@ -247,9 +258,11 @@ class Index:
         searched for. The options are those of `search`.
         """
         snapshot = self._snapshot
+        if not isinstance(where, str | None):
+            raise TypeError("where: a search for all rows takes one condition")
         filters = snapshot.filters.for_search(None if allow is None else snapshot.filters.of_rows(allow), where, params)
         within = None if radius is None else float(radius)
-        request = (k, (recall, exact, None, None, strategy, None), within, filters, threads)
+        request = (k, (recall, exact, None, None, strategy, None), within, (filters, None, None), threads)
         with Listener(progress) as listener:
             return snapshot.native.search_all(request, listener)
 
@@ -291,17 +304,18 @@ class Index:
             found[name] = _shaped(as_datetimes(values) if holds == "timestamp" else values, array.shape)
         return found
 
-    def vectors(self, rows: Rows) -> Floats:
+    def vectors(self, rows: Rows) -> NDArray[Any]:
         """Return a float32 copy of the stored vector of an id or a key, or of each of several.
 
-        A compact index gives estimates, which under cosine are of the unit vectors.
+        A compact index gives estimates, which under cosine are of the unit vectors. An index of bits gives uint8.
         """
         snapshot = self._snapshot
         ids, keys, _ = as_selection(rows, snapshot.next_id, is_set=False)
         if keys:
             id_of = {key: snapshot.native.id_of(key) for key in dict.fromkeys(keys)}
             ids = np.array(id_of[rows] if isinstance(rows, str) else [id_of[key] for key in keys], np.int64)
-        return snapshot.native.vectors(ids.ravel().view(np.uint64)).reshape(*ids.shape, snapshot.dim)
+        values = snapshot.native.vectors(ids.ravel().view(np.uint64)).reshape(*ids.shape, snapshot.dim)
+        return values.astype(np.uint8) if snapshot.bit_order else values
 
     def keys(self, ids: ArrayLike) -> Any:
         """Return the key of an id, or lists of keys in the shape of `ids`. The padding -1 gives None."""
@@ -356,7 +370,7 @@ class Index:
             refuse_params(params)
         among = None if where is None else snapshot.filters.matching(where, as_bound(params))
         with Listener(progress) as listener:
-            rows = as_queries(queries), as_queries(originals)
+            rows = as_queries(queries, snapshot.bit_order), as_queries(originals)
             return dict(json.loads(snapshot.native.check_recall(*rows, among, strategy, threads, listener)))
 
 

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple, Protocol, TypeAlias
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ._arrays import NO_ROUNDING_TWICE, Floats, as_matrix
+from ._arrays import NO_ROUNDING_TWICE, BitOrder, Floats, as_matrix
 from ._frames import Frame, is_frame
 from ._paths import Path, is_path
 from ._selection import as_keys
@@ -46,17 +46,29 @@ class Converted(NamedTuple):
 
 
 def as_inputs(
-    inputs: list[Any], read_options: Mapping[str, object], wants_keys: bool, store: str, attributes: Collection[str]
+    inputs: list[Any],
+    read_options: Mapping[str, object],
+    wants_keys: bool,
+    form: tuple[str, BitOrder | None],
+    attributes: Collection[str],
+    id_column: str | None,
 ) -> Converted:
-    """Convert each input to an array or a path."""
+    """Convert each input to an array or a path. `form` is the stored type, and the order of any bits.
+
+    A column of ids is no key as well, unless the options say so.
+    """
+    store, bits = form
+    attributes = [*attributes, *([] if id_column is None else [id_column])]
     converted = Converted([], [], [])
-    dtype = np.float64 if store in NO_ROUNDING_TWICE else np.float32
+    dtype = None if bits else np.float64 if store in NO_ROUNDING_TWICE else np.float32
     for part in inputs:
         frame = Frame(part, read_options, attributes) if is_frame(part) else None
         converted.sources.append(
-            os.fsdecode(part) if is_path(part) else as_matrix(frame.vectors(dtype) if frame else part, store)
+            os.fsdecode(part) if is_path(part) else as_matrix(frame.vectors(dtype) if frame else part, store, bits)
         )
         column = frame.keys() if frame and wants_keys else None
+        if column and column[0] == id_column and read_options.get("key_column") is None:
+            column = None
         converted.keys.append(None if column is None else as_keys(column[1]))
         converted.key_names.extend(column[:1] if column else ())
     return converted

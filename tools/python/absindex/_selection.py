@@ -104,6 +104,8 @@ def as_selection(rows: Rows, next_id: int, *, is_set: bool = True) -> Selection:
         keys = array.ravel().tolist()
         return Selection(np.empty(0, np.int64), list(dict.fromkeys(keys)) if is_set else keys)
     if array.dtype == bool:
+        if next_id > np.iinfo(np.int64).max:
+            raise ValueError("the index was built with ids=, so it takes ids and no mask")
         if array.shape != (next_id,):
             raise ValueError(f"a mask needs an entry for each of the {next_id} ids ever given, not {array.shape}")
         return Selection(as_ids(np.flatnonzero(array)), [], is_mask=True)

@@ -75,7 +75,7 @@ pub fn lists<'py>(
 
 /// Answers of any length, which arrive in any order on a thread that cannot make Python objects.
 pub struct Ragged {
-    results: Vec<(u32, f32)>,
+    results: Vec<(i64, f32)>,
     /// Where the results of each query are.
     ranges: Vec<Range<usize>>,
 }
@@ -91,8 +91,7 @@ impl Ragged {
     pub fn set(&mut self, row: usize, answer: &Answer) -> Result<(), TryReserveError> {
         let start = self.results.len();
         self.results.try_reserve(answer.neighbours.len())?;
-        // Ids are below `absindex::MAX_ROWS`.
-        self.results.extend(answer.neighbours.iter().map(|it| (it.id as u32, it.distance)));
+        self.results.extend(answer.neighbours.iter().map(|it| (it.id as i64, it.distance)));
         self.ranges[row] = start..self.results.len();
         Ok(())
     }
@@ -101,7 +100,7 @@ impl Ragged {
         lists(py, |take| {
             self.ranges.into_iter().try_for_each(|range| {
                 let results = self.results[range].iter();
-                take(arrays_of(py, results.map(|&(id, distance)| (id.into(), distance)))?)
+                take(arrays_of(py, results.copied())?)
             })
         })
     }

@@ -4,7 +4,7 @@ use absindex::{Condition, Value};
 use pyo3::IntoPyObjectExt;
 use pyo3::exceptions::PyValueError;
 use pyo3::prelude::*;
-use pyo3::types::{PyBool, PyFloat, PyInt, PyString};
+use pyo3::types::{PyBool, PyFloat, PyInt, PyList, PyString};
 
 use crate::errors::exception;
 use crate::memory;
@@ -35,6 +35,8 @@ fn from_python(cell: &Bound<PyAny>) -> PyResult<Value<'static>> {
         Value::Float(cell.extract()?)
     } else if cell.is_instance_of::<PyString>() {
         cell.extract::<String>()?.into()
+    } else if let Ok(items) = cell.cast::<PyList>() {
+        Value::List(items.iter().map(|item| from_python(&item)).collect::<PyResult<_>>()?)
     } else {
         Value::Timestamp(cell.extract::<(i64,)>()?.0)
     })
@@ -47,6 +49,11 @@ pub fn to_python<'py>(py: Python<'py>, value: Value) -> PyResult<Bound<'py, PyAn
         Value::Integer(whole) | Value::Timestamp(whole) => whole.into_bound_py_any(py),
         Value::Float(real) => real.into_bound_py_any(py),
         Value::Text(text) => PyString::from_bytes(py, text.as_bytes()).map(Bound::into_any),
+        Value::List(items) => items
+            .into_iter()
+            .map(|item| to_python(py, item))
+            .collect::<PyResult<Vec<_>>>()?
+            .into_bound_py_any(py),
         _ => Ok(py.None().into_bound(py)),
     }
 }

@@ -9,6 +9,7 @@ use std::sync::LazyLock;
 use absindex::{Answer, SearchOptions};
 use pyo3::prelude::*;
 
+use crate::common::flags::set;
 use crate::errors::exception;
 use crate::memory;
 
@@ -84,6 +85,8 @@ pub struct Batch<'a> {
     pub options: SearchOptions<'a>,
     /// One for each query, or none if they share the one in the options.
     pub filters: Vec<&'a absindex::Filter<'static>>,
+    /// For each query, the ids that it must not return.
+    pub excluded: Option<Vec<Vec<u64>>>,
     pub chunking: Chunking,
 }
 
@@ -97,12 +100,12 @@ impl Batch<'_> {
         // Even without queries the library is asked once, to check the dimension.
         loop {
             let size = self.chunking.queries(work, self.dim).min(most);
-            let (mut end, mut options) = (self.count.min(first + size), self.options);
-            if let Some(&filter) = self.filters.get(first) {
-                let sharing = self.filters[first..end].iter();
-                end = first + sharing.take_while(|&&other| std::ptr::eq(other, filter)).count();
-                options = options.filter(filter);
-            }
+            let (end, mut options) = (self.count.min(first + size), self.options);
+            set!(
+                options,
+                filters = self.filters.get(first..end).filter(|_| !self.filters.is_empty()),
+                exclude = self.excluded.as_ref().map(|lists| &lists[first..end]),
+            );
             // The library checks for itself whether a single large answer fits.
             let bytes = BYTES_PER_ANSWER + BYTES_PER_RESULT * work.results.min(RESULTS_PER_THREAD);
             memory::require(bytes * (end - first), "the results")?;

@@ -4,7 +4,7 @@ use std::path::PathBuf;
 use std::time::Instant;
 
 use absindex::{Builder, Monitor, Report, Tuner};
-use numpy::PyReadonlyArray2;
+use numpy::{PyReadonlyArray1, PyReadonlyArray2};
 use pyo3::exceptions::PyValueError;
 use pyo3::prelude::*;
 use pyo3::types::PyDict;
@@ -55,6 +55,7 @@ pub fn builder<'a>(
     set!(
         builder,
         metric = options.choice("metric")?,
+        bit_order = options.choice("bit_order")?,
         store = options.choice("store")?,
         compact = options.take("compact")?,
         recall = options.take("recall")?,
@@ -76,6 +77,10 @@ pub fn builder<'a>(
         work_dir = options.take::<PathBuf>("work_dir")?,
         keys = options.take_list::<String>("keys")?,
         keys_file = options.take::<PathBuf>("keys_file")?,
+        ids = options.take::<PyReadonlyArray1<u64>>("ids")?.map(|ids| ids.as_array().to_vec()),
+        ids_file = options.take::<PathBuf>("ids_file")?,
+        id_column = options.take::<String>("id_column")?,
+        drop_attributes = options.take::<Vec<String>>("drop_attributes")?,
         attributes = options.take::<Vec<String>>("attributes")?,
         attributes_file = options.take::<PathBuf>("attributes_from")?,
         remove_matching =

@@ -55,13 +55,21 @@ impl Filter {
     }
 }
 
-/// The next id, the type of rows and the attributes of the index that a build of these files starts from.
+/// The next id, the type of rows, the attributes and the bit order.
+type Base = (u64, String, Columns, Option<String>);
+
+/// The index that a build of these files starts from.
 #[pyfunction]
-pub fn base_of(paths: Vec<PathBuf>, patch: bool) -> PyResult<Option<(u64, String, Columns)>> {
+pub fn base_of(paths: Vec<PathBuf>, patch: bool) -> PyResult<Option<Base>> {
     let base = paths.into_iter().fold(Builder::new().patch(patch), Builder::add_file).base();
-    Ok(base
-        .map_err(exception)?
-        .map(|base| (base.info().next_id, base.store().to_string(), columns(&base))))
+    Ok(base.map_err(exception)?.map(|base| {
+        (
+            base.info().next_id,
+            base.store().to_string(),
+            columns(&base),
+            base.bit_order().map(|it| it.to_string()),
+        )
+    }))
 }
 
 /// The name and the type of each attribute.
@@ -131,6 +139,14 @@ impl Index {
         let (index, info) = (&self.inner, self.inner.info());
         let metric = info.metric.to_string();
         (info.rows, info.dim, metric, index.has_keys(), info.next_id, index.identity())
+    }
+
+    fn bit_order(&self) -> Option<String> {
+        self.inner.bit_order().map(|order| order.to_string())
+    }
+
+    fn has_user_ids(&self) -> bool {
+        self.inner.has_user_ids()
     }
 
     fn is_replaced(&self, py: Python) -> bool {

@@ -7,6 +7,7 @@ mod batch;
 mod build;
 mod cluster;
 mod errors;
+mod exclude;
 mod index;
 mod job;
 mod lock;

@@ -16,7 +16,7 @@ use crate::errors::exception;
 use crate::index::{Filter, Index};
 use crate::options::{convert, strategy_of, thread_count};
 use crate::wording::for_python;
-use crate::{job, memory};
+use crate::{exclude, job, memory};
 
 #[derive(FromPyObject)]
 pub enum Filters<'py> {
@@ -43,9 +43,12 @@ fn warn_if_cut_short(py: Python, queries: Vec<usize>) -> PyResult<()> {
     py.import("warnings")?.call_method1("warn", (warning, py.None(), 2)).map(drop)
 }
 
-/// k, quality, radius, filter and threads.
+/// The filters, exclude and group_by.
+type Narrowing<'py> = (Option<Filters<'py>>, Option<Bound<'py, PyAny>>, Option<String>);
+
+/// k, quality, radius, which rows may be returned, and threads.
 pub type Arguments<'py> =
-    (Bound<'py, PyAny>, Quality<'py>, Option<f32>, Option<Filters<'py>>, Bound<'py, PyAny>);
+    (Bound<'py, PyAny>, Quality<'py>, Option<f32>, Narrowing<'py>, Bound<'py, PyAny>);
 
 pub fn search<'py>(
     index: &Index,
@@ -62,13 +65,18 @@ pub fn search<'py>(
 
     let count = if let &[count, _] = array.shape() { count } else { 1 };
     let Request { options, chunking, own, width } = Request::new(index, &arguments, count)?;
+    let lists_of =
+        |given| exclude::lists(&index.inner, given, (array.ndim() == 2).then_some(count));
+    let excluded = arguments.3.1.as_ref().map(lists_of).transpose()?;
     let &[_, dim] = array.shape() else {
+        let options = excluded.as_ref().map_or(options, |lists| options.exclude(lists));
         let answer = py.detach(|| index.inner.search(values, &options)).map_err(exception)?;
         warn_if_cut_short(py, Vec::from_iter(answer.is_cut_short.then_some(0)))?;
         return arrays(py, &answer).map(Some);
     };
     let filters = own.iter().map(|filter| &filter.get().0).collect();
-    let batch = Batch { index: &index.inner, values, count, dim, options, filters, chunking };
+    let batch =
+        Batch { index: &index.inner, values, count, dim, options, filters, excluded, chunking };
     let (mut rows, mut cut_short) = (0.., Vec::new());
     let mut next_row = |answer: &Answer| {
         let row = rows.next().unwrap_or_default();
@@ -135,7 +143,7 @@ struct Request<'a, 'py> {
 impl<'a, 'py> Request<'a, 'py> {
     fn new(
         index: &Index,
-        (k, quality, radius, filters, threads): &'a Arguments<'py>,
+        (k, quality, radius, (filters, _, group_by), threads): &'a Arguments<'py>,
         count: usize,
     ) -> PyResult<Self> {
         let (py, mut options) = (k.py(), options_for(quality)?);
@@ -144,7 +152,8 @@ impl<'a, 'py> Request<'a, 'py> {
             Some(Filters::Shared(filter)) => (Some(filter), &[][..]),
             Some(Filters::OneForEach(own)) if own.len() == count => (own.first(), &own[..]),
             Some(Filters::OneForEach(own)) => {
-                let reason = format!("allow has {} filters for {count} queries", own.len());
+                let reason =
+                    format!("allow or where has {} filters for {count} queries", own.len());
                 return Err(PyValueError::new_err(reason));
             }
         };
@@ -153,6 +162,7 @@ impl<'a, 'py> Request<'a, 'py> {
             options,
             k = k,
             radius = *radius,
+            group_by = group_by,
             filter = first.map(|filter| &filter.get().0),
             threads = Some(threads),
         );

@@ -96,9 +96,13 @@ def test_file_objects_are_read_by_ranges_and_their_errors_pass_through(local, qu
 
 def test_ctrl_c_ends_a_wait_for_the_network(monkeypatch):
     monkeypatch.setenv("ABSINDEX_TIMEOUT", "600")
+    previous = signal.signal(signal.SIGINT, signal.default_int_handler)  # a job in the background ignores it
     with socket.create_server(("127.0.0.1", 0)) as silent:
         kept = []
         threading.Thread(target=lambda: (kept.append(silent.accept()[0]), signal.raise_signal(signal.SIGINT))).start()
-        with pytest.raises(KeyboardInterrupt):
-            absindex.open(f"http://127.0.0.1:{silent.getsockname()[1]}/x.abs")
+        try:
+            with pytest.raises(KeyboardInterrupt):
+                absindex.open(f"http://127.0.0.1:{silent.getsockname()[1]}/x.abs")
+        finally:
+            signal.signal(signal.SIGINT, previous)
         kept[0].close()

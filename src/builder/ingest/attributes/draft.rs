@@ -5,7 +5,7 @@
 
 use zerocopy::{FromBytes, IntoBytes};
 
-use crate::attribute::Cell;
+use crate::attribute::{Cell, list};
 use crate::builder::resources::{Spool, Table};
 use crate::file::format::attributes::{decode_names, encode_names};
 use crate::{Attribute, AttributeType, Error, Result, Value};
@@ -33,6 +33,15 @@ impl<'a> DraftWriter<'a> {
             Value::Integer(whole) | Value::Timestamp(whole) => (Some(whole as u64), None),
             Value::Float(real) => (Some(real.to_bits()), None),
             Value::Text(ref text) => (None, Some(&**text)),
+            Value::List(ref items) => {
+                return self.push_parts(
+                    column,
+                    id,
+                    cell.value.own_type(),
+                    None,
+                    Some(&list::encode(items)),
+                );
+            }
         };
         let text = own_text.or(cell.written.as_deref()).map(str::as_bytes);
         self.push_parts(column, id, cell.value.own_type(), bits, text)
@@ -72,7 +81,7 @@ impl<'a> DraftWriter<'a> {
         cell: &Drafted,
     ) -> Result<()> {
         let text = cell.has_text.then(|| from.text(cell.text_at));
-        let bits = (cell.holds != AttributeType::Text).then_some(cell.bits);
+        let bits = (!cell.holds.is_in_text()).then_some(cell.bits);
         self.push_parts(column, id, cell.holds, bits, text)
     }
 
@@ -141,7 +150,7 @@ impl<'a> Draft<'a> {
             std::iter::from_fn(move || {
                 let (id, tag): (u32, u8) = (take(&mut chunk)?, take(&mut chunk)?);
                 let holds = *AttributeType::ALL.get(usize::from(tag & !HAS_TEXT))?;
-                let bits = if holds == AttributeType::Text { 0 } else { take(&mut chunk)? };
+                let bits = if holds.is_in_text() { 0 } else { take(&mut chunk)? };
                 let text_at = (end - chunk.len()) as u64;
                 if tag & HAS_TEXT != 0 {
                     let length: u32 = take(&mut chunk)?;

@@ -39,6 +39,9 @@ pub(crate) struct Intake<'a> {
     pub(super) columns: Vec<Gathered>,
     places: FxHashMap<String, usize>,
     pub(super) first_added_id: u64,
+    /// The attributes that are not taken from any index, and how many others the updated one has.
+    dropped: Vec<String>,
+    inherited: usize,
     /// The ids of the updated index, if given values are for its rows because none are added.
     pub(super) attached_ids: Option<Vec<u64>>,
     /// The keys of those rows, or else their ids, if a table is to be matched to them.
@@ -63,7 +66,7 @@ impl<'a> Intake<'a> {
     /// those change what `old` has.
     pub fn new(
         old: Option<&Index>,
-        requests: &[String],
+        (requests, dropped): (&[String], &[String]),
         may_convert: bool,
         resources: Resources<'a>,
     ) -> Result<Intake<'a>> {
@@ -75,13 +78,17 @@ impl<'a> Intake<'a> {
             columns: Vec::new(),
             places: FxHashMap::default(),
             first_added_id: old.map_or(0, Index::next_id),
+            dropped: dropped.to_vec(),
+            inherited: 0,
             attached_ids: None,
             attached_keys: None,
             given_rows: Vec::new(),
             table: None,
             resources,
         };
-        let inherited = old.map(Index::attributes).unwrap_or_default();
+        let mut inherited = old.map(Index::attributes).unwrap_or_default();
+        inherited.retain(|it| !dropped.contains(&it.name));
+        intake.inherited = inherited.len();
         for Attribute { name, holds } in &inherited {
             let at = intake.place(name)?;
             intake.columns[at]
@@ -135,7 +142,7 @@ impl<'a> Intake<'a> {
 
     /// Makes the given values those of the rows of `old`.
     pub fn attach_to(&mut self, old: &Index) -> Result<()> {
-        old.ids().map(|ids| self.attached_ids = Some(ids))
+        old.by_serial().ids().map(|ids| self.attached_ids = Some(ids))
     }
 
     pub(super) fn push_given(
@@ -199,6 +206,9 @@ impl<'a> Intake<'a> {
         loss_of_attributes([file.view()]).iter().for_each(|loss| self.monitor.warn(loss));
         let (view, path) = (file.sequential_view(), file.storage.path());
         for column in view.columns() {
+            if self.dropped.iter().any(|name| name == column.name) {
+                continue;
+            }
             let at = self.place(column.name)?;
             let gathered = &mut self.columns[at];
             gathered.is_found |= is_added;
@@ -281,7 +291,7 @@ impl<'a> Intake<'a> {
 
     /// Where no input is to supply them: refuses a name that is neither given nor an attribute of `old`.
     pub fn check_supplied(&self, path: Option<&Path>, old: Option<&Index>) -> Result<()> {
-        let inherited = old.map(Index::attributes).unwrap_or_default().len();
+        let inherited = old.map_or(0, |_| self.inherited);
         match self.columns.iter().skip(inherited).find(|column| column.is_required) {
             Some(column) => Err(refusal(path, None, &column.name, "is in no row")),
             None => Ok(()),

@@ -70,8 +70,9 @@ impl Intake<'_> {
     /// Notes the keys of the rows of `old`, or else their ids, for a table that is to be attached.
     pub fn note_keys_of(&mut self, old: &Index) -> Result<()> {
         let mut keys = KeySpool::new(self.resources)?;
-        for &id in self.attached_ids.iter().flatten() {
-            keys.push(&old.key(id)?.map_or_else(|| id.to_string(), str::to_owned))?;
+        let by_serial = old.by_serial();
+        for (&serial, id) in self.attached_ids.iter().flatten().zip(old.ids()?) {
+            keys.push(&by_serial.key(serial)?.map_or_else(|| id.to_string(), str::to_owned))?;
         }
         self.attached_keys = Some((keys.finish()?, !old.has_keys()));
         Ok(())

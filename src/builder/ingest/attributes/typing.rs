@@ -59,6 +59,17 @@ impl Typing {
         if let Some(asked) = self.asked {
             return convert(cell, asked).map(Cell::from);
         }
+        if let Value::List(items) = &cell.value {
+            let wanted = cell.value.own_type().items();
+            if let Some(odd) =
+                items.iter().find(|it| **it != Value::Null && Some(it.own_type()) != wanted)
+            {
+                let (holds, odd) = (odd.own_type(), odd.quoted());
+                return Err(format!(
+                    "has the {holds} {odd} in a list, which holds only integers or only text"
+                ));
+            }
+        }
         match self.known {
             AttributeType::Text if cell.written.is_some() => {
                 self.guesses += u64::from(cell.value != Value::Null);
@@ -116,6 +127,15 @@ fn convert(
     holds: AttributeType,
 ) -> Result<Value, String> {
     match (value, written) {
+        (Value::List(items), _) => {
+            let misfit = || format!("is to hold {}, but has a list", holds.plural());
+            let of_items = holds.items().ok_or_else(misfit)?;
+            items
+                .into_iter()
+                .map(|item| convert(item.into(), of_items))
+                .collect::<Result<_, _>>()
+                .map(Value::List)
+        }
         (_, Some(written)) if holds == AttributeType::Text => Ok(written.into()),
         (value, _) if [AttributeType::Null, holds].contains(&value.own_type()) => Ok(value),
         (value, _) if holds == AttributeType::Text => Ok(value.to_string().into()),

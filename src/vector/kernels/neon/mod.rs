@@ -43,6 +43,7 @@ fn kernels<const DOT: bool>() -> Kernels {
         insert_sorted: detected!(insert_sorted(items, new_items)),
         panel: detected!(panel(rows, queries, row_terms, query_terms)),
         ivf: super::ivf::neon::kernels::<DOT>(),
+        bits: super::bits::PORTABLE,
     }
 }
 

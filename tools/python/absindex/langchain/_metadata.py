@@ -1,8 +1,8 @@
 """Stores the metadata of documents, and reads back the values of one field.
 
 Each document's metadata is stored whole, as JSON. To make filters fast, a field is also copied to an attribute
-for each type that it occurs in, such as `integer.page`. Values that no attribute can hold, such as the items of
-a list, are read from the JSON when a filter needs them.
+for each type that it occurs in, such as `integer.page` or `text[].tags`. Values that no attribute can hold, such
+as the items of a list of floats, are read from the JSON when a filter needs them.
 """
 
 import contextlib
@@ -27,6 +27,7 @@ Scalar: TypeAlias = bool | int | float | str
 
 # The types of attributes, each with its family. Values can be compared only within a family.
 FAMILIES = {"boolean": "booleans", "integer": "numbers", "float": "numbers", "text": "strings"}
+LIST_FAMILIES = {"integer[]": "numbers", "text[]": "strings"}
 # The limits of the file format.
 MOST_ATTRIBUTES, LONGEST_NAME = 1024, 255
 CACHED_FIELDS = 16
@@ -113,9 +114,16 @@ def as_columns(texts: list[str], encoded: list[str], existing: Iterable[str]) ->
         {"page_content": text, "metadata": metadata} for text, metadata in zip(texts, encoded, strict=True)
     ]
     for row, metadata in zip(rows, encoded, strict=True):
+        lists: dict[str, list[Scalar]] = {}
         for field, value, in_list in _leaves(json.loads(metadata), ""):
-            if not in_list and (holds := attribute_type(value)):
+            if in_list:
+                lists.setdefault(field, []).append(value)
+            elif holds := attribute_type(value):
                 row[f"{holds}.{field}"] = value
+        for field, items in lists.items():
+            types = {f"{attribute_type(item)}[]" for item in items}
+            if len(types) == 1 and (holds := types.pop()) in LIST_FAMILIES:
+                row[f"{holds}.{field}"] = items
     names = dict.fromkeys([*existing, *(name for row in rows for name in row)])
     valid = [name for name in names if not SURROGATE.search(name) and len(name.encode()) <= LONGEST_NAME]
     # Every name ends in its type, so that a field such as "zip:text" keeps its whole name.
@@ -141,12 +149,14 @@ class Fields:
     def __init__(self, index: Index) -> None:
         self.index = index
         self.field = functools.lru_cache(CACHED_FIELDS)(functools.partial(_field, index))
+        self.items = functools.lru_cache(CACHED_FIELDS)(functools.partial(_items, index))
         self.instants = functools.lru_cache(CACHED_FIELDS)(functools.partial(_instants, index))
 
 
 def columns_of(index: Index, field: str) -> dict[str, str]:
     """Return the field's attributes by their types, quoted for a condition."""
-    return {holds: _quoted(f"{holds}.{field}") for holds in FAMILIES if f"{holds}.{field}" in index.columns}
+    names = {holds: f"{holds}.{field}" for holds in FAMILIES | LIST_FAMILIES}
+    return {holds: _quoted(name) for holds, name in names.items() if name in index.columns}
 
 
 def _mentioning(index: Index, field: str, where: str | None) -> Iterator[tuple[Any, str]]:
@@ -160,9 +170,11 @@ def _mentioning(index: Index, field: str, where: str | None) -> Iterator[tuple[A
 
 def _field(index: Index, field: str) -> Field:
     """Parses only the documents that have the field in no attribute, which for most fields are few."""
-    columns, unindexed, has_lists = columns_of(index, field), [], False
+    columns, unindexed = columns_of(index, field), []
     # An attribute stays when its last value has been deleted.
-    families = {FAMILIES[holds] for holds, column in columns.items() if len(index.where(f"{column} is not null"))}
+    filled = [holds for holds, column in columns.items() if len(index.where(f"{column} is not null"))]
+    families = {(FAMILIES | LIST_FAMILIES)[holds] for holds in filled}
+    has_lists = any(holds in LIST_FAMILIES for holds in filled)
     lacking = " and ".join(f"{column} is null" for column in columns.values())
     for metadata, encoded in _mentioning(index, field, lacking or None):
         for name, value, in_list in _leaves(metadata, ""):
@@ -173,6 +185,13 @@ def _field(index: Index, field: str) -> Field:
                 unindexed.append((value, encoded))
                 has_lists |= in_list
     return Field(frozenset(families), unindexed, has_lists)
+
+
+def _items(index: Index, field: str) -> list[tuple[Scalar, str]]:
+    """Return the items of the field's attributes of lists, which a condition can test only for equality."""
+    filled = [f"{column} is not null" for holds, column in columns_of(index, field).items() if holds in LIST_FAMILIES]
+    documents = _mentioning(index, field, " or ".join(filled) or "false")
+    return [(value, encoded) for it, encoded in documents for name, value, _ in _leaves(it, "") if name == field]
 
 
 def _instants(index: Index, field: str) -> list[tuple[datetime, str]]:

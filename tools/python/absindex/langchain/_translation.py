@@ -9,7 +9,7 @@ from typing import Any
 
 from .._progress import warn_caller
 from ._filter import Joint, Test
-from ._metadata import FAMILIES, Fields, attribute_type, columns_of, family_of
+from ._metadata import FAMILIES, LIST_FAMILIES, Fields, attribute_type, columns_of, family_of
 
 COMPARISONS: dict[str, tuple[str, Callable[[Any, Any], bool]]] = {
     "$gt": (">", operator.gt),
@@ -81,14 +81,19 @@ class Translation:
         columns, parts = columns_of(self._index, test.field), []
         values = [value for value in test.operands if value is not None]
         for holds, column in columns.items():
-            alike = [value for value in values if family_of(value) == FAMILIES[holds]]
-            if alike and (comparison := self._comparison(test.operator, alike)):
-                # The test for null makes the result false, and not unknown, so that `not` can invert it.
+            alike = [value for value in values if family_of(value) == (FAMILIES | LIST_FAMILIES)[holds]]
+            # The test for null makes the result false, and not unknown, so that `not` can invert it.
+            if holds in LIST_FAMILIES:
+                if alike and test.operator not in COMPARISONS:
+                    self.params.append([value for value in alike if attribute_type(value)])
+                    parts.append(f"{column} is not null and array_has_any({column}, ?)")
+            elif alike and (comparison := self._comparison(test.operator, alike)):
                 parts.append(f"{column} is not null and {column} {comparison}")
         unindexed: list[tuple[Any, str]] = self._fields.field(test.field).unindexed
         times = self._fields.instants(test.field) if any(isinstance(value, datetime) for value in values) else []
+        items = self._fields.items(test.field) if test.operator in COMPARISONS else []
         passes = _predicate(test.operator, values)
-        if passing := [encoded for value, encoded in [*unindexed, *times] if passes(value)]:
+        if passing := [encoded for value, encoded in [*unindexed, *times, *items] if passes(value)]:
             parts.append(self._has_metadata(passing))
         if None in test.operands:
             lacking = [f"{column} is null" for column in columns.values()]

@@ -22,7 +22,8 @@ Graph: TypeAlias = csr_matrix | csr_array
 
 MODES = ("distance", "connectivity")
 # The inner product is missing because the estimators that take a graph refuse negative distances.
-METRICS = ("euclidean", "l2", "minkowski", "cosine")
+METRICS = ("euclidean", "l2", "minkowski", "cosine", "manhattan", "l1", "cityblock", "hamming", "jaccard")
+MAIN_NAMES = {"l2": "euclidean", "l1": "manhattan", "cityblock": "manhattan"}
 ALGORITHMS = ("auto", "ball_tree", "kd_tree", "brute")
 LARGEST_TUNED_K = 10_000
 
@@ -38,14 +39,15 @@ class KNeighborsTransformer(ClassNamePrefixFeaturesOutMixin, TransformerMixin, B
             row is its own nearest neighbour.
         algorithm: Accepted as scikit-learn spells it, and has no effect.
         leaf_size: Accepted, and has no effect.
-        metric: "euclidean" (also "l2" or "minkowski") or "cosine".
-        p: The exponent of "minkowski", which must be 2.
+        metric: "euclidean" ("l2"), "manhattan" ("l1", "cityblock"), "minkowski" or "cosine"; or, for features
+            that are 0 or 1, "hamming" or "jaccard".
+        p: The exponent of "minkowski", which must be 1 or 2.
         metric_params: None, or a dict with no entry but "p".
         recall: The share of the true neighbours to find, as a mean over rows. 1 is an exact search.
         n_jobs: The number of threads: one for None, unless a joblib context says otherwise, and all cores for -1.
 
     Attributes:
-        effective_metric_: "euclidean" or "cosine".
+        effective_metric_: The metric by its first name above.
         effective_metric_params_: An empty dict.
         n_samples_fit_: The number of fitted rows.
         n_features_in_: The number of their columns.
@@ -134,11 +136,12 @@ class KNeighborsTransformer(ClassNamePrefixFeaturesOutMixin, TransformerMixin, B
         _check_choice("metric", self.metric, METRICS)
         # As in scikit-learn, a "p" in metric_params takes precedence, and only "minkowski" uses it.
         params = {"p": self.p, **(self.metric_params or {})}
-        if (p := params.pop("p")) != 2 and self.metric == "minkowski":
-            raise ValueError(f"the metric 'minkowski' is supported only with p=2, not p={p!r}")
+        if (p := params.pop("p")) not in (1, 2) and self.metric == "minkowski":
+            raise ValueError(f"the metric 'minkowski' is supported only with p=1 or p=2, not p={p!r}")
         if given := [name for name, value in params.items() if value is not None]:
             raise ValueError(f"metric_params has {given}, but the metrics take no parameter other than 'p'")
-        return "cosine" if self.metric == "cosine" else "euclidean"
+        name = ("l1" if p == 1 else "l2") if self.metric == "minkowski" else self.metric
+        return MAIN_NAMES.get(name, name)
 
     def _width(self) -> int:
         _check_choice("mode", self.mode, MODES)
@@ -151,7 +154,14 @@ class KNeighborsTransformer(ClassNamePrefixFeaturesOutMixin, TransformerMixin, B
         return {"recall": self.recall, "threads": effective_n_jobs(self.n_jobs)}
 
     def _rows(self, X: ArrayLike, *, reset: bool) -> Any:
-        return validate_data(self, X, reset=reset, accept_sparse="csr", dtype=np.float32, order="C")
+        rows = validate_data(self, X, reset=reset, accept_sparse="csr", dtype=np.float32, order="C")
+        if (metric := self._metric() if reset else self.effective_metric_) not in ("hamming", "jaccard"):
+            return rows
+        rows = rows.toarray() if hasattr(rows, "toarray") else rows
+        # scikit-learn's Jaccard takes any value but 0 as true, while its Hamming compares the values.
+        if metric == "hamming" and not np.isin(rows, (0, 1)).all():
+            raise ValueError("the metric 'hamming' is supported only for features that are 0 or 1")
+        return rows != 0
 
     def _neighbours(self, X: ArrayLike | None, n_neighbors: int | None) -> tuple[Distances, Ids]:
         check_is_fitted(self)
@@ -174,7 +184,8 @@ class KNeighborsTransformer(ClassNamePrefixFeaturesOutMixin, TransformerMixin, B
             distances[:, 0] = 0  # under cosine, a row of zeros is at 1 even from itself
         else:
             ids, distances = index.search(queries, k, **options)
-        return distances.astype(np.float64), ids
+        # scikit-learn's Hamming distance is the share of the features that differ.
+        return distances.astype(np.float64) / (self.n_features_in_ if index.metric == "hamming" else 1), ids
 
     def _graph(self, distances: Distances, ids: Ids, mode: Mode) -> Graph:
         # Given as CSR's own arrays, the entries keep their order and their zeros.
