@@ -39,7 +39,8 @@ use crate::{BitOrder, Error, Metric, Paging, Result, Store};
 ///
 /// Opening takes constant time and checks the header and the small sections. It does not read the
 /// rest, so call [`Index::verify`] on a file that may have been damaged. Searching a damaged file
-/// may give an error or a wrong answer, but never a crash.
+/// may give an error or a wrong answer, but never a crash. A clone shares the open files.
+#[derive(Clone)]
 pub struct Index {
     pub(crate) segments: Arc<Segments>,
     /// Whether it hides any user ids, for the library's own work.

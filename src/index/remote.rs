@@ -37,7 +37,7 @@ impl Index {
     /// The same index, with every file at hand and verified.
     pub(crate) fn downloaded(&self, monitor: &Monitor) -> Result<Index> {
         if !self.is_remote() {
-            return Ok(Index { segments: self.segments.clone(), ..*self });
+            return Ok(self.clone());
         }
         let files =
             self.files().map(|file| file.downloaded(true, monitor)).collect::<Result<_>>()?;

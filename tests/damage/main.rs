@@ -86,7 +86,9 @@ fn frozen(name: &str) -> Vec<u8> {
         .or_else(|_| read("compact"))
         .or_else(|_| read("patches"))
         .or_else(|_| read("attributes"))
-        .or_else(|_| read("metadata", "labels", "metrics"))
+        .or_else(|_| read("metadata"))
+        .or_else(|_| read("labels"))
+        .or_else(|_| read("metrics"))
         .unwrap()
 }
 

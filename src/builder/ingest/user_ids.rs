@@ -19,7 +19,8 @@ pub(crate) enum GivenIds<'a> {
     /// If a build adds no rows to its index, these are for the rows of that.
     List(&'a [u64]),
     /// The column's name, and whether it is to be an attribute too.
-    Column(&'a str, bool),
+    #[cfg_attr(not(feature = "formats"), allow(dead_code))]
+Column(&'a str, bool),
 }
 
 /// Takes the ids of a batch of `rows` rows out of its fields. `first` is the number of its first row in the file.

@@ -8,8 +8,18 @@ use super::cast;
 use super::held::Attempt;
 use crate::Fault;
 
-/// A search that lacks bytes also asks for those of this many evenly spaced places.
-const SPECULATIVE_PROBES: usize = 16;
+/// A binary search that lacks bytes asks for those of every place that this many steps could try.
+const SPECULATIVE_STEPS: usize = 5;
+
+#[cold]
+fn each_midpoint(Range { start, end }: Range<usize>, steps: usize, visit: &mut dyn FnMut(usize)) {
+    if start < end && steps > 0 {
+        let middle = start.midpoint(end);
+        each_midpoint(start..middle, steps - 1, visit);
+        visit(middle);
+        each_midpoint(middle + 1..end, steps - 1, visit);
+    }
+}
 
 /// In a mapped file this is a slice, and the rest of it is never reached.
 pub(crate) struct Array<'a, T> {
@@ -115,8 +125,7 @@ impl<'a, T: FromBytes + Immutable + Copy> Array<'a, T> {
             let outcome = is_before(middle);
             if self.misses() > misses {
                 // Naming the bytes of the next steps too saves their round trips.
-                let step = (end - start).div_ceil(SPECULATIVE_PROBES);
-                (start..end).step_by(step).for_each(|at| drop(is_before(at)));
+                each_midpoint(start..end, SPECULATIVE_STEPS, &mut |at| drop(is_before(at)));
                 break;
             }
             if outcome? { start = middle + 1 } else { end = middle }

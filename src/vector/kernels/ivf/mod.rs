@@ -13,6 +13,8 @@ pub(super) mod neon;
 pub(super) mod portable;
 #[cfg(test)]
 mod tests;
+#[cfg(target_feature = "simd128")]
+pub(super) mod wasm;
 
 use super::{Item, Prefetcher};
 use crate::vector::cell_blocks::{LANES, PANEL_ZERO};

@@ -1,0 +1,30 @@
+// A static server on the loopback address, which can be made to fail.
+
+import { readFile } from "node:fs/promises";
+import { createServer } from "node:http";
+import { extname, join } from "node:path";
+
+const TYPES = { ".html": "text/html", ".js": "text/javascript", ".wasm": "application/wasm" };
+
+/** `fault` may answer a request itself, or change the bytes in place. */
+export async function serve(folder, headers = {}) {
+  const host = { bytes: 0, requests: [], fault: undefined };
+  const server = createServer(async (request, response) => {
+    host.requests.push(request);
+    const path = new URL(request.url, host.url).pathname.replace(/\/$/, "/index.html");
+    const file = await readFile(join(folder, path)).catch(() => undefined);
+    if (!file) return response.writeHead(404, headers).end();
+    const range = /^bytes=(\d+)-(\d+)$/.exec(request.headers.range ?? "");
+    const [start, end] = range ? [Number(range[1]), Math.min(file.length, Number(range[2]) + 1)] : [0, file.length];
+    const bytes = file.subarray(start, end);
+    if (host.fault?.({ response, bytes, file, path })) return;
+    host.bytes += bytes.length;
+    const part = range ? { "Content-Range": `bytes ${start}-${end - 1}/${file.length}` } : {};
+    const type = TYPES[extname(path)] ?? "application/octet-stream";
+    response.writeHead(range ? 206 : 200, { "Content-Type": type, ...part, ...headers }).end(bytes);
+  });
+  await new Promise((listening) => server.listen(0, "127.0.0.1", listening));
+  host.url = `http://127.0.0.1:${server.address().port}`;
+  host.close = () => server.close().closeAllConnections();
+  return host;
+}
