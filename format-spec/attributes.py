@@ -6,7 +6,8 @@ from itertools import pairwise
 from typing import Any
 
 import numpy as np
-from absfile import LIST_TYPES, ColumnPlace, Index, Refused, require
+from absfile import ColumnPlace, Index, Refused, require
+from constants import LIST_TYPES
 
 EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
 

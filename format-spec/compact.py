@@ -3,7 +3,8 @@
 import struct
 
 import numpy as np
-from absfile import Index, Kind, require
+from absfile import Index, require
+from constants import Kind
 from numpy.typing import NDArray
 from panels import blocks, panels
 

@@ -91,6 +91,11 @@ def expansions(index: Index, deltas: Sequence[float], score: float) -> tuple[flo
     return float(first + added.sum()), float(first + added[added > 0].sum())
 
 
+def are_copies(index: Index, a: int, b: int) -> bool:
+    """Whether two nodes with the same score count as copies of one row."""
+    return index.metric in ("l2", "cosine", "ip") or np.array_equal(index.rows(a), index.rows(b))
+
+
 def beam(index: Index, query: Floats, k: int, bsize: int, deltas: Sequence[float], max_visits: int) -> Answer:
     """The reference beam search, with one Δ or the three of a ramp."""
     results: list[tuple[float, int]] = []
@@ -98,7 +103,7 @@ def beam(index: Index, query: Floats, k: int, bsize: int, deltas: Sequence[float
     visited: set[int] = set()
     radius, limit, admitted = float("inf"), F32_MAX, F32_MAX
 
-    def offer(nodes: NDArray[np.uint32], parent: float | None) -> None:
+    def offer(nodes: NDArray[np.uint32], parent: float | None, source: int = 0) -> None:
         nonlocal results, queue, radius, limit, admitted
         fresh = list(set(nodes.tolist()) - visited)
         visited.update(fresh)
@@ -110,7 +115,7 @@ def beam(index: Index, query: Floats, k: int, bsize: int, deltas: Sequence[float
             limit, admitted = (float(np.float32(min(delta * radius, F32_MAX))) for delta in factors)
         items = [item for item in items if item[0] <= admitted]
         if parent is not None and parent >= radius:
-            items = [item for item in items if item[0] != parent]
+            items = [item for item in items if item[0] != parent or not are_copies(index, source, item[1])]
         queue = sorted(queue + items)[:bsize]
 
     offer(index.starts(query.astype(np.float32)), None)
@@ -119,7 +124,7 @@ def beam(index: Index, query: Floats, k: int, bsize: int, deltas: Sequence[float
         score, node = queue.pop(0)
         if index.stops_early and score > limit:
             break
-        offer(index.neighbours(node), score)
+        offer(index.neighbours(node), score, node)
     nodes = [node for _, node in results]
     return nearest(index.ids[nodes], distances(index, query, nodes), k)
 

@@ -19,7 +19,7 @@ def test_the_estimates_are_the_librarys_and_give_the_frozen_answers(name, tmp_pa
     # The library scales the estimates of directions to a length of 1.
     if index.metric == "cosine":
         ours, theirs = (it / np.maximum(np.linalg.norm(it, axis=1, keepdims=True), 1e-9) for it in (ours, theirs))
-    assert ours == pytest.approx(theirs, abs=1e-5 * np.abs(theirs).max())
+    assert ours == pytest.approx(theirs, abs=1e-5 * float(np.abs(theirs).max()))
 
     queries = np.loadtxt(COMPACT / f"{name}.queries.tsv")
     expected = [[] for _ in queries]

@@ -3,7 +3,8 @@
 import json
 from zlib import crc32
 
-from absfile import BLOCK, Index
+from absfile import Index
+from constants import BLOCK
 from test_reader import FROZEN, SPEC, run
 
 METADATA = SPEC.parent / "fixtures" / "metadata"

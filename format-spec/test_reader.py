@@ -12,7 +12,8 @@ from zlib import crc32
 
 import numpy as np
 import pytest
-from absfile import Index, Kind, Refused
+from absfile import Index, Refused
+from constants import Kind
 from numpy.typing import NDArray
 from reader import Answer, choose_rung, exact, search
 

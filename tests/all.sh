@@ -1,5 +1,5 @@
 #!/usr/bin/env bash
-# Runs every test, Rust and Python. It keeps a virtual environment in target/venv.
+# Runs every test, in Rust, Python and JavaScript. It keeps a virtual environment in target/venv.
 set -euo pipefail
 cd "$(dirname "$0")/.."
 source tests/environment.sh
@@ -13,3 +13,6 @@ maturin build --manifest-path tools/python/Cargo.toml --profile dev --out "$whee
 pip install --quiet --disable-pip-version-check --no-deps --force-reinstall "$wheels"/*.whl
 pytest tools/python
 pytest format-spec
+
+tools/js/build.sh
+node --test tools/js/test/*.test.js

@@ -1,7 +1,7 @@
 #!/usr/bin/env bash
 # Builds for another platform on x86-64 Debian, and runs the tests under emulation.
 #
-#   tests/cross.sh install                 installs its tools and those of the C tests, as root
+#   tests/cross.sh install                 installs its tools and those of the C and browser tests, as root
 #   tests/cross.sh PLATFORM [quick|all]    runs a share of the tests, or all of them
 #   tests/cross.sh PLATFORM COMMAND ...    runs any cargo command, such as `clippy --all-targets`
 set -euo pipefail
@@ -10,7 +10,7 @@ cd "$(dirname "$0")/.."
 PACKAGES=(rustc-web cargo-web rust-web-src rust-web-clippy
     qemu-user gcc-aarch64-linux-gnu libc6-dev-arm64-cross
     gcc-mingw-w64-x86-64-win32 wine wine64
-    g++ pkg-config valgrind)
+    g++ pkg-config valgrind chromium)
 
 install_missing() {
     local installed

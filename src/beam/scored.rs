@@ -11,6 +11,11 @@ pub(crate) trait Scorer {
     /// A hint that this node has entered the beam.
     fn notice(&self, _node: u32) {}
 
+    /// Whether two nodes with the same score count as copies of one row.
+    fn are_copies(&self, _a: u32, _b: u32) -> bool {
+        true
+    }
+
     fn is_filtered(&self) -> bool {
         false
     }
@@ -57,9 +62,15 @@ impl<V: Visited> ScoredWork<V> {
         ScoredWork { visited, fresh: Vec::new(), scores: Vec::new(), items: Vec::new() }
     }
 
-    /// Scores the unvisited ones among the neighbours of a node at score `parent`, and offers them.
+    /// Scores the unvisited ones among some nodes, such as the neighbours of `parent`, and offers them.
     #[inline(always)]
-    pub fn offer(&mut self, scorer: &impl Scorer, nodes: &[u32], parent: f32, beam: &mut Beam) {
+    pub fn offer(
+        &mut self,
+        scorer: &impl Scorer,
+        nodes: &[u32],
+        parent: Option<Item>,
+        beam: &mut Beam,
+    ) {
         self.visited.insert_all(nodes, &mut self.fresh);
         self.scores.clear();
         scorer.score(&self.fresh, &mut self.scores);
@@ -81,8 +92,13 @@ impl<V: Visited> ScoredWork<V> {
         } else {
             beam.accept(&self.items);
         }
-        let (cutoff, tie) = (beam.cutoff(), beam.useless_tie(parent));
-        retain(&mut self.items, |item| (item.score() <= cutoff) & (item.score() != tie));
+        let (cutoff, tie) =
+            (beam.cutoff(), parent.map_or(f32::NAN, |it| beam.useless_tie(it.score())));
+        let is_copy = |item: Item| {
+            item.score() == tie
+                && parent.is_some_and(|it| scorer.are_copies(it.node(), item.node()))
+        };
+        retain(&mut self.items, |item| (item.score() <= cutoff) & !is_copy(item));
         self.items.iter().for_each(|item| scorer.notice(item.node()));
         beam.enqueue(&self.items);
     }
@@ -102,7 +118,7 @@ impl<L: Lists, V: Visited> Graph for ScoredWalk<'_, L, V> {
             self.work.visited.insert(node);
         }
         for starts in [self.lists.own_starts(), self.lists.seeds()] {
-            self.work.offer(&self.lists, starts, f32::NAN, beam);
+            self.work.offer(&self.lists, starts, None, beam);
         }
         Ok(())
     }
@@ -110,7 +126,7 @@ impl<L: Lists, V: Visited> Graph for ScoredWalk<'_, L, V> {
     #[inline(always)]
     fn expand(&mut self, item: Item, beam: &mut Beam) -> Result<(), Fault> {
         self.lists.expect(beam.frontier.items());
-        self.work.offer(&self.lists, self.lists.neighbours(item.node())?, item.score(), beam);
+        self.work.offer(&self.lists, self.lists.neighbours(item.node())?, Some(item), beam);
         Ok(())
     }
 }

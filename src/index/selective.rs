@@ -2,8 +2,8 @@
 //!
 //! The queries first run together as plain searches for more rows than they need, and drop those that they may
 //! not return. The promise is for the mean row of an answer, and deeper rows are missed more often. So a query keeps
-//! only as many as lie, on average, in the first half. If that leaves it short, it searches again on its own,
-//! under a filter that bars all it has dealt with.
+//! only as many as lie, on average, in the first half. The queries that this leaves short run together again,
+//! for more rows. One that is still short searches on its own, under a filter that bars all it has dealt with.
 
 use rayon::prelude::*;
 use rustc_hash::{FxHashMap, FxHashSet};
@@ -19,6 +19,9 @@ const MAX_SPARE: usize = 128;
 const SPARE_STEP: usize = 32;
 /// A search for groups asks for this many rows for each.
 const ROWS_PER_GROUP: usize = 4;
+/// Each further plain search asks for this many times the rows, up to a depth that costs as much as a filtered search.
+const DEEPENING: usize = 4;
+const MAX_DEPTH: usize = 1024;
 
 /// A value that can be hashed. Those of one attribute have one type.
 #[derive(PartialEq, Eq, Hash)]
@@ -43,6 +46,11 @@ impl Group {
 /// One query on its way to an answer.
 struct Selection<'a> {
     index: &'a Index,
+    /// Its place in the batch.
+    at: usize,
+    query: &'a [f32],
+    /// The number of rows that its next search asks for.
+    depth: usize,
     /// Those of a plain search under its filter.
     options: SearchOptions<'a>,
     k: usize,
@@ -86,44 +94,49 @@ impl Index {
             threads: 0,
             ..*options
         };
-        let excluded = |query: usize| options.exclude.map_or(&[][..], |lists| &lists[query]);
-        let depth = |query: usize| {
-            let spare = (2 * excluded(query).len()).next_multiple_of(SPARE_STEP).min(MAX_SPARE);
-            rows_for(k, grouping).saturating_add(spare)
-        };
-
-        let mut batches = FxHashMap::<_, Vec<usize>>::default();
-        for query in 0..count {
-            batches
-                .entry((filter_of(query).map(|it| it.segments.as_ptr().addr()), depth(query)))
-                .or_default()
-                .push(query);
-        }
-        let found = map_all(batches.into_values().collect(), is_parallel, |batch: Vec<usize>| {
-            let values =
-                Vec::from_iter(batch.iter().flat_map(|&at| &queries[at * dim..][..dim]).copied());
-            let found = self.search_plainly(
-                &values,
-                &plain(batch[0]).k(depth(batch[0])),
-                is_batch && batch.len() > 1,
-            )?;
-            map_all(batch.into_iter().zip(found).collect(), is_parallel, |(at, found)| {
-                let mut excluded = self.known_serials(excluded(at).to_vec())?;
-                excluded.sort_unstable();
-                let (groups, answer) = Default::default();
-                let selection = Selection {
-                    index: self,
-                    options: plain(at),
-                    k,
-                    grouping,
-                    excluded,
-                    groups,
-                    answer,
-                };
-                Ok((at, selection.complete(&queries[at * dim..][..dim], found, depth(at))?))
+        let mut waiting = map_all((0..count).collect(), is_parallel, |at| {
+            let mut excluded =
+                self.known_serials(options.exclude.map_or(Vec::new(), |lists| lists[at].clone()))?;
+            excluded.sort_unstable();
+            let spare = (2 * excluded.len()).next_multiple_of(SPARE_STEP).min(MAX_SPARE);
+            let (query, depth) =
+                (&queries[at * dim..][..dim], rows_for(k, grouping).saturating_add(spare));
+            let (groups, answer) = Default::default();
+            Ok(Selection {
+                index: self,
+                at,
+                query,
+                depth,
+                options: plain(at),
+                k,
+                grouping,
+                excluded,
+                groups,
+                answer,
             })
         })?;
-        found.into_iter().flatten().for_each(|(at, answer)| answers[at] = answer);
+        while !waiting.is_empty() {
+            let mut batches = FxHashMap::<_, Vec<Selection>>::default();
+            for it in waiting.drain(..) {
+                let filter = it.options.filter.map(|filter| filter.segments.as_ptr().addr());
+                batches.entry((filter, it.depth)).or_default().push(it);
+            }
+            let advanced =
+                map_all(batches.into_values().collect(), is_parallel, |batch: Vec<Selection>| {
+                    let values = Vec::from_iter(batch.iter().flat_map(|it| it.query).copied());
+                    let options = batch[0].options.k(batch[0].depth);
+                    let found =
+                        self.search_plainly(&values, &options, is_batch && batch.len() > 1)?;
+                    map_all(
+                        batch.into_iter().zip(found).collect(),
+                        is_parallel,
+                        |(mut it, found)| Ok((it.advance(&found)?, it)),
+                    )
+                })?;
+            for (is_complete, it) in advanced.into_iter().flatten() {
+                if is_complete { answers[it.at] = it.answer } else { waiting.push(it) }
+            }
+        }
         Ok(())
     }
 }
@@ -146,43 +159,48 @@ fn map_all<T: Send, U: Send>(
 }
 
 impl Selection<'_> {
-    /// `found` is the answer of the first search, which asked for `depth` rows.
-    fn complete(mut self, query: &[f32], mut found: Answer, mut depth: usize) -> Result<Answer> {
-        self.answer.strategy = found.strategy;
-        let mut is_first = true;
-        loop {
-            let (had, is_last) = (
-                self.answer.neighbours.len(),
-                found.neighbours.len() < depth || found.is_cut_short,
-            );
-            self.take(&found, depth, is_last)?;
-            // A later search bars all that has been taken, so only a damaged file lets it add nothing.
-            if is_last
-                || self.answer.neighbours.len() == self.k
-                || !is_first && self.answer.neighbours.len() == had
-            {
-                self.answer
-                    .neighbours
-                    .sort_by(|a, b| a.distance.total_cmp(&b.distance).then(a.id.cmp(&b.id)));
-                return Ok(self.answer);
-            }
-            (depth, is_first) =
-                (rows_for(self.k - self.answer.neighbours.len(), self.grouping), false);
-            let barred = self.barred_nodes()?;
-            let filter = self.filter_without(&barred)?;
-            found = self
-                .index
-                .search_plainly(query, &self.options.filter(&filter).k(depth), false)?
-                .remove(0);
+    /// Takes the answer of a plain search. Returns false if the query needs a deeper one.
+    fn advance(&mut self, found: &Answer) -> Result<bool> {
+        // A deeper answer holds the earlier one, unless its time ran out.
+        if !found.is_cut_short || self.answer.neighbours.is_empty() {
+            self.groups.clear();
+            self.answer.neighbours.clear();
+            self.answer.strategy = found.strategy;
         }
+        let mut is_complete = self.take(found)?;
+        if !is_complete && self.depth <= MAX_DEPTH / DEEPENING {
+            self.depth *= DEEPENING;
+            return Ok(false);
+        }
+        while !is_complete {
+            let had = self.answer.neighbours.len();
+            self.depth = rows_for(self.k - had, self.grouping);
+            let barred = self.barred_nodes()?;
+            let found = {
+                let filter = self.filter_without(&barred)?;
+                self.index.search_plainly(
+                    self.query,
+                    &self.options.filter(&filter).k(self.depth),
+                    false,
+                )?
+            };
+            // The filter bars all that has been taken, so only a damaged file lets a search add nothing.
+            is_complete = self.take(&found[0])? || self.answer.neighbours.len() == had;
+        }
+        self.answer
+            .neighbours
+            .sort_by(|a, b| a.distance.total_cmp(&b.distance).then(a.id.cmp(&b.id)));
+        Ok(true)
     }
 
-    fn take(&mut self, found: &Answer, depth: usize, is_last: bool) -> Result<()> {
-        let ranked = found
-            .neighbours
-            .iter()
-            .enumerate()
-            .filter(|(_, it)| self.excluded.binary_search(&it.id).is_err());
+    /// Returns whether the answer is complete.
+    fn take(&mut self, found: &Answer) -> Result<bool> {
+        let (depth, had) =
+            (self.depth, FxHashSet::from_iter(self.answer.neighbours.iter().map(|it| it.id)));
+        let is_last = found.neighbours.len() < depth || found.is_cut_short;
+        let ranked = found.neighbours.iter().enumerate().filter(|(_, it)| {
+            self.excluded.binary_search(&it.id).is_err() && !had.contains(&it.id)
+        });
         let ranked = Vec::from_iter(ranked);
         let mut values = match self.grouping {
             None => Vec::new(),
@@ -210,7 +228,7 @@ impl Selection<'_> {
         self.answer.visits += found.visits;
         self.answer.elapsed += found.elapsed;
         self.answer.is_cut_short |= found.is_cut_short;
-        Ok(())
+        Ok(is_last || self.answer.neighbours.len() == self.k)
     }
 
     /// For each segment, ascending lists of the nodes that are excluded, taken, or in a group that has been taken.

@@ -56,7 +56,10 @@ pub fn exercise_attributes(index: &Index) -> Vec<Error> {
         }
         for text in texts {
             let text = text.replace('@', &format!("\"{}\"", name.replace('"', "\"\"")));
-            let condition = Condition::parse(&text).and_then(|it| it.bind("value", value.clone()));
+            let bind = |it: Condition| {
+                if text.contains(":value") { it.bind("value", value.clone()) } else { Ok(it) }
+            };
+            let condition = Condition::parse(&text).and_then(bind);
             match condition.and_then(|it| index.allow_matching(&it).and(index.ids_matching(&it))) {
                 // A name that repeats may stand for a column of another type.
                 Err(Error::Condition { .. }) => {}

@@ -49,11 +49,19 @@ fn hnswlib_gives_its_vectors_without_the_deleted() {
 fn the_metric_is_taken_from_an_index_or_asked_for() {
     let built = build(path("flat_ip.faiss"), |builder| builder).unwrap();
     assert_eq!((built.metric, built.warnings.len()), (Metric::InnerProduct, 0));
+    assert_eq!(build(path("flat_l1.faiss"), |builder| builder).unwrap().metric, Metric::L1);
+    build(path("hnswlib.bin"), |builder| builder).unwrap().assert_warned("--metric");
     for name in ["flat_l1.faiss", "hnswlib.bin"] {
-        build(path(name), |builder| builder).unwrap().assert_warned("--metric");
         let settled = build(path(name), |builder| builder.metric(Metric::Cosine)).unwrap();
         assert_eq!(settled.warnings, [""; 0]);
     }
+}
+
+#[test]
+fn a_binary_index_of_faiss_gives_its_bytes_and_the_hamming_metric() {
+    let built = build(path("bad_binary.faiss"), |builder| builder).unwrap();
+    assert_eq!(built.metric, Metric::Hamming);
+    assert_eq!(built.values, Vec::from_iter((0..10).map(|byte| byte as f32)));
 }
 
 #[test]
@@ -63,7 +71,6 @@ fn other_indexes_are_refused_by_name_and_without_bad_advice() {
         ("bad_ivf_sq.faiss", "IndexIVFScalarQuantizer, which is lossy"),
         ("bad_mapped_hnsw_sq.faiss", "IndexHNSWSQ, which is lossy"),
         ("bad_pca.faiss", "IndexPreTransform"),
-        ("bad_binary.faiss", "IndexBinary"),
         ("bad.usearch", "a USearch index"),
     ] {
         let message = read_vectors(path(name), &auto()).unwrap_err().to_string();

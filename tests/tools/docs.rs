@@ -27,7 +27,13 @@ fn the_tools_page_runs() {
 
 #[test]
 fn the_other_pages_run() {
-    let pages = ["docs/inputs.md", "docs/cluster.md", "docs/patches.md", "docs/attributes.md"];
+    let pages = [
+        "docs/inputs.md",
+        "docs/cluster.md",
+        "docs/patches.md",
+        "docs/attributes.md",
+        "docs/compact.md",
+    ];
     assert!(pages.map(|page| run(&blocks(page))).iter().sum::<usize>() >= 1);
 }
 

@@ -25,7 +25,7 @@ fn the_overview_shows_every_part() {
     let info = folder.json("absdump words.abs");
     assert_eq!(
         fields(&info),
-        "attributes bytes codes compact covers_new_groups default_rung degrees dim edges goal has_keys identity k \
+        "attributes bit_order bytes codes compact covers_new_groups default_rung degrees dim edges goal has_keys has_user_ids identity k \
          kept_queries ladder log_base max_recall metadata metric next_id paper recall rows sections seed seeds store \
          strategy tuned_on tuning_queries updates version"
     );

@@ -20,7 +20,7 @@ fn bad_usage_exits_with_2_and_changes_nothing() {
     let folder = Folder::with_words();
     for (command, cause) in [
         ("absbuild words.abs", "--output"),
-        ("absbuild words.abs -o x.abs --metric manhattan", "l2, cosine, ip"),
+        ("absbuild words.abs -o x.abs --metric chebyshev", "l2, cosine, ip"),
         ("absbuild words.abs -o x.abs --memory lots", "512M"),
         ("absbuild words.abs -o x.abs --log-base 1", "log base"),
         ("absbuild --merge plan -o x.abs -k 3", "cannot be used"),

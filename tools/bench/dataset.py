@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from functools import cached_property
+from importlib import import_module
 from pathlib import Path
 
 import numpy as np
@@ -9,6 +10,7 @@ import numpy as np
 # The queries of the first are like their rows.
 USUAL_SETS = ["glove", "sift", "fashion", "minilm", "mpnet", "minilm-tokens"]
 SETS = [*USUAL_SETS, "nouns"]
+BIT_METRICS = ("hamming", "jaccard")
 
 
 @dataclass
@@ -50,7 +52,12 @@ class Dataset:
 
 def distances(rows: np.ndarray, query: np.ndarray, metric: str) -> np.ndarray:
     """Distances in float64 from one query; squared under l2."""
+    if metric in BIT_METRICS:
+        differing, either = (np.unpackbits(bits, axis=1).sum(1) for bits in (rows ^ query, rows | query))
+        return differing / (np.maximum(either, 1) if metric == "jaccard" else 1)
     rows, query = rows.astype(np.float64), query.astype(np.float64)
+    if metric == "l1":
+        return np.abs(rows - query).sum(1)
     if metric == "l2":
         rows -= query
         return np.einsum("ij,ij->i", rows, rows)
@@ -75,22 +82,33 @@ def recall(base: np.ndarray, queries: np.ndarray, truth: np.ndarray, found: np.n
     return hits / found.size
 
 
+def scores(block: np.ndarray, queries: np.ndarray, metric: str) -> np.ndarray:
+    """For each query, numbers that order the rows of a block as their distances do."""
+    if metric in BIT_METRICS:
+        block, queries = np.unpackbits(block, axis=1), np.unpackbits(queries, axis=1)
+    block, queries = block.astype(np.float32), queries.astype(np.float32)
+    if metric == "l1":
+        faiss = import_module("faiss")
+        return np.asarray(faiss.pairwise_distances(queries, block, faiss.METRIC_L1))
+    if metric == "cosine":
+        block /= np.maximum(np.linalg.norm(block, axis=1, keepdims=True), 1e-30)
+    score = queries @ -block.T
+    if metric in ("l2", "hamming"):
+        score += (block * block).sum(1) / 2
+    if metric == "jaccard":
+        score /= np.maximum(score + block.sum(1) + queries.sum(1, keepdims=True), 1)
+    return score
+
+
 def exact(base: np.ndarray, queries: np.ndarray, metric: str, k: int = 100) -> np.ndarray:
     """Brute-force neighbours, nearest first, a block of the base at a time."""
-    queries = queries.astype(np.float32)
     best = np.full((len(queries), k), np.inf, np.float32)
     ids = np.zeros((len(queries), k), np.int64)
     for start in range(0, len(base), 32768):
-        block = base[start : start + 32768].astype(np.float32)
-        if metric == "cosine":
-            block /= np.maximum(np.linalg.norm(block, axis=1, keepdims=True), 1e-30)
-        score = queries @ -block.T
-        if metric == "l2":
-            score += (block * block).sum(1) / 2
-        for i, row in enumerate(score):
+        for i, row in enumerate(scores(base[start : start + 32768], queries, metric)):
             closer = np.flatnonzero(row < best[i, -1])
             if len(closer):
-                scores = np.concatenate([best[i], row[closer]])
-                keep = np.argsort(scores, kind="stable")[:k]
-                best[i], ids[i] = scores[keep], np.concatenate([ids[i], closer + start])[keep]
+                merged = np.concatenate([best[i], row[closer]])
+                keep = np.argsort(merged, kind="stable")[:k]
+                best[i], ids[i] = merged[keep], np.concatenate([ids[i], closer + start])[keep]
     return ids.astype(np.int32)

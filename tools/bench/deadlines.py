@@ -5,9 +5,9 @@ import time
 import warnings
 from collections.abc import Callable
 
+import absindex
 import numpy as np
 
-import absindex
 import machine
 from bench import Bench, parser, run_parts
 from tables import at_most, number, table

@@ -6,7 +6,7 @@ import resource
 import shutil
 import threading
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
@@ -63,6 +63,17 @@ def disk_peak(folder: Path) -> Iterator[Record]:
         yield peak
     finally:
         done.set()
+
+
+def in_turn(runs: Mapping[str, Callable[[], object]], rounds: int = 5) -> dict[str, float]:
+    """The least CPU seconds of each run. They take turns, so that a noisy spell hits all alike."""
+    least = dict.fromkeys(runs, float("inf"))
+    for _ in range(rounds):
+        for name, run in runs.items():
+            start = time.process_time()
+            run()
+            least[name] = min(least[name], time.process_time() - start)
+    return least
 
 
 def files(path: Path) -> list[Path]:

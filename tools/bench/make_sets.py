@@ -11,6 +11,7 @@ from functools import partial
 from pathlib import Path
 
 from dataset import Dataset
+from recipes.bits import molecules, signs, under_l1
 from recipes.chunks import chunks
 from recipes.fashion import fashion
 from recipes.glove import glove
@@ -27,6 +28,9 @@ RECIPES: dict[str, Callable[[Path, Path], None]] = {
     "minilm-tokens": lambda out, cache: wordnet(out.with_name("minilm"), cache, "minilm"),
     "nouns": lambda out, _: nouns(out, ensure(out.parent, "minilm")),
     "chunks": chunks,
+    "molecules": molecules,
+    "token-signs": lambda out, _: signs(out, ensure(out.parent, "minilm-tokens")),
+    "sift-l1": lambda out, _: under_l1(out, ensure(out.parent, "sift")),
     "sift-10m": partial(sift, rows=10_000_000, queries=1000),
     **{name: partial(synthetic, kind=kind) for name, kind in KINDS.items()},
 }

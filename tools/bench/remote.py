@@ -16,9 +16,9 @@ from importlib import import_module
 from pathlib import Path
 from statistics import mean, median
 
+import absindex
 import numpy as np
 
-import absindex
 import s3_server
 from bench import Bench, log, parser, run_parts
 from compact import compact_file
@@ -34,8 +34,8 @@ TIMED_QUERIES = 7
 OUR_SEARCH = "import absindex", "absindex.open(url).search(query, 10)"
 LANCE_SEARCH = (
     "import lancedb",
-    "lancedb.connect(url, storage_options={'allow_http': 'true'}).open_table('rows').search(query).limit(10)"
-    ".nprobes(setting[0]).refine_factor(setting[1]).select(['_distance']).with_row_id(True).to_arrow()",
+    ("lancedb.connect(url, storage_options={'allow_http': 'true'}).open_table('rows').search(query).limit(10)"
+    ".nprobes(setting[0]).refine_factor(setting[1]).select(['_distance']).with_row_id(True).to_arrow()"),
 )
 
 

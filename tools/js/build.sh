@@ -14,8 +14,8 @@ if [[ ! -d $(rustc --print target-libdir --target $target) ]]; then
 fi
 [[ -d node_modules ]] || npm ci --silent --no-audit --no-fund >&2
 
-# The most deeply nested condition needs more than the usual stack. The paths of this machine stay out of the module.
-flags="-Ctarget-feature=+simd128 -Clink-arg=-zstack-size=4194304 --remap-path-prefix=${CARGO_HOME:-$HOME/.cargo}=cargo"
+#  The paths of this machine stay out of the module.
+flags="-Ctarget-feature=+simd128 --remap-path-prefix=${CARGO_HOME:-$HOME/.cargo}=cargo"
 CARGO_TARGET_WASM32_UNKNOWN_UNKNOWN_RUSTFLAGS=$flags \
     cargo build --quiet --locked --package absindex-js --profile wasm --target $target --target-dir "$out/js"
 rm -rf dist

@@ -1,6 +1,6 @@
 //! Reads every input once, gives rows their ids and keys, and leaves out the removed ones.
 
-use std::path::{Path, PathBuf};
+use std::path::Path;
 
 use zerocopy::IntoBytes;
 
@@ -8,27 +8,20 @@ use super::attributes::{KeyList, Keys};
 use super::narrowing::Narrowing;
 use super::replacing::drop_replaced;
 use super::user_ids::{GivenIds, MIXED_IDS, check_distinct, take_column};
-use super::{InputBlock, Intake};
+use super::{Intake, Source, common_dim};
 use crate::builder::ingest::Dataset;
 use crate::builder::resources::{Resources, Spool, Table};
 use crate::file::OpenFile;
-use crate::file::format::{Entry, MAGIC};
-use crate::source::{Batch, RowStream};
+use crate::file::format::Entry;
+use crate::source::Batch;
 use crate::vector::gather::gather_rows;
 use crate::vector::rows::{Row, Rows};
 use crate::vector::space::check_rows;
-use crate::{BitOrder, Error, Index, MAX_DIM, MAX_ROWS, Metric, Monitor, Result, Store};
+use crate::{Error, Index, MAX_ROWS, Monitor, Result, Store};
 
 const STAGE: &str = "reading";
 pub(crate) const MIXED_KEYS: &str = "some inputs have keys and others do not; give keys for all \
     added rows (--keys) to an index that has keys, and none to one that has not";
-
-pub(crate) enum Source<'a> {
-    Rows(&'a [f32], usize),
-    Index(Box<Index>, PathBuf),
-    #[cfg_attr(not(feature = "formats"), allow(dead_code))]
-    Stream(Box<dyn RowStream>, PathBuf),
-}
 
 /// What a build does beside joining its inputs.
 pub(crate) struct Changes<'a> {
@@ -44,122 +37,6 @@ pub(crate) struct Changes<'a> {
     pub user_ids: Option<GivenIds<'a>>,
     /// Whether the values of the rows are not needed, as they stay where they are.
     pub skips_values: bool,
-}
-
-pub(crate) fn is_index(path: &Path) -> bool {
-    let mut start = [0; MAGIC.len()];
-    let read = |mut file| std::io::Read::read_exact(&mut file, &mut start);
-    // Reading a pipe would take its first bytes away.
-    let file = crate::os::files::open_ordinary(path).ok().flatten();
-    let is_read = file.map(read).is_some_and(|outcome| outcome.is_ok());
-    is_read && (start == MAGIC || path.extension().is_some_and(|extension| extension == "abs"))
-}
-
-impl Source<'_> {
-    pub fn index(&self) -> Option<&Index> {
-        if let Source::Index(index, _) = self { Some(index) } else { None }
-    }
-
-    fn dim(&self) -> usize {
-        match self {
-            Source::Rows(_, dim) => *dim,
-            Source::Index(index, _) => index.dim(),
-            Source::Stream(stream, _) => stream.dim(),
-        }
-    }
-
-    pub fn rows(&self) -> Option<u64> {
-        match self {
-            Source::Rows(values, dim) => values.len().checked_div(*dim).map(|rows| rows as u64),
-            Source::Index(index, _) => Some(index.len()),
-            Source::Stream(stream, _) => stream.rows(),
-        }
-    }
-
-    pub fn metric(&self) -> Option<Metric> {
-        match self {
-            Source::Rows(..) => None,
-            Source::Index(index, _) => Some(index.metric()),
-            Source::Stream(stream, _) => stream.metric(),
-        }
-    }
-
-    pub fn bit_order(&self) -> Option<BitOrder> {
-        match self {
-            Source::Rows(..) => None,
-            Source::Index(index, _) => index.bit_order(),
-            Source::Stream(stream, _) => stream.bit_order(),
-        }
-    }
-
-    #[cfg(feature = "formats")]
-    pub fn has_keys(&self) -> bool {
-        match self {
-            Source::Rows(..) => false,
-            Source::Index(index, _) => index.has_keys(),
-            Source::Stream(stream, _) => stream.has_keys(),
-        }
-    }
-
-    #[cfg(feature = "formats")]
-    pub fn key_column(&self) -> Option<crate::source::KeyColumn> {
-        if let Source::Stream(stream, _) = self { stream.key_column() } else { None }
-    }
-
-    fn store(&self) -> Option<Store> {
-        match self {
-            Source::Rows(..) => Some(Store::F32),
-            Source::Index(index, _) => Some(index.store()),
-            Source::Stream(stream, _) => stream.store(),
-        }
-    }
-
-    /// Where a file has all its rows, as values of this type.
-    fn block(&self, store: Store) -> Option<InputBlock> {
-        let Source::Stream(stream, path) = self else { return None };
-        let start = stream.offset().filter(|_| stream.store() == Some(store))? as usize;
-        let length = (stream.rows()? as usize).checked_mul(stream.dim() * store.size())?;
-        InputBlock::new(path, start..start.checked_add(length)?)
-    }
-
-    /// Names this input in an error about one of its values.
-    fn blame(&self, mut error: Error) -> Error {
-        if let Error::NotStorable { path, .. } = &mut error
-            && let Source::Index(_, own) | Source::Stream(_, own) = self
-        {
-            *path = Some(own.clone());
-        }
-        error
-    }
-
-    /// An error about this input.
-    pub fn refusal(&self, reason: String) -> Error {
-        match self {
-            Source::Rows(..) => Error::invalid(reason),
-            Source::Index(_, path) | Source::Stream(_, path) => {
-                Error::Input { path: path.clone(), place: None, reason }
-            }
-        }
-    }
-}
-
-/// The dimension that all inputs share.
-pub(crate) fn common_dim(sources: &[Source]) -> Result<usize> {
-    let dim = sources.first().ok_or_else(|| Error::invalid("there is no input"))?.dim();
-    if dim == 0 {
-        return Err(Error::invalid("vectors must have at least 1 dimension, not 0"));
-    }
-    if dim > MAX_DIM {
-        return Err(Error::Limit { what: "dimensions", needed: dim as u64, limit: MAX_DIM as u64 });
-    }
-    match sources.iter().find(|source| source.dim() != dim) {
-        Some(Source::Rows(_, found)) => Err(Error::Dimension { expected: dim, found: *found }),
-        Some(other) => Err(other.refusal(format!(
-            "its vectors have {} dimensions, but those before have {dim}",
-            other.dim()
-        ))),
-        None => Ok(dim),
-    }
 }
 
 pub(crate) fn check_id_count(needed: u64) -> Result<()> {

@@ -20,7 +20,7 @@ pub(crate) enum GivenIds<'a> {
     List(&'a [u64]),
     /// The column's name, and whether it is to be an attribute too.
     #[cfg_attr(not(feature = "formats"), allow(dead_code))]
-Column(&'a str, bool),
+    Column(&'a str, bool),
 }
 
 /// Takes the ids of a batch of `rows` rows out of its fields. `first` is the number of its first row in the file.

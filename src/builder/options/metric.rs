@@ -13,7 +13,9 @@ impl Builder<'_> {
 
     /// How files are to be read as bits, if it is known before opening them that they hold some.
     #[cfg(feature = "formats")]
-    pub(super) fn packing(&self, old: Option<&crate::Index>) -> Option<BitOrder> { let order = self.bit_order.or(old.and_then(|it| it.bit_order())).unwrap_or_default(); self.metric.or(old.map(|it| it.metric())).is_some_and(Metric::is_of_bits).then_some(order)
+    pub(super) fn packing(&self, old: Option<&crate::Index>) -> Option<BitOrder> {
+        let order = self.bit_order.or(old.and_then(|it| it.bit_order())).unwrap_or_default();
+        self.metric.or(old.map(|it| it.metric())).is_some_and(Metric::is_of_bits).then_some(order)
     }
 
     pub(super) fn settle_metric(&self, sources: &[Source]) -> Result<Metric> {

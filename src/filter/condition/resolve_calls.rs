@@ -44,6 +44,15 @@ impl<'a> Resolver<'a> {
                     for side in if is_list { self.sides(item)? } else { vec![self.side(item)?] } {
                         match side {
                             Side::Value(Value::Null) if is_list || is_written_out => {}
+                            // Only of an empty list is it known that it lacks a null.
+                            Side::Value(Value::Null) if is_single && !truth => {
+                                let check = Check::In(vec![Value::List(Vec::new())]);
+                                return Ok(Test::One {
+                                    name: &column.name,
+                                    check,
+                                    is_negated: false,
+                                });
+                            }
                             Side::Value(Value::Null) => return Ok(Test::constant(false)),
                             _ if !(is_single || is_list || is_written_out) => {
                                 return Err(self.misfit(

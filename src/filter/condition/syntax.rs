@@ -1,22 +1,15 @@
-//! Turns the SQL parser's expression into the much smaller tree of a condition.
+//! Parses the tokens of a condition into a tree.
+//!
+//! The parser of `sqlparser` would bring all of SQL with it, which is a third of the WebAssembly module.
 
 use std::cmp::Ordering;
-use std::mem::discriminant;
 
-use sqlparser::ast::{self, BinaryOperator, Expr, InTarget, UnaryOperator};
-use sqlparser::parser::Parser;
-use sqlparser::tokenizer::Token;
+use sqlparser::keywords::Keyword;
+use sqlparser::tokenizer::{Token, TokenWithSpan};
 
 use super::mistake;
-use super::tokens::{Language, Tokens};
+use super::tokens::{Tokens, keyword};
 use crate::{Error, Result};
-
-/// The parser recurses a few times for each of the 16 levels of nesting that are allowed.
-const RECURSION_LIMIT: usize = 100;
-/// An unoptimised parser takes up to 250 KiB of stack for each level, so a condition that is nested
-/// deeper than this is parsed on a thread with a large stack.
-const SHALLOW_NESTING: usize = 2;
-const DEEP_STACK_BYTES: usize = 16 << 20;
 
 /// Which of less, equal and greater a comparison accepts.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -66,123 +59,155 @@ impl Tree {
     }
 }
 
+/// The recursion is bounded by the limit on nesting, which `tokens` have already passed.
 pub(super) fn parse(tokens: &Tokens) -> Result<Tree> {
-    // WebAssembly has no threads, and the parser is optimised there.
-    if tokens.nesting <= SHALLOW_NESTING || cfg!(target_family = "wasm") {
-        return parse_here(tokens);
-    }
-    std::thread::scope(|scope| {
-        let thread = std::thread::Builder::new().stack_size(DEEP_STACK_BYTES);
-        let parsing = thread.spawn_scoped(scope, || parse_here(tokens));
-        let parsing = parsing.map_err(Error::io("a thread for the condition".as_ref()))?;
-        parsing.join().unwrap_or_else(|panic| std::panic::resume_unwind(panic))
+    let mut parser = Parser { tokens, rest: &tokens.kept };
+    let tree = parser.any()?;
+    if parser.rest.is_empty() { Ok(tree) } else { Err(parser.unexpected()) }
+}
+
+fn comparison(token: &Token) -> Option<Accepts> {
+    Some(match token {
+        Token::Eq | Token::DoubleEq => Accepts::EQUAL,
+        Token::Neq => Accepts::EQUAL.inverse(),
+        Token::LtEq => Accepts::AT_MOST,
+        Token::Gt => Accepts::AT_MOST.inverse(),
+        Token::GtEq => Accepts::AT_LEAST,
+        Token::Lt => Accepts::AT_LEAST.inverse(),
+        _ => return None,
     })
 }
 
-fn parse_here(tokens: &Tokens) -> Result<Tree> {
-    let mut parser = Parser::new(&Language)
-        .with_recursion_limit(RECURSION_LIMIT)
-        .with_tokens_with_locations(tokens.kept.clone());
-    let expression = parser.parse_expr().map_err(|error| {
-        // The crate has the place only in its message, and none at the end of the text.
-        let message = error.to_string();
-        tokens.unexpected(message.rsplit_once("Column: ").and_then(|(_, at)| at.parse().ok()))
-    })?;
-    match parser.peek_token_ref() {
-        next if next.token == Token::EOF => tokens.tree(&expression),
-        next => Err(tokens.unexpected(Some(next.span.start.column as usize))),
-    }
+fn operand_number(token: &TokenWithSpan) -> Option<usize> {
+    if let Token::Placeholder(number) = &token.token { number.parse().ok() } else { None }
 }
 
-/// The number of the operand that an expression is.
-fn as_operand(expression: &Expr) -> Option<usize> {
-    match expression {
-        Expr::Nested(inner) => as_operand(inner),
-        Expr::Value(ast::ValueWithSpan { value: ast::Value::Placeholder(number), .. }) => {
-            number.parse().ok()
-        }
-        _ => None,
+/// The operand that a tree is. The tree was read from the tokens at `start`.
+fn as_operand(tree: &Tree, start: &[TokenWithSpan]) -> Result<usize> {
+    if let Tree::Flag(operand) = tree {
+        return Ok(*operand);
     }
+    let first = start.iter().find(|token| operand_number(token).is_some());
+    Err(mistake(
+        first.map_or(1, |token| token.span.start.column as usize),
+        "only an attribute or a value can be compared; join tests by `and` or `or`",
+    ))
 }
 
-impl Tokens {
-    fn tree(&self, expression: &Expr) -> Result<Tree> {
-        let operand = |it: &Expr| as_operand(it).ok_or_else(|| self.not_an_operand(it));
-        Ok(match expression {
-            Expr::Nested(inner) => self.tree(inner)?,
-            Expr::UnaryOp { op: UnaryOperator::Not, expr } => self.tree(expr)?.negated_if(true),
-            Expr::BinaryOp { op: op @ BinaryOperator::And, .. } => {
-                Tree::And(self.joined(op, expression)?)
-            }
-            Expr::BinaryOp { op: op @ BinaryOperator::Or, .. } => {
-                Tree::Or(self.joined(op, expression)?)
-            }
-            Expr::BinaryOp { left, op, right } => {
-                let accepts = match op {
-                    BinaryOperator::Eq => Accepts::EQUAL,
-                    BinaryOperator::NotEq => Accepts::EQUAL.inverse(),
-                    BinaryOperator::LtEq => Accepts::AT_MOST,
-                    BinaryOperator::Gt => Accepts::AT_MOST.inverse(),
-                    BinaryOperator::GtEq => Accepts::AT_LEAST,
-                    BinaryOperator::Lt => Accepts::AT_LEAST.inverse(),
-                    _ => return Err(self.not_an_operand(expression)),
-                };
-                Tree::Compare(operand(left)?, accepts, operand(right)?)
-            }
-            Expr::Between { expr, negated, low, high } => Tree::And(vec![
-                Tree::Compare(operand(expr)?, Accepts::AT_LEAST, operand(low)?),
-                Tree::Compare(operand(expr)?, Accepts::AT_MOST, operand(high)?),
-            ])
-            .negated_if(*negated),
-            Expr::In { expr, target: InTarget::List(items), negated, .. } => {
-                Tree::In(operand(expr)?, items.iter().map(operand).collect::<Result<_>>()?)
-                    .negated_if(*negated)
-            }
-            Expr::IsNull(inner) => Tree::IsNull(operand(inner)?),
-            Expr::IsNotNull(inner) => Tree::IsNull(operand(inner)?).negated_if(true),
-            Expr::IsTrue(it) | Expr::IsNotTrue(it) | Expr::IsFalse(it) | Expr::IsNotFalse(it) => {
-                let is_of_false = matches!(expression, Expr::IsFalse(_) | Expr::IsNotFalse(_));
-                let is_known = Tree::IsNull(operand(it)?).negated_if(true);
-                Tree::And(vec![is_known, Tree::Flag(operand(it)?).negated_if(is_of_false)])
-                    .negated_if(matches!(expression, Expr::IsNotTrue(_) | Expr::IsNotFalse(_)))
-            }
-            _ => Tree::Flag(operand(expression)?),
-        })
+struct Parser<'a> {
+    tokens: &'a Tokens,
+    rest: &'a [TokenWithSpan],
+}
+
+impl Parser<'_> {
+    fn any(&mut self) -> Result<Tree> {
+        self.joined(Keyword::OR, Self::all, Tree::Or)
     }
 
-    /// A run of `and` or `or` leans to the left, and may be too long to follow by recursion.
-    fn joined(&self, joint: &BinaryOperator, mut expression: &Expr) -> Result<Vec<Tree>> {
-        let mut later = Vec::new();
-        // `==` compiles to a harmless test of unset bytes, which valgrind reports to C programs.
-        while let Expr::BinaryOp { left, op, right } = expression
-            && discriminant(op) == discriminant(joint)
-        {
-            later.push(&**right);
-            expression = left;
-        }
-        [expression].into_iter().chain(later.into_iter().rev()).map(|it| self.tree(it)).collect()
+    fn all(&mut self) -> Result<Tree> {
+        self.joined(Keyword::AND, Self::test, Tree::And)
     }
 
-    fn not_an_operand(&self, mut expression: &Expr) -> Error {
-        use Expr::*;
-        while let Nested(first)
-        | UnaryOp { expr: first, .. }
-        | BinaryOp { left: first, .. }
-        | Between { expr: first, .. }
-        | In { expr: first, .. }
-        | IsNull(first)
-        | IsNotNull(first)
-        | IsTrue(first)
-        | IsNotTrue(first)
-        | IsFalse(first)
-        | IsNotFalse(first) = expression
-        {
-            expression = first;
+    fn joined(
+        &mut self,
+        joint: Keyword,
+        part: fn(&mut Self) -> Result<Tree>,
+        join: fn(Vec<Tree>) -> Tree,
+    ) -> Result<Tree> {
+        let mut parts = vec![part(self)?];
+        while self.skip_keyword(joint) {
+            parts.push(part(self)?);
         }
-        let position = as_operand(expression).map_or(1, |at| self.operands[at].position);
-        mistake(
-            position,
-            "only an attribute or a value can be compared; join tests by `and` or `or`",
-        )
+        Ok(if parts.len() == 1 { parts.remove(0) } else { join(parts) })
+    }
+
+    fn test(&mut self) -> Result<Tree> {
+        if self.skip_keyword(Keyword::NOT) {
+            return Ok(self.test()?.negated_if(true));
+        }
+        let (start, mut tree) = (self.rest, self.operand_or_group()?);
+        while self.rest.first().is_some_and(|next| {
+            use Keyword::*;
+            comparison(&next.token).is_some()
+                || matches!(keyword(&next.token), NOT | IN | BETWEEN | IS)
+        }) {
+            tree = self.test_of(as_operand(&tree, start)?)?;
+        }
+        Ok(tree)
+    }
+
+    /// Reads what follows the operand `left`.
+    fn test_of(&mut self, left: usize) -> Result<Tree> {
+        if let Some(accepts) = self.take(comparison) {
+            return Ok(Tree::Compare(left, accepts, self.operand()?));
+        }
+        let (asks_state, is_negated) =
+            (self.skip_keyword(Keyword::IS), self.skip_keyword(Keyword::NOT));
+        let known_and = |flag| Tree::And(vec![Tree::IsNull(left).negated_if(true), flag]);
+        let tree = if asks_state && self.skip_keyword(Keyword::NULL) {
+            Tree::IsNull(left)
+        } else if asks_state && self.skip_keyword(Keyword::TRUE) {
+            known_and(Tree::Flag(left))
+        } else if asks_state && self.skip_keyword(Keyword::FALSE) {
+            known_and(Tree::Flag(left).negated_if(true))
+        } else if !asks_state && self.skip_keyword(Keyword::IN) {
+            Tree::In(left, self.list()?)
+        } else if !asks_state && self.skip_keyword(Keyword::BETWEEN) {
+            let low = Tree::Compare(left, Accepts::AT_LEAST, self.operand()?);
+            self.skip_keyword(Keyword::AND).then_some(()).ok_or_else(|| self.unexpected())?;
+            Tree::And(vec![low, Tree::Compare(left, Accepts::AT_MOST, self.operand()?)])
+        } else {
+            return Err(self.unexpected());
+        };
+        Ok(tree.negated_if(is_negated))
+    }
+
+    fn list(&mut self) -> Result<Vec<usize>> {
+        self.expect(&Token::LParen)?;
+        let mut items = Vec::new();
+        while !self.skip(&Token::RParen) {
+            if !items.is_empty() {
+                self.expect(&Token::Comma)?;
+            }
+            items.push(self.operand()?);
+        }
+        Ok(items)
+    }
+
+    fn operand(&mut self) -> Result<usize> {
+        let start = self.rest;
+        as_operand(&self.operand_or_group()?, start)
+    }
+
+    fn operand_or_group(&mut self) -> Result<Tree> {
+        if let Some(operand) = self.rest.first().and_then(operand_number) {
+            self.rest = &self.rest[1..];
+            return Ok(Tree::Flag(operand));
+        }
+        self.expect(&Token::LParen)?;
+        let tree = self.any()?;
+        self.expect(&Token::RParen).map(|()| tree)
+    }
+
+    /// Takes the next token if `read` makes something of it.
+    fn take<T>(&mut self, read: impl Fn(&Token) -> Option<T>) -> Option<T> {
+        let (next, rest) = self.rest.split_first()?;
+        read(&next.token).inspect(|_| self.rest = rest)
+    }
+
+    fn skip(&mut self, wanted: &Token) -> bool {
+        self.take(|token| (token == wanted).then_some(())).is_some()
+    }
+
+    fn skip_keyword(&mut self, wanted: Keyword) -> bool {
+        self.take(|token| (keyword(token) == wanted).then_some(())).is_some()
+    }
+
+    fn expect(&mut self, wanted: &Token) -> Result<()> {
+        if self.skip(wanted) { Ok(()) } else { Err(self.unexpected()) }
+    }
+
+    fn unexpected(&self) -> Error {
+        self.tokens.unexpected(self.rest.first())
     }
 }

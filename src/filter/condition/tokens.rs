@@ -1,7 +1,6 @@
 //! Cuts a condition into tokens, and hands the parser only those of the language.
 //!
-//! Every name and value becomes a numbered placeholder. That lets a column be called `date` or
-//! `user`, and keeps the rest of SQL, some of which is very slow to parse, away from the parser.
+//! Every name and value becomes a numbered placeholder. That lets a column be called `date` or `user`.
 
 use std::cmp::Ordering;
 
@@ -20,7 +19,7 @@ const MAX_OPERATORS: usize = 1000;
 const MAX_NESTING: usize = 16;
 
 #[derive(Debug)]
-pub(super) struct Language;
+struct Language;
 
 impl Dialect for Language {
     fn is_identifier_start(&self, letter: char) -> bool {
@@ -29,10 +28,6 @@ impl Dialect for Language {
 
     fn is_identifier_part(&self, letter: char) -> bool {
         letter.is_alphanumeric() || letter == '_'
-    }
-
-    fn supports_in_empty_list(&self) -> bool {
-        true
     }
 }
 
@@ -75,8 +70,7 @@ pub(super) struct Tokens {
     /// The tokens for the parser. Each span is on line 1, and its columns are positions in the text.
     pub kept: Vec<TokenWithSpan>,
     pub operands: Vec<Operand>,
-    /// The deepest nesting of parentheses and `not`.
-    pub nesting: usize,
+
     question_marks: usize,
 }
 
@@ -101,16 +95,15 @@ pub(super) fn read(text: &str) -> Result<Tokens> {
     all.retain(|token| !matches!(token.token, Token::Whitespace(_)));
     all.iter_mut().for_each(|it| it.span = Span::new(flatten(it.span.start), flatten(it.span.end)));
 
-    let mut tokens =
-        Tokens { letters, kept: Vec::new(), operands: Vec::new(), nesting: 0, question_marks: 0 };
+    let mut tokens = Tokens { letters, kept: Vec::new(), operands: Vec::new(), question_marks: 0 };
     let mut rest = all.as_slice();
     while !rest.is_empty() {
         rest = &rest[tokens.take(rest)?..];
     }
-    Ok(Tokens { nesting: tokens.check_shape()?, ..tokens })
+    tokens.check_limits().map(|()| tokens)
 }
 
-fn keyword(token: &Token) -> Keyword {
+pub(super) fn keyword(token: &Token) -> Keyword {
     if let Token::Word(word) = token { word.keyword } else { Keyword::NoKeyword }
 }
 
@@ -118,10 +111,6 @@ fn is_operator(token: &Token) -> bool {
     use {Keyword::*, Token::*};
     matches!(token, Eq | DoubleEq | Neq | Lt | LtEq | Gt | GtEq)
         || matches!(keyword(token), AND | OR | NOT | IN | BETWEEN | IS)
-}
-
-fn may_precede_not(token: &Token) -> bool {
-    matches!(keyword(token), Keyword::AND | Keyword::OR | Keyword::NOT | Keyword::IS)
 }
 
 fn number(text: &str) -> Option<Term> {
@@ -141,11 +130,10 @@ fn number(text: &str) -> Option<Term> {
 }
 
 impl Tokens {
-    /// The error for the token at a position, or else for the end.
-    pub fn unexpected(&self, position: Option<usize>) -> Error {
-        let mut spans = self.kept.iter().map(|token| token.span);
-        match spans.find(|span| Some(span.start.column as usize) == position) {
-            Some(span) => self.stranger(span),
+    /// The error for a token, or else for the end.
+    pub fn unexpected(&self, token: Option<&TokenWithSpan>) -> Error {
+        match token {
+            Some(token) => self.stranger(token.span),
             None if self.kept.is_empty() => mistake(1, "the condition is empty"),
             None => self.ends_too_soon(),
         }
@@ -240,27 +228,19 @@ impl Tokens {
         Ok((term.ok_or_else(|| self.stranger(rest[0].span))?, length))
     }
 
-    /// Checks the limits, and that commas appear only in lists. Returns the deepest nesting.
-    fn check_shape(&self) -> Result<usize> {
-        // For each open parenthesis: the nesting outside it, and whether it holds a list.
-        let mut open: Vec<(usize, bool)> = Vec::new();
-        let (mut nesting, mut betweens, mut operators, mut last) = (0, 0, 0, &Token::EOF);
-        let mut deepest = 0;
+    /// Checks the limits on nesting and on operators.
+    fn check_limits(&self) -> Result<()> {
+        // For each open parenthesis, the nesting outside it.
+        let mut open: Vec<usize> = Vec::new();
+        let (mut nesting, mut betweens, mut operators) = (0, 0, 0);
         for TokenWithSpan { token, span } in &self.kept {
-            let inside = open.last().map_or(0, |&(outside, _)| outside + 1);
+            let inside = open.last().map_or(0, |outside| outside + 1);
             match (token, keyword(token)) {
                 (Token::LParen, _) => {
-                    open.push((nesting, keyword(last) == Keyword::IN));
+                    open.push(nesting);
                     nesting += 1;
                 }
-                (Token::RParen, _) => nesting = open.pop().ok_or_else(|| self.stranger(*span))?.0,
-                (Token::Comma, _) if !matches!(open.last(), Some((_, true))) => {
-                    return Err(self.stranger(*span));
-                }
-                // The parser would take it as an operand, and nest without a parenthesis.
-                (_, Keyword::NOT) if is_operator(last) && !may_precede_not(last) => {
-                    return Err(self.stranger(*span));
-                }
+                (Token::RParen, _) => nesting = open.pop().ok_or_else(|| self.stranger(*span))?,
                 (_, Keyword::NOT) => nesting += 1,
                 (_, Keyword::BETWEEN) => betweens += 1,
                 (_, Keyword::AND) if betweens > 0 => betweens -= 1,
@@ -268,7 +248,7 @@ impl Tokens {
                 _ => {}
             }
             operators += usize::from(is_operator(token));
-            (last, deepest) = (token, deepest.max(nesting));
+
             let reason = if nesting > MAX_NESTING {
                 format!("parentheses and `not` nest more than {MAX_NESTING} deep")
             } else if operators > MAX_OPERATORS {
@@ -278,6 +258,6 @@ impl Tokens {
             };
             return Err(mistake(span.start.column as usize, reason));
         }
-        Ok(deepest)
+        Ok(())
     }
 }

@@ -76,7 +76,7 @@ impl<'a, L: Fn(u32) -> Cow<'a, [u32]>> Graph for Trial<'a, '_, L> {
     fn seed(&mut self, beam: &mut Beam) -> Result<()> {
         self.buffers.visited.clear();
         self.buffers.visited.insert(self.scorer.query);
-        self.buffers.offer(&self.scorer, self.seeds, f32::NAN, beam);
+        self.buffers.offer(&self.scorer, self.seeds, None, beam);
         (self.steps, self.links) = (0, 0);
         Ok(())
     }
@@ -91,7 +91,7 @@ impl<'a, L: Fn(u32) -> Cow<'a, [u32]>> Graph for Trial<'a, '_, L> {
         let list = &list[..list.len().min(self.degree)];
         self.steps += 1;
         self.links += list.len().next_multiple_of(DEGREES[0]);
-        self.buffers.offer(&self.scorer, list, item.score(), beam);
+        self.buffers.offer(&self.scorer, list, Some(item), beam);
         Ok(())
     }
 }

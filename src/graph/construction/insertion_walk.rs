@@ -73,7 +73,7 @@ impl Graph for BatchedWalk<'_> {
         for item in [item].into_iter().chain((0..others).filter_map(|_| beam.frontier.pop())) {
             self.gathered.extend_from_slice(lists.neighbours(item.node())?);
         }
-        work.offer(lists, self.gathered, f32::NAN, beam);
+        work.offer(lists, self.gathered, None, beam);
         Ok(())
     }
 }

@@ -26,6 +26,13 @@ impl Scorer for StoredLists<'_> {
         self.context.score_nodes(nodes, scores);
     }
 
+    /// Under the other metrics, different rows tie all the time.
+    #[inline(always)]
+    fn are_copies(&self, a: u32, b: u32) -> bool {
+        let view = self.context.view;
+        view.space.metric.is_euclidean() || view.row(a) == view.row(b)
+    }
+
     fn is_filtered(&self) -> bool {
         self.context.spec.filter.is_some()
     }

@@ -67,14 +67,16 @@ struct TraceRecorder<'a> {
 
 /// Whether each k needs a search of its own. A search drops ties from its k-th score on (see
 /// `Beam::useless_tie`), so one for a larger k goes where the others do not. Estimates from edge
-/// codes do not tie, and copies of a row lead nowhere.
+/// codes do not tie, and copies of a row lead nowhere. Under the other metrics only copies are dropped.
 fn has_many_ties(of: &Traces, at: usize) -> bool {
     let (view, largest) = (of.workload.view, of.ks[of.ks.len() - 1]);
     let is_tie = |pair: &&[Hit]| {
         pair[0].distance == pair[1].distance && view.row(pair[0].node) != view.row(pair[1].node)
     };
     let pairs = of.workload.truth(of.cohort, at).windows(2).take(largest);
-    view.codes != Codes::Edge && TIED_SHARE * pairs.filter(is_tie).count() >= largest
+    view.space.metric.is_euclidean()
+        && view.codes != Codes::Edge
+        && TIED_SHARE * pairs.filter(is_tie).count() >= largest
 }
 
 impl Tracer {

@@ -52,7 +52,7 @@ pub(super) fn distances<const JACCARD: bool>(
 #[cfg(target_arch = "x86_64")]
 #[allow(unsafe_code)]
 pub(super) mod x86 {
-    use super::ByteKernels;
+    use crate::vector::kernels::bits::ByteKernels;
     use crate::vector::kernels::simd::detected;
 
     pub const fn kernels<const JACCARD: bool>() -> ByteKernels {

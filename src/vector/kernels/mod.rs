@@ -158,10 +158,10 @@ fn sets() -> Vec<(&'static str, Option<Kernels>)> {
     #[cfg(target_arch = "aarch64")]
     let simd = [("dotprod", neon::detect_dotprod()), ("neon", neon::detect())];
     // WebAssembly cannot ask at run time. The compiler vectorises the other kernels well enough.
-#[cfg(target_feature = "simd128")]
-let simd = [("simd128", Some(Kernels { ivf: ivf::wasm::KERNELS, ..portable::KERNELS }))];
-#[cfg(not(any(target_arch = "x86_64", target_arch = "aarch64", target_feature = "simd128")))]
-let simd = [];
+    #[cfg(target_feature = "simd128")]
+    let simd = [("simd128", Some(Kernels { ivf: ivf::wasm::KERNELS, ..portable::KERNELS }))];
+    #[cfg(not(any(target_arch = "x86_64", target_arch = "aarch64", target_feature = "simd128")))]
+    let simd = [];
     simd.into_iter().chain([("portable", Some(portable::KERNELS))]).collect()
 }
 

@@ -27,4 +27,6 @@ def chunks(out: Path, cache: Path) -> None:
     pages = [prose(page) for page in sorted(sources.glob("*.rst.txt"))]
     embed = embedder(cache)
     queries = np.random.default_rng(1).permutation(windows(pages[1::3], WORDS))[:3000]
+    out.mkdir(parents=True, exist_ok=True)
+    np.save(out / "pages.npy", [number for number, page in enumerate(pages[::3]) for _ in windows([page], STRIDE)])
     save(out, "cosine", pooled(embed(windows(pages[::3], STRIDE))), query=pooled(embed(queries.tolist())))

@@ -34,5 +34,6 @@ void test_arguments(void);
 void test_building(void);
 void test_files(void);
 void test_filters(void);
+void test_retrieval(void);
 void test_rows(void);
 void test_searching(void);

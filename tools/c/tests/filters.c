@@ -59,14 +59,14 @@ static void each_kind_of_value_is_bound(void) {
 }
 
 static void a_bad_parameter_is_named(void) {
-    const absindex_value values[] = {{0}, {.kind = 6}, {.kind = ABSINDEX_KIND_TEXT, .length = 1},
+    const absindex_value values[] = {{0}, {.kind = 7}, {.kind = ABSINDEX_KIND_TEXT, .length = 1},
                                      {.kind = ABSINDEX_KIND_TEXT, .text = "a\xff", .length = 2}};
     const struct { absindex_parameter parameter; const char *words; } cases[] = {
         {{NULL, values, 1, 0}, "parameters[0]: name is NULL"},
         {{"z", values, 1, 0}, "no parameter \"z\""},
         {{"y", NULL, 1, 0}, "values is NULL"},
         {{"y", values, 0, 0}, "count is 0, but is_list"},
-        {{"y", values, 2, 1}, "values[1]: kind is 6"},
+        {{"y", values, 2, 1}, "values[1]: kind is 7"},
         {{"y", values + 2, 1, 0}, "values[0]: text is NULL"},
         {{"y", values + 3, 1, 0}, "text is not UTF-8 at byte 1"},
     };

@@ -79,6 +79,7 @@ int main(void) {
     test_rows();
     test_filters();
     test_building();
+    test_retrieval();
     test_arguments();
     printf("absindex %s passed\n", absindex_version());
     return 0;

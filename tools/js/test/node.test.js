@@ -28,6 +28,14 @@ test("the package is small, and has its types and its release", () => {
   run(join(root, "tools/js/node_modules/.bin/tsc"), "--noEmit", "--strict", "--module", "nodenext", "--target", "es2022", "use.ts");
 });
 
+test("the example of the manual prints what it shows", () => {
+  const page = readFileSync(join(root, "docs/javascript.md"), "utf8");
+  const [code, shown] = ["js", "text"].map((kind) => page.split(`\`\`\`${kind}\n`)[1].split("```")[0]);
+  run("absbuild", fixture("glove-sample.txt"), "--metric", "cosine", "-o", "words.abs");
+  writeFileSync(join(folder, "example.js"), code);
+  assert.equal(run("node", "example.js"), shown);
+});
+
 test("every source gives the ids of the native tools", async () => {
   for (const name of ["default.abs", "compact.abs"]) {
     const path = join(folder, name);

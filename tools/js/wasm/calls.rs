@@ -33,7 +33,9 @@ impl Session {
     /// Opens the next file: by ranges if it has a name, and else from its content.
     fn add(&mut self, name: Option<&str>) -> Result<()> {
         self.files.push(match name {
-            Some(name) => Index::from_ranges(Attached { file: self.files.len() as u64, name: name.into() })?,
+            Some(name) => {
+                Index::from_ranges(Attached { file: self.files.len() as u64, name: name.into() })?
+            }
             None => Index::from_bytes(self.contents.pop().unwrap_or_default())?,
         });
         Ok(())
@@ -42,7 +44,8 @@ impl Session {
     fn open(&mut self, cache_bytes: Option<u64>) -> Result<Item> {
         let index = self.index.insert(Index::chain(self.files.iter().cloned())?);
         cache_bytes.into_iter().for_each(|bytes| index.limit_cache(bytes));
-        let attributes = index.attributes().into_iter().map(|it| vec![it.name, it.holds.to_string()]);
+        let attributes =
+            index.attributes().into_iter().map(|it| vec![it.name, it.holds.to_string()]);
         let metadata = index.metadata().into_iter().map(|(key, value)| vec![key, value]);
         Ok(Item::List(vec![
             index.len().into(),
@@ -58,11 +61,15 @@ impl Session {
 
     /// Returns any warning, and for each hit its id, distance, key and attributes.
     fn search(&mut self, arguments: &[Item]) -> Result<Item> {
-        let (Some(index), [query, k, recall, condition, exclude, group_by, names]) = (&self.index, arguments) else {
+        let (Some(index), [query, k, recall, condition, exclude, group_by, names]) =
+            (&self.index, arguments)
+        else {
             return Err(misuse("the index is not open"));
         };
         let query = match query {
-            Item::Bytes(bytes) => bytes.as_chunks().0.iter().map(|&it| f32::from_le_bytes(it)).collect(),
+            Item::Bytes(bytes) => {
+                bytes.as_chunks().0.iter().map(|&it| f32::from_le_bytes(it)).collect()
+            }
             key => index.read_vectors(&[index.id_of(key.text().unwrap_or_default())?])?,
         };
         let mut options = SearchOptions::new();
@@ -75,15 +82,23 @@ impl Session {
         };
         if let Some(text) = condition.at(0).text() {
             if self.filter.as_ref().is_none_or(|(last, _)| last != condition) {
-                let bind = |all: Condition, pair: &Item| all.bind(pair.at(0).text().unwrap_or_default(), pair.at(1).to_value());
-                let bound = condition.at(1).items().iter().try_fold(Condition::parse(text)?, bind)?;
+                let bind = |all: Condition, pair: &Item| {
+                    all.bind(pair.at(0).text().unwrap_or_default(), pair.at(1).to_value())
+                };
+                let bound =
+                    condition.at(1).items().iter().try_fold(Condition::parse(text)?, bind)?;
                 self.filter = Some((condition.clone(), index.allow_matching(&bound)?));
             }
             options = self.filter.as_ref().map_or(options, |(_, filter)| options.filter(filter));
         }
         // A key that lacks bytes must not keep the others from naming theirs.
-        let ids_of = |row: &Item| row.text().map_or(Ok(Vec::from_iter(row.whole())), |key| index.ids_of(key));
-        let excluded = [Vec::from_iter(exclude.items().iter().map(ids_of)).into_iter().collect::<Result<Vec<_>>>()?.concat()];
+        let ids_of = |row: &Item| {
+            row.text().map_or(Ok(Vec::from_iter(row.whole())), |key| index.ids_of(key))
+        };
+        let excluded = [Vec::from_iter(exclude.items().iter().map(ids_of))
+            .into_iter()
+            .collect::<Result<Vec<_>>>()?
+            .concat()];
         options = if excluded[0].is_empty() { options } else { options.exclude(&excluded) };
 
         let found = index.search(&query, &options)?.neighbours;
@@ -91,10 +106,15 @@ impl Session {
         let names = Vec::from_iter(names.items().iter().filter_map(Item::text));
         let (keys, values) = (index.read_keys(&ids), index.read_attributes(&ids, &names));
         let hits = found.iter().zip(keys?).zip(values?);
-        let hits = hits.map(|((it, key), values)| Item::List(vec![it.id.into(), it.distance.into(), key.into(), values.into()]));
+        let hits = hits.map(|((it, key), values)| {
+            Item::List(vec![it.id.into(), it.distance.into(), key.into(), values.into()])
+        });
         let is_capped = index.is_compact() && index.method(&options)? == Method::Capped;
-        let ceiling = index.max_recall(k.whole().map_or(ids.len(), |k| k as usize)).filter(|_| is_capped);
-        let warning = ceiling.map(|most| format!("the index is compact, and can promise no more than recall {most:.3} at this k"));
+        let ceiling =
+            index.max_recall(k.whole().map_or(ids.len(), |k| k as usize)).filter(|_| is_capped);
+        let warning = ceiling.map(|most| {
+            format!("the index is compact, and can promise no more than recall {most:.3} at this k")
+        });
         Ok(Item::List(vec![warning.into(), Item::List(hits.collect())]))
     }
 }

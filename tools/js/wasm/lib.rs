@@ -43,7 +43,9 @@ extern "C" fn keep() {
 #[unsafe(no_mangle)]
 extern "C" fn call() -> *const u8 {
     let request = Item::decode(&mut &BUFFER.take()[..]).unwrap_or_default();
-    let (outcome, missing) = ranges::with_parts(request.at(2), || SESSION.with_borrow_mut(|it| it.run(request.at(0), request.at(1))));
+    let (outcome, missing) = ranges::with_parts(request.at(2), || {
+        SESSION.with_borrow_mut(|it| it.run(request.at(0), request.at(1)))
+    });
     let reply = match outcome {
         Ok(result) => [missing, Item::Null, result],
         Err(error) => [missing, code_of(&error).into(), error.to_string().as_str().into()],

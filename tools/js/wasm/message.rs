@@ -87,7 +87,9 @@ impl<'a, T: Into<Value<'a>>> From<T> for Item {
             Value::Float(real) => Item::Float(real),
             Value::Timestamp(micros) => Item::Time(micros),
             Value::Text(text) => Item::Text(text.into()),
-            Value::List(items) => Item::List(items.into_iter().map(<Item as From<Value>>::from).collect()),
+            Value::List(items) => {
+                Item::List(items.into_iter().map(<Item as From<Value>>::from).collect())
+            }
             _ => Item::Null,
         }
     }

@@ -26,8 +26,12 @@ impl RangeReader for Attached {
     fn read(&self, ranges: &[Range<u64>]) -> io::Result<Vec<Vec<u8>>> {
         let places = ranges.iter().map(|range| [self.file, range.start, range.end]);
         PARTS.with_borrow(|parts| {
-            MISSING.with_borrow_mut(|missing| missing.extend(places.clone().filter(|it| !parts.contains_key(it))));
-            places.map(|it| parts.get(&it).cloned().ok_or(io::ErrorKind::WouldBlock.into())).collect()
+            MISSING.with_borrow_mut(|missing| {
+                missing.extend(places.clone().filter(|it| !parts.contains_key(it)))
+            });
+            places
+                .map(|it| parts.get(&it).cloned().ok_or(io::ErrorKind::WouldBlock.into()))
+                .collect()
         })
     }
 
@@ -39,7 +43,9 @@ impl RangeReader for Attached {
 /// Runs a job with these parts, each a place and its bytes. Also returns the places that it lacked.
 pub fn with_parts<T>(parts: &Item, job: impl FnOnce() -> T) -> (T, Item) {
     let part = |item: &Item| match item.items() {
-        [file, start, end, Item::Bytes(bytes)] => Some(([file.whole()?, start.whole()?, end.whole()?], bytes.clone())),
+        [file, start, end, Item::Bytes(bytes)] => {
+            Some(([file.whole()?, start.whole()?, end.whole()?], bytes.clone()))
+        }
         _ => None,
     };
     PARTS.set(parts.items().iter().filter_map(part).collect());

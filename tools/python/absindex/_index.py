@@ -375,7 +375,7 @@ class Index:
 
 
 def _shaped(values: list[Any], shape: tuple[int, ...]) -> Any:
-    return values if len(shape) == 1 else np.array(values, object).reshape(shape).tolist()
+    return values if len(shape) == 1 else np.fromiter(values, object, len(values)).reshape(shape).tolist()
 
 
 def open(path: Sources, *, paging: Paging = "auto", cache_bytes: int | None = None) -> Index:

@@ -89,13 +89,13 @@ def test_rarer_types(name):
 
 
 @pytest.mark.parametrize("name", ["arrow.parquet", "arrow.feather", "polars.jsonl"])
-def test_nested_fields_are_columns_and_lists_are_refused(name):
+def test_nested_fields_are_columns_and_so_are_lists(name):
     table = pa.table({"v": VECTORS[:3], "meta": [{"year": 1}, None, {"year": None}], "tags": [["a"], [], None]})
-    absindex.build(source(name, table), "x.abs", attributes="meta.year")
+    absindex.build(source(name, table), "x.abs", attributes=["meta.year", "tags"])
     assert absindex.open("x.abs").ids("meta.year is null").tolist() == [1, 2]
-    for wrong, reason in [("tags", "tags.*one"), ("yaer", "yaer")]:
-        with pytest.raises(ValueError, match=reason):
-            absindex.build(name, "y.abs", attributes=wrong)
+    assert absindex.open("x.abs").attributes([0, 1, 2], "tags") == {"tags": [["a"], [], None]}
+    with pytest.raises(ValueError, match="yaer"):
+        absindex.build(name, "y.abs", attributes="yaer")
 
 
 def test_numpy_columns_and_a_dict_for_each_row():

@@ -70,7 +70,7 @@ def test_bad_files_are_told_apart(index):
 @pytest.mark.parametrize(
     ("options", "error", "cause"),
     [
-        ({"metric": "manhattan"}, ValueError, "l2, cosine, ip"),
+        ({"metric": "chebyshev"}, ValueError, "l2, cosine, ip"),
         ({"keys": ["a"]}, ValueError, "only 1 keys"),
         ({"keys": [None]}, TypeError, "a key must be"),
         ({"memory": "lots"}, ValueError, "512M"),

@@ -37,7 +37,7 @@ def test_the_tools_agree_with_the_package(index):
 
 
 @pytest.mark.parametrize(
-    "page", ["README.md", *(f"docs/{it}.md" for it in ("python", "cluster", "patches", "attributes", "langchain"))]
+    "page", ["README.md", *(f"docs/{it}.md" for it in ("python", "cluster", "patches", "attributes", "langchain", "metrics"))]
 )
 def test_the_examples_run(page):
     run(blocks(page, "python"))

@@ -133,7 +133,7 @@ def test_an_index_opens_from_its_bytes(kind):
     for wrong in (base[:-1], kind(b""), kind(b"x" * 100_000)):
         with pytest.raises(absindex.IndexFileError, match="truncated|not an index"):
             absindex.open(wrong)
-    with pytest.raises(TypeError, match="only a file"):
+    with pytest.raises(TypeError, match="only a local file"):
         absindex.remove(base, [0])
     with pytest.raises(TypeError, match="binary mode"):
         absindex.open(io.StringIO("text"))

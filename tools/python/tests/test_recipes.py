@@ -39,6 +39,24 @@ def test_recipe_documents():
     assert index.attributes(index.ids_of("returns.md")) == {"text": ["A refund takes one day."], "year": [2026]}
 
 
+def test_recipe_hybrid():
+    follow("hybrid", """assert search('" AND (', [0, 0, 1], 1) == search("", [0, 0, 1], 1) == [310]""")
+
+
+def test_recipe_recommender():
+    checks = """
+        rows = (ids - 9_000_000_000) // 7
+        np.testing.assert_allclose(scores, np.einsum("ud,ukd->uk", active, items[rows]), atol=1e-4)
+        assert not any(np.isin(found, old).any() for found, old in zip(ids, seen))
+        assert all(tags[row] for row in rows.flat) and all(len(set(it)) == 10 for it in columns["seller"][rows])
+    """
+    follow("recommender", checks)
+
+
+def test_recipe_fingerprints():
+    follow("fingerprints", 'assert index.metric == "jaccard"')
+
+
 def test_recipe_serving():
     checks = """
         assert [found["keys"][0] for found in answers] == [f"tuesday-{row}" for row in range(100)]
@@ -114,7 +132,7 @@ def test_recipe_migrating():
             few = faiss.index_factory(32, "IDMap,Flat", metric)
             few.add_with_ids(vectors[:4], 7000 + np.arange(4))
             faiss.write_index(few, "few.faiss")
-            absindex.build("few.faiss", "few.abs")
+            absindex.build("few.faiss", "few.abs", id_column="label")
             index = absindex.open("few.abs")
             np.testing.assert_allclose(search(queries, 10), few.search(queries, 10), rtol=1e-5, atol=1e-4)
     """

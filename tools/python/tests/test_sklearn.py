@@ -107,8 +107,8 @@ def test_the_parameters_of_scikit_learn_are_taken(rows):
     ours = KNeighborsTransformer(**theirs.get_params())
     assert_same_graph(ours.fit_transform(rows[:30]), theirs.fit_transform(rows[:30].astype(float)))
     assert ours.effective_metric_ == theirs.effective_metric_
-    for options in ({"p": 1}, {"metric_params": {"p": 1}}):
-        with pytest.raises(ValueError, match="p=1"):
+    for options in ({"p": 3}, {"metric_params": {"p": 3}}):
+        with pytest.raises(ValueError, match="p=3"):
             KNeighborsTransformer(metric="minkowski", **options).fit(rows[:30])
 
 

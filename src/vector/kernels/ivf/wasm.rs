@@ -10,7 +10,8 @@ use super::{ByteVector, CellBlocks, CellQuery, IvfKernels};
 use crate::vector::cell_blocks::{LANES, PANEL_TERMS, panel_bytes};
 use crate::vector::kernels::Prefetcher;
 
-pub(in crate::vector::kernels) const KERNELS: IvfKernels = IvfKernels { estimate_panels, scan_codes, ..super::portable::KERNELS };
+pub(in crate::vector::kernels) const KERNELS: IvfKernels =
+    IvfKernels { estimate_panels, scan_codes, ..super::portable::KERNELS };
 
 /// The first and third of four values times a factor, and the second and fourth, each as two 16-bit halves.
 #[inline(always)]
@@ -22,7 +23,10 @@ fn pairs(four: &[i8; 4], factor: i16) -> [u32; 2] {
 #[inline(always)]
 fn add_products(sums: &mut [v128; 4], values: [v128; 4], mask: u16, pair: u32) {
     for (sum, values) in sums.iter_mut().zip(values) {
-        *sum = i32x4_add(*sum, i32x4_dot_i16x8(v128_and(values, u16x8_splat(mask)), u32x4_splat(pair)));
+        *sum = i32x4_add(
+            *sum,
+            i32x4_dot_i16x8(v128_and(values, u16x8_splat(mask)), u32x4_splat(pair)),
+        );
     }
 }
 
@@ -32,7 +36,12 @@ fn odd_bytes([a, b, c, d]: [v128; 4]) -> [v128; 4] {
 }
 
 #[inline(always)]
-fn estimates([base, floor]: [f32; 2], [slopes, offsets]: [v128; 2], scale: f32, products: v128) -> v128 {
+fn estimates(
+    [base, floor]: [f32; 2],
+    [slopes, offsets]: [v128; 2],
+    scale: f32,
+    products: v128,
+) -> v128 {
     let slants = f32x4_mul(slopes, f32x4_mul(f32x4_splat(scale), f32x4_convert_i32x4(products)));
     // This maximum gives its first argument for a NaN.
     f32x4_pmax(f32x4_splat(floor), f32x4_sub(f32x4_add(f32x4_splat(base), offsets), slants))
@@ -49,7 +58,9 @@ fn estimate_panels(panels: &[u8], query: &ByteVector, bounds: [f32; 2], out: &mu
             add_products(&mut sums, odd_bytes(values), u16::MAX, odd);
         }
         let [slopes, offsets]: [[v128; 4]; 2] = transmute!(*terms);
-        let all: [v128; 4] = std::array::from_fn(|at| estimates(bounds, [slopes[at], offsets[at]], query.scale, sums[at]));
+        let all: [v128; 4] = std::array::from_fn(|at| {
+            estimates(bounds, [slopes[at], offsets[at]], query.scale, sums[at])
+        });
         let all: [f32; LANES] = transmute!(all);
         out.extend_from_slice(&all);
     }
@@ -58,22 +69,28 @@ fn estimate_panels(panels: &[u8], query: &ByteVector, bounds: [f32; 2], out: &mu
 /// A level is masked where it lies in its byte, and the query makes up for the shift, so every product is 64 times too large.
 fn scan_codes(cell: &CellBlocks, cell_queries: &mut [CellQuery], upcoming: &mut Prefetcher) {
     for CellQuery { query, base, found } in cell_queries {
-        let shifted = |fours: &[[i8; 4]; 4]| -> [[u32; 2]; 4] { std::array::from_fn(|at| pairs(&fours[at], 64 >> (2 * at))) };
+        let shifted = |fours: &[[i8; 4]; 4]| -> [[u32; 2]; 4] {
+            std::array::from_fn(|at| pairs(&fours[at], 64 >> (2 * at)))
+        };
         let factors = Vec::from_iter(query.values.as_chunks().0.as_chunks().0.iter().map(shifted));
         generic::each_block((cell, query.values.len()), upcoming, |terms, codes, (slot, mask)| {
             let mut sums = [i32x4_splat(0); 4];
             for (bytes, factors) in codes.iter().zip(&factors) {
                 let even: [v128; 4] = transmute!(*bytes);
                 for (half, levels) in [even, odd_bytes(even)].into_iter().enumerate() {
-                    (0..4).for_each(|at| add_products(&mut sums, levels, 3 << (2 * at), factors[at][half]));
+                    (0..4).for_each(|at| {
+                        add_products(&mut sums, levels, 3 << (2 * at), factors[at][half])
+                    });
                 }
             }
             let (terms, mut within): ([v128; 4], u16) = (transmute!(*terms), 0);
             let all: [v128; 4] = std::array::from_fn(|at| {
-                let terms = [v128_and(terms[at], u32x4_splat(0xffff_0000)), u32x4_shl(terms[at], 16)];
+                let terms =
+                    [v128_and(terms[at], u32x4_splat(0xffff_0000)), u32x4_shl(terms[at], 16)];
                 let products = i32x4_sub(i32x4_shr(sums[at], 5), i32x4_splat(query.code_bias()));
                 let four = estimates([*base, 0.0], terms, query.scale, products);
-                within |= u16::from(i32x4_bitmask(f32x4_le(four, f32x4_splat(found.bound)))) << (4 * at);
+                within |=
+                    u16::from(i32x4_bitmask(f32x4_le(four, f32x4_splat(found.bound)))) << (4 * at);
                 four
             });
             generic::keep(transmute!(all), slot, mask & within, found);
