@@ -28,9 +28,10 @@ cross_cargo() {
         /usr/bin/cargo "$1" -Zbuild-std --target "$target" "${@:2}"
 }
 
-# These run for seconds, and optimising across codegen units would more than double the time to compile.
+# These run for seconds, and optimising them fully would take minutes.
 quick_tests() {
-    cross_cargo test --config 'profile.dev.lto="off"' --no-default-features --lib --test platform -- small_files "$@"
+    cross_cargo test --config 'profile.dev.lto="off"' --config profile.dev.opt-level=1 \
+        --no-default-features --lib --test platform -- small_files "$@"
 }
 
 # Each platform has a function that sets it up, and one for each share.

@@ -210,9 +210,10 @@ impl ExactScan<'_> {
                 None => {
                     for search in &mut searches {
                         scores.clear();
-                        let are_scored = search.query.score_bits(self.mapped, &nodes, &mut scores);
+                        search.query.score_bits(self.mapped, &nodes, &mut scores);
                         for at in 0..nodes.len() {
-                            if !are_scored || scores[at] <= search.nearest.within() {
+                            if scores.get(at).is_none_or(|&score| score <= search.nearest.within())
+                            {
                                 piece.measure(at, search)?;
                             }
                         }

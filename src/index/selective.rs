@@ -18,9 +18,9 @@ use crate::{Answer, AttributeType, Error, Fault, Result, Strategy, Value};
 const MAX_SPARE: usize = 128;
 const SPARE_STEP: usize = 32;
 /// A search for groups asks for this many rows for each.
-const ROWS_PER_GROUP: usize = 4;
+const ROWS_PER_GROUP: usize = 8;
 /// Each further plain search asks for this many times the rows, up to a depth that costs as much as a filtered search.
-const DEEPENING: usize = 4;
+const DEEPENING: usize = 3;
 const MAX_DEPTH: usize = 1024;
 
 /// A value that can be hashed. Those of one attribute have one type.

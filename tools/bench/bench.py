@@ -101,7 +101,7 @@ class Bench:
         return record | {"recall": data.recall(found)}
 
     def index(
-        self, data: Dataset, name: str = "absindex", flags: Sequence[object] = (), rebuild: bool = False
+        self, data: Dataset, name: str = "absindex", flags: Sequence[object] = (), rebuild: bool = False, **limits: int
     ) -> tuple[Path, Record]:
         """A set's index and its build record, cached until absbuild or the flags change."""
         folder = self.work / data.name / name
@@ -113,7 +113,7 @@ class Bench:
             folder.mkdir(parents=True, exist_ok=True)
             note.unlink(missing_ok=True)
             machine.warm(data.path("base"))  # the peers are timed with their input in memory
-            note.write_text(json.dumps(self.build(index, *args) | {"key": key}))
+            note.write_text(json.dumps(self.build(index, *args, **limits) | {"key": key}))
         return index, json.loads(note.read_text())
 
     def rung(self, index: Path, k: int, recall: float) -> Record:

@@ -2,6 +2,7 @@
 """Measure compact files. Recall is always against the original rows.
 
 sizes    bytes a row, recall and build time
+large    10 million rows within 2 GiB of memory
 faiss    the smallest FAISS index without original rows that reaches 0.95, and recall-bytes.png in WORK_DIR
 hard     the promise on hard kinds of data
 filters  the promise under random filters, and under those that forbid the rows near the query
@@ -27,10 +28,12 @@ from tables import at_least, number, ratio, table
 TARGET = 0.95
 QUERIES = 1000
 TRAINING_ROWS = 20_000
+MEMORY = 2 << 30
 
 
 def compact_file(bench: Bench, data: Dataset, target: float = TARGET) -> tuple[Path, Record]:
-    return bench.index(data, f"absindex-compact-{target}", ["--compact", "--recall", target])
+    flags = ["--compact", "--recall", target, "--memory", f"{MEMORY >> 20}M"]
+    return bench.index(data, f"absindex-compact-{target}", flags, data_limit=MEMORY)
 
 
 def measured(bench: Bench, data: Dataset, target: float = TARGET) -> Record:
@@ -49,6 +52,12 @@ def sizes(bench: Bench) -> str:
             rows.append([data.name, target, *size, *recalls, number(it["qps"]), number(it["cpu_s"])])
     head = ["Set", "Target", "Bytes a row", "float32 / file", "Recall", "Ceiling", "Queries/s", "Build, CPU s"]
     return table("Compact files, k = 10", head, rows)
+
+
+def large(bench: Bench) -> str:
+    it = measured(bench, bench.data("sift-10m-forms"))
+    row = [f"{it['row_bytes']:.1f}", at_least(it["recall"], TARGET, ".3f"), number(it["cpu_s"])]
+    return table("10 million rows, in a process that may allocate 2 GiB", ["Bytes a row", "Recall", "Build, CPU s"], [row])
 
 
 def factories(rows: int, dim: int) -> Iterator[tuple[float, str]]:
@@ -163,4 +172,4 @@ def filters(bench: Bench) -> str:
 if __name__ == "__main__":
     options = parser(__doc__)
     options.add_argument("--recalls", nargs="+", type=float, default=[0.9, 0.95], help="each takes a build a set")
-    run_parts(options, {part.__name__: part for part in (sizes, faiss, hard, filters)})
+    run_parts(options, {part.__name__: part for part in (sizes, large, faiss, hard, filters)})

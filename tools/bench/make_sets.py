@@ -17,6 +17,7 @@ from recipes.fashion import fashion
 from recipes.glove import glove
 from recipes.hard import KINDS, synthetic
 from recipes.sift import sift
+from recipes.sift_100m import tenfold
 from recipes.wordnet import nouns, wordnet
 
 RECIPES: dict[str, Callable[[Path, Path], None]] = {
@@ -31,6 +32,7 @@ RECIPES: dict[str, Callable[[Path, Path], None]] = {
     "molecules": molecules,
     "token-signs": lambda out, _: signs(out, ensure(out.parent, "minilm-tokens")),
     "sift-l1": lambda out, _: under_l1(out, ensure(out.parent, "sift")),
+    "sift-10m-forms": lambda out, _: tenfold(out, ensure(out.parent, "sift")),
     "sift-10m": partial(sift, rows=10_000_000, queries=1000),
     **{name: partial(synthetic, kind=kind) for name, kind in KINDS.items()},
 }

@@ -90,7 +90,7 @@ def cold_traffic(url: str, first: np.ndarray, second: np.ndarray) -> list[float]
 def traffic(bench: Bench) -> str:
     rows = []
     with bucket(bench) as port:
-        for data in map(bench.data, bench.args.sets):
+        for data in map(bench.data, bench.args.names):
             queries = data.floats("query")
             for kind, path, url in uploaded(bench, data, port):
                 counts = np.array([cold_traffic(url, *queries[at : at + 2]) for at in range(COLD_QUERIES)])
@@ -157,5 +157,5 @@ def lancedb(bench: Bench) -> str:
 
 if __name__ == "__main__":
     options = parser(__doc__)
-    options.set_defaults(sets=["sift"])
+    options.add_argument("--names", nargs="+", default=["sift"], help="the sets of the part `traffic`, such as sift-10m-forms")
     run_parts(options, {part.__name__: part for part in (traffic, lancedb)})

@@ -16,6 +16,8 @@ use crate::{Fault, Value};
 /// Listing a row costs about as much as this many bits of a set.
 const BITS_PER_LISTED_ROW: usize = 64;
 
+// A condition has few rules, and a box would cost each test of a row another load.
+#[allow(clippy::large_enum_variant)]
 enum Rule<'a> {
     /// The narrowest part is first.
     All(Vec<Rows<'a>>),

@@ -33,6 +33,8 @@ pub(super) fn distance<const JACCARD: bool>(a: &[u8], b: &[u8]) -> f32 {
     if JACCARD { differing as f32 / united.max(1) as f32 } else { differing as f32 }
 }
 
+// The closure is what gets the kernel inlined.
+#[allow(clippy::redundant_closure)]
 #[inline(always)]
 pub(super) fn distances<const JACCARD: bool>(
     from: &[u8],

@@ -5,6 +5,7 @@ from pathlib import Path
 import numpy as np
 
 from dataset import Dataset
+from recipes.common import save
 
 BLOCK = 1 << 18
 
@@ -15,6 +16,12 @@ def symmetries() -> list[np.ndarray]:
     mirrored = bins[::-1, :, -np.arange(8)]
     turned = [np.roll(np.rot90(each, turns), 2 * turns, 2) for each in (bins, mirrored) for turns in range(4)]
     return [order.ravel() for order in (*turned, np.roll(bins, 4, 2), np.roll(mirrored, 4, 2))]
+
+
+def tenfold(out: Path, real: Dataset) -> None:
+    """The rows of a set under each symmetry, with its own queries. It is far quicker to make than sift-10m."""
+    base = np.concatenate([real.array("base").take(order, 1) for order in symmetries()])
+    save(out, "l2", base, query=real.array("query")[:500])
 
 
 def sift_100m(out: Path, real: Dataset, rows: int = 100_000_000) -> Dataset:

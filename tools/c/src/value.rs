@@ -66,8 +66,8 @@ unsafe fn converted<'a>(
             // SAFETY: the caller's promise.
             KIND_TEXT => unsafe { read::text("text", value.text, value.length) }?.into(),
             KIND_TIMESTAMP => Value::Timestamp(value.integer),
-            // SAFETY: the caller's promise.
             KIND_LIST if takes_lists => {
+                // SAFETY: the caller's promise.
                 Value::List(unsafe { converted(value.text.cast(), value.length, false) }?)
             }
             KIND_LIST => Err(Failure::argument("a list cannot hold lists"))?,

@@ -13,7 +13,10 @@ export interface Ranges {
   close?(): Promise<void>;
 }
 
-/** Asking Node for its module, in place of importing it, keeps bundlers for the web from looking for it. */
+/**
+ * Asking Node for its module, in place of importing it, keeps bundlers for the web from looking for it.
+ * @internal
+ */
 export function nodeFiles(): typeof import("node:fs/promises") | undefined {
   return (globalThis as { process?: Partial<NodeJS.Process> }).process?.getBuiltinModule?.("node:fs/promises");
 }

@@ -58,7 +58,8 @@ test("the frozen files give the ids of the native tools", async () => {
   for (const name of readdirSync(fixture(""), { recursive: true }).filter((it) => /(?<!chain)\.queries\.tsv$/.test(it))) {
     const path = fixture(name.replace("queries.tsv", "abs"));
     const lines = readFileSync(fixture(name), "utf8").trim().split("\n").filter(Boolean);
-    const own = lines.map((line) => line.split("\t").map(Number));
+    // JSON has no -0, so neither side gets one.
+    const own = lines.map((line) => line.split("\t").map((it) => Number(it) + 0));
     assert.deepEqual(await ourIds(await open(readFileSync(path), quietly), own), nativeIds(path, own), name);
     files++;
   }
@@ -145,8 +146,8 @@ test("a failing server gives the right answer or an error", async () => {
     host.fault = fault;
     await assert.rejects(index.search(queries[0]), check);
   }
-  host.fault = ({ response, file }) => response.end(file);
-  assert.deepEqual(await (await open(url)).search(queries[0]), expected);
+  host.fault = ({ response, file, path }) => path === "/default.abs" && response.end(file);
+  assert.deepEqual(await (await open(`${host.url}/default.abs`)).search(queries[0]), expected);
   host.fault = undefined;
   assert.deepEqual(await index.search(queries[0]), expected);
   copyFileSync(join(folder, "compact.abs"), join(folder, "served.abs"));
