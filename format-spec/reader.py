@@ -54,6 +54,9 @@ def score_at(index: Index, query: Floats, distance: ArrayLike) -> NDArray[np.flo
     found = np.asarray(distance, np.float64)
     if index.metric in ("l2", "l1"):
         found = found**2
+    elif index.metric == "jaccard":
+        single = found.astype(np.float32)
+        found = np.asarray(single / np.maximum(np.float32(1) - single, np.float32(1 / 1024)), np.float64)
     elif index.metric == "cosine":
         found = 2 * found
     elif index.metric == "ip":

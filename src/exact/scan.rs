@@ -210,7 +210,7 @@ impl ExactScan<'_> {
                 None => {
                     for search in &mut searches {
                         scores.clear();
-                        search.query.score_bits(self.mapped, &nodes, &mut scores);
+                        search.query.measure_bits(self.mapped, &nodes, &mut scores);
                         for at in 0..nodes.len() {
                             if scores.get(at).is_none_or(|&score| score <= search.nearest.within())
                             {

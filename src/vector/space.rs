@@ -76,6 +76,22 @@ impl Space {
     }
 }
 
+/// Jaccard distances end at 1, so a small multiple of a far neighbour's would take in every row. Their odds have no such end.
+#[inline(always)]
+fn jaccard_score(distance: f32) -> f32 {
+    distance / (1.0 - distance).max(1.0 / 1024.0)
+}
+
+impl Metric {
+    /// Turns what the kernels measure into the scores that a search compares.
+    #[inline(always)]
+    pub(crate) fn to_scores(self, measured: &mut [f32]) {
+        if self == Metric::Jaccard {
+            measured.iter_mut().for_each(|it| *it = jaccard_score(*it));
+        }
+    }
+}
+
 #[derive(Clone, Copy)]
 pub(crate) struct Query<'a> {
     space: Space,
@@ -104,13 +120,34 @@ impl Query<'_> {
             // Subtracting from zero never gives -0.
             Metric::InnerProduct => 0.0 - self.product(row) as f32,
             Metric::L1 => (self.kernels_for(row).l1)(self.raw, row.bytes),
-            Metric::Hamming | Metric::Jaccard => self.score(row),
+            Metric::Hamming | Metric::Jaccard => self.between_bits(row),
         }
+    }
+
+    #[inline]
+    fn between_bits(&self, row: Row) -> f32 {
+        let between = |bytes| self.bit_kernels().map_or(0.0, |it| (it.between)(self.bits, bytes));
+        if row.store == Store::U8 {
+            return between(row.bytes);
+        }
+        // A row that has been read out holds each byte as a float.
+        let (mut values, mut bytes) = (vec![0.0; self.space.dim], vec![0; self.space.dim]);
+        row.widen(&mut values);
+        Store::U8.narrow(&values, &mut bytes);
+        between(&bytes)
     }
 
     /// Under a metric of bits, appends the score of each of these rows of a table in one call, and returns true.
     #[inline(always)]
     pub fn score_bits(&self, table: &[u8], nodes: &[u32], scores: &mut Vec<f32>) -> bool {
+        let (had, is_done) = (scores.len(), self.measure_bits(table, nodes, scores));
+        self.space.metric.to_scores(&mut scores[had..]);
+        is_done
+    }
+
+    /// The same for their distances.
+    #[inline(always)]
+    pub fn measure_bits(&self, table: &[u8], nodes: &[u32], scores: &mut Vec<f32>) -> bool {
         let kernels = self.bit_kernels().filter(|_| !table.is_empty());
         kernels.map(|it| (it.to_each)(self.bits, table, nodes, scores)).is_some()
     }
@@ -131,8 +168,8 @@ impl Query<'_> {
         match self.space.metric {
             Metric::L2 => Self::root_of_safe_square(score),
             Metric::Cosine => Some(score / 2.0),
-            Metric::InnerProduct | Metric::L1 => None,
-            Metric::Hamming | Metric::Jaccard => Some(score),
+            Metric::InnerProduct | Metric::L1 | Metric::Jaccard => None,
+            Metric::Hamming => Some(score),
         }
     }
 
@@ -144,9 +181,8 @@ impl Query<'_> {
             Metric::Cosine => self.chord(row),
             Metric::InnerProduct => self.score_at(-self.product(row)),
             Metric::L1 => self.score_at((self.kernels_for(row).l1)(self.raw, row.bytes).into()),
-            Metric::Hamming | Metric::Jaccard => {
-                self.bit_kernels().map_or(0.0, |it| (it.between)(self.bits, row.bytes))
-            }
+            Metric::Hamming => self.between_bits(row),
+            Metric::Jaccard => jaccard_score(self.between_bits(row)),
         }
     }
 
@@ -160,7 +196,8 @@ impl Query<'_> {
     pub fn score_at(&self, distance: f64) -> f32 {
         match self.space.metric {
             Metric::L2 | Metric::L1 => (distance * distance) as f32,
-            Metric::Hamming | Metric::Jaccard => distance as f32,
+            Metric::Hamming => distance as f32,
+            Metric::Jaccard => jaccard_score(distance as f32),
             Metric::Cosine => 2.0 * distance as f32,
             Metric::InnerProduct if self.norm == 0.0 => 2.0,
             Metric::InnerProduct => {

@@ -33,6 +33,12 @@ fn bits_keep_the_promise_in_160_bytes_a_row_beside_their_own() {
             assert!(recall >= 0.95 - 2.0 * sampling_error(&queries), "{metric} at {k}: {recall}");
         }
         assert_eq!(built.measure(&rows, &all, &queries, 10, SearchOptions::new().exact()).0, 1.0);
+        let exact =
+            built.index.search(queries.row(0), &SearchOptions::new().k(200).exact()).unwrap();
+        let (truth, mut far) =
+            (Vec::from_iter(exact.neighbours[..10].iter().map(|it| it.id)), exact.clone());
+        far.neighbours.drain(5..195);
+        assert_eq!(built.index.recall_of(queries.row(0), &far, &truth).unwrap(), 0.5);
         let third = built.index.allow((0..12_000).step_by(3)).unwrap();
         let allowed = Vec::from_iter((0..12_000).step_by(3));
         assert!(

@@ -66,7 +66,9 @@ struct PointScorer<'a> {
 
 impl Scorer for PointScorer<'_> {
     fn score(&self, nodes: &[u32], scores: &mut Vec<f32>) {
+        let had = scores.len();
         self.points.distances(self.points.get(self.query), nodes, scores);
+        self.points.kind.metric.to_scores(&mut scores[had..]);
     }
 }
 

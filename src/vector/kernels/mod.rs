@@ -190,12 +190,15 @@ pub(crate) fn to_each(
     let code = |node: u32| &table[node as usize * from.len()..][..from.len()];
     let ahead = prefetch_depth(from.len());
     nodes.iter().take(ahead).for_each(|&node| prefetch(code(node)));
-    out.extend(nodes.iter().enumerate().map(|(at, &node)| {
+    let had = out.len();
+    out.resize(had + nodes.len(), 0.0);
+    // A closure here would not have the caller's CPU features, and could not inline the kernel.
+    for (at, (&node, out)) in nodes.iter().zip(&mut out[had..]).enumerate() {
         if let Some(&later) = nodes.get(at + ahead) {
             prefetch(code(later));
         }
-        distance(from, code(node))
-    }));
+        *out = distance(from, code(node));
+    }
 }
 
 /// Starts loading these values into the CPU's cache.
