@@ -42,7 +42,7 @@ pub fn build(path: impl AsRef<Path>, set: impl FnOnce(Builder) -> Builder) -> Re
     let target = folder.path().join("x.abs");
     set(Builder::new().add_file(path.as_ref()).threads(1).monitor(monitor)).build(&target)?;
     let (index, said) = (Index::open(target)?, std::mem::take(&mut *built.lock().unwrap()));
-    let values = (0..index.len()).flat_map(|id| index.vector(id).unwrap().to_vec()).collect();
+    let values = (0..index.len()).flat_map(|id| index.read_vector(id).unwrap().to_vec()).collect();
     let warnings = said.all_warnings.iter().filter(|text| text.contains(&input)).cloned().collect();
     let keys = (0..index.len()).filter_map(|id| index.key(id).unwrap().map(Into::into)).collect();
     let column = |name: &str| {

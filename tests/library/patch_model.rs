@@ -92,8 +92,10 @@ impl Run {
         if files.is_empty() && self.files.is_empty() || rows.iter().any(|row| row.year.is_some()) {
             builder = builder.attribute("year:integer", rows.iter().map(|row| row.year));
         }
-        builder = builder.attribute("tags", rows.iter().map(|row| row.tags.clone()));
-        if self.given_ids.is_some() {
+        if files.is_empty() || !rows.is_empty() {
+builder = builder.attribute("tags", rows.iter().map(|row| row.tags.clone()));
+}
+if self.given_ids.is_some() && !rows.is_empty() {
             builder = builder.ids(Vec::from_iter(rows.iter().map(|row| row.id)));
         }
         if !rows.is_empty() {

@@ -8,6 +8,6 @@ mod readers;
 use absindex::input::Format;
 
 libfuzzer_sys::fuzz_target!(|bytes: &[u8]| {
-    readers::read_as(&[Format::Words, Format::Csv], bytes);
+    readers::read_as(&[Format::Words, Format::Csv, Format::Fps], bytes);
     attributes::build_with(bytes);
 });
