@@ -93,9 +93,9 @@ impl Run {
             builder = builder.attribute("year:integer", rows.iter().map(|row| row.year));
         }
         if files.is_empty() || !rows.is_empty() {
-builder = builder.attribute("tags", rows.iter().map(|row| row.tags.clone()));
-}
-if self.given_ids.is_some() && !rows.is_empty() {
+            builder = builder.attribute("tags", rows.iter().map(|row| row.tags.clone()));
+        }
+        if self.given_ids.is_some() && !rows.is_empty() {
             builder = builder.ids(Vec::from_iter(rows.iter().map(|row| row.id)));
         }
         if !rows.is_empty() {
