@@ -11,8 +11,12 @@ wheels="$CARGO_TARGET_DIR/test-wheel"
 rm -rf "$wheels"
 maturin build --manifest-path tools/python/Cargo.toml --profile dev --out "$wheels"
 pip install --quiet --disable-pip-version-check --no-deps --force-reinstall "$wheels"/*.whl
+# The Python tests mostly use one core, and this fills another.
+tools/js/build.sh &
+packaging=$!
+trap wait EXIT
 pytest tools/python
 pytest format-spec
 
-tools/js/build.sh
+wait "$packaging"
 node --test tools/js/test/*.test.js

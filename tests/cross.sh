@@ -28,10 +28,9 @@ cross_cargo() {
         /usr/bin/cargo "$1" -Zbuild-std --target "$target" "${@:2}"
 }
 
-# These run for seconds, and optimising them fully would take minutes.
+# Optimising the library would take minutes, so these leave out the tests that build a sizable index.
 quick_tests() {
-    cross_cargo test --config 'profile.dev.lto="off"' --config profile.dev.opt-level=1 \
-        --no-default-features --lib --test platform -- small_files "$@"
+    cross_cargo test --config profile.dev.opt-level=0 --no-default-features "$@" --skip builds_give_the_same_bytes
 }
 
 # Each platform has a function that sets it up, and one for each share.
@@ -44,7 +43,7 @@ arm_setup() {
 }
 
 arm_quick() {
-    quick_tests kernels:: float_mode
+    quick_tests --lib -- kernels:: float_mode
 }
 
 arm_all() {
@@ -67,7 +66,7 @@ windows_setup() {
 }
 
 windows_quick() {
-    quick_tests os:: write:: replacing::
+    quick_tests --lib --test platform -- os:: write:: replacing::
 }
 
 windows_all() {

@@ -97,6 +97,10 @@ impl Value<'_> {
             (Value::Timestamp(a), Value::Timestamp(b)) => Some(a.cmp(b)),
             (Value::Float(a), Value::Float(b)) => a.partial_cmp(b),
             (Value::Text(a), Value::Text(b)) => Some(a.cmp(b)),
+            // The order in which a file stores them.
+            (Value::List(a), Value::List(b)) => {
+                Some(super::list::encode(a).cmp(&super::list::encode(b)))
+            }
             // Rounding keeps an order, so only a tie needs a closer look.
             (&Value::Integer(a), &Value::Float(b)) => {
                 Some((a as f64).partial_cmp(&b)?.then(i128::from(a).cmp(&(b as i128))))

@@ -60,11 +60,7 @@ fn check_value(column: &Column, code: u32) -> Result<(), Fault> {
     };
     require(is_valid, column, "a value is not of its type")?;
     let value = column.decode(code)?;
-    let rises = code == 0
-        || match value {
-            Value::List(_) => column.text_of(code - 1)? < column.text_of(code)?,
-            _ => column.decode(code - 1)?.compare(&value) == Some(Ordering::Less),
-        };
+    let rises = code == 0 || column.decode(code - 1)?.compare(&value) == Some(Ordering::Less);
     require(rises, column, "values repeat or are out of order")
 }
 

@@ -71,6 +71,7 @@ pub(super) fn detect() -> Option<Kernels> {
         insert_sorted: detected!(insert_sorted(items, new_items)),
         panel: detected!(panel(rows, queries, row_terms, query_terms)),
         ivf: super::ivf::avx512::KERNELS,
+        bits: super::bits::avx512::detect().unwrap_or(narrower.bits),
         ..narrower
     })
 }
