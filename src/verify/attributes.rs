@@ -11,7 +11,7 @@ use crate::file::OpenFile;
 use crate::file::format::Kind;
 use crate::file::view::View;
 use crate::filter::column::Column;
-use crate::{AttributeType, Fault, Result, Value};
+use crate::{AttributeType, Fault, Result};
 
 pub(super) fn check(checker: &mut Checker, view: &View, _: &OpenFile) -> Result<()> {
     let mut names = FxHashSet::default();
