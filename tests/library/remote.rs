@@ -223,7 +223,7 @@ fn page_checksums_that_are_absent_or_stale_give_way_to_those_of_the_blocks() {
     let fetched = [PLAIN.bytes(), absent.seal(), stale.seal()].map(|bytes| {
         let (index, _) = serve(bytes);
         assert_alike(&index, &PLAIN.index, 1, [by_cells(); 2]);
-        index.verify(&VerifyOptions::new().checksums_only(true)).map(|()| ()).unwrap();
+        index.verify(&VerifyOptions::new().checksums_only(true)).unwrap();
         index.traffic().unwrap().bytes - index.info().bytes
     });
     assert!(2 * fetched[0] < fetched[1].min(fetched[2]), "{fetched:?}");

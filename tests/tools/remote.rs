@@ -73,7 +73,7 @@ fn passing_faults_are_retried_and_change_no_answer() {
 
 #[test]
 fn lasting_faults_name_their_cause_and_never_the_signature() {
-    let faults: [(fn() -> Fault, &str); 11] = [
+    let faults: [(fn() -> Fault, _); 11] = [
         (|| Fault::Status(403), "may have expired"),
         (|| Fault::Status(404), "no such file"),
         (|| Fault::Status(500), "HTTP 500, in each of 4 tries"),

@@ -52,7 +52,7 @@ static void a_refused_build_leaves_no_file(void) {
     const absindex_text keys[] = {{"a", 1}, {"\xff", 1}};
     const absindex_column nameless = {NULL, NULL}, hollow = {"a", NULL};
     const struct { absindex_build_options options; int32_t code; const char *words; } cases[] = {
-        {{.metric = 3}, ABSINDEX_ERROR_ARGUMENT, "options.metric is 3"},
+        {{.metric = 6}, ABSINDEX_ERROR_ARGUMENT, "options.metric is 6"},
         {{.store = -1}, ABSINDEX_ERROR_ARGUMENT, "options.store is -1"},
         {{.recall = 2}, ABSINDEX_ERROR_ARGUMENT, "recall"},
         {{.threads = 5000}, ABSINDEX_ERROR_ARGUMENT, "5000 threads"},
