@@ -10,7 +10,7 @@ pub(crate) use crate::vector::kernels::Item;
 pub(crate) use queue::{Queue, retain};
 pub(crate) use ramp::{Ramp, Rise};
 pub(crate) use scored::{Lists, ScoredWalk, ScoredWork, Scorer};
-pub(crate) use visited::{BitSet, HashSet, Visited};
+pub(crate) use visited::{BitSet, HashSet, NodeSet, Visited};
 
 /// The hyperparameters of one search.
 #[derive(Clone, Copy, Debug, PartialEq)]

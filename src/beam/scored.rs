@@ -53,13 +53,29 @@ pub(crate) trait Lists: Scorer {
 pub(crate) struct ScoredWork<V> {
     pub visited: V,
     fresh: Vec<u32>,
+    /// Whether `fresh` is already that of the next offer.
+    is_prepared: bool,
     scores: Vec<f32>,
     items: Vec<Item>,
 }
 
 impl<V: Visited> ScoredWork<V> {
     pub fn new(visited: V) -> Self {
-        ScoredWork { visited, fresh: Vec::new(), scores: Vec::new(), items: Vec::new() }
+        ScoredWork {
+            visited,
+            fresh: Vec::new(),
+            is_prepared: false,
+            scores: Vec::new(),
+            items: Vec::new(),
+        }
+    }
+
+    /// Returns the unvisited ones among some nodes, which the next offer has to be of.
+    #[inline(always)]
+    pub fn prepare(&mut self, nodes: &[u32]) -> &[u32] {
+        self.visited.insert_all(nodes, &mut self.fresh);
+        self.is_prepared = true;
+        &self.fresh
     }
 
     /// Scores the unvisited ones among some nodes, such as the neighbours of `parent`, and offers them.
@@ -71,7 +87,9 @@ impl<V: Visited> ScoredWork<V> {
         parent: Option<Item>,
         beam: &mut Beam,
     ) {
-        self.visited.insert_all(nodes, &mut self.fresh);
+        if !std::mem::take(&mut self.is_prepared) {
+            self.visited.insert_all(nodes, &mut self.fresh);
+        }
         self.scores.clear();
         scorer.score(&self.fresh, &mut self.scores);
         beam.visits += self.fresh.len();
@@ -114,6 +132,7 @@ impl<L: Lists, V: Visited> Graph for ScoredWalk<'_, L, V> {
 
     fn seed(&mut self, beam: &mut Beam) -> Result<(), Fault> {
         self.work.visited.clear();
+        self.work.is_prepared = false;
         for &node in self.lists.hidden() {
             self.work.visited.insert(node);
         }

@@ -21,7 +21,7 @@ pub(crate) trait Visited {
     }
 }
 
-/// The reader's set, whose memory does not grow with the index. `NONE` counts as visited.
+/// A set whose memory does not grow with the index. `NONE` counts as visited.
 pub(crate) struct HashSet {
     slots: Vec<u32>,
     used: Vec<u32>,
@@ -102,7 +102,8 @@ impl Visited for HashSet {
     }
 }
 
-/// The builder's set, which is faster and takes a bit for each node.
+/// A faster set, which takes a bit for each node.
+#[derive(Default)]
 pub(crate) struct BitSet {
     words: Vec<u64>,
     marked: Vec<u32>,
@@ -147,11 +148,48 @@ impl Visited for BitSet {
     }
 }
 
+/// The reader's set of nodes: bits while those fit a core's cache, and else a hash set.
+#[derive(Default)]
+pub(crate) struct NodeSet {
+    bits: BitSet,
+    hashed: HashSet,
+    is_large: bool,
+}
+
+impl NodeSet {
+    const MAX_BITS: usize = 1 << 22;
+
+    /// Makes room for the nodes of a file. The set has to be cleared next.
+    pub fn fit(&mut self, nodes: usize) {
+        self.is_large = nodes > Self::MAX_BITS;
+        if !self.is_large && nodes > 64 * self.bits.words.len() {
+            self.bits = BitSet::new(nodes);
+        }
+    }
+}
+
+impl Visited for NodeSet {
+    fn clear(&mut self) {
+        if self.is_large { self.hashed.clear() } else { self.bits.clear() }
+    }
+
+    fn insert(&mut self, node: u32) -> bool {
+        if self.is_large { self.hashed.insert(node) } else { self.bits.insert(node) }
+    }
+
+    fn insert_all(&mut self, nodes: &[u32], fresh: &mut Vec<u32>) {
+        match self.is_large {
+            true => self.hashed.insert_all(nodes, fresh),
+            false => self.bits.insert_all(nodes, fresh),
+        }
+    }
+}
+
 #[cfg(test)]
 mod tests {
     use super::*;
 
-    fn agrees_with_the_standard_set(mut set: impl Visited) {
+    fn agrees_with_the_standard_set(set: &mut impl Visited) {
         let mut rng = fastrand::Rng::with_seed(2);
         for _ in 0..3 {
             let nodes: Vec<u32> = (0..9000).map(|_| rng.u32(..10_000)).collect();
@@ -163,8 +201,15 @@ mod tests {
     }
 
     #[test]
-    fn both_sets_report_each_node_once_between_clearings() {
-        agrees_with_the_standard_set(HashSet::default());
-        agrees_with_the_standard_set(BitSet::new(10_000));
+    fn every_set_reports_each_node_once_between_clearings() {
+        agrees_with_the_standard_set(&mut HashSet::default());
+        agrees_with_the_standard_set(&mut BitSet::new(10_000));
+        let mut reused = NodeSet::default();
+        for nodes in [10_000, NodeSet::MAX_BITS + 1, 20_000, 10_000] {
+            reused.fit(nodes);
+            reused.clear();
+            agrees_with_the_standard_set(&mut reused);
+            reused.insert(7);
+        }
     }
 }

@@ -303,6 +303,12 @@ impl<'a> View<'a> {
         handle.map_or(&[], |handle| self.geometry.hinted(self.edge_codes, handle))
     }
 
+    /// The bytes that a node is scored by: its node code if the file has those, and else its row.
+    #[inline(always)]
+    pub fn scored(&self, node: u32) -> &'a [u8] {
+        if self.node_codes.is_empty() { self.row(node).bytes } else { self.node_code(node) }
+    }
+
     /// The handle of each node, ascending, if the file has edge codes. Its offsets must be sound.
     pub fn handles(&self) -> Option<Vec<u32>> {
         let place = || self.geometry.place(self.seeds.len(), self.offsets);

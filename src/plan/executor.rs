@@ -84,7 +84,7 @@ impl Executor<'_> {
     }
 
     fn run_batch(&self, planner: &Planner, mut pending: Vec<Pending>) -> Result<()> {
-        let (view, request, count) = (planner.view, planner.request, pending.len());
+        let (request, count) = (planner.request, pending.len());
         self.file.storage.expect_queries(count);
         // Queries that wait for the disk request their own pages, and those with a radius or a
         // deadline each go their own way.
@@ -94,7 +94,7 @@ impl Executor<'_> {
         loop {
             exact.extend(pending.extract_if(.., |it| it.plan.effort == Effort::Exact));
             let Some(&Pending { plan, .. }) = pending.first() else { break };
-            match Searcher::batch_size(view, plan.effort).filter(|_| can_share) {
+            match Searcher::batch_size(plan.effort).filter(|_| can_share) {
                 Some(most) => {
                     let alike = Vec::from_iter(pending.extract_if(.., |it| it.plan == plan));
                     pending.extend(self.run_in_groups(planner, alike, most)?);

@@ -4,7 +4,6 @@ use super::planner::{SearchPlan, Stage};
 use super::{Effort, Planner, Strategy};
 use crate::Fault;
 use crate::file::Fetch;
-use crate::file::view::View;
 use crate::graph::search::{GraphSearcher, Interleaved};
 use crate::ivf::search::{IvfSearcher, Shortfall};
 use crate::scoring::{Hit, Ranking, SearchSpec, Task};
@@ -90,9 +89,9 @@ impl Searcher {
     }
 
     /// The most queries to give [`run_many`](Self::run_many), or `None` if it would gain nothing.
-    pub(super) fn batch_size(view: &View, effort: Effort) -> Option<usize> {
+    pub(super) fn batch_size(effort: Effort) -> Option<usize> {
         match effort {
-            Effort::Graph(_) => Interleaved::batch_size(view),
+            Effort::Graph(_) => Some(Interleaved::BATCH_QUERIES),
             Effort::Ivf(params) => Some(IvfSearcher::batch_size(params)),
             Effort::Exact => None,
         }

@@ -36,7 +36,7 @@ def node(bench: Bench) -> str:
 
         hnswlib = curve("hnswlib", bench.work / data.name / "hnswlib-node.bin", 500, 80, 160, 320, 640, 1280)
         [ours], [orama] = curve("absindex", compact, 1000, TARGET), curve("orama", "", 20, 0.2)
-        native = bench.summary("abssearch", compact, data.path("query"), "--curve")["curve"]
+        native = bench.summary("abssearch", compact, data.path("query"), "--curve", "--truth", data.path("truth"))["curve"]
     single = 1000 / next(it for it in native if it["recall"] == TARGET)["p50_ms"]
     rows = [
         ["absindex, native", f"{ours['recall']:.3f}", number(single)],

@@ -28,8 +28,10 @@ from s3_server import BUCKET
 from tables import at_least, number, table
 
 DELAY_SECONDS = 0.03
-COLD_QUERIES = 30
+COLD_QUERIES = 200
 TIMED_QUERIES = 7
+# What these fetch has to fit the default cache.
+WARM_QUERIES = 60
 # Each runs in a new process, and is timed after its imports.
 OUR_SEARCH = "import absindex", "absindex.open(url).search(query, 10)"
 LANCE_SEARCH = (
@@ -73,7 +75,7 @@ def uploaded(bench: Bench, data: Dataset, port: int) -> Iterator[tuple[str, Path
     """Each kind of file, with its path and its URL."""
     plain = ("absindex-small", ("--store", "u8", "--codes", "node", "--memory", "8G")) if "10m" in data.name else ()
     for kind, (path, _) in (("compact", compact_file(bench, data)), ("with rows", bench.index(data, *plain))):
-        s3_server.client(port).upload_file(str(path), BUCKET, f"{data.name} {kind}.abs")
+        s3_server.upload(port, path, f"{data.name} {kind}.abs")
         yield kind, path, f"s3://{BUCKET}/{data.name} {kind}.abs"
 
 
@@ -95,9 +97,9 @@ def traffic(bench: Bench) -> str:
             for kind, path, url in uploaded(bench, data, port):
                 counts = np.array([cold_traffic(url, *queries[at : at + 2]) for at in range(COLD_QUERIES)])
                 (trips, requests, size, later_trips, later_size), most = counts.mean(0), counts.max(0)
-                flags = ("--limit", 200, "--threads", 1, "--repeat", 10, "--strategy", "ivf")
+                flags = ("--limit", WARM_QUERIES, "--threads", 1, "--repeat", 20, "--strategy", "ivf")
                 mapped, warm = (bench.summary("abssearch", it, data.path("query"), *flags)["qps"] for it in (path, url))
-                found = absindex.open(url).search(queries[:500], 10)[0]
+                found = absindex.open(url).search(queries[:300], 10)[0]
                 first = [f"{trips:.1f} ({most[0]:.0f})", number(requests), f"{size / MIB:.2f} ({most[2] / MIB:.2f})"]
                 later = [f"{later_trips:.1f} ({most[3]:.0f})", f"{later_size / MIB:.2f}"]
                 rows.append([data.name, kind, *first, *later, at_least(warm / mapped, 0.5), f"{data.recall(found):.3f}"])
@@ -148,7 +150,7 @@ def lancedb(bench: Bench) -> str:
         for kind in ("IVF_PQ", "IVF_SQ"):
             folder, setting, recall = lance_table(bench, data, kind)
             for file in filter(Path.is_file, folder.rglob("*")):
-                s3_server.client(port).upload_file(str(file), BUCKET, f"{kind}/{file.relative_to(folder)}")
+                s3_server.upload(port, file, f"{kind}/{file.relative_to(folder)}")
             run = first_answer(bench, proxy, LANCE_SEARCH, f"s3://{BUCKET}/{kind}", data, setting)
             runs[f"LanceDB, {kind}, {setting[0]} probes, refine {setting[1]}"] = run | {"recall": recall}
     rows = [[name, number(it["ms"]), f"{it['mib']:.1f}", f"{it['recall']:.3f}"] for name, it in runs.items()]

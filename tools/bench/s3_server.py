@@ -40,6 +40,12 @@ def client(port: int) -> Any:
     return import_module("boto3").client("s3", "us-east-1", endpoint_url=f"http://127.0.0.1:{port}", config=config, **keys)
 
 
+def upload(port: int, path: Path, key: str) -> None:
+    """In one piece: SeaweedFS compresses the parts of a larger upload, and then inflates a whole part for each range."""
+    with path.open("rb") as file:
+        client(port).put_object(Bucket=BUCKET, Key=key, Body=file)
+
+
 def free_ports(count: int) -> list[int]:
     with ExitStack() as stack:
         return [stack.enter_context(socket.create_server(("127.0.0.1", 0))).getsockname()[1] for _ in range(count)]
@@ -71,7 +77,11 @@ def wait_for_buckets(s3: Any) -> None:
     for bucket in (BUCKET, PUBLIC_BUCKET):
         while True:
             try:
-                s3.create_bucket(Bucket=bucket)
+                if bucket not in (it["Name"] for it in s3.list_buckets()["Buckets"]):
+                    s3.create_bucket(Bucket=bucket)
+                # A bucket's first write sets up its storage, and fails if others run beside it.
+                s3.put_object(Bucket=bucket, Key="first", Body=bytes(4096))
+                s3.delete_object(Bucket=bucket, Key="first")
                 break
             except (errors.BotoCoreError, errors.ClientError):
                 if time.monotonic() > deadline:

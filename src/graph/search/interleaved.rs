@@ -1,18 +1,16 @@
 //! Runs several searches on one thread, a step of each at a time, so that one computes while the
-//! records of the others load. Each query gets the answer that it would get alone.
+//! data of the others loads. Each query gets the answer that it would get alone.
 
 use super::GraphSearcher;
+use crate::Fault;
 use crate::beam::BeamParams;
 use crate::file::view::View;
 use crate::scoring::{Ranking, SearchSpec};
 use crate::vector::kernels;
 use crate::vector::space::Query;
-use crate::{Codes, Fault};
 
 /// The searches form two teams of this size. The records of one arrive during the other's steps.
 const TEAM: usize = 4;
-/// This many queries keep both teams busy for most of the time.
-const BATCH_QUERIES: usize = 128;
 
 #[derive(Default)]
 pub(crate) struct Interleaved {
@@ -20,10 +18,8 @@ pub(crate) struct Interleaved {
 }
 
 impl Interleaved {
-    /// The most queries to hand over at once. Only a search on edge codes can be interleaved.
-    pub fn batch_size(view: &View) -> Option<usize> {
-        (view.codes == Codes::Edge).then_some(BATCH_QUERIES)
-    }
+    /// This many queries keep both teams busy for most of the time.
+    pub const BATCH_QUERIES: usize = 128;
 
     /// Calls `take` with the place of each query and its ranking, in any order.
     pub fn search(

@@ -1,8 +1,10 @@
 //! Runs the beam search for one query, on whichever codes the file has.
 
+use zerocopy::IntoBytes;
+
 use super::edge_walk::{EdgeWalk, EdgeWork};
 use super::node_walk::StoredLists;
-use crate::beam::{Beam, BeamParams, HashSet, Item, ScoredWalk, ScoredWork};
+use crate::beam::{Beam, BeamParams, HashSet, Item, NodeSet, ScoredWalk, ScoredWork};
 use crate::file::format::Kind;
 use crate::file::view::View;
 use crate::scoring::{Hit, QueryContext, Ranking, Task};
@@ -15,8 +17,20 @@ pub(crate) struct GraphSearcher {
     pub beam: Beam,
     rescaled: Vec<f32>,
     twins: Vec<u32>,
-    nodes: ScoredWork<HashSet>,
+    nodes: ScoredWork<NodeSet>,
+    turn: Turn,
+    handles: HashSet,
     edges: EdgeWork,
+}
+
+/// Without edge codes, an expansion waits for memory three times. So an interleaved search spreads
+/// it over three turns, each of which requests what the next will read.
+#[derive(Clone, Copy, Default)]
+enum Turn {
+    #[default]
+    FindList,
+    ReadList,
+    Score,
 }
 
 /// How many runners-up the search keeps beyond its k results, in case re-ranking promotes them.
@@ -36,6 +50,21 @@ pub(crate) fn finalists<'a>(view: &View, results: &'a [Item], k: usize) -> &'a [
 fn reset(beam: &mut Beam, view: &View, k: usize) {
     let noise = if view.codes == Codes::None { 0.0 } else { view.quantizer.noise() };
     beam.reset(k, spare_results(view, k), noise);
+}
+
+/// A walk that has not begun. `twins` is a buffer.
+fn node_walk<'a>(
+    context: QueryContext<'a>,
+    twins: &'a mut Vec<u32>,
+    work: &'a mut ScoredWork<NodeSet>,
+) -> Result<ScoredWalk<'a, StoredLists<'a>, NodeSet>, Fault> {
+    twins.clear();
+    context.each_twin(|node| twins.push(node));
+    if twins.iter().any(|&node| node as usize >= context.view.count) {
+        return Err(Fault::new(Kind::Fingerprints, "a start is out of range"));
+    }
+    work.visited.fit(context.view.count);
+    Ok(ScoredWalk { lists: StoredLists { context, twins }, work })
 }
 
 impl GraphSearcher {
@@ -66,22 +95,15 @@ impl GraphSearcher {
         let (view, context) = (task.0, QueryContext::new(task, &mut self.rescaled));
         reset(&mut self.beam, view, context.spec.k);
         if view.codes == Codes::Edge {
-            let mut walk = EdgeWalk::new(context, &mut self.nodes.visited, &mut self.edges, None);
+            let mut walk = EdgeWalk::new(context, &mut self.handles, &mut self.edges, None);
             self.beam.search(&mut walk, params, observe)
         } else {
-            self.twins.clear();
-            context.each_twin(|node| self.twins.push(node));
-            if self.twins.iter().any(|&node| node as usize >= view.count) {
-                return Err(Fault::new(Kind::Fingerprints, "a start is out of range"));
-            }
-            let lists = StoredLists { context, twins: &self.twins };
-            let mut walk = ScoredWalk { lists, work: &mut self.nodes };
+            let mut walk = node_walk(context, &mut self.twins, &mut self.nodes)?;
             self.beam.search(&mut walk, params, observe)
         }
     }
 
-    /// Starts a search on edge codes that is interleaved with others. Returns the record that its
-    /// first step will read.
+    /// Starts a search that is interleaved with others. Returns the bytes that its first step will read.
     pub(super) fn begin<'a>(
         &mut self,
         view: &View<'a>,
@@ -90,13 +112,18 @@ impl GraphSearcher {
     ) -> Result<&'a [u8], Fault> {
         let context = QueryContext::new(task, &mut self.rescaled);
         reset(&mut self.beam, view, context.spec.k);
-        let mut walk = EdgeWalk::new(context, &mut self.nodes.visited, &mut self.edges, Some(&[]));
+        if view.codes != Codes::Edge {
+            self.turn = Turn::FindList;
+            let mut walk = node_walk(context, &mut self.twins, &mut self.nodes)?;
+            return self.beam.begin(&mut walk, params).map(|()| &[][..]);
+        }
+        let mut walk = EdgeWalk::new(context, &mut self.handles, &mut self.edges, Some(&[]));
         self.beam.begin(&mut walk, params)?;
         Ok(view.hinted(walk.next_handle(&mut self.beam)))
     }
 
-    /// Takes one step of that search, and meanwhile prefetches another search's record. Returns the
-    /// record that its next step will read, or `None` once it has ended.
+    /// Takes one step of that search, and meanwhile prefetches another search's bytes. Returns those
+    /// that its next step will read, or `None` once it has ended.
     #[inline]
     pub(super) fn step<'a>(
         &mut self,
@@ -105,14 +132,52 @@ impl GraphSearcher {
         params: BeamParams,
         loading: &[u8],
     ) -> Result<Option<&'a [u8]>, Fault> {
+        if view.codes != Codes::Edge {
+            kernels::prefetch(loading);
+            return self.take_turn(view, task, params);
+        }
         let context = QueryContext::resumed(task, &self.rescaled);
-        let mut walk =
-            EdgeWalk::new(context, &mut self.nodes.visited, &mut self.edges, Some(loading));
+        let mut walk = EdgeWalk::new(context, &mut self.handles, &mut self.edges, Some(loading));
         if self.beam.step(&mut walk, params, |_, _| true)? {
             return Ok(Some(view.hinted(walk.next_handle(&mut self.beam))));
         }
         kernels::prefetch(loading);
         Ok(None)
+    }
+
+    #[inline(never)]
+    fn take_turn<'a>(
+        &mut self,
+        view: &View<'a>,
+        task: Task,
+        params: BeamParams,
+    ) -> Result<Option<&'a [u8]>, Fault> {
+        let Some(next) = self.beam.frontier.items().first().map(|item| item.node()) else {
+            return Ok(None);
+        };
+        match self.turn {
+            Turn::FindList => {
+                self.turn = Turn::ReadList;
+                Ok(Some(view.unchecked_list(next)?.as_bytes()))
+            }
+            Turn::ReadList => {
+                self.turn = Turn::Score;
+                self.nodes
+                    .prepare(view.list(next)?)
+                    .iter()
+                    .for_each(|&node| kernels::touch(view.scored(node)));
+                Ok(Some(&[]))
+            }
+            Turn::Score => {
+                self.turn = Turn::FindList;
+                let lists = StoredLists {
+                    context: QueryContext::resumed(task, &self.rescaled),
+                    twins: &[],
+                };
+                let mut walk = ScoredWalk { lists, work: &mut self.nodes };
+                Ok(self.beam.step(&mut walk, params, |_, _| true)?.then_some(&[]))
+            }
+        }
     }
 
     /// Ranks the results of a search that has ended by their true distances.

@@ -103,11 +103,8 @@ impl Rescorer {
             // The ids come in the same round trip as the rows.
             nodes.iter().for_each(|&node| _ = view.ids.get(node));
         }
-        let stored = |node| {
-            if view.node_codes.is_empty() { view.row(node).bytes } else { view.node_code(node) }
-        };
         if !view.is_compact() {
-            nodes.iter().for_each(|&node| kernels::touch(stored(node)));
+            nodes.iter().for_each(|&node| kernels::touch(view.scored(node)));
         }
         context.score_nodes(nodes, &mut self.scores);
         Ok(())

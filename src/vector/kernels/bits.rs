@@ -103,13 +103,34 @@ pub(super) mod avx512 {
                 to_each: detected!(distances::<JACCARD>(from, table, nodes, out)),
             }
         }
-        let supported =
-            is_x86_feature_detected!("avx512bw") && is_x86_feature_detected!("avx512vpopcntdq");
+        let supported = is_x86_feature_detected!("avx512bw")
+            && is_x86_feature_detected!("avx512vl")
+            && is_x86_feature_detected!("avx512vpopcntdq");
         supported.then_some([kernels::<false>(), kernels::<true>()])
     }
 
+    /// Fewer than 64 bytes, with zeros among them. One masked load would wait for the cache line after them too.
     #[inline]
-    #[target_feature(enable = "avx512bw,avx512vpopcntdq")]
+    #[target_feature(enable = "avx512bw,avx512vl")]
+    fn padded(tail: &[u8]) -> __m512i {
+        let ((halves, tail), mut all) = (tail.as_chunks::<32>(), _mm512_setzero_si512());
+        let (quarters, tail) = tail.as_chunks::<16>();
+        if let Some(&half) = halves.first() {
+            all = _mm512_zextsi256_si512(transmute!(half));
+        }
+        if let Some(&quarter) = quarters.first() {
+            all = _mm512_inserti32x4::<2>(all, transmute!(quarter));
+        }
+        if !tail.is_empty() {
+            // SAFETY: the mask selects only the bytes of the slice, which are fewer than 16.
+            let rest = unsafe { _mm_maskz_loadu_epi8((1 << tail.len()) - 1, tail.as_ptr().cast()) };
+            all = _mm512_inserti32x4::<3>(all, rest);
+        }
+        all
+    }
+
+    #[inline]
+    #[target_feature(enable = "avx512bw,avx512vl,avx512vpopcntdq")]
     fn distance<const JACCARD: bool>(a: &[u8], b: &[u8]) -> f32 {
         let length = a.len().min(b.len());
         let ((a, a_tail), (b, b_tail)) =
@@ -119,10 +140,6 @@ pub(super) mod avx512 {
             let differing = _mm512_popcnt_epi64(_mm512_xor_si512(a, b));
             let united = _mm512_slli_epi64::<32>(_mm512_popcnt_epi64(_mm512_or_si512(a, b)));
             if JACCARD { _mm512_or_si512(differing, united) } else { differing }
-        };
-        // SAFETY: the mask selects only the bytes of the slice, which is shorter than a register.
-        let padded = |tail: &[u8]| unsafe {
-            _mm512_maskz_loadu_epi8((1 << tail.len()) - 1, tail.as_ptr().cast())
         };
         let mut sums = if a_tail.is_empty() {
             _mm512_setzero_si512()
@@ -136,7 +153,7 @@ pub(super) mod avx512 {
         super::of_counts::<JACCARD>(total as u32, (total >> 32) as u32)
     }
 
-    #[target_feature(enable = "avx512bw,avx512vpopcntdq")]
+    #[target_feature(enable = "avx512bw,avx512vl,avx512vpopcntdq")]
     fn distances<const JACCARD: bool>(
         from: &[u8],
         table: &[u8],

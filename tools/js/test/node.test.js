@@ -146,7 +146,7 @@ test("a failing server gives the right answer or an error", async () => {
     host.fault = fault;
     await assert.rejects(index.search(queries[0]), check);
   }
-  host.fault = ({ response, file, path }) => path === "/default.abs" && response.end(file);
+  host.fault = ({ response, path }) => path === "/default.abs" && response.end(readFileSync(join(folder, path)));
   assert.deepEqual(await (await open(`${host.url}/default.abs`)).search(queries[0]), expected);
   host.fault = undefined;
   assert.deepEqual(await index.search(queries[0]), expected);

@@ -1,6 +1,6 @@
 // A static server on the loopback address, which can be made to fail.
 
-import { readFile } from "node:fs/promises";
+import { open } from "node:fs/promises";
 import { createServer } from "node:http";
 import { extname, join } from "node:path";
 
@@ -12,14 +12,16 @@ export async function serve(folder, headers = {}) {
   const server = createServer(async (request, response) => {
     host.requests.push(request);
     const path = new URL(request.url, host.url).pathname.replace(/\/$/, "/index.html");
-    const file = await readFile(join(folder, path)).catch(() => undefined);
+    const file = await open(join(folder, path)).catch(() => undefined);
     if (!file) return response.writeHead(404, headers).end();
     const range = /^bytes=(\d+)-(\d+)$/.exec(request.headers.range ?? "");
-    const [start, end] = range ? [Number(range[1]), Math.min(file.length, Number(range[2]) + 1)] : [0, file.length];
-    const bytes = file.subarray(start, end);
-    if (host.fault?.({ response, bytes, file, path })) return;
+    const { size } = await file.stat();
+    const [start, end] = range ? [Number(range[1]), Math.min(size, Number(range[2]) + 1)] : [0, size];
+    const bytes = Buffer.alloc(Math.max(0, end - start));
+    await file.read(bytes, 0, bytes.length, start).finally(() => file.close());
+    if (host.fault?.({ response, bytes, path })) return;
     host.bytes += bytes.length;
-    const part = range ? { "Content-Range": `bytes ${start}-${end - 1}/${file.length}` } : {};
+    const part = range ? { "Content-Range": `bytes ${start}-${end - 1}/${size}` } : {};
     const type = TYPES[extname(path)] ?? "application/octet-stream";
     response.writeHead(range ? 206 : 200, { "Content-Type": type, ...part, ...headers }).end(bytes);
   });
