@@ -16,7 +16,7 @@ use crate::{Answer, AttributeType, Error, Fault, Result, Strategy, Value};
 
 /// The first search adds at most this many results for the excluded rows, in steps that let queries share a batch.
 const MAX_SPARE: usize = 128;
-const SPARE_STEP: usize = 32;
+const MAX_SPARE_STEP: usize = 32;
 /// A search for groups asks for this many rows for each.
 const ROWS_PER_GROUP: usize = 8;
 /// Each further plain search asks for this many times the rows, up to a depth that costs as much as a filtered search.
@@ -98,7 +98,8 @@ impl Index {
             let mut excluded =
                 self.known_serials(options.exclude.map_or(Vec::new(), |lists| lists[at].clone()))?;
             excluded.sort_unstable();
-            let spare = (2 * excluded.len()).next_multiple_of(SPARE_STEP).min(MAX_SPARE);
+            let step = (2 * excluded.len()).next_power_of_two().min(MAX_SPARE_STEP);
+            let spare = (2 * excluded.len()).next_multiple_of(step).min(MAX_SPARE);
             let (query, depth) =
                 (&queries[at * dim..][..dim], rows_for(k, grouping).saturating_add(spare));
             let (groups, answer) = Default::default();

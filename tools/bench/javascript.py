@@ -36,11 +36,13 @@ def node(bench: Bench) -> str:
 
         hnswlib = curve("hnswlib", bench.work / data.name / "hnswlib-node.bin", 500, 80, 160, 320, 640, 1280)
         [ours], [orama] = curve("absindex", compact, 1000, TARGET), curve("orama", "", 20, 0.2)
+        [with_rows] = curve("absindex", bench.index(data)[0], 1000, TARGET)
         native = bench.summary("abssearch", compact, data.path("query"), "--curve", "--truth", data.path("truth"))["curve"]
     single = 1000 / next(it for it in native if it["recall"] == TARGET)["p50_ms"]
     rows = [
-        ["absindex, native", f"{ours['recall']:.3f}", number(single)],
-        ["absindex in Node", f"{ours['recall']:.3f}", number(ours["qps"])],
+        ["absindex, compact, native", f"{ours['recall']:.3f}", number(single)],
+        ["absindex, compact, in Node", f"{ours['recall']:.3f}", number(ours["qps"])],
+        ["absindex, default file, in Node", f"{with_rows['recall']:.3f}", number(with_rows["qps"])],
         ["hnswlib-node", f"{ours['recall']:.3f}", number(value_at(hnswlib, ours["recall"]))],
         ["Orama", f"{orama['recall']:.3f}", number(orama["qps"])],
     ]

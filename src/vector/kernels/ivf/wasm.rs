@@ -13,11 +13,16 @@ use crate::vector::kernels::Prefetcher;
 pub(in crate::vector::kernels) const KERNELS: IvfKernels =
     IvfKernels { estimate_panels, scan_codes, ..super::portable::KERNELS };
 
-/// The first and third of four values times a factor, and the second and fourth, each as two 16-bit halves.
+/// For each four of the query's values, the first and third as the halves of a word, and likewise the second and fourth.
+/// Each four of sixteen is multiplied by its own factor.
 #[inline(always)]
-fn pairs(four: &[i8; 4], factor: i16) -> [u32; 2] {
-    let half = |at: usize| u32::from(i16::from(four[at]).wrapping_mul(factor) as u16);
-    [half(0) | half(2) << 16, half(1) | half(3) << 16]
+fn pairs(query: &ByteVector, [a, b, c, d]: [i16; 4]) -> Vec<[[u32; 4]; 2]> {
+    let factors = i16x8(a, a, b, b, c, c, d, d);
+    let scaled = |high_bytes: v128| i16x8_mul(i16x8_shr(high_bytes, 8), factors);
+    Vec::from_iter(query.values.as_chunks::<16>().0.iter().map(|&sixteen| {
+        let values: v128 = transmute!(sixteen);
+        transmute!([scaled(i16x8_shl(values, 8)), scaled(values)])
+    }))
 }
 
 #[inline(always)]
@@ -48,14 +53,16 @@ fn estimates(
 }
 
 fn estimate_panels(panels: &[u8], query: &ByteVector, bounds: [f32; 2], out: &mut Vec<f32>) {
-    let factors = Vec::from_iter(query.values.as_chunks().0.iter().map(|four| pairs(four, 1)));
+    let factors = pairs(query, [1; 4]);
     for panel in panels.chunks_exact(panel_bytes(query.values.len())) {
         let Some((terms, values)) = panel.split_first_chunk::<PANEL_TERMS>() else { return };
         let mut sums = [i32x4_splat(query.panel_bias().wrapping_neg()); 4];
-        for (bytes, &[even, odd]) in values.as_chunks::<64>().0.iter().zip(&factors) {
-            let values: [v128; 4] = transmute!(*bytes);
-            add_products(&mut sums, values, 0xff, even);
-            add_products(&mut sums, odd_bytes(values), u16::MAX, odd);
+        for (bytes, [even, odd]) in values.as_chunks::<256>().0.iter().zip(&factors) {
+            for (at, bytes) in bytes.as_chunks::<64>().0.iter().enumerate() {
+                let values: [v128; 4] = transmute!(*bytes);
+                add_products(&mut sums, values, 0xff, even[at]);
+                add_products(&mut sums, odd_bytes(values), u16::MAX, odd[at]);
+            }
         }
         let [slopes, offsets]: [[v128; 4]; 2] = transmute!(*terms);
         let all: [v128; 4] = std::array::from_fn(|at| {
@@ -69,17 +76,14 @@ fn estimate_panels(panels: &[u8], query: &ByteVector, bounds: [f32; 2], out: &mu
 /// A level is masked where it lies in its byte, and the query makes up for the shift, so every product is 64 times too large.
 fn scan_codes(cell: &CellBlocks, cell_queries: &mut [CellQuery], upcoming: &mut Prefetcher) {
     for CellQuery { query, base, found } in cell_queries {
-        let shifted = |fours: &[[i8; 4]; 4]| -> [[u32; 2]; 4] {
-            std::array::from_fn(|at| pairs(&fours[at], 64 >> (2 * at)))
-        };
-        let factors = Vec::from_iter(query.values.as_chunks().0.as_chunks().0.iter().map(shifted));
+        let factors = pairs(query, [64, 16, 4, 1]);
         generic::each_block((cell, query.values.len()), upcoming, |terms, codes, (slot, mask)| {
             let mut sums = [i32x4_splat(0); 4];
             for (bytes, factors) in codes.iter().zip(&factors) {
                 let even: [v128; 4] = transmute!(*bytes);
                 for (half, levels) in [even, odd_bytes(even)].into_iter().enumerate() {
                     (0..4).for_each(|at| {
-                        add_products(&mut sums, levels, 3 << (2 * at), factors[at][half])
+                        add_products(&mut sums, levels, 3 << (2 * at), factors[half][at])
                     });
                 }
             }
