@@ -23,8 +23,16 @@ const FIXTURES: &str = concat!(env!("CARGO_MANIFEST_DIR"), "/../../../fixtures")
 static FROZEN: LazyLock<Vec<Draft>> = LazyLock::new(|| {
     // Coverage is steadier, and runs are faster, if the library's jobs stay on this thread.
     rayon::ThreadPoolBuilder::new().num_threads(1).use_current_thread().build_global().unwrap();
-    let attributes = std::fs::read(format!("{FIXTURES}/attributes/all_types.abs")).unwrap();
-    ["v1", "v1.1", "v2", "cells", "workloads", "compact"].into_iter().flat_map(listed_in).chain([Draft::of(&attributes)]).collect()
+    let single = [
+        "attributes/all_types",
+        "labels/tiny_labels",
+        "metadata/tiny_metadata",
+        "metrics/hamming",
+        "metrics/l1",
+        "metrics/tiny_jaccard",
+    ];
+    let single = single.map(|name| Draft::of(&std::fs::read(format!("{FIXTURES}/{name}.abs")).unwrap()));
+    ["v1", "v1.1", "v2", "cells", "workloads", "compact"].into_iter().flat_map(listed_in).chain(single).collect()
 });
 
 /// The frozen chain. An edit of one of its files is opened after those before it.
