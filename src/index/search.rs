@@ -220,11 +220,17 @@ impl<'a> Search<'a> {
 
     /// The method of the first segment that is not scanned exactly, unless a later one promises less.
     fn method(&self) -> Result<Method> {
-        self.large().try_fold(Method::Exact, |weakest, (at, _)| {
+        // Codes lose more where a filter forbids the query's neighbours, and only their loss without one
+        // was measured.
+        let is_filtered = self.options.filter.is_some();
+        self.large().try_fold(Method::Exact, |weakest, (at, segment)| {
             Ok(match self.ask(at, |executor, request| executor.first_run(request))??.0 {
                 // A later file may have too few rows to confirm a high recall, and is soon scanned.
                 Method::Fallback if at > 0 => weakest,
                 _ if weakest == Method::Capped => weakest,
+                Method::Measured if is_filtered && segment.file.view().is_compact() => {
+                    Method::Estimated
+                }
                 method
                     if weakest == Method::Exact
                         || [Method::Extrapolated, Method::Estimated].contains(&method) =>

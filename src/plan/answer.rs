@@ -103,7 +103,7 @@ pub enum Method {
     /// By an exact scan, because no setting was confirmed to reach the recall.
     Fallback,
     /// By a cautious rule, because the file was not tuned for this filter or radius. The recall was
-    /// not measured for such a search.
+    /// not measured for such a search. That is so for every filter on a compact file.
     Estimated,
     /// By the best search that a compact file has, because more was asked for than its
     /// [highest recall](crate::Index::max_recall).

@@ -99,12 +99,19 @@ fn filters_keep_the_promise() {
         let found = recall(index, &rows, &allowed, &queries, SearchOptions::new().filter(&filter));
         assert!(found >= TARGET - sampling_error(&queries), "{found} among {}", allowed.len());
     }
-    // The rows nearest to the query are the ones that are forbidden.
+}
+
+#[test]
+fn a_filter_that_forbids_the_nearest_rows_gets_the_best_estimates_and_no_promise() {
+    let (rows, queries) = (flat(4 * COUNT, 48, 12, 13), flat(40, 48, 12, 14));
+    let Built { index, .. } = &compact(rows.builder());
+    assert_eq!(index.method(&SearchOptions::new()).unwrap(), Method::Measured);
     let far = (0..40).map(|at| {
         let mut allowed = by_distance(&rows, queries.row(at)).split_off(rows.len() / 10);
         allowed.sort_unstable();
         let filter = index.allow(allowed.iter().map(|&id| id as u64)).unwrap();
         let how = SearchOptions::new().filter(&filter);
+        assert_eq!(index.method(&how).unwrap(), Method::Estimated);
         let estimates = ids(&index.search(queries.row(at), &how.exact()).unwrap());
         let found = ids(&index.search(queries.row(at), &how).unwrap());
         found.iter().filter(|id| estimates.contains(id)).count()

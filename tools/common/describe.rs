@@ -90,6 +90,10 @@ pub fn caveat(index: &Index, method: Method, tuned_on: TunedOn, k: usize) -> Opt
         Method::Extrapolated => Some(
             "this k is beyond the measured ones, so its recall is an estimate; tune for it to measure it",
         ),
+        Method::Estimated if index.is_compact() => Some(
+            "the index is compact, so its recall is only an estimate for such a search; \
+             if a filter forbids the rows near the query, build for a higher recall than you need",
+        ),
         Method::Estimated => Some(
             "the index was not tuned for such a filter or radius, so its recall is an estimate; \
              abstune measures it where the index is large enough",
