@@ -10,6 +10,7 @@ use std::sync::OnceLock;
 use std::sync::atomic::Ordering::Relaxed;
 use std::sync::atomic::{AtomicBool, AtomicU32, AtomicU64};
 
+use super::format::Layout;
 use crate::os::{Advice, Mapping, advise, available_memory, bytes_read};
 
 /// How a mapped file's pages are read. It changes speed, never answers.
@@ -50,6 +51,11 @@ const BYTES_PER_QUERY: u64 = 256 << 10;
 pub(crate) struct Fetch(bool);
 
 impl Fetch {
+    /// For a long run of searches that no [`Pager`] watches.
+    pub fn for_file(layout: &Layout) -> Fetch {
+        Fetch(!fits_in_memory(layout.entries().iter().map(|entry| entry.length).sum()))
+    }
+
     #[inline(always)]
     pub fn is_cold(self) -> bool {
         self.0
@@ -78,6 +84,10 @@ impl Fetch {
             crate::vector::kernels::prefetch(values)
         }
     }
+}
+
+fn fits_in_memory(bytes: u64) -> bool {
+    bytes <= available_memory(false) / 10 * 8
 }
 
 pub(crate) struct Pager {
@@ -117,7 +127,7 @@ impl Pager {
     }
 
     fn try_large_reads(&self, mapping: &Mapping) {
-        let fits = || mapping.bytes().len() as u64 <= available_memory(false) / 10 * 8;
+        let fits = || fits_in_memory(mapping.bytes().len() as u64);
         if self.paging == Paging::Auto
             && !self.large_reads.load(Relaxed)
             && *self.fits.get_or_init(fits)

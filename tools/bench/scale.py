@@ -6,10 +6,12 @@ budget     sift with --memory 192M under ulimit -d of 256 MiB
 oversized  sift-10m as bytes, with a quarter of the file's size free; fills the memory, so run nothing else
 cold       open and first answer from a cold cache, against the peers that are already built
 100m       100,000,000 x 128 bytes with --memory 8G; needs 56 GB of disk, and deletes its files afterwards
+100m-graph the same with --strategy graph, searched at k = 32 as in the paper
 verify     absverify against cat and against the build
 """
 
 import shutil
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -18,7 +20,7 @@ import build_peers
 import machine
 import startup
 from bench import Bench, ToolError, log, parser, run_parts
-from dataset import Dataset, distances
+from dataset import Dataset, distances, recall
 from machine import MIB, Record
 from peers import PEERS
 from recipes.sift_100m import BLOCK, sift_100m
@@ -26,6 +28,7 @@ from tables import at_least, at_most, number, table
 
 REQUEST = ("-k", 10, "--recall", 0.95)
 SMALL_FILE = ("--store", "u8", "--codes", "node", "--memory", "8G")
+QUERY_KINDS = {"query": "held-out rows", "query-other": "of other pictures"}
 WARMING_QUERIES = (300, 1000)
 BUILD_HEAD = ["Build s", "CPU s", "Peak MiB, with mapped pages", "File MiB", "Recall", "Visits"]
 
@@ -119,44 +122,48 @@ def spot_check(data: Dataset, queries: np.ndarray, truth: np.ndarray, count: int
             raise ToolError("abssearch --exact disagrees with numpy")
 
 
-def true_neighbours(bench: Bench, index: Path, data: Dataset, queries: Path) -> np.ndarray:
+def true_neighbours(bench: Bench, index: Path, data: Dataset, queries: Path, k: int) -> np.ndarray:
     """From abssearch --exact, as numpy would take hours."""
-    truth, _ = bench.search(index, queries, "-k", 10, "--exact")
+    truth, _ = bench.search(index, queries, "-k", k, "--exact")
     spot_check(data, np.load(queries), truth)
     return truth
 
 
-def hundred_million(bench: Bench) -> str:
+def cold_and_warm(bench: Bench, index: Path, data: Dataset, part: str, k: int) -> list[list[str]]:
+    """Two passes over some of a set's queries, each in a new process, after the file was evicted."""
+    queries, lines = data.path(part), []
+    truth = true_neighbours(bench, index, data, queries, k)
+    machine.evict(index)
+    for cache in ("cold", "warm"):
+        found, run = bench.search(index, queries, "-k", k, "--recall", 0.95, "--threads", 1)
+        reached = recall(data.array("base"), data.array(part), truth, found, data.metric)
+        quality = [run["strategy"], at_least(reached, 0.95, ".4f"), number(run["visits"])]
+        speed = [number(run["qps"]), f"{run['p99_ms']:.1f}", number(run["read_bytes"] / run["queries"] / 1024)]
+        lines.append([QUERY_KINDS[part], cache, *quality, *speed])
+        log(" ".join(lines[-1]))
+    return lines
+
+
+def hundred_million(bench: Bench, flags: tuple[str, ...] = SMALL_FILE, k: int = 10) -> str:
     rows = bench.args.rows
     # The input, the index and its partitions.
     require_disk(bench, rows * (128 + 280 + 150))
-    sift = bench.data("sift")
-    sift_index, _ = bench.index(sift)
     with bench.scratch() as folder:
         log(f"making {rows:,} rows")
         source, index = bench.data("sift-10m"), folder / "index.abs"
         with machine.disk_peak(folder) as disk:
             data = sift_100m(folder, source, rows)
-            build = bench.build(index, data.path("base"), *SMALL_FILE)
+            build = bench.build(index, data.path("base"), *flags)
         log(f"built: {build}")  # so that a later failure does not lose the figures
         verified = bench.run(bench.tool("absverify"), index)[1]["wall_s"]
-        np.save(data.path("truth"), true_neighbours(bench, index, data, data.path("query")))
-        machine.evict(index)
-        cold, warm = (bench.search(index, data.path("query"), *REQUEST, "--threads", 1)[1] for _ in range(2))
-        run = bench.score(index, data, *REQUEST)
-        opens = [
-            startup.ours(bench, file, of.path("query"))["warm"]["open_ms"]
-            for file, of in ((index, data), (sift_index, sift))
-        ]
-    row = [*build_cells(build, run), at_most(disk["bytes"] / 1e9, 60, ".1f"), f"{verified:.1f}"]
-    row += [f"{opens[0]:.3f}", at_most(opens[0] / opens[1], 2)]
-    note = f"Real descriptors under 10 symmetries, built with `{' '.join(SMALL_FILE)}`. Queries are of other pictures."
-    head = [*BUILD_HEAD, "Peak disk GB, with the input", "Verify s", "Warm open ms", "Open / sift's (goal ≤ 2)"]
-    passes = [
-        [name, number(it["qps"]), f"{it['p99_ms']:.1f}", number(it["read_bytes"] / it["queries"] / 1024)]
-        for name, it in (("cold", cold), ("warm", warm))
-    ]
-    speeds = table("Its queries, on one thread", ["Cache", "Queries/s", "p99 ms", "KiB a query"], passes)
+        passes = [line for part in QUERY_KINDS for line in cold_and_warm(bench, index, data, part, k)]
+        opened = startup.ours(bench, index, data.path("query"))["warm"]["open_ms"]
+    row = [number(build["wall_s"]), number(build["cpu_s"]), number(build["bytes"] / MIB)]
+    row += [at_most(disk["bytes"] / 1e9, 60, ".1f"), f"{verified:.1f}", f"{opened:.3f}"]
+    note = f"Real descriptors under 10 symmetries, built with `{' '.join(flags)}`."
+    head = ["Build s", "CPU s", "File MiB", "Peak disk GB, with the input", "Verify s", "Warm open ms"]
+    pass_head = ["Queries", "Cache", "Strategy", "Recall", "Visits", "Queries/s", "p99 ms", "KiB a query"]
+    speeds = table(f"Its queries at k = {k}, on one thread", pass_head, passes)
     return table(f"{rows:,} x 128", head, [row], note) + "\n" + speeds
 
 
@@ -180,13 +187,14 @@ def verify(bench: Bench) -> str:
 
 if __name__ == "__main__":
     options = parser(__doc__)
-    options.add_argument("--rows", type=int, default=100_000_000, help="of the part 100m")
+    options.add_argument("--rows", type=int, default=100_000_000, help="of the parts 100m and 100m-graph")
     parts = {
         "budget": budget,
         "10m": ten_million,
         "oversized": oversized,
         "cold": cold,
         "100m": hundred_million,
+        "100m-graph": partial(hundred_million, flags=("--strategy", "graph", *SMALL_FILE), k=32),
         "verify": verify,
     }
     run_parts(options, parts, default=["budget", "cold", "verify"])

@@ -11,7 +11,6 @@ use rayon::prelude::*;
 use super::confidence::{LIKELY, lower_bound};
 use super::workload::Workload;
 use crate::Result;
-use crate::file::Fetch;
 use crate::file::format::workloads::{SearchKind, WorkloadRung};
 use crate::filter::AllowedRows;
 use crate::plan::{Effort, Planner, Quality, Request, Searcher, Strategy, Tuning};
@@ -133,7 +132,7 @@ impl Trial<'_> {
         at: usize,
         truth: &[Hit],
     ) -> Result<f64> {
-        let Workload { view, queries, monitor, .. } = self.workload;
+        let Workload { view, queries, fetch, monitor, .. } = self.workload;
         monitor.check()?;
         let request = Request { held_out: queries[at].held_out(), ..*request };
         let (planner, query) = (
@@ -141,7 +140,7 @@ impl Trial<'_> {
             view.space.query(queries[at].values, point),
         );
         let strategy =
-            searcher.settle(&planner, planner.first()?, (&query, Fetch::default()), &mut 0)?;
+            searcher.settle(&planner, planner.first()?, (&query, *fetch), &mut 0)?;
         let Some(last) = truth.last().filter(|_| strategy != Strategy::Exact) else {
             return Ok(1.0);
         };

@@ -87,6 +87,8 @@ pub(crate) struct Workload<'a> {
     pub view: &'a View<'a>,
     /// The same file, mapped for reading in order.
     pub in_order: &'a View<'a>,
+    /// Searches of a file that outgrows memory request their pages together, and not by a fault each.
+    pub fetch: Fetch,
     pub monitor: &'a Monitor,
     pub kind: TunedOn,
     /// In random order, so that any run of them is a fair sample.
@@ -150,7 +152,8 @@ impl<'a> Workload<'a> {
             queries.truncate(MAX_USER_QUERIES);
         }
         let (nearest, cohorts) = Default::default();
-        Ok(Workload { view, in_order, monitor, kind, queries, nearest, cohorts })
+        let fetch = Fetch::for_file(view.layout);
+        Ok(Workload { view, in_order, fetch, monitor, kind, queries, nearest, cohorts })
     }
 
     /// Takes up to this many rows as the queries. Where there is no graph, any row can be held out.
@@ -309,7 +312,7 @@ impl<'a> Workload<'a> {
         hidden.sort_unstable();
         // The others do without, so that they also measure readers that know no fingerprints.
         let seeks_twin = cohort.population == Population::Stored;
-        SearchSpec { absent: hidden, seeks_twin, ..SearchSpec::new(k) }
+        SearchSpec { absent: hidden, seeks_twin, fetch: self.fetch, ..SearchSpec::new(k) }
     }
 
     /// What one effort gives for the first `count` ordinary queries.
@@ -331,7 +334,7 @@ impl<'a> Workload<'a> {
             let request =
                 Request { held_out: spec.absent, strategy, ..Request::new(k, Quality::AsTuned) };
             let (planner, mut spent) = (Planner::new(self.view, tuning, &request, 1), 0);
-            let query = (query, Fetch::default());
+            let query = (query, self.fetch);
             if searcher.settle(&planner, planner.first()?, query, &mut spent)? == Strategy::Exact {
                 let scan = ExactScan { absent: spec.absent, ..ExactScan::of(self.in_order) };
                 searcher.ranking.hits =

@@ -25,7 +25,7 @@ def tenfold(out: Path, real: Dataset) -> None:
 
 
 def sift_100m(out: Path, real: Dataset, rows: int = 100_000_000) -> Dataset:
-    """Stream base.npy as bytes. The queries come from other pictures, and their truth is left to the caller."""
+    """Stream base.npy as bytes. The queries are those of the real set, and their truth is left to the caller."""
     orders = symmetries()
     base = real.array("base")[: rows // len(orders)]
     out.mkdir(parents=True, exist_ok=True)
@@ -35,6 +35,7 @@ def sift_100m(out: Path, real: Dataset, rows: int = 100_000_000) -> Dataset:
         for order in orders:
             for start in range(0, len(base), BLOCK):
                 stream.write(base[start : start + BLOCK].take(order, 1).tobytes())
-    np.save(out / "query.npy", real.array("query-other"))
+    for part in ("query", "query-other"):
+        np.save(out / f"{part}.npy", real.array(part))
     (out / "metric.txt").write_text("l2\n")
     return Dataset(out)
