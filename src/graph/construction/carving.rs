@@ -1,23 +1,22 @@
 //! Splits nodes into small, overlapping leaves, so that most pairs of near nodes share one. This is
 //! the randomized ball carving of PiPNN (arXiv 2602.21247): each node goes to its nearest few among
-//! some random leaders, and each leader's followers are split in the same way.
+//! some leaders, and each leader's followers are split in the same way.
 
 use fastrand::Rng;
 use rayon::prelude::*;
 
-use super::pair_table::{NarrowPoints, PairTable};
+use super::leaders::Leaders;
+use super::pair_table::NarrowPoints;
 use crate::Result;
-use crate::vector::kernels;
 
 /// The distances between all pairs in a leaf of this size fit in a core's cache.
 const MAX_LEAF: usize = 768;
 /// The leaders' groups differ much in size, so there are enough leaders to make the mean leaf this
 /// small.
-const MEAN_LEAF: usize = 320;
+const MEAN_LEAF: usize = 200;
 const MAX_LEADERS: usize = 2048;
-/// The nodes that are compared with the leaders in one matrix product, and in one task.
-const PRODUCT_NODES: usize = 128;
-const TASK_NODES: usize = 16 * PRODUCT_NODES;
+/// The nodes that one task compares with the leaders.
+const TASK_NODES: usize = 2048;
 
 pub(super) struct BallCarving<'a, F> {
     pub points: NarrowPoints<'a>,
@@ -42,10 +41,9 @@ impl<F: Fn(&[u32]) -> Result<()> + Sync> BallCarving<'_, F> {
             rng.choose_multiple(nodes.iter().copied(), count.clamp(2 * fanout, MAX_LEADERS));
 
         let mut groups = vec![Vec::new(); leaders.len()];
-        let choices: Vec<Vec<u16>> = nodes
-            .par_chunks(TASK_NODES)
-            .map(|nodes| self.choose(nodes, &leaders, fanout))
-            .collect();
+        let fitted = Leaders::fit(self.points, &leaders, nodes);
+        let choices: Vec<Vec<u16>> =
+            nodes.par_chunks(TASK_NODES).map(|nodes| fitted.choose(nodes, fanout)).collect();
         for (choices, nodes) in choices.into_iter().zip(nodes.chunks(TASK_NODES)) {
             for (choices, &node) in choices.chunks_exact(fanout).zip(nodes) {
                 choices.iter().for_each(|&leader| groups[usize::from(leader)].push(node));
@@ -62,22 +60,5 @@ impl<F: Fn(&[u32]) -> Result<()> + Sync> BallCarving<'_, F> {
             let mut parts = group.chunks(group.len().div_ceil(1 + usize::from(is_stuck)).max(1));
             parts.try_for_each(|part| self.split(part, level + 1, seed))
         })
-    }
-
-    /// For each node, the positions in `leaders` of its nearest ones.
-    fn choose(&self, nodes: &[u32], leaders: &[u32], fanout: usize) -> Vec<u16> {
-        let (mut table, mut open, mut choices) = (PairTable::default(), Vec::new(), Vec::new());
-        let next_pick = kernels::best().next_pick;
-        table.set_columns(&self.points, leaders);
-        for nodes in nodes.chunks(PRODUCT_NODES) {
-            table.set_rows(&self.points, nodes);
-            table.measure();
-            for row in 0..nodes.len() {
-                table.row(row).clone_into(&mut open);
-                choices
-                    .extend((0..fanout).map(|_| next_pick(&mut open, &[], 0).unwrap_or(0) as u16));
-            }
-        }
-        choices
     }
 }

@@ -10,6 +10,7 @@ mod degree;
 mod incremental;
 mod insertion_tuner;
 mod insertion_walk;
+mod leaders;
 mod links;
 mod locality;
 mod near_links;

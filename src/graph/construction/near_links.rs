@@ -102,8 +102,7 @@ impl Leaf {
     fn link(&mut self, points: &NarrowPoints, members: &[u32], near_lists: &NearestLists) {
         let Leaf { table, open, partners } = self;
         let next_pick = kernels::best().next_pick;
-        table.set_columns(points, members);
-        table.measure();
+        table.measure_among(points, members);
         partners.resize_with(partners.len().max(members.len()), Vec::new);
         for member in 0..members.len() {
             table.row(member).clone_into(open);

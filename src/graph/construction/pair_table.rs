@@ -37,9 +37,13 @@ impl<'a> NarrowPoints<'a> {
         self.shift == 0 || 2 * clear >= all
     }
 
+    pub fn stride(&self) -> usize {
+        self.points.kind.stride()
+    }
+
     /// Lays out some nodes as rows, and fills up with zeros to a multiple of `group`.
-    fn fill(&self, side: &mut PairSide, nodes: &[u32], group: usize) {
-        let stride = self.points.kind.stride();
+    pub fn fill(&self, side: &mut PairSide, nodes: &[u32], group: usize) {
+        let stride = self.stride();
         let count = nodes.len().next_multiple_of(group);
         side.values.clear();
         for (at, &node) in nodes.iter().enumerate() {
@@ -49,8 +53,7 @@ impl<'a> NarrowPoints<'a> {
             side.values.extend(self.points.get(node).iter().map(|value| value >> self.shift));
         }
         side.values.resize(count * stride, 0);
-        side.squares.clear();
-        side.squares.extend(side.values.chunks_exact(stride).map(PairSide::square));
+        side.find_squares(stride);
     }
 }
 
@@ -59,36 +62,47 @@ impl<'a> NarrowPoints<'a> {
 pub(super) struct PairTable {
     rows: PairSide,
     columns: PairSide,
-    column_count: usize,
+    /// The length of a row of the matrix, with its padding.
+    width: usize,
     distances: Vec<u16>,
 }
 
 impl PairTable {
-    /// Sets the columns, and makes the same nodes the rows.
-    pub fn set_columns(&mut self, points: &NarrowPoints, nodes: &[u32]) {
+    /// Measures all pairs of these nodes.
+    pub fn measure_among(&mut self, points: &NarrowPoints, nodes: &[u32]) {
         points.fill(&mut self.rows, nodes, PAIR_COLUMNS);
-        let stride = points.points.kind.stride();
-        self.columns.set_columns(&self.rows, stride);
-        self.column_count = nodes.len();
+        self.columns.set_columns(&self.rows, points.stride());
         self.rows.squares.truncate(nodes.len().next_multiple_of(PAIR_ROWS));
-        self.rows.values.truncate(self.rows.squares.len() * stride);
+        self.rows.values.truncate(self.rows.squares.len() * points.stride());
+        self.resize(self.columns.squares.len());
+        (kernels::best().pair_distances_among)(&self.rows, &self.columns, &mut self.distances);
+        self.close_beyond(nodes.len());
     }
 
-    pub fn set_rows(&mut self, points: &NarrowPoints, nodes: &[u32]) {
+    /// Measures from these nodes to the first `count` of some columns.
+    pub fn measure_to(
+        &mut self,
+        points: &NarrowPoints,
+        nodes: &[u32],
+        (columns, count): (&PairSide, usize),
+    ) {
         points.fill(&mut self.rows, nodes, PAIR_ROWS);
+        self.resize(columns.squares.len());
+        (kernels::best().pair_distances)(&self.rows, columns, &mut self.distances);
+        self.close_beyond(count);
     }
 
-    pub fn measure(&mut self) {
-        let width = self.columns.squares.len();
+    fn resize(&mut self, width: usize) {
+        self.width = width;
         self.distances.resize(self.rows.squares.len() * width, 0);
-        (kernels::best().pair_distances)(&self.rows, &self.columns, &mut self.distances);
-        self.distances
-            .chunks_exact_mut(width)
-            .for_each(|row| row[self.column_count..].fill(NO_DISTANCE));
+    }
+
+    fn close_beyond(&mut self, count: usize) {
+        self.distances.chunks_exact_mut(self.width).for_each(|row| row[count..].fill(NO_DISTANCE));
     }
 
     /// A row's 16-bit distances, padded to a whole panel with `NO_DISTANCE`.
     pub fn row(&self, row: usize) -> &[u16] {
-        &self.distances[row * self.columns.squares.len()..][..self.columns.squares.len()]
+        &self.distances[row * self.width..][..self.width]
     }
 }

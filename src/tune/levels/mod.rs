@@ -139,8 +139,7 @@ impl Trial<'_> {
             Planner::new(view, self.tuning, &request, 1),
             view.space.query(queries[at].values, point),
         );
-        let strategy =
-            searcher.settle(&planner, planner.first()?, (&query, *fetch), &mut 0)?;
+        let strategy = searcher.settle(&planner, planner.first()?, (&query, *fetch), &mut 0)?;
         let Some(last) = truth.last().filter(|_| strategy != Strategy::Exact) else {
             return Ok(1.0);
         };

@@ -7,10 +7,11 @@ use std::arch::x86_64::{
 
 use zerocopy::{IntoBytes, transmute};
 
+use super::avx2_pairs::{ANY_CODES, SAME_CODES, pair_distances};
 use super::simd::SET_LANES;
 use super::simd::{detected, row_kernels};
 use super::{EdgeSums, Item, Kernels, PANEL_QUERIES, PANEL_ROWS, Prefetcher, SignTable};
-use super::{PAIR_COLUMNS, PAIR_ROWS, PairSide, pairs, to_each};
+use super::{pairs, to_each};
 use crate::vector::edge_blocks;
 
 type Eight = __m256;
@@ -34,7 +35,8 @@ pub(super) fn detect() -> Option<Kernels> {
         rows: ROWS,
         l2_codes_to_each: detected!(l2_codes_to_each(from, table, nodes, out)),
         l2_codes: detected!(l2_codes(a, b)),
-        pair_distances: detected!(pair_distances(rows, columns, shorts)),
+        pair_distances: detected!(pair_distances::<ANY_CODES>(rows, columns, shorts)),
+        pair_distances_among: detected!(pair_distances::<SAME_CODES>(rows, columns, shorts)),
         next_pick: detected!(next_pick(open, last_pick, slack)),
         flip_and_mix: detected!(flip_and_mix(values, signs)),
         edge_signs: detected!(edge_signs(u, v, signs)),
@@ -92,77 +94,6 @@ fn l2_codes(a: &[u8], b: &[u8]) -> f32 {
     let four = _mm_add_epi32(_mm256_castsi256_si128(sum), _mm256_extracti128_si256::<1>(sum));
     let two = _mm_add_epi32(four, _mm_unpackhi_epi64(four, four));
     _mm_cvtsi128_si32(_mm_add_epi32(two, _mm_shuffle_epi32::<1>(two))) as u32 as f32
-}
-
-/// With this taken off the columns, a sum of 16 bits holds four products rather than two.
-const PAIR_MIDDLE: i8 = 64;
-/// The rows that go through all the columns together, and so stay in the cache.
-const BAND_ROWS: usize = 16 * PAIR_ROWS;
-
-#[target_feature(enable = "avx2,fma,f16c")]
-fn pair_distances(rows: &PairSide, columns: &PairSide, shorts: &mut [u16]) {
-    let (stride, width) = (rows.stride(), columns.squares.len());
-    for (band, squares) in (0..).step_by(BAND_ROWS).zip(rows.squares.chunks(BAND_ROWS)) {
-        let mut terms = [0; BAND_ROWS];
-        for (at, square) in squares.iter().enumerate() {
-            let code = rows.values[(band + at) * stride..][..stride].iter();
-            let sum = code.fold(0i32, |sum, &value| sum.wrapping_add(value.into()));
-            terms[at] = square + pairs::SHORT_FLOOR - 2 * i32::from(PAIR_MIDDLE) * sum;
-        }
-        for (start, column_squares) in (0..).step_by(16).zip(columns.squares.as_chunks::<16>().0) {
-            let panel = &columns.values[start / PAIR_COLUMNS * PAIR_COLUMNS * stride..]
-                [..PAIR_COLUMNS * stride];
-            let (panel, part) = (panel.as_chunks::<64>().0.as_chunks::<4>().0, start / 16 % 4);
-            let column_squares: [__m256i; 2] = transmute!(*column_squares);
-            for first in (0..squares.len()).step_by(PAIR_ROWS) {
-                let codes = pairs::fours(rows, band + first, panel.len());
-                for (row, mut dots) in (first..).zip(centred_products(codes, panel, part)) {
-                    for (dot, squares) in dots.iter_mut().zip(column_squares) {
-                        let distances = _mm256_sub_epi32(
-                            _mm256_add_epi32(_mm256_set1_epi32(terms[row]), squares),
-                            _mm256_add_epi32(*dot, *dot),
-                        );
-                        let bits = _mm256_castps_si256(_mm256_cvtepi32_ps(distances));
-                        *dot = _mm256_srli_epi32::<16>(_mm256_slli_epi32::<
-                            { 16 - pairs::SHORT_SHIFT as i32 },
-                        >(bits));
-                    }
-                    let packed = _mm256_packus_epi32(dots[0], dots[1]);
-                    let packed: [u16; 16] =
-                        transmute!(_mm256_permute4x64_epi64::<0b1101_1000>(packed));
-                    shorts[(band + row) * width + start..][..16].copy_from_slice(&packed);
-                }
-            }
-        }
-    }
-}
-
-/// The products of some rows with a quarter of a panel's columns, less `PAIR_MIDDLE` in each value.
-#[inline]
-#[target_feature(enable = "avx2,fma,f16c")]
-fn centred_products(
-    codes: [&[[u8; 4]]; PAIR_ROWS],
-    panel: &[[[u8; 64]; 4]],
-    part: usize,
-) -> [[__m256i; 2]; PAIR_ROWS] {
-    let (middle, ones) = (_mm256_set1_epi8(PAIR_MIDDLE), _mm256_set1_epi16(1));
-    let mut dots = [[_mm256_setzero_si256(); 2]; PAIR_ROWS];
-    for (at, [low, high]) in panel.as_chunks::<2>().0.iter().enumerate() {
-        let (low, high): ([__m256i; 2], [__m256i; 2]) =
-            (transmute!(low[part]), transmute!(high[part]));
-        for half in 0..2 {
-            let columns = [_mm256_sub_epi8(low[half], middle), _mm256_sub_epi8(high[half], middle)];
-            for (dots, code) in dots.iter_mut().zip(codes) {
-                let own: [i32; 2] = transmute!(code.as_chunks::<2>().0[at]);
-                let products = _mm256_add_epi16(
-                    _mm256_maddubs_epi16(_mm256_set1_epi32(own[0]), columns[0]),
-                    _mm256_maddubs_epi16(_mm256_set1_epi32(own[1]), columns[1]),
-                );
-                dots[half] = _mm256_add_epi32(dots[half], _mm256_madd_epi16(products, ones));
-            }
-        }
-    }
-    dots
 }
 
 #[target_feature(enable = "avx2,fma,f16c")]

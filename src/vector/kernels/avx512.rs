@@ -65,6 +65,7 @@ pub(super) fn detect() -> Option<Kernels> {
         l2_codes: detected!(l2_codes(a, b)),
         l2_codes_to_each: detected!(l2_codes_to_each(from, table, nodes, out)),
         pair_distances: detected!(pair_distances(rows, columns, shorts)),
+        pair_distances_among: detected!(pair_distances(rows, columns, shorts)),
         next_pick: detected!(next_pick(open, last_pick, slack)),
         edge_signs: detected!(edge_signs(u, v, signs)),
         scan_edges: detected!(scan_edges(blocks, table, base, limit, out, upcoming)),

@@ -10,6 +10,8 @@
 #[allow(unsafe_code)]
 mod avx2;
 #[cfg(target_arch = "x86_64")]
+mod avx2_pairs;
+#[cfg(target_arch = "x86_64")]
 #[allow(unsafe_code)]
 mod avx512;
 mod bits;
@@ -100,6 +102,8 @@ pub(crate) struct Kernels {
     /// Writes the squared distance from each row to each column, row by row, as `shorten` rounds
     /// it.
     pub pair_distances: fn(&PairSide, &PairSide, &mut [u16]),
+    /// The same, where the first columns are the rows. It may leave out the other columns.
+    pub pair_distances_among: fn(&PairSide, &PairSide, &mut [u16]),
     /// One step of the SAT reduction on 16-bit distances. It takes the candidates' distances to the
     /// centre, their distances to the last pick if there is one, and a slack. It removes each
     /// candidate that is nearer to the last pick by more than the slack. Then it removes the first

@@ -31,6 +31,12 @@ impl PairSide {
         code.iter().map(|&it| i32::from(i16::from(it).pow(2))).sum()
     }
 
+    /// For rows of `stride` values each.
+    pub fn find_squares(&mut self, stride: usize) {
+        self.squares.clear();
+        self.squares.extend(self.values.chunks_exact(stride).map(PairSide::square));
+    }
+
     /// Takes whole panels of rows, each of `stride` values, as its columns.
     pub fn set_columns(&mut self, rows: &PairSide, stride: usize) {
         self.squares.clone_from(&rows.squares);

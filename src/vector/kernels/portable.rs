@@ -41,6 +41,7 @@ pub(super) const KERNELS: Kernels = Kernels {
     l2_codes,
     l2_codes_to_each: |from, table, nodes, out| to_each(l2_codes, (from, table), nodes, out),
     pair_distances,
+    pair_distances_among: pair_distances,
     next_pick,
     flip_and_mix,
     edge_signs,

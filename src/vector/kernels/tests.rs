@@ -263,6 +263,27 @@ fn short_distances_agree_and_rise_with_the_distance() {
 }
 
 #[test]
+fn distances_among_the_same_codes_agree() {
+    let (mut rng, stride) = (Rng::with_seed(12), 48);
+    for count in [4, 20, 64, 148] {
+        let width = usize::next_multiple_of(count, PAIR_COLUMNS);
+        let (mut rows, mut columns) = (PairSide::default(), PairSide::default());
+        rows.values.extend((0..width * stride).map(|_| rng.u8(..128)));
+        rows.find_squares(stride);
+        columns.set_columns(&rows, stride);
+        rows.values.truncate(count * stride);
+        rows.squares.truncate(count);
+        let measured = |measure: fn(&PairSide, &PairSide, &mut [u16])| {
+            let mut shorts = vec![0; count * width];
+            measure(&rows, &columns, &mut shorts);
+            Vec::from_iter(shorts.chunks(width).map(|row| row[..count].to_vec()))
+        };
+        let expected = measured(PORTABLE.pair_distances);
+        assert!(all().all(|kernels| measured(kernels.pair_distances_among) == expected));
+    }
+}
+
+#[test]
 fn picks_agree() {
     let mut rng = Rng::with_seed(10);
     for panels in [1, 2, 7] {

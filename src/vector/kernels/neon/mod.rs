@@ -36,6 +36,7 @@ fn kernels<const DOT: bool>() -> Kernels {
         l2_codes: detected!(l2_codes::<DOT>(a, b)),
         l2_codes_to_each: detected!(l2_codes_to_each::<DOT>(from, table, nodes, out)),
         pair_distances: detected!(pair_distances::<DOT>(rows, columns, shorts)),
+        pair_distances_among: detected!(pair_distances::<DOT>(rows, columns, shorts)),
         next_pick: detected!(next_pick(open, last_pick, slack)),
         flip_and_mix: detected!(flip_and_mix(values, signs)),
         edge_signs: detected!(edge_signs(u, v, signs)),
