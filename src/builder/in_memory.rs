@@ -62,6 +62,10 @@ fn link(
     structures: &Structures,
     resources: Resources,
 ) -> Result<FinalGraph> {
+    let id_of = |node: u32| nodes.id_of(node, dataset);
+    if !structures.needs_graph(design) {
+        return FinalGraph::unlinked(id_of, design, resources);
+    }
     let (mut lists, monitor) = (empty_lists(nodes), resources.monitor);
     let first_added_id = old.as_ref().map(|old| old.first().layout.header.next_id);
     if let Some(old) = old {
@@ -70,7 +74,7 @@ fn link(
     let lists = insert_nodes(lists, nodes, dataset, design, "linking", monitor)?;
 
     let list = |node: u32, _| lists[node as usize].all().into();
-    let (id_of, roles) = (|node: u32| nodes.id_of(node, dataset), &nodes.roles.of);
+    let roles = &nodes.roles.of;
     let mut graph =
         FinalGraph::new(nodes.points(), roles, list, id_of, design, structures, resources)?;
     if let Some(first) = first_added_id.filter(|_| !design.settings.is_paper()) {

@@ -70,12 +70,20 @@ impl CoarseQuantizer {
     /// Projects a point, which is in the units of the 8-bit codes.
     #[inline]
     pub fn project(&mut self, map: &CellMap, point: &[f32]) {
-        let lost = self.projector.project(map, point, map.mean);
-        (kernels::best().ivf.round)(&self.projector.projected, &mut self.query);
-        self.base = self.query.square + lost;
+        let mut projector = std::mem::take(&mut self.projector);
+        projector.project(map, point, map.mean);
+        self.adopt(map, &mut projector);
+        self.projector = projector;
+    }
+
+    /// Uses the point that a projector has just projected from the map's mean.
+    #[inline]
+    pub fn adopt(&mut self, map: &CellMap, projector: &mut Projector) {
+        (kernels::best().ivf.round)(&projector.projected, &mut self.query);
+        self.base = self.query.square + projector.lost(map);
         self.weighed.values.clear();
         if !map.steps.is_empty() {
-            let weighed = &mut self.projector.projected;
+            let weighed = &mut projector.projected;
             weighed
                 .iter_mut()
                 .zip(map.steps)

@@ -62,8 +62,7 @@ impl<'a> QueryContext<'a> {
         if let Some(home) = fingerprint.and_then(|print| print.buckets(table.len()).next()) {
             spec.fetch.ahead(&table[home..=home]);
         }
-        query.point.clone_into(rescaled);
-        view.quantizer.rescale(rescaled);
+        view.quantizer.rescale_into(query.point, rescaled);
         QueryContext { fingerprint, ..QueryContext::resumed((view, query, spec), rescaled) }
     }
 

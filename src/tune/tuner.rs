@@ -46,11 +46,13 @@ pub(crate) struct Target {
     pub goal: Goal,
     pub k: usize,
     pub recall: f64,
+    /// The file will serve one search, of its own rows at this k and recall, and is then deleted.
+    pub is_for_one_search: bool,
 }
 
 impl Default for Target {
     fn default() -> Target {
-        Target { goal: Goal::MinRecall, k: 10, recall: 0.95 }
+        Target { goal: Goal::MinRecall, k: 10, recall: 0.95, is_for_one_search: false }
     }
 }
 
@@ -85,14 +87,15 @@ impl Target {
         Target { recall: 1.0 - (1.0 - CODES_SHARE) * (1.0 - self.recall), ..self }
     }
 
+    /// The highest recall that is worth an effort.
+    fn sought(&self) -> f64 {
+        let least = if self.is_for_one_search { SELECTED_RECALL } else { ALWAYS_SOUGHT };
+        if self.recall < 1.0 { self.recall.max(least) } else { least }
+    }
+
     /// How many of `rows` to hold out of the graph.
     pub fn holdouts_wanted(&self, rows: usize) -> usize {
-        let recall = if self.recall < 1.0 {
-            self.recall.clamp(ALWAYS_SOUGHT, 0.9995)
-        } else {
-            ALWAYS_SOUGHT
-        };
-        let tuning = confidence::queries_needed(recall).min(rows / 8);
+        let tuning = confidence::queries_needed(self.sought().min(0.9995)).min(rows / 8);
         if rows < MIN_ROWS { 0 } else { tuning * SPARE_SHARE / (SPARE_SHARE - 1) }
     }
 
@@ -161,6 +164,7 @@ impl Target {
 
     /// These recalls and the target's own, ascending.
     fn recalls(&self, usual: &[f64]) -> Vec<f64> {
+        let usual = if self.is_for_one_search { &[] } else { usual };
         let mut recalls = [usual, &[self.recall]].concat();
         recalls.retain(|&recall| recall < 1.0);
         recalls.sort_by(f64::total_cmp);
@@ -170,6 +174,9 @@ impl Target {
 
     /// The usual bands with the target's k added. A k above 100 gets a band of its own.
     pub(super) fn bands(&self) -> Vec<Vec<usize>> {
+        if self.is_for_one_search {
+            return vec![vec![self.k]];
+        }
         let mut bands = Vec::from_iter(BANDS.map(<[usize]>::to_vec));
         match bands.iter_mut().find(|band| band.last() >= Some(&self.k)) {
             Some(band) => band.binary_search(&self.k).err().into_iter().for_each(|at| {
@@ -188,14 +195,16 @@ impl Target {
         let bands = self.bands();
         let largest = bands.concat().into_iter().max().unwrap_or(1);
         // One more than the largest k shows whether that k ends on a tie.
+        workload.stands_in = !self.is_for_one_search;
         workload.find_truth((largest + 1).min(workload.max_k()))?;
         let Coverage { group_sizes, far_score, covers_new_groups } = coverage::settle(workload)?;
         let mut rungs = Vec::new();
         let (shape, recalls) = (&RampShape::new(workload), self.recalls(&RECALLS));
-        let sought = if self.recall < 1.0 { self.recall.max(ALWAYS_SOUGHT) } else { ALWAYS_SOUGHT };
+        let sought = self.sought();
         let scans = ivf::measure(workload, &bands, &recalls, sought)?;
-        let (mut scanned_ks, is_compact) = (Vec::<usize>::new(), workload.view.is_compact());
-        for (done, ks) in bands.iter().rev().enumerate().filter(|_| !is_compact) {
+        let (mut scanned_ks, has_graph) =
+            (Vec::<usize>::new(), !workload.view.neighbours.is_empty());
+        for (done, ks) in bands.iter().rev().enumerate().filter(|_| has_graph) {
             workload.monitor.progress(STAGE, 1 + done, 2 + bands.len())?;
             workload.hide_groups(ks[ks.len() - 1]);
             let ladder = BandTuner { workload, shape, ks, sought, most_queries: usize::MAX };
@@ -231,7 +240,9 @@ impl Target {
             reserved: 0,
         };
         tuning.workloads = Some((head, Vec::new()));
-        tuning.workloads = Some((head, levels::measure(workload, tuning, &recalls)?));
+        if !self.is_for_one_search {
+            tuning.workloads = Some((head, levels::measure(workload, tuning, &recalls)?));
+        }
         Ok(())
     }
 

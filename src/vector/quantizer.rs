@@ -25,6 +25,15 @@ impl Quantizer<'_> {
         }
     }
 
+    /// The same, in one pass from one buffer to another.
+    #[inline]
+    pub fn rescale_into(&self, point: &[f32], rescaled: &mut Vec<f32>) {
+        let (scale, pairs) = (self.step.recip(), point.iter().zip(self.origins));
+        rescaled.clear();
+        rescaled.extend(pairs.map(|(value, origin)| (value - origin) * scale));
+        rescaled.extend_from_slice(&point[rescaled.len()..]);
+    }
+
     /// Whether a rescaled point is within the range of the codes.
     #[inline]
     pub fn covers(point: &[f32]) -> bool {

@@ -50,6 +50,11 @@ impl Space {
     /// Prepares a query, which may be a stored row.
     pub fn query<'a>(&self, values: impl Into<Row<'a>>, buffer: &'a mut Vec<f32>) -> Query<'a> {
         let values = values.into();
+        // Such a query is its own point, so a batch need not hold a copy of each.
+        if let (Metric::L2 | Metric::L1, Some(raw)) = (self.metric, values.borrowed()) {
+            let kernels = kernels::best();
+            return Query { space: *self, raw, point: raw, bits: &[], norm: 1.0, kernels };
+        }
         let packed = if self.metric.is_of_bits() { self.dim } else { 0 };
         buffer.resize(
             packed.div_ceil(4) + self.width + values.borrowed().map_or(self.dim, |_| 0),

@@ -49,6 +49,31 @@ fn the_other_neighbours_have_the_recall_that_was_asked_for() {
 }
 
 #[test]
+fn a_search_without_an_index_has_its_recall_and_leaves_no_file() {
+    for (metric, count, strategy) in [
+        (Metric::L2, 20_000, Strategy::Ivf),
+        (Metric::InnerProduct, 20_000, Strategy::Ivf),
+        (Metric::Cosine, 4000, Strategy::Graph),
+        (Metric::L2, 400, Strategy::Exact),
+    ] {
+        let (rows, folder) = (embeddings(count, 1), tempfile::tempdir().unwrap());
+        let builder = rows.builder().metric(metric).k(15).recall(0.9).work_dir(folder.path());
+        let mut graph = vec![Answer::default(); count];
+        let take = |place: u64, id, answer: &Answer| {
+            assert_eq!(place, id);
+            graph[place as usize] = answer.clone();
+            Ok::<_, Error>(())
+        };
+        builder.search_all(take).unwrap();
+        assert!(share_by(strategy, &graph) > 0.99, "{metric}, {count}");
+        assert!(graph.iter().all(|answer| answer.neighbours.len() == 15));
+        let recall = recall(metric, &rows, &graph, usize::from(metric != Metric::InnerProduct));
+        assert!(recall >= 0.9, "{metric}, {count}: {recall}");
+        assert_eq!(folder.path().read_dir().unwrap().count(), 0);
+    }
+}
+
+#[test]
 fn a_row_leads_its_copies_and_a_zero_row_leads_too() {
     let rows = embeddings(40, 2).select((0..400).map(|row| row % 40));
     let rows = rows.map(|row, _, value| if row == 7 { 0.0 } else { value });

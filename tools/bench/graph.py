@@ -4,7 +4,6 @@
 import time
 from collections.abc import Callable, Iterator
 from functools import partial
-from pathlib import Path
 
 import absindex
 import numpy as np
@@ -39,10 +38,8 @@ def timed(name: object, score: Score, make: Callable[[], np.ndarray]) -> Run:
     return run
 
 
-def ours(rows: np.ndarray, metric: str, path: Path) -> np.ndarray:
-    absindex.build(rows, path, metric=metric, k=K, recall=RECALL, threads=THREADS)
-    with absindex.open(path) as index:
-        return np.asarray(index.search_all(threads=THREADS)[0])
+def ours(rows: np.ndarray, metric: str) -> np.ndarray:
+    return np.asarray(absindex.knn_graph(rows, K, metric=metric, recall=RECALL, threads=THREADS)[0])
 
 
 def theirs(rows: np.ndarray, metric: str, setting: dict[str, int]) -> np.ndarray:
@@ -72,9 +69,7 @@ def graph(bench: Bench) -> str:
     for data in bench.selected("glove", "fashion"):
         rows = np.array(data.array("base"), np.float32)
         score = scorer(rows, data.metric)
-        with bench.scratch() as folder:
-            make = partial(ours, rows, data.metric, folder / "index.abs")
-            seconds, reached = min(timed("absindex", score, make) for _ in range(2))
+        seconds, reached = min(timed("absindex", score, partial(ours, rows, data.metric)) for _ in range(2))
         peer = seconds_at(reached, sweep(rows, data.metric, score))
         lines.append([data.name, f"{reached:.3f}", f"{seconds:.1f}", f"{peer:.1f}", at_least(peer / seconds, 2)])
     head = ["Set", "Recall", "absindex s", "pynndescent s", "Speed over it (goal ≥ 2)"]

@@ -51,8 +51,9 @@ impl Design {
         // cut to the smallest degree to make room for an inverted file.
         let is_lean = may_have_ivf && !paper && wanted == Codes::Node && rows >= MANY_ROWS;
         // Among very many rows, a graph search on edge codes is faster than an IVF scan.
-        let ivf_replaces_edges =
-            recipe.spares_edges == 1 && encoder.space.dim > WIDE_DIM && rows < MANY_ROWS;
+        let ivf_replaces_edges = recipe.spares_edges == 1
+            && (encoder.space.dim > WIDE_DIM || target.is_for_one_search)
+            && rows < MANY_ROWS;
         let codes_with_ivf = (may_have_ivf && wants_ivf(&recipe, is_lean))
             .then_some(if ivf_replaces_edges { Codes::Node } else { codes });
         // The paper holds no rows out.

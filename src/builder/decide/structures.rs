@@ -37,6 +37,11 @@ impl Structures {
         Structures::with(design.codes_with_ivf, design, file, monitor)
     }
 
+    /// For one search of all rows, a graph costs more to build than it saves over the inverted file.
+    pub fn needs_graph(&self, design: &Design) -> bool {
+        !design.settings.target.is_for_one_search || self.ivf.is_none() || design.rows >= MANY_ROWS
+    }
+
     /// Whether a graph of this degree is to get node codes, although edge codes were planned.
     pub fn spares_edges(&self, degree: Degree, design: &Design) -> bool {
         matches!(degree, Degree::Outrun)

@@ -30,7 +30,27 @@ pub(crate) struct FinalGraph {
     pub degree: Degree,
 }
 
+fn holdouts(id_of: impl Fn(u32) -> u32 + Sync, design: &Design) -> Vec<u32> {
+    let order = design.insertion_order;
+    let nodes = (0..design.rows as u32).into_par_iter();
+    nodes.filter(|&node| order.is_holdout(order.position(id_of(node)))).collect()
+}
+
 impl FinalGraph {
+    /// A graph with no links, for a temporary file that only its inverted file serves.
+    pub fn unlinked(
+        id_of: impl Fn(u32) -> u32 + Sync,
+        design: &Design,
+        resources: Resources,
+    ) -> Result<FinalGraph> {
+        let lists = Csr::collect(design.rows, 0, "polishing", resources, |nodes, batch| {
+            nodes.for_each(|_| batch.push([]));
+            Ok(())
+        })?;
+        let (gained, holdouts) = (FxHashMap::default(), holdouts(id_of, design));
+        Ok(FinalGraph { lists, gained, seeds: vec![0], holdouts, degree: Degree::Fixed(0) })
+    }
+
     /// Prunes the lists, picks the seeds, and adds links to the nodes that the seeds cannot reach.
     pub fn new<'a>(
         points: Points<'a>,
@@ -45,10 +65,7 @@ impl FinalGraph {
         let order = design.insertion_order;
         let positions =
             || (0..count as u32).into_par_iter().map(|node| (order.position(id_of(node)), node));
-        let holdouts: Vec<u32> = positions()
-            .filter(|&(position, _)| order.is_holdout(position))
-            .map(|(_, node)| node)
-            .collect();
+        let holdouts = holdouts(&id_of, design);
         // The nodes that were inserted first have the longest links.
         let plain = roles.iter().filter(|&&role| role == Role::Plain).count();
         let last_early = ((SEED_CHOICE * wanted_seeds) as f64 / plain.max(1) as f64

@@ -21,7 +21,7 @@ pub(crate) fn write_graph(
     design: &Design,
     monitor: &Monitor,
 ) -> Result<WrittenGraph> {
-    if !design.settings.is_paper() {
+    if !design.settings.is_paper() && graph.degree.limit() != Some(0) {
         let preview = writer.preview()?;
         let view = preview.view(Access::InOrder);
         graph.favour_long_rows(design.encoder.space, view.count, |node| view.row(node), monitor)?;

@@ -1,5 +1,6 @@
 //! The options of a build.
 
+mod all_rows;
 mod attributes;
 mod compact;
 mod ids;
@@ -67,6 +68,7 @@ pub struct Builder<'a> {
     seed: Option<u64>,
     memory: Option<u64>,
     work_dir: Option<PathBuf>,
+    is_for_one_search: bool,
     tuner: Tuner<'a>,
 }
 

@@ -17,7 +17,7 @@ use crate::builder::update::{gather_base, make_patch, take_followed};
 use crate::file::format::{Kind, Recipe};
 #[cfg(feature = "formats")]
 use crate::source::{Certainty, KeyColumn};
-use crate::{Codes, Error, Index, Paging, Result, Store, Strategy};
+use crate::{Codes, Error, Goal, Index, Paging, Result, Store, Strategy};
 
 #[cfg(feature = "formats")]
 type InputOptions = crate::input::ReadOptions;
@@ -223,16 +223,11 @@ impl<'a> Builder<'a> {
                 old_recipe.map(|old| Recipe { seed: old.seed, ..Settings::default_recipe(false) });
         }
         let recipe = self.recipe(old_recipe)?;
-        Ok(Settings {
-            metric,
-            store,
-            bit_order,
-            is_compact,
-            target: self
-                .tuner
-                .target(old.filter(|it| it.first().layout.has(Kind::Tuning)), (dim, metric))?,
-            recipe,
-        })
+        let tuned = old.filter(|it| it.first().layout.has(Kind::Tuning));
+        let mut target = self.tuner.target(tuned, (dim, metric))?;
+        let is_usual = !is_compact && recipe.paper == 0 && target.goal == Goal::MinRecall;
+        target.is_for_one_search = self.is_for_one_search && is_usual;
+        Ok(Settings { metric, store, bit_order, is_compact, target, recipe })
     }
 
     /// The options of the graph. Those that are not set stay as the updated index has them.

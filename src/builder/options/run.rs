@@ -119,6 +119,7 @@ impl Builder<'_> {
             return Err(Error::invalid(format!("{target:?} is an input, and would be lost")));
         }
         let mut lock = WriteLock::take(target, &self.tuner.monitor)?;
+        lock.destination.is_temporary = self.is_for_one_search;
         if self.patch {
             lock.destination.mark_as_patch(self.index_files())?;
             if is_index(target) {

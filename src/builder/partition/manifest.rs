@@ -131,7 +131,8 @@ impl Manifest {
         let plan = Bundle::open(&work.file("plan"))?;
         let facts: Facts = plan.record(0)?;
         let goal = Goal::of_number(facts.goal).ok_or_else(|| stale(&work.file("plan")))?;
-        let target = Target { goal, k: facts.k as usize, recall: facts.recall };
+        let target =
+            Target { goal, k: facts.k as usize, recall: facts.recall, ..Target::default() };
         let space = facts.header.space(Some(facts.width as usize));
         let foreign = (5..plan.arrays())
             .step_by(2)

@@ -99,12 +99,14 @@ impl<'a> Tuner<'a> {
                 goal: old.tuning().goal(),
                 k: head.default_k as usize,
                 recall: head.default_recall,
+                ..Target::default()
             }
         });
         let target = Target {
             goal: self.goal.unwrap_or(base.goal),
             k: self.k.unwrap_or(base.k),
             recall: self.recall.unwrap_or(base.recall),
+            ..base
         };
         target.check(
             self.queries

@@ -24,6 +24,7 @@ const BUFFER_BYTES: usize = 4 << 20;
 pub(crate) struct AtomicFile {
     temporary: NamedTempFile,
     target: PathBuf,
+    pub(super) is_synced: bool,
 }
 
 /// The file that writing `target` replaces or creates.
@@ -65,7 +66,7 @@ impl AtomicFile {
                 }
             }
         })?;
-        let file = AtomicFile { temporary, target };
+        let file = AtomicFile { temporary, target, is_synced: true };
         file.copy_access();
         Ok(file)
     }
@@ -93,7 +94,7 @@ impl AtomicFile {
     }
 
     pub fn sync(&self) -> Result<()> {
-        step(&self.target, || sync::file(self.file()))
+        if self.is_synced { step(&self.target, || sync::file(self.file())) } else { Ok(()) }
     }
 
     pub fn commit(self) -> Result<()> {
@@ -107,7 +108,7 @@ impl AtomicFile {
         self.copy_access();
         self.sync()?;
         check(self.temporary.path())?;
-        let AtomicFile { mut temporary, target } = self;
+        let AtomicFile { mut temporary, target, .. } = self;
         step(&target, || {
             replace::rename_over(temporary.path(), &target).map_err(|error| {
                 // A writer that cannot see our lock has removed the temporary file as abandoned.

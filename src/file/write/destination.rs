@@ -24,6 +24,8 @@ pub(crate) struct Destination {
     is_update: bool,
     /// For a patch, the files that it follows.
     followed: Vec<Arc<Storage>>,
+    /// Such a file need not survive a crash, so it is not synced.
+    pub is_temporary: bool,
     pub monitor: Monitor,
 }
 
@@ -38,7 +40,14 @@ impl Deref for Destination {
 impl Destination {
     pub(super) fn new(path: PathBuf, monitor: &Monitor) -> Destination {
         let (expected, monitor) = (Stamp::at(&path), monitor.clone());
-        Destination { path, expected, is_update: false, followed: Vec::new(), monitor }
+        Destination {
+            path,
+            expected,
+            is_update: false,
+            followed: Vec::new(),
+            is_temporary: false,
+            monitor,
+        }
     }
 
     /// Declares that the job builds on the file that is at the path now. Call it before reading

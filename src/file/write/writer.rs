@@ -43,7 +43,8 @@ impl Writer {
     pub fn create(target: &Destination, header: Header) -> Result<Writer> {
         let mut buffer = Vec::with_capacity(BUFFER_BYTES);
         buffer.resize(FRONT_BYTES, 0);
-        let (file, layout) = (AtomicFile::create(target)?, Layout::new(header));
+        let (mut file, layout) = (AtomicFile::create(target)?, Layout::new(header));
+        file.is_synced = !target.is_temporary;
         let destination = target.clone();
         let (buffer_at, flushed, crcs, pages) = Default::default();
         Ok(Writer { file, destination, layout, buffer, buffer_at, flushed, crcs, pages })

@@ -138,7 +138,8 @@ impl<'a> CellEncoder<'a> {
             };
             // Projecting the difference, not the point, keeps the rounding error small beside the
             // residual.
-            let lost = self.projector.project(&self.map, point, &mean);
+            self.projector.project(&self.map, point, &mean);
+            let lost = self.projector.lost(&self.map);
             let residual = &mut self.projector.projected;
             residual.iter_mut().zip(&rounding).for_each(|(value, rounding)| *value += rounding);
             self.codes.push(residual, &self.centre, lost - SPREAD_SHARE * self.spread, at, blocks);

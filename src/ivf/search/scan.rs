@@ -55,7 +55,11 @@ impl CellScan {
     ) -> Result<(), Fault> {
         let cells = cells_of(view)?;
         let filter = SlotFilter::new(&cells, spec)?;
-        self.begin(&filter, point, params)?;
+        [cells.map.projection, cells.map.region_panels]
+            .into_iter()
+            .for_each(|it| spec.fetch.if_cold(it));
+        self.coarse.project(&cells.map, point);
+        self.begin(&filter, params)?;
         loop {
             if view.is_remote() {
                 self.name_ranges(view, &cells)?;
@@ -82,17 +86,8 @@ impl CellScan {
         view.check_complete()
     }
 
-    pub(super) fn begin(
-        &mut self,
-        filter: &SlotFilter,
-        point: &[f32],
-        params: IvfParams,
-    ) -> Result<(), Fault> {
-        let map = &filter.cells.map;
-        [map.projection, map.region_panels]
-            .into_iter()
-            .for_each(|it| filter.spec.fetch.if_cold(it));
-        self.coarse.project(map, point);
+    /// Chooses the first round's cells for the point that the coarse quantizer has.
+    pub(super) fn begin(&mut self, filter: &SlotFilter, params: IvfParams) -> Result<(), Fault> {
         let anchor = self.start(filter, params)?;
         self.choose(filter, anchor.limit(params.gap), params.max_visits)
     }

@@ -43,7 +43,7 @@ impl IvfSearcher {
         (SHORTLISTED_ROWS / params.shortlist_length()).clamp(1, BATCH_QUERIES)
     }
 
-    /// Calls `take` with the place of each query and the outcome that it would get alone.
+    /// Calls `take` with the place of each query and the outcome that it would get alone, in any order.
     pub fn search_many(
         &mut self,
         (view, queries, spec): (&View, &[Query], &SearchSpec),
@@ -51,9 +51,8 @@ impl IvfSearcher {
         ranking: &mut Ranking,
         mut take: impl FnMut(usize, &mut Ranking, Option<Shortfall>),
     ) -> Result<(), Fault> {
-        let scans = self.shared.run(view, queries, spec, params)?;
-        for (at, (query, scan)) in queries.iter().zip(scans).enumerate() {
-            let context = QueryContext::new((view, query, spec), &mut self.rescaled);
+        for (at, scan) in self.shared.run(view, queries, spec, params)? {
+            let context = QueryContext::new((view, &queries[at], spec), &mut self.rescaled);
             let shortfall = self.rescorer.rank(context, scan, params, ranking)?;
             take(at, ranking, shortfall);
         }

@@ -3,7 +3,9 @@
 use super::scan::{cells_of, estimate};
 use super::{CellScan, IvfParams, SlotFilter};
 use crate::Fault;
+use crate::file::format::ivf::CellMap;
 use crate::file::view::View;
+use crate::ivf::Projector;
 use crate::scoring::SearchSpec;
 use crate::vector::cell_blocks::block_bytes;
 use crate::vector::kernels::{Item, Prefetcher, QUERIES_PER_SCAN};
@@ -12,11 +14,17 @@ use crate::vector::space::Query;
 /// One in this many of a query's cells go first. They are the nearest, and leave a bound that few
 /// rows of the others pass.
 const FIRST_SHARE: usize = 8;
+/// The queries that are projected together.
+const PROJECTED_QUERIES: usize = 16;
 
 #[derive(Default)]
 pub(crate) struct SharedScan {
     scans: Vec<CellScan>,
     point: Vec<f32>,
+    projectors: [Projector; PROJECTED_QUERIES],
+    /// The nearest region and the place of each query, ascending. In this order a query finds many
+    /// of its centroids and rows in the cache.
+    order: Vec<(u32, usize)>,
     /// The queries that have cells to estimate.
     active: Vec<usize>,
     /// Pairs of a query and its key for a cell, by cell.
@@ -25,21 +33,21 @@ pub(crate) struct SharedScan {
 }
 
 impl SharedScan {
-    /// Gives each query the shortlist that [`CellScan::run`] would.
+    /// Gives each query the shortlist that [`CellScan::run`] would. Returns the scans with the places
+    /// of their queries, similar ones together.
     pub fn run(
         &mut self,
         view: &View,
         queries: &[Query],
         spec: &SearchSpec,
         params: IvfParams,
-    ) -> Result<&[CellScan], Fault> {
+    ) -> Result<impl Iterator<Item = (usize, &CellScan)> + use<'_>, Fault> {
         let cells = cells_of(view)?;
         let filter = SlotFilter::new(&cells, spec)?;
         self.scans.resize_with(self.scans.len().max(queries.len()), CellScan::default);
-        for (scan, query) in self.scans.iter_mut().zip(queries) {
-            query.point.clone_into(&mut self.point);
-            view.quantizer.rescale(&mut self.point);
-            scan.begin(&filter, &self.point, params)?;
+        self.project(view, &cells.map, queries);
+        for &(_, at) in &self.order {
+            self.scans[at].begin(&filter, params)?;
         }
         self.active.clear();
         self.active.extend(0..queries.len());
@@ -52,7 +60,27 @@ impl SharedScan {
                 }
             }
         }
-        Ok(&self.scans[..queries.len()])
+        Ok(self.order.iter().map(|&(_, at)| (at, &self.scans[at])))
+    }
+
+    /// Gives each scan its projected query, and puts the queries in order.
+    fn project(&mut self, view: &View, map: &CellMap, queries: &[Query]) {
+        let SharedScan { scans, point, projectors, order, .. } = self;
+        order.clear();
+        for queries in queries.chunks(PROJECTED_QUERIES) {
+            let projectors = &mut projectors[..queries.len()];
+            for (projector, query) in projectors.iter_mut().zip(queries) {
+                view.quantizer.rescale_into(query.point, point);
+                projector.centre(map, point, map.mean);
+            }
+            Projector::multiply_all(projectors, map);
+            for projector in projectors {
+                let coarse = &mut scans[order.len()].coarse;
+                coarse.adopt(map, projector);
+                order.push((coarse.nearest_region(map), order.len()));
+            }
+        }
+        order.sort_unstable();
     }
 
     /// Estimates a part of each active query's round.

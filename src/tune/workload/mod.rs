@@ -91,6 +91,8 @@ pub(crate) struct Workload<'a> {
     pub fetch: Fetch,
     pub monitor: &'a Monitor,
     pub kind: TunedOn,
+    /// Whether held-out rows also stand in for queries from new groups, and for stored rows.
+    pub stands_in: bool,
     /// In random order, so that any run of them is a fair sample.
     pub queries: Vec<ScanQuery<'a>>,
     /// The nearest rows of each. A held-out row's own row comes first.
@@ -153,7 +155,17 @@ impl<'a> Workload<'a> {
         }
         let (nearest, cohorts) = Default::default();
         let fetch = Fetch::for_file(view.layout);
-        Ok(Workload { view, in_order, fetch, monitor, kind, queries, nearest, cohorts })
+        Ok(Workload {
+            view,
+            in_order,
+            fetch,
+            monitor,
+            kind,
+            stands_in: true,
+            queries,
+            nearest,
+            cohorts,
+        })
     }
 
     /// Takes up to this many rows as the queries. Where there is no graph, any row can be held out.
@@ -175,7 +187,7 @@ impl<'a> Workload<'a> {
     /// Finds the true `k` nearest of every query, and forms the cohorts. `k` is at most `max_k`.
     pub fn find_truth(&mut self, k: usize) -> Result<()> {
         let are_holdouts = self.kind == TunedOn::HeldOutRows;
-        let varied = if are_holdouts && self.view.count >= MIN_ROWS {
+        let varied = if are_holdouts && self.stands_in && self.view.count >= MIN_ROWS {
             self.put_many_copies_last().min(VARIED_HOLDOUTS)
         } else {
             0

@@ -235,9 +235,32 @@ fn scan_edges(
     }
 }
 
-/// From the end down, item i becomes max(item i - 1, min(item i, new item)), which needs no search.
+/// Keeps the last 16 items in registers, which is all of a usual beam.
 #[target_feature(enable = "avx2,fma,f16c")]
 fn insert_sorted(items: &mut [u64], new_items: &[u64]) {
+    let Some((head @ [_, ..], tail)) = items.split_last_chunk_mut::<16>() else {
+        return insert_in_memory(items, new_items);
+    };
+    let mut fours: [__m256d; 4] = transmute!(*tail);
+    for &new_item in new_items {
+        let (last, mut before) = (head[head.len() - 1], _mm256_setzero_pd());
+        if new_item < last {
+            insert_in_memory(head, &[new_item]);
+        }
+        let wide = _mm256_set1_pd(f64::from_bits(new_item.max(last)));
+        for four in &mut fours {
+            let turned = _mm256_permute4x64_pd::<0b10_01_00_11>(*four);
+            *four = _mm256_max_pd(_mm256_blend_pd::<1>(turned, before), _mm256_min_pd(*four, wide));
+            before = turned;
+        }
+    }
+    *tail = transmute!(fours);
+}
+
+/// From the end down, item i becomes max(item i - 1, min(item i, new item)), which needs no search.
+#[inline]
+#[target_feature(enable = "avx2,fma,f16c")]
+fn insert_in_memory(items: &mut [u64], new_items: &[u64]) {
     for &new_item in new_items {
         let (wide, mut end) = (_mm256_set1_pd(f64::from_bits(new_item)), items.len());
         while let Some(window) = items[..end].last_chunk_mut::<9>() {

@@ -11,17 +11,31 @@ from ._errors import CutShortWarning, IndexFileError
 from ._native import VERSION, Filter
 
 __version__ = VERSION
-__all__ = ["CutShortWarning", "Filter", "Index", "IndexFileError", "append", "build", "open", "remove", "tune", "upsert"]
+__all__ = [
+    "CutShortWarning",
+    "Filter",
+    "Index",
+    "IndexFileError",
+    "append",
+    "build",
+    "knn_graph",
+    "open",
+    "remove",
+    "tune",
+    "upsert",
+]
 
 if TYPE_CHECKING:
     from ._build import append, build, remove, tune, upsert
     from ._index import Index, open
+    from ._knn_graph import knn_graph
 else:
     # The command-line tools start through this package, and should not wait for numpy.
     def __getattr__(name: str) -> object:
         if name not in __all__:
             raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
-        module = import_module("._index" if name in ("Index", "open") else "._build", __name__)
+        homes = {"Index": "._index", "open": "._index", "knn_graph": "._knn_graph"}
+        module = import_module(homes.get(name, "._build"), __name__)
         return globals().setdefault(name, getattr(module, name))
 
     def __dir__() -> list[str]:

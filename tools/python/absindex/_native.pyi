@@ -79,6 +79,9 @@ class Lock:
 def build(
     inputs: Sequence[_Floats | str], target: str, queries: _Floats | None, options: _Options, listener: Listener
 ) -> str: ...
+def knn_graph(
+    inputs: Sequence[_Floats], shape: tuple[int, int], options: _Options, listener: Listener
+) -> tuple[NDArray[np.int64], _Floats]: ...
 def plan(
     inputs: Sequence[_Floats | str], target: str, queries: _Floats | None, options: _Options, listener: Listener
 ) -> HeldPlan: ...

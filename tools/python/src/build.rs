@@ -9,6 +9,7 @@ use pyo3::exceptions::PyValueError;
 use pyo3::prelude::*;
 use pyo3::types::PyDict;
 
+use crate::answers::{Found, tables};
 use crate::attributes::{self, Parameter};
 use crate::common::flags::set;
 use crate::common::{json, size};
@@ -112,6 +113,25 @@ pub fn build(
 ) -> PyResult<String> {
     let builder = builder(&inputs, &queries, options)?;
     report(listener, |monitor| builder.monitor(monitor).build(target))
+}
+
+/// `shape` is that of the two arrays that it returns.
+#[pyfunction]
+pub fn knn_graph<'py>(
+    inputs: Vec<Input>,
+    shape: (usize, usize),
+    options: &Bound<PyDict>,
+    listener: &Bound<'py, PyAny>,
+) -> PyResult<Found<'py>> {
+    let builder = builder(&inputs, &None, options)?;
+    tables(listener.py(), shape, |cells| {
+        job::run(listener, |monitor| {
+            builder.monitor(monitor).search_all(|row, _, answer| {
+                cells.set(row as usize, answer);
+                Ok(())
+            })
+        })
+    })
 }
 
 #[pyfunction]

@@ -24,7 +24,7 @@ mod common;
 #[pyo3::pymodule]
 mod _native {
     #[pymodule_export]
-    use crate::build::{build, tune};
+    use crate::build::{build, knn_graph, tune};
     #[pymodule_export]
     use crate::cluster::{HeldPlan, Plan, plan};
     #[pymodule_export]
