@@ -41,7 +41,7 @@ fn large_file(threads: usize) -> String {
     identity
 }
 
-const LARGE_FILE: &str = "2876613d48c1d712";
+const LARGE_FILE: &str = "f6df710a6a726647";
 
 #[test]
 fn a_large_file_with_edge_codes_and_cells() {
