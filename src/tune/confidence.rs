@@ -2,6 +2,8 @@
 
 /// A bound this many standard errors below the mean is too high about once in 200 times.
 pub(super) const SURE: f64 = 2.6;
+/// This one is too high about once in 40 times.
+pub(super) const PROBABLE: f64 = 2.0;
 /// This one is too high about once in six times, and then by little.
 pub(super) const LIKELY: f64 = 1.0;
 

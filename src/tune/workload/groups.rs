@@ -100,6 +100,11 @@ pub(super) struct Level {
 }
 
 impl Level {
+    /// Whether most groups have a clear boundary, so that hiding one leaves just what a new query would have.
+    pub fn is_sharp(&self) -> bool {
+        2 * self.groups.iter().filter(|it| it.is_sharp).count() >= self.groups.len()
+    }
+
     /// Whether the supposed groups share their rows. Under inner product, a few long rows are far
     /// nearer than the rest to every query, and a new query would have them too. `nearest` has the
     /// neighbours of each sampled row, after the row itself.
@@ -184,6 +189,13 @@ mod tests {
         assert_eq!(small[ANCHORS.len() - 1].size, 900);
         let found = levels(&[large, small, large], 20_000).remove(0).groups;
         assert_eq!(Vec::from_iter(found.iter().map(|group| group.size)), [50; 3]);
+    }
+
+    #[test]
+    fn copies_are_sharp_groups_and_evenly_spread_rows_are_not() {
+        for (groups, is_sharp) in [(&[(1, 0.0)][..], true), (&[(50, 0.1)], true), (&[], false)] {
+            assert_eq!(levels(&[groups_of(&scores(groups))], 100_000)[0].is_sharp(), is_sharp);
+        }
     }
 
     #[test]

@@ -8,7 +8,7 @@ use std::ops::Range;
 use rayon::prelude::*;
 use rustc_hash::FxHashMap;
 
-use super::confidence::{LIKELY, SURE, lower_bound};
+use super::confidence::{LIKELY, PROBABLE, SURE, lower_bound};
 use crate::exact::{ExactScan, ScanQuery};
 use crate::file::format::{Kind, NONE};
 use crate::file::view::View;
@@ -51,6 +51,8 @@ pub(crate) struct Cohort {
     groups: Vec<Group>,
     /// False if the rows form too few groups of this size to measure a recall on.
     pub is_fair_sample: bool,
+    /// Whether its groups have a clear boundary.
+    is_sharp: bool,
     /// For each query, how many of its nearest rows are hidden from the search and from its truth.
     hidden: Vec<usize>,
 }
@@ -62,6 +64,7 @@ impl Cohort {
             population,
             groups: Vec::new(),
             is_fair_sample: true,
+            is_sharp: false,
             hidden: vec![hidden; queries],
         }
     }
@@ -71,7 +74,11 @@ impl Cohort {
     pub fn assured(&self, [mean, mean_square]: [f64; 2], queries: usize) -> f64 {
         match self.population {
             Population::Ordinary => lower_bound(mean, mean_square, queries, SURE),
-            // These are fewer, and only a model of real queries, so no bound on them could be sure.
+            // These are just as hard as real queries, but too few for a sure bound on high recalls.
+            Population::NewGroups if self.is_sharp => {
+                lower_bound(mean, mean_square, queries, PROBABLE)
+            }
+            // These are only a model of real queries, and tend to be harder.
             Population::NewGroups => lower_bound(mean, mean_square, queries, LIKELY),
             // These are easier than the ordinary ones, and only keep a ramp from starting too low.
             Population::Stored => mean,
@@ -217,6 +224,7 @@ impl<'a> Workload<'a> {
         let mut levels = groups::levels(&sizes, view.count);
         levels.retain(|level| !level.is_of_hubs(&self.nearest, view.count));
         self.cohorts.extend(levels.into_iter().map(|level| Cohort {
+            is_sharp: level.is_sharp(),
             groups: level.groups,
             is_fair_sample: level.are_many,
             ..Cohort::even(Population::NewGroups, 1, varied)
