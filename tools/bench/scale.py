@@ -11,6 +11,7 @@ verify     absverify against cat and against the build
 """
 
 import shutil
+from collections.abc import Callable
 from functools import partial
 from pathlib import Path
 
@@ -188,7 +189,7 @@ def verify(bench: Bench) -> str:
 if __name__ == "__main__":
     options = parser(__doc__)
     options.add_argument("--rows", type=int, default=100_000_000, help="of the parts 100m and 100m-graph")
-    parts = {
+    parts: dict[str, Callable[[Bench], str]] = {
         "budget": budget,
         "10m": ten_million,
         "oversized": oversized,
