@@ -108,6 +108,8 @@ def wordnet(out: Path, cache: Path, model: str) -> None:
         save(out.with_name("minilm-tokens"), "cosine", token_rows(texts[~held]), query=sample)
     other = pooled(embed([names[i] for i in np.flatnonzero(held)]))
     save(out, "cosine", pooled(texts[~held]), query=pooled(texts[held]), query_other=other)
+    topics = np.array([int(line.split()[1]) for line in entries], np.uint8)  # WordNet's lexicographer files
+    np.save(out / "labels.npy", topics[~held])
 
 
 def nouns(out: Path, minilm: Dataset) -> None:
