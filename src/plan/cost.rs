@@ -77,18 +77,22 @@ pub(crate) fn exact_cycles(view: &View, allowed: usize, listed: usize, batch: us
 }
 
 /// One visit of a graph search.
-pub(crate) fn visit_cycles(view: &View) -> f64 {
+fn visit_cycles(view: &View) -> f64 {
     match view.codes {
         Codes::Edge => EDGE_CYCLES + view.space.dim as f64 / VALUES_PER_CYCLE,
         _ => scattered_cycles(view),
     }
 }
 
-/// A graph search for `k` results, with its re-ranking.
+/// A graph search for `k` results, with its re-ranking, to weigh against an IVF scan. Without edge
+/// codes, a visit reads what a row of the scan's shortlist does, so the two have the same price.
 pub(crate) fn walk_cycles(view: &View, k: usize, visits: f64) -> f64 {
-    let is_reranked = view.codes == Codes::Edge && !view.quantizer.lossless;
-    let reranking = if is_reranked { score_cycles(view) } else { 0.0 };
-    visits * visit_cycles(view) + k as f64 * (RESULT_CYCLES + reranking)
+    let (visit, reranking) = match view.codes {
+        Codes::Edge if view.quantizer.lossless => (visit_cycles(view), 0.0),
+        Codes::Edge => (visit_cycles(view), score_cycles(view)),
+        _ => (score_cycles(view), 0.0),
+    };
+    visits * visit + k as f64 * (RESULT_CYCLES + reranking)
 }
 
 /// Scoring a row of a shortlist. Those lie farther apart than the nodes that a graph search meets.

@@ -16,7 +16,7 @@ use super::graph::is_reached_within;
 use super::workload::Workload;
 use crate::Result;
 use crate::file::format::ivf::CellRung;
-use crate::plan::cost::{cell_cycles, exact_cycles, score_cycles, visit_cycles, walk_cycles};
+use crate::plan::cost::{cell_cycles, exact_cycles, score_cycles, walk_cycles};
 
 /// The rows before the anchor, for each result of the band's largest k. With more, the scan would adapt
 /// less to the query, and those that are unlike the tuning queries would get too few cells.
@@ -132,8 +132,8 @@ pub(super) fn beats_the_graph(
     let Some(usual) = of(k, COMPARED_RECALL).filter(|_| of(k, sought).is_some()) else {
         return Ok(false);
     };
-    let visits = (usual.cycles - walk_cycles(view, k, 0.0)) / visit_cycles(view);
-    Ok(!is_reached_within(workload, k, visits)?)
+    let (fixed, per_visit) = (walk_cycles(view, k, 0.0), walk_cycles(view, 0, 1.0));
+    Ok(!is_reached_within(workload, k, (usual.cycles - fixed) / per_visit)?)
 }
 
 /// For one k, and a depth for each half of the queries: the recall that all cohorts are sure to get at each step.
