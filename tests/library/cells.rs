@@ -106,6 +106,12 @@ fn wide_rows_get_cells_in_place_of_edge_codes_unless_asked() {
     // Node codes go with ⌈log n⌉ seeds to the base 1.35, and edge codes with √n / 2 in blocks of 16.
     assert_eq!(info.seeds.len(), 33);
     holds_by(Strategy::Ivf, &built, &queries, &[10]);
+    // Fewer graph searches are interleaved on rows this wide.
+    let walking = SearchOptions::new().beam(16, 1.1);
+    for (at, answer) in built.answers(&queries, walking.threads(1)).iter().enumerate() {
+        let alone = built.index.search(queries.row(at), &walking).unwrap();
+        assert_eq!((answer.strategy, &answer.neighbours), (Strategy::Graph, &alone.neighbours));
+    }
     let path = built.folder.path().join("edges.abs");
     let update = absindex::Builder::new().add_file(&built.path).codes(Codes::Edge);
     assert_eq!(update.build(&path).unwrap().codes, Codes::Edge);

@@ -72,7 +72,7 @@ fn small_files_of_each_narrow_type_and_metric() {
     });
     assert_eq!(
         found,
-        ["2bf2d9d1f1ccaa50", "f79edeaec22a25f8", "0921826a9ec4f9f8", "ea1a4dfea193b619"]
+        ["4b1f45c4f2fd572a", "aec60683867e570c", "6026a02df73c584e", "2aae4464ed8991bb"]
     );
 }
 
@@ -88,5 +88,5 @@ fn a_file_from_partitions_that_are_full() {
     // Copies all want one partition, so they fill it to its last place.
     let rows = [rows(1).repeat(4000), rows(1500)].concat();
     let builder = Builder::new().add_rows(&rows, DIM).memory((48 << 20) + 1_200_000);
-    assert_eq!(identity(builder, &["vectors"]), "12d43f9c7b988825");
+    assert_eq!(identity(builder, &["vectors"]), "aef85fce00e85965");
 }

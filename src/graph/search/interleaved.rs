@@ -9,8 +9,11 @@ use crate::scoring::{Ranking, SearchSpec};
 use crate::vector::kernels;
 use crate::vector::space::Query;
 
-/// The searches form two teams of this size. The records of one arrive during the other's steps.
+/// The searches form two teams of up to this size. The records of one arrive during the other's steps.
 const TEAM: usize = 4;
+/// The queries of a team have at most this many dimensions together, unless there is only one.
+/// With more, their tables and their records would push each other out of the L1 cache.
+const TEAM_DIMENSIONS: usize = 512;
 
 #[derive(Default)]
 pub(crate) struct Interleaved {
@@ -30,10 +33,13 @@ impl Interleaved {
         mut take: impl FnMut(usize, &mut Ranking),
     ) -> Result<(), Fault> {
         let (mut waiting, mut running) = (0..queries.len(), [[None; TEAM]; 2]);
+        let size = (TEAM_DIMENSIONS / view.space.dim).clamp(1, TEAM);
         let mut needed: [&[u8]; TEAM] = [&[]; _];
         while !waiting.is_empty() || running != [[None; TEAM]; 2] {
             for (team, places) in self.searchers.iter_mut().zip(&mut running) {
-                for ((searcher, place), needed) in team.iter_mut().zip(places).zip(&mut needed) {
+                for ((searcher, place), needed) in
+                    team[..size].iter_mut().zip(places).zip(&mut needed)
+                {
                     let (task, loading) = (|at| (view, &queries[at], spec), std::mem::take(needed));
                     if let Some(at) = *place {
                         match searcher.step(view, task(at), params, loading)? {

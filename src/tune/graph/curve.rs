@@ -5,9 +5,9 @@ use std::sync::LazyLock;
 use crate::tune::workload::Cohort;
 
 /// What putting an item in the beam costs, in visits; a longer beam has more to move. Both are
-/// from timing searches on edge codes, where a visit is about 40 cycles.
+/// from timing searches on edge codes with AVX2, where a visit is about 40 cycles.
 const PUSH_COST: f64 = 0.5;
-const PUSH_COST_PER_ITEM: f64 = 0.007;
+const PUSH_COST_PER_ITEM: f64 = 0.02;
 
 /// The place of Δ = 1 in the grid.
 pub(super) const UNIT_STEP: usize = 280;

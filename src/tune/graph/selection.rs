@@ -16,8 +16,6 @@ pub(super) const WIDEST: usize = BSIZES[BSIZES.len() - 1];
 const SELECTING_QUERIES: usize = 128;
 /// A beam size has lost once it takes this many times the visits of the widest, without getting there.
 const HOPELESS: f64 = 1.5;
-/// A wider beam is taken at this many times the least cost, as it does more for hard queries.
-const AS_GOOD: f64 = 1.04;
 /// Beyond this many visits a search takes milliseconds, and tuning minutes.
 const MAX_BUDGET: usize = 400_000;
 const ROWS_PER_VISIT: usize = 3;
@@ -127,13 +125,13 @@ pub(super) fn select(workload: &Workload, cohort: &Cohort, k: usize) -> Result<S
     for bsize in BSIZES.into_iter().filter(|&bsize| 2 * bsize >= k.min(WIDEST)) {
         // A narrower beam needs a larger Δ.
         let has_lost = |it: &PartialCurve| {
-            it.curve.cost(it.last) > AS_GOOD * least
+            it.curve.cost(it.last) > least
                 || it.curve.visits(it.last) > HOPELESS * widest.curve.visits(step)
         };
         let tried = pilot(of, (k, bsize, step.max(UNIT_STEP) + 6), (budget, false), has_lost)?;
         match tried.reaching(SELECTED_RECALL) {
-            Some(step) if tried.curve.cost(step) < AS_GOOD * least => {
-                least = least.min(tried.curve.cost(step));
+            Some(step) if tried.curve.cost(step) < least => {
+                least = tried.curve.cost(step);
                 best = Selection { bsize, step, ceiling: None };
             }
             Some(_) => break,
