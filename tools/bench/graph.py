@@ -18,6 +18,8 @@ K, RECALL, SCORED_ROWS, WARMING_ROWS = 15, 0.95, 1000, 5000
 # pynndescent's settings from cheap to dear: its defaults cut short, and then ever more neighbours.
 CUT_SHORT = [{"n_trees": 4, "n_iters": 2}, {"n_trees": 8, "n_iters": 2}, {"n_trees": 8, "n_iters": 3}, {"n_trees": 8}]
 NEIGHBOURS = [K, 22, 33, 50, 75, 110]
+# The least speed over pynndescent, for the sets that have a goal of their own.
+GOALS = {"glove": 3, "fashion": 1}
 
 Score = Callable[[np.ndarray], float]
 Run = tuple[float, float]
@@ -71,8 +73,10 @@ def graph(bench: Bench) -> str:
         score = scorer(rows, data.metric)
         seconds, reached = min(timed("absindex", score, partial(ours, rows, data.metric)) for _ in range(2))
         peer = seconds_at(reached, sweep(rows, data.metric, score))
-        lines.append([data.name, f"{reached:.3f}", f"{seconds:.1f}", f"{peer:.1f}", at_least(peer / seconds, 1)])
-    head = ["Set", "Recall", "absindex s", "pynndescent s", "Speed over it (goal ≥ 1)"]
+        goal = GOALS.get(data.name, 2)
+        speed = at_least(peer / seconds, goal)
+        lines.append([data.name, f"{reached:.3f}", f"{seconds:.1f}", f"{peer:.1f}", speed, goal])
+    head = ["Set", "Recall", "absindex s", "pynndescent s", "Speed over it", "Goal"]
     return table(f"The graph of all rows at k = {K}, on {THREADS} threads", head, lines)
 
 
