@@ -76,7 +76,7 @@ pub(crate) fn exact_cycles(view: &View, allowed: usize, listed: usize, batch: us
     allowed as f64 * row + listed as f64 * FILTER_CYCLES + reading
 }
 
-/// One visit of a graph search.
+/// One visit of a graph search, to weigh against an exact scan.
 fn visit_cycles(view: &View) -> f64 {
     match view.codes {
         Codes::Edge => EDGE_CYCLES + view.space.dim as f64 / VALUES_PER_CYCLE,
@@ -95,7 +95,7 @@ pub(crate) fn walk_cycles(view: &View, k: usize, visits: f64) -> f64 {
     visits * visit + k as f64 * (RESULT_CYCLES + reranking)
 }
 
-/// Scoring a row of a shortlist. Those lie farther apart than the nodes that a graph search meets.
+/// Scoring a row of a shortlist.
 pub(crate) fn score_cycles(view: &View) -> f64 {
     let decoding = if view.is_compact() { DECODING_CYCLES * view.space.dim as f64 } else { 0.0 };
     2.0 * scattered_cycles(view) + decoding
